@@ -1,0 +1,3 @@
+"""The HiGHS solver for sensorctl."""
+
+__all__: list[str] = []

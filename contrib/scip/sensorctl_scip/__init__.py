@@ -1,0 +1,3 @@
+"""The SCIP solver for sensorctl."""
+
+__all__: list[str] = []

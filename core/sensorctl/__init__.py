@@ -1,0 +1,6 @@
+"""Where to put sensors in a water network, with a proof of how close to the best it is."""
+
+from sensorctl._errors import InputError, SensorctlError
+from sensorctl._result import Result, Sensor, Series
+
+__all__ = ["InputError", "Result", "Sensor", "SensorctlError", "Series"]

@@ -1,0 +1,121 @@
+"""What the core lends a problem type while it works: warnings, workers and resumable chunks."""
+
+from __future__ import annotations
+
+import os
+from collections import deque
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from concurrent.futures import BrokenExecutor, Executor, Future, ThreadPoolExecutor
+from contextlib import AbstractContextManager
+from typing import Any, TypeAlias, TypeVar
+
+import attrs
+from numpy.typing import NDArray
+
+from sensorctl._checkpoint import Checkpoint
+from sensorctl._errors import InputError, SensorctlError
+from sensorctl._memory import available_bytes
+from sensorctl._options import default_text, flag
+
+Shared = TypeVar("Shared")
+Chunk = TypeVar("Chunk")
+Arrays: TypeAlias = Mapping[str, NDArray[Any]]
+Progress: TypeAlias = Callable[[str, float, float | None], None]
+"""Called with what is being done, how much is done, and how much there is (None if unknown)."""
+
+
+def core_count() -> int:
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
+
+
+def no_progress(label: str, done: float, total: float | None) -> None:
+    """The library is silent by default."""
+
+
+@attrs.define(kw_only=True)
+class Context:
+    """`given` holds the names of the options that the user set; `crs` is `--crs`."""
+
+    seed: int = 0
+    workers: int = attrs.field(factory=core_count)
+    crs: str | None = None
+    given: frozenset[str] = frozenset()
+    progress: Progress = no_progress
+    warnings: list[str] = attrs.field(factory=list)
+    _executor: Callable[[], AbstractContextManager[Executor]] | None = None
+    _checkpoint: Checkpoint | None = None
+
+    def warn(self, message: str) -> None:
+        """Put an assumption that changes the answer into the result's warnings."""
+        if message not in self.warnings:
+            self.warnings.append(message)
+
+    def assume(self, options: Any, *names: str) -> None:
+        """Warn of those of these options that were left at their defaults."""
+        assumed = [
+            f"{flag(name)} {default_text(type(options), name)}"
+            for name in names
+            if name not in self.given
+        ]
+        if assumed:
+            self.warn(f"Assumed by default: {', '.join(assumed)}.")
+
+    def reject(self, *names: str, because: str) -> None:
+        """Refuse any of these options that the user gave, rather than ignore it."""
+        for name in names:
+            if name in self.given:
+                raise InputError(f"{flag(name)} does not apply: {because}")
+
+    def require_memory(self, size: float, what: str, advice: str) -> None:
+        """Refuse work that is estimated to need more bytes than the machine has free."""
+        free = available_bytes()
+        if size > free:
+            raise InputError(
+                f"{what} would need about {size / 1e9:.1f} GB of memory, and "
+                f"{free / 1e9:.1f} GB is free. {advice}"
+            )
+
+    def map(
+        self,
+        function: Callable[[Shared, Chunk], Arrays],
+        shared: Shared,
+        chunks: Sequence[Chunk],
+        label: str,
+    ) -> Iterator[Arrays]:
+        """Yield `function(shared, chunk)` for each chunk, in order, computed side by side.
+
+        Locally the workers are threads, so the function should release the GIL. On a cluster
+        the function and its arguments are pickled, and there is no shared disk. A `build` keeps
+        finished chunks, under the label, to resume from: cut chunks the same for any `workers`.
+        """
+        opened = self._executor() if self._executor else ThreadPoolExecutor(self.workers)
+        self.progress(label, 0, len(chunks))
+        with opened as executor:
+            # A cluster's executor says how many chunks it runs at once.
+            ahead = 4 * getattr(executor, "workers", self.workers)
+            pending: deque[Future[Arrays]] = deque()
+            try:
+                for index in range(len(chunks)):
+                    for later in range(index + len(pending), min(index + ahead, len(chunks))):
+                        job = (function, shared, chunks[later])
+                        pending.append(self._resumed(label, later) or executor.submit(*job))
+                    arrays = pending.popleft().result()
+                    if self._checkpoint is not None:
+                        self._checkpoint.keep(label, index, arrays)
+                    self.progress(label, index + 1, len(chunks))
+                    yield arrays
+            except BrokenExecutor as error:
+                raise SensorctlError(f"{label}: a worker was lost ({error})") from error
+            finally:
+                for future in pending:
+                    future.cancel()
+
+    def _resumed(self, label: str, index: int) -> Future[Arrays] | None:
+        arrays = None if self._checkpoint is None else self._checkpoint.find(label, index)
+        if arrays is None:
+            return None
+        future: Future[Arrays] = Future()
+        future.set_result(arrays)
+        return future

@@ -1,0 +1,66 @@
+"""The hooks that plugins implement, and the two lesser kinds of component that they register."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from concurrent.futures import Executor
+from contextlib import AbstractContextManager
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Protocol
+
+import pluggy
+
+if TYPE_CHECKING:
+    from sensorctl._context import Context
+    from sensorctl._problem import Problem
+    from sensorctl._result import Series
+    from sensorctl._solver import Solver
+
+API_VERSION = 1
+hookspec = pluggy.HookspecMarker("sensorctl")
+hookimpl = pluggy.HookimplMarker("sensorctl")
+
+
+class Writer(Protocol):
+    """Writes results to files with one extension, which is its `name`: `.html`.
+
+    A writer with a method `figure(series)`, returning a matplotlib Figure, also serves `plot()`.
+    """
+
+    name: str
+    summary: str = ""
+
+    def check(self, crs: str | None) -> None:
+        """Raise InputError, before the long work, if this file could not be written."""
+
+    def write(self, series: Series, path: Path) -> None:
+        """Write to `path`, a scratch file that the core then moves into place."""
+
+
+class Backend(Protocol):
+    """Somewhere else to run simulations. It is used when the user sets any of its `options`."""
+
+    name: str
+    summary: str = ""
+    options: type
+
+    def open(self, options: Any) -> AbstractContextManager[Executor]:
+        """An executor; its optional `workers` attribute says how many calls it runs at once."""
+
+
+class Hooks(Protocol):
+    @hookspec
+    def sensorctl_problems(self) -> Iterable[Problem]: ...
+
+    @hookspec
+    def sensorctl_solvers(self) -> Iterable[Solver]: ...
+
+    @hookspec
+    def sensorctl_writers(self) -> Iterable[Writer]: ...
+
+    @hookspec
+    def sensorctl_backends(self) -> Iterable[Backend]: ...
+
+    @hookspec(firstresult=True)
+    def sensorctl_inspect(self, source: Any, context: Context) -> dict[str, Any] | None:
+        """JSON facts about an input (nested dicts print as sections), or None if it is not ours."""

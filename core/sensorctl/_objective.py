@@ -1,0 +1,93 @@
+"""The Objective protocol, and the capabilities through which solvers see an objective."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Literal, Protocol, TypeAlias, runtime_checkable
+
+if TYPE_CHECKING:
+    from sensorctl._arrays import BoolArray, FloatArray, IntArray
+    from sensorctl._sites import Placement
+    from sensorctl._task import Task
+    from sensorctl.linear import Cover, Program
+
+Sense: TypeAlias = Literal["min", "max"]
+
+
+class Objective(Protocol):
+    """What a placement is worth. Adding a sensor never makes the value worse.
+
+    Three optional attributes refine it:
+
+    - `perfect`: the value if every event were sensed at once. Percentage targets run from the
+      value of no sensors to this. Without it, the value of all sites serves.
+    - `tie_break`: another Objective, which decides among placements of equal value.
+    - `guide`: a submodular Incremental objective that heuristics follow where this one has
+      plateaus.
+    """
+
+    @property
+    def sense(self) -> Sense: ...
+
+    def value(self, placement: Placement) -> float:
+        """The truth, written plainly. Every capability must agree with it."""
+
+
+class State(Protocol):
+    """A placement that changes one site at a time. Gains and losses are never negative."""
+
+    @property
+    def value(self) -> float: ...
+
+    def add(self, site: int) -> None: ...
+
+    def drop(self, site: int) -> None: ...
+
+    def gains(self, sites: IntArray) -> FloatArray:
+        """How much the value would improve on adding each of these unchosen sites alone."""
+
+    def losses(self, sites: IntArray) -> FloatArray:
+        """How much the value would worsen on dropping each of these chosen sites alone."""
+
+
+@runtime_checkable
+class Incremental(Objective, Protocol):
+    """Gains of adding and dropping sites, in bulk: for greedy and local search."""
+
+    @property
+    def submodular(self) -> bool:
+        """Whether a site's gain never grows as others are added."""
+
+    def start(self) -> State:
+        """A new state with no sensors."""
+
+
+@runtime_checkable
+class Linear(Objective, Protocol):
+    """A solver-neutral integer program: for CBC, HiGHS and the like."""
+
+    def program(self, task: Task) -> Program:
+        """The objective's own columns and rows. The task's constraints are added by the solver."""
+
+
+@runtime_checkable
+class Coverable(Objective, Protocol):
+    """Targets that amount to covering rows, which reduce well and suit local search."""
+
+    def cover(self, target: float, allowed: BoolArray) -> Cover | None:
+        """Rows that a placement of allowed sites meets exactly when it reaches the target.
+
+        None where no such rows exist, as for most targets short of the best reachable.
+        """
+
+
+@runtime_checkable
+class Bottleneck(Coverable, Protocol):
+    """A worst-case objective: every target is a cover, so solvers bisect over its levels."""
+
+    def levels(self) -> FloatArray:
+        """Every value that the objective can take, best first."""
+
+
+def sign(objective: Objective) -> float:
+    """The factor that turns the objective's values into something to minimise."""
+    return 1.0 if objective.sense == "min" else -1.0

@@ -1,0 +1,106 @@
+"""The Problem and Instance protocols: from a user's input to an Objective, and back to words."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any, Protocol
+
+import attrs
+
+from sensorctl._arrays import FloatArray
+from sensorctl._context import Context
+from sensorctl._objective import Objective
+from sensorctl._scene import Scene
+from sensorctl._sites import Placement, Sites
+
+
+class Instance(Protocol):
+    """Immutable facts: a frozen attrs class.
+
+    It is saved field by field, so its field names are a file format. Fields hold arrays, CSR
+    arrays, JSON scalars, tuples of strings, dicts with string keys, None, or attrs classes of those.
+    """
+
+    @property
+    def sites(self) -> Sites: ...
+
+    @property
+    def events(self) -> tuple[str, ...]:
+        """The ids that `--weights` refers to."""
+
+
+@attrs.frozen
+class ObjectiveSpec:
+    """An objective as users meet it. `label` completes "Best possible ...": `bursts detected`."""
+
+    name: str
+    label: str
+    unit: str = ""
+    capabilities: tuple[str, ...] = ("incremental", "linear")
+
+
+@attrs.frozen(eq=False)
+class Question:
+    """An instance with the user's choices. `weights` is per event, or None if none were given."""
+
+    instance: Any
+    objective: str
+    options: Any = None
+    weights: FloatArray | None = None
+
+
+@attrs.frozen(eq=False)
+class Findings:
+    """What there is to say of a placement besides its value.
+
+    `metrics` holds JSON values. `unseen` names what the placement leaves out, under `unseen_label`.
+    """
+
+    metrics: Mapping[str, Any] = attrs.field(factory=dict)
+    unseen: tuple[str, ...] = ()
+    unseen_label: str = "events not detected"
+
+
+class Problem(Protocol):
+    """A problem type. Subclass it to inherit the defaults.
+
+    Creating one must be cheap: import heavy libraries inside the methods.
+    """
+
+    name: str
+    summary: str = ""
+    objectives: tuple[ObjectiveSpec, ...]
+    options: type | None = None
+    exports: tuple[str, ...] = ()
+    instance_format: int = 1
+
+    def load(self, source: Any, options: Any, context: Context) -> Instance:
+        """Build the instance from a path, `example:NAME` or a Python object."""
+
+    def objective(self, question: Question, context: Context) -> Objective: ...
+
+    def instance_type(self) -> type | None:
+        """The class that `load` returns. With None, instances cannot be saved."""
+        return None
+
+    def migrate(self, fields: dict[str, Any], version: int) -> dict[str, Any]:
+        """Bring the fields of a saved instance from an older `instance_format` up to date."""
+        return fields
+
+    def default_objective(self, instance: Any) -> str:
+        return self.objectives[0].name
+
+    def default_target(self, question: Question, objective: Objective) -> float | None:
+        """The target when the user sets no limit. None means all that can be reached."""
+        return None
+
+    def describe(self, question: Question, placement: Placement, context: Context) -> Findings:
+        return Findings()
+
+    def draw(self, question: Question, placement: Placement) -> Scene:
+        return Scene()
+
+    def export(self, question: Question, path: Path) -> None:
+        """Write the instance for another tool, by one of the extensions in `exports`."""
+        raise NotImplementedError

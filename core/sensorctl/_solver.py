@@ -1,0 +1,171 @@
+"""The Solver protocol, and the running record that a solver reports to."""
+
+from __future__ import annotations
+
+import math
+import threading
+import time
+from collections.abc import Callable
+from typing import Any, Protocol
+
+import attrs
+
+from sensorctl._sites import Placement
+from sensorctl._task import Task
+
+# A bound this close to the value counts as a proof: integer programming resolves no finer.
+PROOF_TOLERANCE = 1e-6
+
+
+def relative_gap(score: float, bound: float) -> float:
+    difference = abs(score - bound)
+    return 0.0 if difference < 1e-14 else difference / max(abs(score), abs(bound))
+
+
+@attrs.frozen(eq=False)
+class Outcome:
+    """A solver's answer. The core checks it before anyone sees it.
+
+    `bound` is proved, and refers to the task's optimised quantity. `infeasible` is proved too.
+    `own_goal` lets a published heuristic end an open-ended task by its own rule, which it names.
+    """
+
+    placement: Placement | None
+    bound: float | None = None
+    infeasible: bool = attrs.field(default=False, kw_only=True)
+    warnings: tuple[str, ...] = attrs.field(default=(), kw_only=True)
+    own_goal: str | None = attrs.field(default=None, kw_only=True)
+
+
+class Run:
+    """One solve's clock, seed and best findings so far. Safe to share among threads.
+
+    What a solver offers here survives Ctrl-C.
+    """
+
+    def __init__(
+        self,
+        task: Task,
+        seconds: float = 60.0,
+        *,
+        seed: int = 0,
+        workers: int = 1,
+        gap: float = 0.0,
+        options: Any = None,
+        starter: Solver | None = None,
+        on_change: Callable[[Run], None] | None = None,
+    ) -> None:
+        self.task = task
+        self.seed = seed
+        self.workers = workers
+        self.gap = max(gap, PROOF_TOLERANCE)
+        self.options = options
+        self.best: Placement | None = None
+        self.score: float | None = None
+        self.bound: float | None = None
+        self._deadline = time.monotonic() + seconds
+        self._starter = starter
+        self._on_change = on_change
+        self._parent: Run | None = None
+        self._lock = threading.Lock()
+
+    @property
+    def seconds_left(self) -> float:
+        own = max(0.0, self._deadline - time.monotonic())
+        return own if self._parent is None else min(own, self._parent.seconds_left)
+
+    @property
+    def closed(self) -> bool:
+        """Whether the best placement is as near the bound as was asked."""
+        if self.score is None or self.bound is None:
+            return False
+        crossed = self.task.sign * (self.score - self.bound) <= 0
+        return crossed or relative_gap(self.score, self.bound) <= self.gap
+
+    @property
+    def finished(self) -> bool:
+        return self.closed or self.seconds_left == 0
+
+    def stop(self) -> None:
+        """Run the clock down, so that every thread which watches it winds up."""
+        self._deadline = -math.inf
+
+    def offer(self, placement: Placement) -> bool:
+        """Keep the placement if it meets the constraints and beats the best; say whether it did."""
+        if self.task.violation(placement) is not None:
+            return False
+        score = self.task.score(placement)
+        with self._lock:
+            if self.score is not None and self.task.sign * (score - self.score) >= 0:
+                return False
+            self.best, self.score = placement, score
+        self._changed()
+        return True
+
+    def prove(self, bound: float) -> None:
+        """Keep a proved bound on the optimised quantity, if it is the tightest yet."""
+        with self._lock:
+            tighter = self.bound is None or self.task.sign * (bound - self.bound) > 0
+            if not (tighter and math.isfinite(bound)):
+                return
+            self.bound = float(bound)
+        self._changed()
+
+    def warm_start(self) -> None:
+        """Offer the task's hint, and whatever the installed quick solver finds and proves."""
+        if self.task.start is not None:
+            self.offer(self.task.start)
+        if self._starter is not None and self._starter.refusal(self.task) is None:
+            outcome = self._starter.solve(self.task, self)
+            if outcome.placement is not None:
+                self.offer(outcome.placement)
+            if outcome.bound is not None:
+                self.prove(outcome.bound)
+
+    def branch(self, task: Task, seconds: float = math.inf) -> Run:
+        """A run for a sub-problem, with the same settings, that ends no later than this one."""
+        run = Run(
+            task,
+            seconds,
+            seed=self.seed,
+            workers=self.workers,
+            options=self.options,
+            starter=self._starter,
+        )
+        run._parent = self
+        return run
+
+    def outcome(self) -> Outcome:
+        return Outcome(self.best, self.bound)
+
+    def _changed(self) -> None:
+        if self._on_change is not None:
+            self._on_change(self)
+
+
+class Solver(Protocol):
+    """Finds placements. It asks for capabilities, never for a problem's name.
+
+    Subclass it to inherit the defaults. `capabilities` names what it can work with (any one will
+    do), for `sensorctl list`. A `quick` solver also gives other solvers their first placement.
+    """
+
+    name: str
+    summary: str = ""
+    capabilities: tuple[str, ...] = ()
+    options: type | None = None
+    quick: bool = False
+
+    def refusal(self, task: Task) -> str | None:
+        """Why this solver cannot take the task, or None if it can."""
+        return None
+
+    def rank(self, task: Task) -> float:
+        """Its own account of how well it would do; the highest runs by default.
+
+        The built-in scale: a baseline 0, greedy 10, exact solvers about 50, the math-heuristic 80.
+        """
+        return 0.0
+
+    def solve(self, task: Task, run: Run) -> Outcome:
+        """Work until `run.finished` at the latest, drawing random numbers from `run.seed`."""

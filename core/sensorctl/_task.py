@@ -1,0 +1,146 @@
+"""What a solver is asked: an objective and the constraints that every problem shares."""
+
+from __future__ import annotations
+
+from typing import Literal
+
+import attrs
+import numpy as np
+
+from sensorctl._arrays import BoolArray, IntArray, as_indices
+from sensorctl._objective import Objective, sign
+from sensorctl._sites import Placement, Sites
+
+# Forgives rounding in sums, yet tells apart counts as large as 1e11.
+ROUNDING = 1e-12
+
+
+@attrs.frozen(eq=False)
+class Group:
+    """Between `least` and `most` sensors go to these sites."""
+
+    sites: IntArray = attrs.field(converter=as_indices)
+    least: int = 0
+    most: int | None = None
+
+
+@attrs.frozen(eq=False)
+class Limit:
+    """An objective's value must be at least as good as `value`."""
+
+    objective: Objective
+    value: float
+    name: str = "the objective"
+
+    def met_by(self, value: float) -> bool:
+        return sign(self.objective) * (value - self.value) <= ROUNDING * abs(self.value)
+
+
+@attrs.frozen(eq=False)
+class Task:
+    """With a `target`: the least cost that reaches it. Without: the best value.
+
+    `open_ended` says that the user set no limit, so that the target is merely the best reachable.
+    `start` is a hint, such as the previous point of a sweep; it may break the constraints.
+    """
+
+    sites: Sites
+    objective: Objective
+    sensors: int | None = None
+    budget: float | None = None
+    target: float | None = None
+    required: IntArray = attrs.field(converter=as_indices, default=())
+    allowed: BoolArray = attrs.field()
+    groups: tuple[Group, ...] = ()
+    limits: tuple[Limit, ...] = ()
+    open_ended: bool = False
+    start: Placement | None = None
+
+    @allowed.default
+    def _every_site(self) -> BoolArray:
+        return np.ones(len(self.sites), dtype=bool)
+
+    @property
+    def optimised(self) -> Literal["value", "cost"]:
+        return "value" if self.target is None else "cost"
+
+    @property
+    def sign(self) -> float:
+        """1 if the optimised quantity is minimised, -1 if it is maximised."""
+        return sign(self.objective) if self.target is None else 1.0
+
+    @property
+    def demands(self) -> tuple[Limit, ...]:
+        """The limits, and the target as one more."""
+        if self.target is None:
+            return self.limits
+        return (*self.limits, Limit(self.objective, self.target))
+
+    @property
+    def interchangeable(self) -> BoolArray:
+        """The sites that may give way to a no dearer one which serves the objective as well."""
+        sites = self.allowed & (not self.limits)
+        sites[self.required] = False
+        for group in self.groups:
+            sites[group.sites] = False
+        return sites
+
+    def cost(self, placement: Placement) -> float:
+        return float(self.sites.costs[placement.sites].sum())
+
+    def affords(self, cost: float) -> bool:
+        return self.budget is None or cost <= self.budget * (1 + ROUNDING)
+
+    def score(self, placement: Placement) -> float:
+        """The optimised quantity: the placement's value or its cost."""
+        return self.objective.value(placement) if self.target is None else self.cost(placement)
+
+    def violation(self, placement: Placement) -> str | None:
+        """The first constraint that the placement breaks, in words, or None."""
+        return (
+            self._site_violation(placement)
+            or self._size_violation(placement)
+            or self._demand_violation(placement)
+        )
+
+    def _site_violation(self, placement: Placement) -> str | None:
+        chosen, sites = placement.sites, self.sites
+        if len(chosen) and not 0 <= chosen.min() <= chosen.max() < len(sites):
+            return "it names a site that does not exist"
+        counts = placement.counts(len(sites))
+        missing = np.zeros(len(sites), dtype=bool)
+        missing[self.required] = counts[self.required] == 0
+        for fault, broken in (
+            ("is used twice", (counts > 1) & ~sites.free),
+            ("is not allowed", (counts > 0) & ~self.allowed),
+            ("is required but left out", missing),
+        ):
+            if broken.any():
+                return f"site {sites.ids[int(broken.argmax())]} {fault}"
+        free = sites.free[chosen]
+        if free.any():
+            positions, shape = placement.positions, (len(chosen), sites.positions.shape[1])
+            if positions is None or positions.shape != shape:
+                return f"its positions are not an array of shape {shape}"
+            if not np.isfinite(positions[free]).all():
+                return "a device has no position"
+        return None
+
+    def _size_violation(self, placement: Placement) -> str | None:
+        if self.sensors is not None and len(placement) > self.sensors:
+            return f"it has {len(placement)} sensors, over the limit of {self.sensors}"
+        if not self.affords(self.cost(placement)):
+            return f"it costs {self.cost(placement):g}, over the budget of {self.budget:g}"
+        counts = placement.counts(len(self.sites))
+        for number, group in enumerate(self.groups, 1):
+            count = int(counts[group.sites].sum())
+            if count < group.least or (group.most is not None and count > group.most):
+                return f"it has {count} sensors in group {number}"
+        return None
+
+    def _demand_violation(self, placement: Placement) -> str | None:
+        for limit in self.demands:
+            value = limit.objective.value(placement)
+            if not limit.met_by(value):
+                return f"{limit.name} is {value:.10g}, short of {limit.value:.10g}"
+        return None

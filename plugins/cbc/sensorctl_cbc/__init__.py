@@ -1,0 +1,3 @@
+"""The CBC solver for sensorctl."""
+
+__all__: list[str] = []

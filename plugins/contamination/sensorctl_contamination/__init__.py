@@ -1,0 +1,3 @@
+"""Contamination warning for sensorctl."""
+
+__all__: list[str] = []

@@ -1,0 +1,3 @@
+"""Burst coverage for sensorctl."""
+
+__all__: list[str] = []

@@ -1,0 +1,3 @@
+"""The lazy greedy solver for sensorctl."""
+
+__all__: list[str] = []

@@ -1,0 +1,3 @@
+"""Leak impact for sensorctl."""
+
+__all__: list[str] = []

@@ -1,0 +1,3 @@
+"""Registration."""
+
+SENSORCTL_API = 1

@@ -1,0 +1,3 @@
+"""EPANET models for sensorctl."""
+
+__all__: list[str] = []

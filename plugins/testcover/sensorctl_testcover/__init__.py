@@ -1,0 +1,3 @@
+"""Test cover for sensorctl: telling bursts apart."""
+
+__all__: list[str] = []

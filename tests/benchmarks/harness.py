@@ -1,0 +1,65 @@
+"""Timing, memory and tables for the benchmarks. Run one with `python -m tests.benchmarks.NAME`."""
+
+import json
+import subprocess
+import sys
+import tempfile
+import time
+from dataclasses import dataclass
+
+import psutil
+
+
+@dataclass
+class Measured:
+    seconds: float
+    gigabytes: float
+    stdout: str
+
+    @property
+    def result(self):
+        return json.loads(self.stdout)
+
+
+def timed(function, *args, **kwargs):
+    """The function's answer, and the seconds it took."""
+    began = time.perf_counter()
+    answer = function(*args, **kwargs)
+    return answer, time.perf_counter() - began
+
+
+def measure(*command):
+    """Run a command: its wall time, and the peak resident memory of it and its children together."""
+    with tempfile.TemporaryFile("w+") as out, tempfile.TemporaryFile("w+") as err:
+        began, peak = time.perf_counter(), 0
+        process = subprocess.Popen([str(word) for word in command], stdout=out, stderr=err)
+        root = psutil.Process(process.pid)
+        while True:
+            try:
+                family = [root, *root.children(recursive=True)]
+                peak = max(peak, sum(member.memory_info().rss for member in family))
+            except psutil.Error:
+                pass
+            try:
+                status = process.wait(0.05)
+                break
+            except subprocess.TimeoutExpired:
+                continue
+        seconds = time.perf_counter() - began
+        out.seek(0)
+        err.seek(0)
+        if status:
+            raise RuntimeError(f"{command} exited with {status}:\n{err.read()}")
+        return Measured(seconds, peak / 1e9, out.read())
+
+
+def sensorctl(*arguments):
+    """Measure a whole sensorctl command."""
+    return measure(sys.executable, "-m", "sensorctl", *arguments)
+
+
+def table(title, header, rows):
+    """Print a Markdown table."""
+    print(f"\n### {title}\n")
+    for row in (header, ["---"] * len(header), *rows):
+        print("| " + " | ".join(map(str, row)) + " |", flush=True)
