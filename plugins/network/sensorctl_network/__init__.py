@@ -1,3 +1,48 @@
-"""EPANET models for sensorctl."""
+"""EPANET models for sensorctl: reading, geometry, hydraulics, and what senses a burst or a leak.
 
-__all__: list[str] = []
+Importing this is cheap: scipy, numba and the engine load when they are first used.
+"""
+
+from sensorctl_network._hydraulics import Hydraulics, simulate_hydraulics
+from sensorctl_network._network import Network
+from sensorctl_network._options import LeakOptions, SensingOptions
+from sensorctl_network._project import EpanetError, Project
+from sensorctl_network._reading import is_network, read_network
+from sensorctl_network._sensing import Detections, read_detections, sense_bursts
+from sensorctl_network._toolkit import (
+    Count,
+    LinkKind,
+    LinkValue,
+    MixingModel,
+    NodeKind,
+    NodeValue,
+    QualityKind,
+    Setting,
+    SourceKind,
+    TimeValue,
+)
+
+__all__ = [
+    "Count",
+    "Detections",
+    "EpanetError",
+    "Hydraulics",
+    "LeakOptions",
+    "LinkKind",
+    "LinkValue",
+    "MixingModel",
+    "Network",
+    "NodeKind",
+    "NodeValue",
+    "Project",
+    "QualityKind",
+    "SensingOptions",
+    "Setting",
+    "SourceKind",
+    "TimeValue",
+    "is_network",
+    "read_detections",
+    "read_network",
+    "sense_bursts",
+    "simulate_hydraulics",
+]
