@@ -42,7 +42,8 @@ def _push(keys: FloatArray, nodes: IntArray, place: int, key: float, node: int) 
 @njit(cache=True, nogil=True)
 def _pop(keys: FloatArray, nodes: IntArray, last: int) -> None:
     place = 0
-    while (child := 2 * place + 1) < last:
+    while 2 * place + 1 < last:
+        child = 2 * place + 1
         if child + 1 < last and keys[child + 1] < keys[child]:
             child += 1
         if keys[last] <= keys[child]:

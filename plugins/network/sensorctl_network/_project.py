@@ -58,7 +58,7 @@ class Project:
         self._library = library()
         self._memory = ctypes.create_string_buffer(_HANDLE_BYTES)
         self._handle = ctypes.c_void_p(ctypes.addressof(self._memory))
-        self._open = False
+        self._open = self._quality_open = False
         self._load(text)
         self.node_count = self.get_int("getcount", Count.NODES)
         self.link_count = self.get_int("getcount", Count.LINKS)
@@ -98,7 +98,8 @@ class Project:
     def close(self) -> None:
         if self._open:
             self._open = False
-            self._library.EN_closeQ(self._handle)
+            if self._quality_open:  # Closing it twice would free its memory twice.
+                self._library.EN_closeQ(self._handle)
             self._library.EN_closeH(self._handle)
             with _OPENING:
                 self._library.EN_close(self._handle)
@@ -120,8 +121,12 @@ class Project:
         A float is passed as a double, text as a C string and an array by its address, so write
         `0.0`, not `0`, where the toolkit takes a double.
         """
-        function = getattr(self._library, "EN_" + name.removeprefix("EN_"))
-        return self._checked(name, function(self._handle, *map(_argument, arguments)))
+        name = name.removeprefix("EN_")
+        function = getattr(self._library, f"EN_{name}")
+        code = self._checked(name, function(self._handle, *map(_argument, arguments)))
+        if name in ("openQ", "closeQ"):
+            self._quality_open = name == "openQ"
+        return code
 
     def get(self, name: str, *arguments: Any) -> float:
         """The answer of a function whose last parameter is a `double *`."""

@@ -35,7 +35,7 @@ def load_text(source: Any, context: Context) -> tuple[str, str]:
         return str(source.name or "WNTR model"), _model_text(source, context)
     if not isinstance(source, str | os.PathLike):
         raise InputError(
-            f"expected an EPANET .inp file, example:NAME or a WNTR model, not {type(source).__name__}"
+            f"expected an .inp file, example:NAME or a WNTR model, not {type(source).__name__}"
         )
     label = os.fsdecode(source)
     path = _example(label) if label.startswith(EXAMPLE) else Path(label)
