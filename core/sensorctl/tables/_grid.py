@@ -1,0 +1,159 @@
+"""A table as cells of text, before anything is known of its header or its meaning.
+
+Each distinct text is kept once and cells hold its number, so a cell costs no Python object and
+each text is parsed once.
+"""
+
+from __future__ import annotations
+
+import unicodedata
+from collections.abc import Iterable, Sequence
+from typing import Any, Literal, TypeAlias
+
+import attrs
+import numpy as np
+from numpy.typing import NDArray
+
+from sensorctl._arrays import IntArray
+from sensorctl._errors import InputError
+
+Codes: TypeAlias = NDArray[np.integer[Any]]
+
+MOST_CELLS = 500_000_000
+MOST_WORDS = 30_000_000
+EMPTY = 0
+FIRST_DIGIT = 1
+ONE_COLUMN = "\0"  # as a separator: decoded text never holds it
+_INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u2060"))
+
+
+def clean(text: str) -> str:
+    """A cell without stray spaces, or the guards that keep a spreadsheet from changing it."""
+    if not text.isascii():
+        text = unicodedata.normalize("NFC", text.translate(_INVISIBLE))
+    text = text.strip()
+    if text.startswith(("'=", "'+", "'-", "'@")):
+        return text[1:]
+    if text.startswith('="') and text.endswith('"'):
+        return text[2:-1].strip()
+    return text
+
+
+class Vocabulary(dict[str, int]):
+    """Numbers each text as it is first seen. The empty cell and the ten digits come first."""
+
+    def __init__(self, name: str) -> None:
+        self.name = name
+        self.words = ["", *"0123456789"]
+        super().__init__((word, code) for code, word in enumerate(self.words))
+
+    def __missing__(self, text: str) -> int:
+        word = clean(text)
+        code = self.get(word)
+        if code is None:
+            code = self[word] = len(self.words)
+            self.words.append(word)
+        self[text] = code
+        return code
+
+    def encode(self, cells: Iterable[str]) -> Codes:
+        codes = np.fromiter(map(self.__getitem__, cells), np.uint32)
+        if len(self.words) > MOST_WORDS:
+            raise InputError(f"{self.name}: has over {MOST_WORDS:,} different values, the limit")
+        return codes.astype(np.min_scalar_type(len(self.words)))
+
+
+@attrs.frozen(eq=False, kw_only=True)
+class Grid:
+    """`widths` counts each row's cells as written, and `lines` says where each row came from.
+
+    `header` is None unless the source itself says whether the first row is one, and `labels`
+    likewise for the first column. `unfinished` marks text whose last line has no line end.
+    """
+
+    name: str
+    words: Sequence[str]
+    codes: Codes
+    widths: IntArray
+    lines: IntArray
+    origin: Literal["text", "sheet", "python"]
+    separator: str | None = None
+    first_column: int = 0
+    header: bool | None = None
+    labels: bool | None = None
+    unfinished: bool = False
+
+    def __len__(self) -> int:
+        return len(self.codes)
+
+    @property
+    def width(self) -> int:
+        return self.codes.shape[1]
+
+    def spell(self, codes: Codes) -> tuple[str, ...]:
+        return tuple(map(self.words.__getitem__, codes.tolist()))
+
+    def row(self, row: int) -> tuple[str, ...]:
+        return self.spell(self.codes[row])
+
+    def column(self, column: int) -> tuple[str, ...]:
+        return self.spell(self.codes[:, column])
+
+    def cell(self, row: int, column: int) -> str:
+        return self.words[self.codes[row, column]]
+
+    def take(self, rows: slice | NDArray[Any]) -> Grid:
+        return attrs.evolve(
+            self, codes=self.codes[rows], widths=self.widths[rows], lines=self.lines[rows]
+        )
+
+    def between(self, first: int, end: int) -> Grid:
+        """Only these columns."""
+        return attrs.evolve(
+            self,
+            codes=self.codes[:, first:end],
+            widths=np.clip(self.widths, first, end) - first,
+            first_column=self.first_column + first,
+        )
+
+    def place(self, row: int, column: int | None = None) -> str:
+        return f"{self.name}, {self.position(row, column)}"
+
+    def position(self, row: int, column: int | None = None) -> str:
+        """As the user's editor, spreadsheet or Python would count."""
+        line = int(self.lines[row])
+        where = "header" if line < 0 else f"{'line' if self.origin == 'text' else 'row'} {line}"
+        if column is None or self.separator == ONE_COLUMN:
+            return where
+        column += self.first_column
+        if self.origin == "sheet":
+            from openpyxl.utils import get_column_letter
+
+            return f"cell {get_column_letter(column + 1)}{line}"
+        if self.origin == "python":
+            return f"{where}, {'index' if column < 0 else f'column {column}'}"
+        return f"{where}, column {column + 1}"
+
+
+def check_cells(rows: int, columns: int, name: str) -> None:
+    if rows * columns > MOST_CELLS:
+        raise InputError(
+            f"{name}: has {rows:,} rows of up to {columns:,} cells, and the limit is "
+            f"{MOST_CELLS:,} cells"
+        )
+
+
+def rectangle(pieces: Sequence[Codes], widths: IntArray, name: str) -> Codes:
+    """Cells in reading order, as rows that are padded to the longest."""
+    width = int(widths.max(initial=0))
+    check_cells(len(widths), width, name)
+    cells = np.concatenate([np.zeros(0, np.uint8), *pieces])
+    if len(cells) == len(widths) * width:
+        return cells.reshape(len(widths), width)
+    codes = np.zeros((len(widths), width), cells.dtype)
+    codes[np.arange(width) < widths[:, None]] = cells
+    return codes
+
+
+def quoted(text: str) -> str:
+    return repr(text if len(text) <= 60 else text[:57] + "...")

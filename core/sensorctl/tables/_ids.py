@@ -1,0 +1,96 @@
+"""Checking ids, and matching them to those that are known."""
+
+from __future__ import annotations
+
+import heapq
+from collections import defaultdict
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from sensorctl._arrays import IntArray
+from sensorctl._errors import InputError
+from sensorctl._wording import some, suggestion
+from sensorctl.tables._grid import clean, quoted
+from sensorctl.tables._objects import as_text
+
+UNKNOWN = -1
+_SHORTLIST = 300
+
+
+def check_ids(ids: Sequence[str], place: Callable[[int], str]) -> None:
+    """Refuse blanks and duplicates. `place` says where the id at an index is written."""
+    if all(ids) and len(set(ids)) == len(ids):
+        return
+    seen: dict[str, int] = {}
+    for index, name in enumerate(ids):
+        if not name:
+            raise InputError(f"{place(index)}: the id is empty")
+        if (first := seen.setdefault(name, index)) != index:
+            raise InputError(f"{place(index)}: duplicate id {quoted(name)}, also at {place(first)}")
+
+
+def match_ids(names: Sequence[str], ids: Sequence[str], *, where: str, of: str) -> IntArray:
+    """The index in `ids` of each name: its exact match, or its only match in another letter case.
+
+    `where` is the file or option that gave the names, and `of` what they name, such as "site".
+    """
+    return match_at([as_text(name) for name in names], ids, lambda _: where, of)
+
+
+def match_at(
+    names: Sequence[str], ids: Sequence[str], place: Callable[[int], str], of: str
+) -> IntArray:
+    found = look_up(names, ids)
+    unknown = np.flatnonzero(found == UNKNOWN).tolist()
+    if not unknown:
+        return found
+    name = names[unknown[0]]
+    alike = [repr(known) for known in ids if _loose(known) == _loose(name)]
+    if alike:
+        raise InputError(
+            f"{place(unknown[0])}: {quoted(name)} could be the {of} {' or '.join(alike)}. "
+            "Write it in the same letter case"
+        )
+    others = list(dict.fromkeys(quoted(names[index]) for index in unknown))[1:]
+    raise InputError(
+        f"{place(unknown[0])}: there is no {of} {quoted(name)}."
+        + (_nearest(name, ids) or (f" The ids are {some(ids, 5)}." if len(ids) else ""))
+        + (f" Also unknown: {some(others, 5)}." if others else "")
+    )
+
+
+def look_up(names: Sequence[str], ids: Sequence[str]) -> IntArray:
+    """As `match_ids`, with UNKNOWN for a name that has no one match."""
+    exact = {name: index for index, name in enumerate(ids)}
+    found = np.array([exact.get(name, UNKNOWN) for name in names], np.int64)
+    if (found == UNKNOWN).any():
+        loose = defaultdict(list)
+        for index, name in enumerate(ids):
+            loose[_loose(name)].append(index)
+        for index in np.flatnonzero(found == UNKNOWN).tolist():
+            if len(matches := loose.get(_loose(names[index]), [])) == 1:
+                found[index] = matches[0]
+    return found
+
+
+def _loose(name: str) -> str:
+    return clean(name).casefold()
+
+
+def _nearest(name: str, ids: Sequence[str]) -> str:
+    # Spreadsheets drop leading zeros and add ".0", which leaves little likeness in a short id.
+    def digits(text: str) -> str:
+        return text.removesuffix(".0").lstrip("0")
+
+    for known in ids:
+        if digits(known) == digits(name):
+            return f" Did you mean {known!r}? Ids are text, so they must be written alike."
+    # The full comparison is slow, so it gets only the ids that share most pairs of letters.
+    folded = name.casefold()[:60]
+    pairs = {folded[at : at + 2] for at in range(len(folded))}
+
+    def likeness(known: str) -> float:
+        return sum(map(known.casefold().__contains__, pairs)) - abs(len(known) - len(name)) / 2
+
+    return suggestion(name[:200], heapq.nlargest(_SHORTLIST, ids, key=likeness))

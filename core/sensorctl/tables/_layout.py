@@ -1,0 +1,184 @@
+"""Finding the table among titles, notes, totals and empty rows."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterable, Sequence
+
+import attrs
+import numpy as np
+
+from sensorctl._arrays import BoolArray
+from sensorctl._context import Context
+from sensorctl._errors import InputError
+from sensorctl._wording import counted
+from sensorctl.tables._grid import EMPTY, Grid, quoted
+from sensorctl.tables._words import fold, is_missing, is_text, names_ids, shape, shapes
+
+_MOST_TITLES = 30
+_TOTAL = re.compile(r"(grand )?(totals?|sum)\s*:?", re.IGNORECASE)
+
+
+def find_table(grid: Grid, context: Context, expect: Iterable[str] = ()) -> Grid:
+    """The rows and columns that hold the table, which are then known to make a rectangle."""
+    if grid.origin == "python":
+        if not grid.codes.size:
+            raise InputError(f"{grid.name}: is empty")
+        _check_widths(grid)
+        return grid
+    grid = _trim_columns(_keep(grid, grid.codes.any(axis=1)))
+    grid = _trim_columns(_without_comments(grid))
+    titles = _count_titles(grid, {fold(name) for name in expect})
+    if titles:
+        context.warn(
+            f"{grid.name}: skipped {counted(titles, 'title row')} above the table, "
+            f"from {_beginning(grid, 0)}."
+        )
+    grid = _without_footer(grid.take(slice(titles, None)), context)
+    grid = _with_corner(_trim_columns(_without_repeated_header(grid)))
+    _check_widths(grid)
+    return grid
+
+
+def _keep(grid: Grid, rows: BoolArray) -> Grid:
+    if not rows.any():
+        raise InputError(f"{grid.name}: is empty")
+    return grid if rows.all() else grid.take(rows)
+
+
+def _trim_columns(grid: Grid) -> Grid:
+    used = np.flatnonzero(grid.codes.any(axis=0))
+    return grid.between(int(used[0]), int(used[-1]) + 1)
+
+
+def _filled(grid: Grid, row: int) -> tuple[str, ...]:
+    return grid.spell(grid.codes[row][grid.codes[row] != EMPTY])
+
+
+def _beginning(grid: Grid, row: int) -> str:
+    return f"{quoted(_filled(grid, row)[0])} on {grid.position(row)}"
+
+
+def _without_comments(grid: Grid) -> Grid:
+    """Drops rows that start with `# `, bar a header that is marked so, as numpy writes it."""
+    marked = [code for code in np.unique(grid.codes[:, 0]) if grid.words[code][:2] in ("#", "# ")]
+    comments = np.isin(grid.codes[:, 0], marked)
+    first = int(comments.argmin())
+    if first and grid.width > 1:
+        above, below = _filled(grid, first - 1), _filled(grid, first)
+        start = above[0].removeprefix("#").strip()
+        if start and len(above) == grid.widths[first] > 1 and not all(map(is_text, below)):
+            words = list(grid.words)
+            words[grid.codes[first - 1, 0]] = start
+            grid, comments[first - 1] = attrs.evolve(grid, words=words), False
+        elif not start and len(above) == grid.widths[first]:
+            comments[first - 1] = False  # `#` heads a column of row numbers
+    return _keep(grid, ~comments)
+
+
+def _count_titles(grid: Grid, expect: set[str]) -> int:
+    head = [_filled(grid, row) for row in range(min(len(grid), _MOST_TITLES + 20))]
+    fullest = max(map(len, head))
+    # A title starts with text, so the table cannot start below a row that does not.
+    last = min(len(head) - 1, _MOST_TITLES)
+    last = next((row for row in range(last) if not _could_be_title(head[row])), last)
+    named = [len(expect.intersection(map(fold, cells))) for cells in head[: last + 1]]
+    header = max(range(last + 1), key=lambda row: (bool(named[row]) * len(head[row]), named[row]))
+    if named[header] and len(head[header]) >= min(fullest, max(2, fullest - 1)):
+        return header
+    titles = 0
+    for row in range(last):
+        if _is_title(grid, head, row, fullest):
+            titles = row + 1
+        elif len(head[row]) > 1 or fullest == 1:
+            break
+    return titles
+
+
+def _could_be_title(cells: Sequence[str]) -> bool:
+    return is_text(cells[0]) or (len(cells) == 1 and re.fullmatch(r"20\d\d", cells[0]) is not None)
+
+
+def _is_title(grid: Grid, head: list[tuple[str, ...]], row: int, fullest: int) -> bool:
+    cells, below = head[row], head[row + 1]
+    gaps = np.diff(grid.lines[: len(head)])
+    set_apart = bool(gaps[row] > gaps[row + 1 :].max(initial=1))
+    numbers_follow = any(not is_text(cell) for later in head[row + 2 :] for cell in later)
+    over_header = numbers_follow and all(is_text(cell) and not is_missing(cell) for cell in below)
+    if fullest == 1:
+        prose = " " in cells[0] and not any(" " in later[0] for later in head[-2:])
+        return prose and (set_apart or over_header or names_ids(below[0]))
+    labels = [later[0] for later in head[row + 1 :]]
+    like_a_label = shape(cells[0]) in shapes(labels[1:] or labels)
+    if len(cells) == 1:
+        if grid.codes[row, 0] == EMPTY and fullest == 2 and not over_header:
+            return False  # the header of a labelled column
+        # It could be a labelled row whose other cells are empty, or left out.
+        return over_header or set_apart or not like_a_label or names_ids(below[0])
+    if over_header and len(below) >= len(cells):
+        spans = len(cells) >= fullest - 1 and grid.widths[row] == grid.widths[row + 1]
+        return set_apart or not spans or (names_ids(below[0]) and not names_ids(cells[0]))
+    short = len(cells) < fullest - 1 and grid.widths[row] < grid.widths[row + 1]
+    prose = " " in cells[0] or cells[0].endswith(":")
+    return not like_a_label and (short or (prose and set_apart and len(cells) < fullest))
+
+
+def _without_footer(grid: Grid, context: Context) -> Grid:
+    end = len(grid)
+    labels = shapes(grid.spell(grid.codes[1 : min(1000, max(2, end - 3)), 0]))
+    while end > 2 and len(grid) - end < _MOST_TITLES:
+        cells = _filled(grid, end - 1)
+        unlike = shape(cells[0]) not in labels
+        note = len(cells) == 1 and " " in cells[0] and is_text(cells[0]) and unlike
+        total = _TOTAL.fullmatch(cells[0]) and not any(map(is_text, cells[1:]))
+        if not (note or total):
+            break
+        end -= 1
+        context.warn(f"{grid.name}: skipped {_beginning(grid, end)}, below the table.")
+    return attrs.evolve(grid.take(slice(end)), unfinished=grid.unfinished and end == len(grid))
+
+
+def _without_repeated_header(grid: Grid) -> Grid:
+    """Files that were joined end to end hold their header more than once."""
+    header = _filled(grid, 0)
+    if not (names_ids(header[0]) or fold(header[-1]) == "state") or len(header) < 2:
+        return grid
+    alike = np.flatnonzero(grid.codes[:, -1] == grid.codes[0, -1])[1:]
+    keep = np.ones(len(grid), bool)
+    keep[alike] = (grid.codes[alike] != grid.codes[0]).any(axis=1)
+    return _keep(grid, keep)
+
+
+def _with_corner(grid: Grid) -> Grid:
+    """R writes no cell above the row labels, so its header is one short."""
+    short = len(grid) > 1 and grid.width > 2 and grid.widths[0] == grid.width - 1
+    if not (short and (grid.widths[1:] == grid.width).all() and grid.codes[0, :-1].all()):
+        return grid
+    header, labels = grid.row(0)[:-1], grid.column(0)[1:]
+    if names_ids(header[0]) or not all(map(is_text, header)) or len(set(labels)) < len(labels):
+        return grid
+    if not (all(map(is_text, labels)) or labels == tuple(map(str, range(1, len(grid))))):
+        return grid
+    grid.codes[0] = np.roll(grid.codes[0], 1)
+    return attrs.evolve(grid, widths=np.full(len(grid), grid.width))
+
+
+def _check_widths(grid: Grid) -> None:
+    if (grid.widths == grid.width).all():
+        return
+    usual = int(grid.widths[0])
+    if 2 * np.count_nonzero(grid.widths == usual) < len(grid):
+        usual = int(np.bincount(grid.widths).argmax())
+    overfull = grid.codes[:, usual:].any(axis=1)
+    row = int((overfull | (grid.widths < usual)).argmax())
+    if overfull[row]:
+        advice = "Put quotes round any cell that holds the separator, such as a decimal comma"
+    elif row == len(grid) - 1:
+        advice = "The file may have been cut off"
+    else:
+        advice = "Give every row all its cells, even the empty ones"
+    raise InputError(
+        f"{grid.place(row)}: has {counted(int(grid.widths[row]), 'cell')}, and "
+        f"{grid.position(int((grid.widths == usual).argmax()))} has {usual:,}"
+        + (f". {advice}" if grid.origin == "text" else "")
+    )

@@ -1,0 +1,136 @@
+"""One sheet of an .xlsx workbook, as a grid."""
+
+from __future__ import annotations
+
+import io
+import re
+import warnings
+import zipfile
+from collections.abc import Iterator
+from contextlib import closing
+from itertools import islice
+from typing import Any
+
+import numpy as np
+
+from sensorctl._context import Context
+from sensorctl._errors import InputError
+from sensorctl._wording import some, suggestion
+from sensorctl.tables._grid import Grid, Vocabulary, check_cells, rectangle
+from sensorctl.tables._objects import as_text
+from sensorctl.tables._text import check_size
+
+_LAST_ROW = 1_048_576
+
+
+def read_workbook(data: bytes, name: str, sheet: str | None, context: Context) -> Grid:
+    try:
+        _check_archive(data, name)
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # of styles and extensions, which do not matter here
+            with closing(_open(data, results=False)) as book:
+                chosen = _choose(book.worksheets, name, sheet, context)
+                where = name if len(book.worksheets) == 1 else f"{name}#{chosen.title}"
+                return _grid(_rows(chosen, data, where), where)
+    except (InputError, MemoryError):
+        raise
+    except Exception as error:  # openpyxl lets through whatever its zip and XML parsers raise
+        raise InputError(f"{name}: the workbook is damaged or cut off ({error})") from error
+
+
+def _check_archive(data: bytes, name: str) -> None:
+    with zipfile.ZipFile(io.BytesIO(data)) as archive:
+        check_size(sum(member.file_size for member in archive.infolist()), f"{name}, unpacked")
+        if not any(member.endswith("workbook.xml") for member in archive.namelist()):
+            raise InputError(
+                f"{name}: is a zip archive but not an .xlsx workbook. Save the table as .xlsx or CSV"
+            )
+
+
+def _open(data: bytes, *, results: bool) -> Any:
+    import openpyxl
+
+    book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=results)
+    for sheet in book.worksheets:
+        sheet.reset_dimensions()  # some programs state a wrong size, which would lose cells
+    return book
+
+
+def _choose(sheets: list[Any], name: str, wanted: str | None, context: Context) -> Any:
+    titles = [sheet.title for sheet in sheets]
+    if wanted is not None:
+        for sheet in sheets:
+            if sheet.title.casefold() == wanted.casefold():
+                return sheet
+        raise InputError(
+            f"{name}: has no sheet {wanted!r}, only {some(titles)}.{suggestion(wanted, titles)}"
+        )
+    heads = {sheet: _head(sheet) for sheet in sheets if sheet.sheet_state == "visible"}
+    used = [sheet for sheet, head in heads.items() if head]
+    if len(used) <= 1:
+        return (used or sheets)[0]
+    tables = [sheet for sheet in used if not _is_notes(heads[sheet])]
+    if len(tables) != 1:
+        raise InputError(
+            f"{name}: has several sheets ({some([sheet.title for sheet in used])}). "
+            f"Name one, as in '{name}#{(tables or used)[0].title}'"
+        )
+    context.warn(
+        f"{name}: read the sheet {tables[0].title!r}, since the others look like notes. "
+        f"For another, give '{name}#SHEET'."
+    )
+    return tables[0]
+
+
+def _head(sheet: Any) -> list[list[Any]]:
+    rows = islice(sheet.iter_rows(values_only=True), _LAST_ROW)
+    filled = ([value for value in row if value is not None] for row in rows)
+    return list(islice(filter(None, filled), 30))
+
+
+def _is_notes(head: list[list[Any]]) -> bool:
+    """Whether a sheet is a single cell, or lines of prose."""
+    cells = [value for row in head for value in row]
+    prose = all(isinstance(value, str) for value in cells) and any(" " in cell for cell in cells)
+    return len(cells) == 1 or (prose and sum(len(row) > 1 for row in head) < 2)
+
+
+def _rows(sheet: Any, data: bytes, name: str) -> Iterator[list[str]]:
+    """Each row's texts. Formulas have their saved results, which takes a second pass."""
+    results = None
+    for index, row in enumerate(islice(sheet.iter_rows(), _LAST_ROW)):
+        if results is None and any(cell.data_type == "f" for cell in row):
+            results = islice(_open(data, results=True)[sheet.title].iter_rows(), index, None)
+        saved = row if results is None else next(results)
+        for cell, result in zip(row, saved, strict=True):
+            if cell.data_type == "f" and result.value is None and result.data_type != "str":
+                raise InputError(
+                    f"{name}, cell {cell.coordinate}: the formula has no saved result. "
+                    "Open the workbook in a spreadsheet program and save it again"
+                )
+        yield [_shown(cell) for cell in saved]
+
+
+def _shown(cell: Any) -> str:
+    text = as_text(cell.value)
+    # An id typed as 007 is often stored as 7 with the format 000.
+    if text.isdigit() and cell.has_style and re.fullmatch("00+", cell.number_format):
+        return text.zfill(len(cell.number_format))
+    return text
+
+
+def _grid(rows: Iterator[list[str]], name: str) -> Grid:
+    vocabulary = Vocabulary(name)
+    pieces, width = [], 0
+    for row in rows:
+        pieces.append(np.trim_zeros(vocabulary.encode(row), "b") if row else np.zeros(0, np.uint8))
+        width = max(width, len(pieces[-1]))
+        check_cells(len(pieces), width, name)
+    return Grid(
+        name=name,
+        words=vocabulary.words,
+        codes=rectangle(pieces, np.array([len(piece) for piece in pieces], np.int64), name),
+        widths=np.full(len(pieces), width),
+        lines=np.arange(1, len(pieces) + 1),
+        origin="sheet",
+    )
