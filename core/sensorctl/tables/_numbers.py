@@ -79,7 +79,7 @@ class NumberReader:
 
     def read(self, *, empty: float | None, negative: bool, infinite: bool) -> FloatArray:
         codes = distinct(self.cells)
-        values = np.full(len(self.cells.words), math.nan if empty is None else empty)
+        values = np.full(len(self.cells.words), math.nan if empty is None else float(empty))
         values[codes] = self._parse(codes)
         if empty is None:
             self._refuse_any(np.array([EMPTY]), "is empty or NaN, and a number is needed")

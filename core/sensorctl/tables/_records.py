@@ -82,7 +82,7 @@ class Records:
         negative: bool = False,
         infinite: bool = False,
     ) -> FloatArray:
-        """Empty cells are refused unless given a value, as are negatives and `inf` unless allowed."""
+        """Empty cells, negatives and `inf` are each refused unless a keyword allows them."""
         reader = NumberReader(self._cells(column), self._body, self._context)
         return reader.read(empty=empty, negative=negative, infinite=infinite)[:, 0]
 

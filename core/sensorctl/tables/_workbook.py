@@ -43,7 +43,7 @@ def _check_archive(data: bytes, name: str) -> None:
         check_size(sum(member.file_size for member in archive.infolist()), f"{name}, unpacked")
         if not any(member.endswith("workbook.xml") for member in archive.namelist()):
             raise InputError(
-                f"{name}: is a zip archive but not an .xlsx workbook. Save the table as .xlsx or CSV"
+                f"{name}: is a zip archive, not an .xlsx workbook. Save the table as .xlsx or CSV"
             )
 
 
