@@ -1,0 +1,109 @@
+"""Made-up water networks of any size."""
+
+import numpy as np
+from scipy.sparse import coo_array, csgraph
+from scipy.spatial import KDTree
+
+DAY = (5, 4, 4, 4, 5, 8, 13, 16, 15, 12, 11, 11, 11, 10, 10, 10, 12, 14, 16, 15, 12, 9, 7, 6)
+MAIN_EVERY = 10  # streets
+
+
+def generated_network(
+    junctions,
+    seed=0,
+    *,
+    hours=24,
+    pipes_per_junction=1.18,
+    block=135.0,
+    junctions_per_tank=1000,
+    mixing="MIXED",
+):
+    """The text of an .inp file in L/s, drawn to scale in metres.
+
+    Junctions J0, J1, ... stand on a bent street grid over rolling ground. Mains run along every
+    tenth street; a random tree of smaller pipes, with some loops, serves the rest. Each district
+    has a reservoir, and a tank that fills by night and drains by day.
+    """
+    random = np.random.default_rng(seed)
+    points, streets, is_main = _streets(junctions, block, random)
+    laid = _lay_pipes(streets, is_main, junctions, round(pipes_per_junction * junctions), random)
+    ends, is_main = streets[laid], is_main[laid]
+    lengths = np.hypot(*(points[ends[:, 0]] - points[ends[:, 1]]).T)
+    diameters = np.where(is_main, 300, random.choice([100, 150, 150, 200], len(ends)))
+    x, y = points.T
+    elevations = 20 + 8 * np.sin(x / 900 + seed) + 6 * np.cos(y / 700) + random.random(junctions)
+    demands = random.gamma(2, 0.06, junctions) * (random.random(junctions) < 0.85)
+    demands[0] = 0.12
+
+    sections = {
+        "JUNCTIONS": [
+            f"J{index} {elevation:.2f} {demand:.4f} {'home' if index % 5 else 'work'}"
+            for index, (elevation, demand) in enumerate(zip(elevations, demands, strict=True))
+        ],
+        "RESERVOIRS": [],
+        "TANKS": [],
+        "PIPES": [
+            f"P{index} J{start} J{end} {length:.2f} {diameter} 120"
+            for index, ((start, end), length, diameter) in enumerate(
+                zip(ends.tolist(), lengths.tolist(), diameters.tolist(), strict=True)
+            )
+        ],
+        "PATTERNS": [
+            "home " + " ".join(str(share / 10) for share in DAY),
+            "work " + " ".join("1.8" if 8 <= hour < 18 else "0.4" for hour in range(24)),
+        ],
+        "MIXING": [],
+        "TIMES": [f"Duration {hours}", "Hydraulic Timestep 1:00", "Quality Timestep 0:05"],
+        "OPTIONS": ["Units LPS", "Headloss H-W"],
+        "COORDINATES": [f"J{index} {x:.2f} {y:.2f}" for index, (x, y) in enumerate(points)],
+    }
+    districts = max(1, round(junctions / junctions_per_tank))
+    _add_supplies(sections, points, np.unique(ends[is_main]), districts, demands.sum(), mixing)
+    return "".join(f"[{name}]\n" + "\n".join(rows) + "\n\n" for name, rows in sections.items())
+
+
+def _streets(count, block, random):
+    width = int(np.ceil(np.sqrt(count)))
+    index = np.arange(count)
+    row, column = np.divmod(index, width)
+    # Uneven spacing makes dense centres and sparse outskirts.
+    along = [np.cumsum(np.exp(0.5 * np.sin(np.arange(width) / 6 + phase))) for phase in (0, 2)]
+    points = np.column_stack([along[0][column], along[1][row]]) + random.normal(0, 0.12, (count, 2))
+    east = index[(column < width - 1) & (index + 1 < count)]
+    north = index[index + width < count]
+    streets = np.concatenate(
+        [np.column_stack([east, east + 1]), np.column_stack([north, north + width])]
+    )
+    is_main = np.concatenate([row[east], column[north]]) % MAIN_EVERY == 0
+    return points * block, streets, is_main
+
+
+def _lay_pipes(streets, is_main, junctions, pipes, random):
+    """The mains, a spanning tree through them, and random streets that close loops."""
+    order = np.argsort(random.random(len(streets)) - is_main)
+    ranks = np.arange(1.0, len(order) + 1)
+    graph = coo_array((ranks, tuple(streets[order].T)), shape=(junctions, junctions))
+    laid = is_main.copy()
+    laid[order[csgraph.minimum_spanning_tree(graph).data.astype(int) - 1]] = True
+    laid[random.permutation(np.flatnonzero(~laid))[: max(pipes - laid.sum(), 0)]] = True
+    return laid
+
+
+def _add_supplies(sections, points, on_mains, districts, demand, mixing):
+    side = int(np.ceil(np.sqrt(districts)))
+    cells = np.column_stack(np.divmod(np.linspace(0, side**2 - 1, districts).round(), side))
+    mains = KDTree(points[on_mains])
+    share = demand / districts / 1000  # m3/s
+    # The feed loses its 8 m of head at about the mean demand, so the tank carries the peaks.
+    feed = 1000 * (10.67 * 100 * share**1.852 / (120**1.852 * 8)) ** (1 / 4.871)
+    width = np.sqrt(share * 86400 / 6)
+    for number, cell in enumerate(cells):
+        for name, offset, diameter in ((f"R{number}", 0.3, feed), (f"T{number}", 0.7, 300)):
+            target = points.min(axis=0) + (cell + offset) / side * np.ptp(points, axis=0)
+            junction = on_mains[mains.query(target)[1]]
+            x, y = points[junction] + (60, 80)
+            sections["COORDINATES"].append(f"{name} {x:.2f} {y:.2f}")
+            sections["PIPES"].append(f"P{name} {name} J{junction} 100 {diameter:.1f} 120")
+        sections["RESERVOIRS"].append(f"R{number} 84")
+        sections["TANKS"].append(f"T{number} 70 5 0 10 {width:.2f} 0")
+        sections["MIXING"].append(f"T{number} {mixing}" + " 0.3" * (mixing == "2COMP"))
