@@ -4,6 +4,7 @@ Importing this is cheap: scipy, numba and the engine load when they are first us
 """
 
 from sensorctl_network._hydraulics import Hydraulics, simulate_hydraulics
+from sensorctl_network._leaks import Leaks, simulate_leaks
 from sensorctl_network._network import Network
 from sensorctl_network._options import LeakOptions, SensingOptions
 from sensorctl_network._project import EpanetError, Project
@@ -21,6 +22,7 @@ from sensorctl_network._toolkit import (
     SourceKind,
     TimeValue,
 )
+from sensorctl_network._travel import travel_times
 
 __all__ = [
     "Count",
@@ -28,6 +30,7 @@ __all__ = [
     "EpanetError",
     "Hydraulics",
     "LeakOptions",
+    "Leaks",
     "LinkKind",
     "LinkValue",
     "MixingModel",
@@ -45,4 +48,6 @@ __all__ = [
     "read_network",
     "sense_bursts",
     "simulate_hydraulics",
+    "simulate_leaks",
+    "travel_times",
 ]

@@ -103,7 +103,8 @@ def checked_steps(project: Project, network: Network, context: Context) -> Itera
                 low = served & (heads - network.elevations < _NEGATIVE_METRES)
                 if low.any():
                     negative |= low
-                    cut_off |= low & ~_supplied(project, network)
+                    is_open = project.link_values(LinkValue.STATUS) > 0
+                    cut_off |= low & ~supplied_nodes(network, is_open)
             yield time.value
             if not project.get_time("nextH"):
                 break
@@ -131,11 +132,11 @@ def _warn_unbalanced(times: Sequence[int], stops: bool, context: Context) -> Non
         )
 
 
-def _supplied(project: Project, network: Network) -> BoolArray:
-    """The nodes that open links join to a tank or reservoir."""
+def supplied_nodes(network: Network, links: BoolArray) -> BoolArray:
+    """The nodes that these links join to a tank or reservoir."""
     from scipy.sparse import coo_array, csgraph
 
-    ends = network.link_nodes[project.link_values(LinkValue.STATUS) > 0]
-    graph = coo_array((np.ones(len(ends)), tuple(ends.T)), shape=(project.node_count,) * 2)
+    ends = network.link_nodes[links]
+    graph = coo_array((np.ones(len(ends)), tuple(ends.T)), shape=(len(network.node_ids),) * 2)
     _, parts = csgraph.connected_components(graph, directed=False)
     return np.isin(parts, parts[network.node_kinds != NodeKind.JUNCTION])

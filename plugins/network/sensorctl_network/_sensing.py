@@ -8,16 +8,18 @@ import attrs
 import numpy as np
 
 from sensorctl import InputError
-from sensorctl.plugin import Context, IntArray, NetworkMap, Sites
+from sensorctl.plugin import Context, NetworkMap, Sites
+from sensorctl_network._leaks import simulate_leaks
+from sensorctl_network._matrix import BYTES_PER_PAIR, boolean_rows
 from sensorctl_network._network import Network
-from sensorctl_network._options import SensingOptions
+from sensorctl_network._options import LeakOptions, SensingOptions
 from sensorctl_network._reading import is_network, read_network
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
 
+_LEAK_OPTIONS = tuple(attrs.fields_dict(LeakOptions))
 _SAMPLED_PIPES = 100
-_BYTES_PER_PAIR = 24  # The matrix, and the copies that a model makes of it.
 _ROUNDING = 1 + 1e-12  # The engine keeps lengths in feet.
 
 
@@ -39,9 +41,7 @@ def read_detections(source: Any, options: SensingOptions, context: Context) -> D
         return sense_bursts(read_network(source, context), options, context)
     from sensorctl.tables import read_detection_matrix
 
-    context.reject(
-        "range", "sensing", "threshold", "leak_area", because="the matrix says what senses what"
-    )
+    context.reject("range", "sensing", *_LEAK_OPTIONS, because="the matrix says what senses what")
     table = read_detection_matrix(source, context, transpose=options.transpose)
     return Detections(Sites(table.columns), tuple(table.rows), table.values)
 
@@ -49,13 +49,18 @@ def read_detections(source: Any, options: SensingOptions, context: Context) -> D
 def sense_bursts(network: Network, options: SensingOptions, context: Context) -> Detections:
     """Sites are junctions. Events are pipes by distance, and junctions by pressure."""
     context.reject("transpose", because="the input is a network, not a matrix")
-    context.reject("threshold", "leak_area", because="it belongs to --sensing pressure")
+    sites = network.junction_sites()
+    if options.sensing == "pressure":
+        context.reject("range", because="it belongs to --sensing distance")
+        leaks = simulate_leaks(network, options, context)
+        return Detections(sites, sites.ids, leaks.matrix, network.map, "nodes")
+    context.reject(*_LEAK_OPTIONS, because="it belongs to --sensing pressure")
     context.assume(options, "range")
     if not len(network.pipes):
         raise InputError(f"{network.name}: has no pipes, so there are no bursts to sense")
     events = tuple(network.link_ids[pipe] for pipe in network.pipes)
     matrix = _within_range(network, options.range, context)
-    return Detections(network.junction_sites(), events, matrix, network.map, "links")
+    return Detections(sites, events, matrix, network.map, "links")
 
 
 def _within_range(network: Network, metres: float, context: Context) -> csr_array:
@@ -68,7 +73,7 @@ def _within_range(network: Network, metres: float, context: Context) -> csr_arra
     sampled = search(arcs, network.lengths, ends[sample], limits[sample], site_count)
     pairs = sum(len(sites) for _, sites, _ in sampled) * len(pipes) / len(sample)
     context.require_memory(
-        pairs * _BYTES_PER_PAIR, f"Sensing within {metres:,g} m", "Give a shorter --range."
+        pairs * BYTES_PER_PAIR, f"Sensing within {metres:,g} m", "Give a shorter --range."
     )
     counts, found, done = [], [], 0
     for batch, sites, _ in search(arcs, network.lengths, ends, limits, site_count):
@@ -77,12 +82,3 @@ def _within_range(network: Network, metres: float, context: Context) -> csr_arra
         done += len(batch)
         context.progress("Sensing bursts", done, len(pipes))
     return boolean_rows(np.concatenate(counts), np.concatenate(found), site_count)
-
-
-def boolean_rows(counts: IntArray, columns: IntArray, width: int) -> csr_array:
-    from scipy.sparse import csr_array
-
-    starts = np.append(0, np.cumsum(counts)).astype(np.int32 if len(columns) < 2**31 else np.int64)
-    matrix = csr_array((np.ones(len(columns), bool), columns, starts), shape=(len(counts), width))
-    matrix.sort_indices()
-    return matrix

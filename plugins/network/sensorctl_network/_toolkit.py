@@ -93,6 +93,7 @@ class LinkValue(IntEnum):
     HEADLOSS = 10
     STATUS = 11
     SETTING = 12
+    STATE = 16
 
 
 class TimeValue(IntEnum):
@@ -116,6 +117,7 @@ class Setting(IntEnum):
     TOLERANCE = 2
     EMITEXPON = 3
     DEMANDMULT = 4
+    FLOWCHANGE = 6
     SP_GRAVITY = 12
     UNBALANCED = 14
     SP_DIFFUS = 18
