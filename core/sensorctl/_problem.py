@@ -19,7 +19,8 @@ class Instance(Protocol):
     """Immutable facts: a frozen attrs class.
 
     It is saved field by field, so its field names are a file format. Fields hold arrays, CSR
-    arrays, JSON scalars, tuples of strings, dicts with string keys, None, or attrs classes of those.
+    arrays, JSON scalars, tuples, dicts with string keys, None, or attrs classes of those. Their
+    annotations must resolve at run time (`sparse` and `csr_array` excepted).
     """
 
     @property

@@ -60,7 +60,7 @@ class Layer:
 
 @attrs.frozen(eq=False)
 class Scene:
-    """A map, its layers (the main one first), and each sensor's `reach` as a ring, if it has one."""
+    """A map, its layers (the main one first), and any ring that shows a sensor's `reach`."""
 
     map: NetworkMap | None = None
     layers: tuple[Layer, ...] = ()

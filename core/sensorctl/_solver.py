@@ -13,8 +13,8 @@ import attrs
 from sensorctl._sites import Placement
 from sensorctl._task import Task
 
-# A bound this close to the value counts as a proof: integer programming resolves no finer.
-PROOF_TOLERANCE = 1e-6
+# A bound this close to the value differs from it by rounding alone, and counts as a proof.
+PROOF_TOLERANCE = 1e-9
 
 
 def relative_gap(score: float, bound: float) -> float:
@@ -68,11 +68,20 @@ class Run:
         self._on_change = on_change
         self._parent: Run | None = None
         self._lock = threading.Lock()
+        self._whole_costs = task.optimised == "cost" and not (task.sites.costs % 1).any()
 
     @property
     def seconds_left(self) -> float:
-        own = max(0.0, self._deadline - time.monotonic())
-        return own if self._parent is None else min(own, self._parent.seconds_left)
+        return max(0.0, self._ends - time.monotonic())
+
+    @property
+    def overtime(self) -> float:
+        """Seconds since the limit passed. A solver may take about one to wind up."""
+        return max(0.0, time.monotonic() - self._ends)
+
+    @property
+    def _ends(self) -> float:
+        return self._deadline if self._parent is None else min(self._deadline, self._parent._ends)
 
     @property
     def closed(self) -> bool:
@@ -88,7 +97,7 @@ class Run:
 
     def stop(self) -> None:
         """Run the clock down, so that every thread which watches it winds up."""
-        self._deadline = -math.inf
+        self._deadline = min(self._deadline, time.monotonic())
 
     def offer(self, placement: Placement) -> bool:
         """Keep the placement if it meets the constraints and beats the best; say whether it did."""
@@ -104,9 +113,12 @@ class Run:
 
     def prove(self, bound: float) -> None:
         """Keep a proved bound on the optimised quantity, if it is the tightest yet."""
+        if not math.isfinite(bound):
+            return
+        if self._whole_costs:
+            bound = math.ceil(bound - 1e-6 - 1e-9 * abs(bound))
         with self._lock:
-            tighter = self.bound is None or self.task.sign * (bound - self.bound) > 0
-            if not (tighter and math.isfinite(bound)):
+            if self.bound is not None and self.task.sign * (bound - self.bound) <= 0:
                 return
             self.bound = float(bound)
         self._changed()
@@ -116,19 +128,23 @@ class Run:
         if self.task.start is not None:
             self.offer(self.task.start)
         if self._starter is not None and self._starter.refusal(self.task) is None:
-            outcome = self._starter.solve(self.task, self)
-            if outcome.placement is not None:
-                self.offer(outcome.placement)
-            if outcome.bound is not None:
-                self.prove(outcome.bound)
+            self.adopt(self._starter.solve(self.task, self))
 
-    def branch(self, task: Task, seconds: float = math.inf) -> Run:
+    def adopt(self, outcome: Outcome) -> None:
+        """Take in what another search found for the same task."""
+        if outcome.placement is not None:
+            self.offer(outcome.placement)
+        if outcome.bound is not None:
+            self.prove(outcome.bound)
+
+    def branch(self, task: Task, seconds: float = math.inf, *, gap: float = 0.0) -> Run:
         """A run for a sub-problem, with the same settings, that ends no later than this one."""
         run = Run(
             task,
             seconds,
             seed=self.seed,
             workers=self.workers,
+            gap=gap,
             options=self.options,
             starter=self._starter,
         )

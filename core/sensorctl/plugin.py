@@ -8,6 +8,7 @@ from sensorctl._context import Context
 from sensorctl._continuous import Continuous
 from sensorctl._files import atomic_path
 from sensorctl._hooks import Backend, Writer, hookimpl
+from sensorctl._linear_solver import LinearSolver
 from sensorctl._objective import Bottleneck, Coverable, Incremental, Linear, Objective, State
 from sensorctl._options import option
 from sensorctl._problem import Findings, Instance, ObjectiveSpec, Problem, Question
@@ -33,6 +34,7 @@ __all__ = [
     "Layer",
     "Limit",
     "Linear",
+    "LinearSolver",
     "NetworkMap",
     "Objective",
     "ObjectiveSpec",

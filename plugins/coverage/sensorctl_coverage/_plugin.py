@@ -1,3 +1,67 @@
-"""Registration."""
+"""Burst coverage as a problem type."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import attrs
+
+from sensorctl import parse
+from sensorctl.plugin import (
+    Context,
+    Findings,
+    Objective,
+    ObjectiveSpec,
+    Placement,
+    Problem,
+    Question,
+    Scene,
+    hookimpl,
+    option,
+)
+from sensorctl_network import Detections, SensingOptions, read_detections
 
 SENSORCTL_API = 1
+
+
+@attrs.frozen
+class CoverageOptions(SensingOptions):
+    redundancy: int = option(
+        1, "sensors that must sense a burst for it to count", parse=parse.integer(1), metavar="K"
+    )
+
+
+class Coverage(Problem):
+    name = "coverage"
+    summary = "Detect pipe bursts"
+    objectives = (
+        ObjectiveSpec("detected", "bursts detected"),
+        ObjectiveSpec("worst-missed", "weight of the worst burst missed"),
+    )
+    options = CoverageOptions
+
+    def load(self, source: Any, options: CoverageOptions, context: Context) -> Detections:
+        return read_detections(source, options, context)
+
+    def instance_type(self) -> type:
+        return Detections
+
+    def objective(self, question: Question, context: Context) -> Objective:
+        from sensorctl_coverage._objectives import objective
+
+        return objective(question, context)
+
+    def describe(self, question: Question, placement: Placement, context: Context) -> Findings:
+        from sensorctl_coverage._findings import describe
+
+        return describe(question, placement)
+
+    def draw(self, question: Question, placement: Placement) -> Scene:
+        from sensorctl_coverage._findings import draw
+
+        return draw(question, placement)
+
+
+@hookimpl
+def sensorctl_problems() -> list[Problem]:
+    return [Coverage()]

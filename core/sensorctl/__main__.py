@@ -1,0 +1,5 @@
+import sys
+
+from sensorctl._cli import main
+
+sys.exit(main())

@@ -1,0 +1,45 @@
+"""The command line: its entry point, and how failures reach the user."""
+
+from __future__ import annotations
+
+import io
+import os
+import sys
+from collections.abc import Sequence
+
+from sensorctl._cli._arguments import parse_arguments
+from sensorctl._cli._commands import run_command
+from sensorctl._cli._terminal import complain
+from sensorctl._errors import InputError, SensorctlError
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
+    try:
+        status = run_command(parse_arguments(sys.argv[1:] if arguments is None else arguments))
+        sys.stdout.flush()
+    except KeyboardInterrupt:
+        complain("interrupted")
+        return 130
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 1
+    except Exception as error:
+        if os.environ.get("SENSORCTL_TRACEBACK"):
+            raise
+        complain(_explained(error))
+        return 2 if isinstance(error, InputError) else 1
+    return status
+
+
+def _explained(error: Exception) -> str:
+    if isinstance(error, SensorctlError | OSError):
+        return str(error)
+    if isinstance(error, MemoryError):
+        return "out of memory"
+    return (
+        f"a fault in sensorctl or a plugin: {type(error).__name__}: {error}. "
+        "Set SENSORCTL_TRACEBACK=1 to see where."
+    )

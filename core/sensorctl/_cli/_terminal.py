@@ -1,0 +1,190 @@
+"""Tables, progress and warnings for people. Users' text is printed as text, never as markup."""
+
+from __future__ import annotations
+
+import re
+import time
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from typing import Any
+
+from rich import box
+from rich.console import Console
+from rich.table import Table
+from rich.text import Text
+
+from sensorctl._context import Progress
+from sensorctl._result import Result, Series
+from sensorctl._wording import amount, headline, percent, some
+
+_MOST_ROWS = 25
+_LOG_EVERY = 10.0
+_CONTROL = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]")
+
+
+def _text(words: object, style: str = "") -> Text:
+    return Text(_CONTROL.sub("?", str(words)), style)
+
+
+def _say(words: object = "", style: str = "", *, stderr: bool = False) -> None:
+    console = Console(stderr=stderr)
+    console.print(_text(words, style), soft_wrap=stderr or not console.is_terminal)
+
+
+def _table(header: Iterable[str], rows: Iterable[Iterable[object]], right: int = 99) -> None:
+    """Columns from `right` on hold numbers."""
+    table = Table(box=box.SIMPLE_HEAD, show_edge=False)
+    for index, title in enumerate(header):
+        table.add_column(
+            _text(title), justify="right" if index >= right else "left", overflow="fold"
+        )
+    table.show_header = any(column.header for column in table.columns)
+    for row in rows:
+        table.add_row(*map(_text, row))
+    _say()
+    Console().print(table)
+
+
+def complain(message: str) -> None:
+    _say(f"error: {message}", "red", stderr=True)
+
+
+def note(message: str) -> None:
+    _say(message, "dim", stderr=True)
+
+
+def warn(warnings: Iterable[str]) -> None:
+    for warning in dict.fromkeys(warnings):
+        _say(f"warning: {warning}", "yellow", stderr=True)
+
+
+@contextmanager
+def progress() -> Iterator[Progress]:
+    """A live bar on a terminal; in a log, a line now and then."""
+    console = Console(stderr=True)
+    if not console.is_terminal:
+        due = time.monotonic() + _LOG_EVERY
+
+        def log(label: str, done: float, total: float | None) -> None:
+            nonlocal due
+            if time.monotonic() >= due:
+                due = time.monotonic() + _LOG_EVERY
+                note(f"{label}: {done / total:.0%}" if total else label)
+
+        yield log
+        return
+    from rich import progress as bars
+
+    label_column = bars.TextColumn("{task.description}", markup=False)
+    columns = (label_column, bars.BarColumn(), bars.TaskProgressColumn(), bars.TimeElapsedColumn())
+    with bars.Progress(*columns, console=console, transient=True, redirect_stdout=False) as bar:
+        line = bar.add_task("", total=None)
+
+        def update(label: str, done: float, total: float | None) -> None:
+            task = bar.tasks[line]
+            task.total, task.finished_time = total, None
+            bar.update(line, description=label, completed=done)
+
+        yield update
+
+
+def show_series(series: Series) -> None:
+    if series.kind == "single":
+        _show_result(series[0])
+        return
+    first = series[0]
+    _say(f"{first.problem}: {first.label}{f' ({first.unit})' if first.unit else ''}", "bold")
+    keys = [amount(step) for step in series.steps] or [result.solver for result in series]
+    proofs = {"optimal": "proved best", "infeasible": "impossible", "unknown": "none found"}
+    _table(
+        (series.axis or "solver", "status", "placed", "cost", "value", "bound", "gap", "seconds"),
+        (
+            (
+                key,
+                proofs.get(result.status, "not proved"),
+                len(result.sensors),
+                *map(amount, (result.cost, result.value, result.bound)),
+                "-" if result.gap is None else percent(result.gap),
+                f"{result.seconds['solve']:.2f}",
+            )
+            for key, result in zip(keys, series, strict=True)
+        ),
+        right=2,
+    )
+    _say(f"\nNo placement beats the bound on {first.optimised}; the gap is the most left to gain.")
+
+
+def _show_result(result: Result) -> None:
+    _say(headline(result), "bold")
+    _say(result.verdict, {"optimal": "green", "feasible": ""}.get(result.status, "red"))
+    if result.sensors:
+        _show_sensors(result)
+    if scalars := _scalars(result.metrics):
+        _table(("", ""), scalars, right=1)
+    if result.unseen and result.value is not None:
+        _say(f"\n{len(result.unseen):,} {result.unseen_label}: {some(result.unseen)}")
+    by = f", solved by {result.solver} in {result.seconds['solve']:.1f} s" if result.solver else ""
+    _say(f"\nBuilt in {result.seconds['build']:.1f} s{by}.", "dim")
+
+
+def _show_sensors(result: Result) -> None:
+    sensors = result.sensors[:_MOST_ROWS]
+    varied = [
+        name
+        for name, usual in (("type", None), ("x", None), ("y", None), ("z", None), ("cost", 1))
+        if any(getattr(sensor, name) != usual for sensor in result.sensors)
+    ]
+
+    def cell(value: str | float | None) -> str:
+        return value if isinstance(value, str) else "-" if value is None else f"{value:.10g}"
+
+    rows = ((s.id, *(cell(getattr(s, name)) for name in varied), amount(s.adds)) for s in sensors)
+    _table(("sensor", *varied, "adds" if result.sense == "max" else "saves"), rows, right=1)
+    if hidden := len(result.sensors) - len(sensors):
+        _say(f" ... and {hidden:,} more: --out FILE.csv or --json lists them all", "dim")
+
+
+def _scalars(facts: Mapping[str, Any]) -> list[tuple[str, str]]:
+    return [
+        (name.replace("_", " "), _fact(value))
+        for name, value in facts.items()
+        if not isinstance(value, list | dict)
+    ]
+
+
+def _fact(value: Any) -> str:
+    if isinstance(value, list):
+        return some([_fact(each) for each in value])
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    return amount(value) if isinstance(value, int | float | None) else str(value)
+
+
+def show_facts(facts: Mapping[str, Any], title: str = "") -> None:
+    shown = {name: value for name, value in facts.items() if name != "warnings"}
+    rows = [(k.replace("_", " "), _fact(v)) for k, v in shown.items() if not isinstance(v, dict)]
+    if rows:
+        _table((title, ""), rows)
+    for name, value in shown.items():
+        if isinstance(value, dict):
+            show_facts(value, name.replace("_", " "))
+
+
+def show_catalogue(catalogue: Mapping[str, Any]) -> None:
+    for problem in catalogue["problems"]:
+        _say(f"\n{problem['name']}: {problem['summary']}", "bold")
+        rows = ((o["name"], o["label"], ", ".join(o["solvers"])) for o in problem["objectives"])
+        _table(("objective", "measures", "solvers that fit"), rows)
+    for kind, title in (("solvers", "solver"), ("writers", "--out"), ("backends", "back end")):
+        if catalogue[kind]:
+            _table((title, ""), ((each["name"], each["summary"]) for each in catalogue[kind]))
+    for broken in catalogue["broken"]:
+        _say(f"\nbroken plugin {broken['name']}: {broken['error']}", "red")
+
+
+def show_checks(report: Mapping[str, Any]) -> None:
+    _table(("property", "verdict"), ((each["name"], each["verdict"]) for each in report["checks"]))
+    for check in report["checks"]:
+        if check["failure"]:
+            _say(f"\n{check['name']}", "bold red")
+            _say(check["failure"])

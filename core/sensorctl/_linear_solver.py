@@ -1,0 +1,43 @@
+"""A full solver from a thin engine."""
+
+from __future__ import annotations
+
+import importlib.util
+
+import attrs
+
+from sensorctl._objective import Linear
+from sensorctl._solver import Outcome, Run, Solver
+from sensorctl._task import Task
+
+
+@attrs.define
+class LinearSolver(Solver):
+    """Solves any linear objective with an Engine, named `module:Class` and loaded only when used.
+
+    It adds the reductions, the warm start, row separation and a time limit that always holds.
+    `library` is the import name of what the engine wraps.
+    """
+
+    name: str
+    summary: str
+    engine: str
+    library: str
+    standing: float = 50
+    capabilities: tuple[str, ...] = ("linear",)
+
+    def refusal(self, task: Task) -> str | None:
+        if importlib.util.find_spec(self.library) is None:
+            return f"it needs a library that is not installed: pip install {self.library}"
+        objectives = [task.objective, *(limit.objective for limit in task.limits)]
+        if not all(isinstance(objective, Linear) for objective in objectives):
+            return "it needs objectives with the linear capability"
+        return None
+
+    def rank(self, task: Task) -> float:
+        return self.standing
+
+    def solve(self, task: Task, run: Run) -> Outcome:
+        from sensorctl.linear._driver import solve_exactly
+
+        return solve_exactly(self.engine, run)

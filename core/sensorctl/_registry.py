@@ -1,0 +1,125 @@
+"""Finding the installed plugins. One that is broken is recorded, and stops nothing else."""
+
+from __future__ import annotations
+
+from functools import cache
+from importlib import metadata
+from typing import Any
+
+import attrs
+import pluggy
+
+from sensorctl._context import Context
+from sensorctl._errors import InputError
+from sensorctl._hooks import API_VERSION, Backend, Hooks, Writer
+from sensorctl._options import flag, specs
+from sensorctl._problem import Problem
+from sensorctl._request import RESERVED_NAMES
+from sensorctl._solver import Solver
+from sensorctl._wording import suggestion
+
+_MEMBERS = {
+    "problems": ("name", "objectives", "load", "objective", "describe", "draw"),
+    "solvers": ("name", "refusal", "rank", "solve", "capabilities"),
+    "writers": ("name", "check", "write"),
+    "backends": ("name", "options", "open"),
+}
+
+
+@attrs.frozen
+class Broken:
+    name: str
+    error: str
+
+
+class Registry:
+    def __init__(self) -> None:
+        self.problems: dict[str, Problem] = {}
+        self.solvers: dict[str, Solver] = {}
+        self.writers: dict[str, Writer] = {}
+        self.backends: dict[str, Backend] = {}
+        self.broken: list[Broken] = []
+        self.distributions: dict[str, metadata.Distribution] = {}
+        self._manager = pluggy.PluginManager("sensorctl")
+        self._manager.add_hookspecs(Hooks)
+
+    def load(self, entry_point: metadata.EntryPoint) -> None:
+        try:
+            self.register(entry_point.name, entry_point.load())
+        except (Exception, SystemExit) as error:
+            self.broken.append(Broken(entry_point.name, f"{type(error).__name__}: {error}"))
+        else:
+            if entry_point.dist is not None:
+                self.distributions[entry_point.name] = entry_point.dist
+
+    def register(self, name: str, plugin: object) -> None:
+        """All of a plugin's components, or none of them."""
+        version = getattr(plugin, "SENSORCTL_API", API_VERSION)
+        if version != API_VERSION:
+            raise ValueError(f"it is written for plugin API {version}; this is API {API_VERSION}")
+        if self._manager.has_plugin(name) or self._manager.is_registered(plugin):
+            raise ValueError("it is installed twice; the first copy is in use")
+        others = self._manager.get_plugins()
+        try:
+            self._manager.register(plugin, name)
+            found = {kind: self._components(kind, others) for kind in _MEMBERS}
+        except BaseException:
+            self._manager.unregister(name=name)
+            raise
+        for kind, components in found.items():
+            getattr(self, kind).update(components)
+
+    def problem(self, name: str) -> Problem:
+        return self._find("problem", self.problems, name)
+
+    def solver(self, name: str) -> Solver:
+        return self._find("solver", self.solvers, name)
+
+    def inspect(self, source: Any, context: Context) -> dict[str, Any] | None:
+        return self._manager.hook.sensorctl_inspect(source=source, context=context)
+
+    def _components(self, kind: str, others: set[Any]) -> dict[str, Any]:
+        hook = self._manager.subset_hook_caller(f"sensorctl_{kind}", others)
+        found: dict[str, Any] = {}
+        for component in (component for given in hook() for component in given):
+            if missing := [name for name in _MEMBERS[kind] if not hasattr(component, name)]:
+                raise TypeError(f"{type(component).__name__} lacks {', '.join(missing)}")
+            if component.name in found or component.name in getattr(self, kind):
+                raise ValueError(f"the name {component.name!r} is already among the {kind}")
+            if taken := RESERVED_NAMES & specs(getattr(component, "options", None)).keys():
+                raise ValueError(f"its option {flag(min(taken))} belongs to the core")
+            found[component.name] = component
+        return found
+
+    def _find(self, kind: str, installed: dict[str, Any], name: str) -> Any:
+        if name in installed:
+            return installed[name]
+        for broken in self.broken:
+            if broken.name == name:
+                raise InputError(f"the plugin {name!r} failed to load: {broken.error}")
+        hint = suggestion(name, installed) or " Install its plugin with pip."
+        known = ", ".join(installed) or "none"
+        raise InputError(f"no {kind} named {name!r} is installed (there are: {known}).{hint}")
+
+
+@cache
+def registry() -> Registry:
+    found = Registry()
+    # Ours load first, so that a stranger's plugin cannot displace one by taking its name.
+    entry_points = metadata.entry_points(group="sensorctl")
+    for entry_point in sorted(entry_points, key=lambda point: (_precedence(point), point.name)):
+        found.load(entry_point)
+    return found
+
+
+def _precedence(entry_point: metadata.EntryPoint) -> bool:
+    return entry_point.dist is None or entry_point.dist.name != "sensorctl"
+
+
+@cache
+def versions() -> dict[str, str]:
+    """The version of each distribution that contributes code."""
+    found = {}
+    for name in ("sensorctl", "sensorctl-core"):
+        found.update({dist.name: dist.version for dist in metadata.distributions(name=name)})
+    return found | {dist.name: dist.version for dist in registry().distributions.values()}

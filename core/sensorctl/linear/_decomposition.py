@@ -1,0 +1,140 @@
+"""Turning a task into easier ones: a cover into its blocks, a bottleneck into covers."""
+
+from __future__ import annotations
+
+import math
+import time
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from typing import TypeAlias, TypeVar
+
+import attrs
+import numpy as np
+
+from sensorctl._objective import Bottleneck
+from sensorctl._sites import Placement
+from sensorctl._solver import Outcome, Run
+from sensorctl._task import Task
+from sensorctl._trimming import trimmed
+from sensorctl.linear._model import cover_of
+from sensorctl.linear._program import Cover
+from sensorctl.linear._reduction import Reduction, reduce_cover, stack
+
+Item = TypeVar("Item")
+Method: TypeAlias = Callable[[Run], Outcome]
+
+
+def whole_cover(task: Task) -> Cover | None:
+    """The rows to cover, if the task asks for nothing but their cheapest cover."""
+    if task.optimised == "value" or task.groups or task.sites.free.any():
+        return None
+    costs = task.sites.costs
+    if task.sensors is not None and not 0 < costs.min() == costs.max():
+        return None
+    covers = [cover_of(limit, task) for limit in task.demands]
+    found = [cover for cover in covers if cover is not None]
+    return stack(found) if len(found) == len(covers) else None
+
+
+class Blocks:
+    """A cover's independent blocks, each with a Run of its own, which `publish` joins up."""
+
+    def __init__(self, run: Run, reduction: Reduction) -> None:
+        self._run, self._reduction = run, reduction
+        self._published = -math.inf
+        self.runs = [run.branch(block.task(run.task.sites.costs)) for block in reduction.blocks]
+
+    @classmethod
+    def of(cls, cover: Cover, run: Run) -> Blocks | None:
+        """None if the cover cannot be met."""
+        reduction = reduce_cover(cover, run.task)
+        return None if reduction is None else cls(run, reduction)
+
+    @property
+    def open(self) -> list[Run]:
+        """The blocks still worth working on."""
+        settled = self._run.closed or self._over_cap()
+        return [] if settled else [run for run in self.runs if not run.finished]
+
+    def each(self, work: Callable[[Item], object], items: Sequence[Item]) -> None:
+        """Do the work for every item, on all workers, publishing as it goes."""
+
+        def step(item: Item) -> None:
+            work(item)
+            if time.monotonic() - self._published > 1:
+                self.publish()
+
+        with ThreadPoolExecutor(self._run.workers) as pool:
+            try:
+                list(pool.map(step, items))
+            except BaseException:
+                self._run.stop()
+                raise
+            finally:
+                self.publish()
+
+    def publish(self) -> None:
+        self._published = time.monotonic()
+        forced, run = self._reduction.forced, self._run
+        bounds = [part.score if part.closed else part.bound for part in self.runs]
+        run.prove(run.task.cost(Placement(forced)) + sum(bound or 0 for bound in bounds))
+        pairs = zip(self._reduction.blocks, self.runs, strict=True)
+        chosen = [
+            block.sites[slice(None) if p.best is None else p.best.sites] for block, p in pairs
+        ]
+        run.offer(Placement(np.concatenate([forced, *chosen])))
+
+    def outcome(self) -> Outcome:
+        self.publish()
+        if self._over_cap():
+            return Outcome(None, infeasible=True)
+        task, outcome = self._run.task, self._run.outcome()
+        # Sites that cost nothing were all taken without a look.
+        return outcome if task.sites.costs.all() else trimmed(task, outcome)
+
+    def _over_cap(self) -> bool:
+        run, task = self._run, self._run.task
+        if run.best is not None or run.bound is None:
+            return False
+        if all(part.closed for part in self.runs):
+            return True
+        most = math.inf if task.sensors is None else task.sensors * task.sites.costs.max()
+        return run.bound * (1 - 1e-6) > min(most, math.inf if task.budget is None else task.budget)
+
+
+def bisect_levels(run: Run, method: Method) -> Outcome:
+    """Find the best level of a Bottleneck objective that `method` can reach within the limits."""
+    task, objective = run.task, run.task.objective
+    assert isinstance(objective, Bottleneck)
+    levels = objective.levels()
+
+    def place(value: float) -> int:
+        return int(np.argmin(np.abs(levels - value)))
+
+    low = place(objective.value(Placement(np.flatnonzero(task.allowed))))
+    high = place(objective.value(Placement(task.required))) + 1
+    run.prove(levels[low])
+    while not run.finished:
+        high = high if run.score is None else min(high, place(run.score))
+        if low >= high:
+            break
+        middle = (low + high) // 2
+        seconds = run.seconds_left / min(2, high - low)
+        probe = run.branch(_reaching(task, levels[middle]), seconds, gap=1)
+        outcome = method(probe)
+        if outcome.placement is not None and run.offer(outcome.placement):
+            continue
+        low = middle + 1
+        if outcome.infeasible and levels[middle] == objective.value(Placement(task.required)):
+            return outcome
+        if outcome.infeasible:
+            run.prove(levels[low])
+    return run.outcome()
+
+
+def _reaching(task: Task, level: float) -> Task:
+    """The task of reaching a level; with no budget, only the number of sensors matters."""
+    sites = task.sites
+    if task.budget is None:
+        sites = attrs.evolve(sites, costs=np.ones(len(sites)))
+    return attrs.evolve(task, sites=sites, target=float(level), start=None)

@@ -1,0 +1,54 @@
+"""The little that an integer-programming library has to provide."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Literal, Protocol
+
+import attrs
+
+from sensorctl._arrays import BoolArray, FloatArray
+from sensorctl.linear._program import Rows
+
+
+@attrs.frozen(eq=False)
+class Columns:
+    """Minimise `cost @ x` between `lower` and `upper`."""
+
+    cost: FloatArray
+    lower: FloatArray
+    upper: FloatArray
+    integer: BoolArray
+
+
+@attrs.frozen(eq=False)
+class Effort:
+    """Stop after `seconds` or `nodes`, or once within the absolute `gap`. `start` is feasible."""
+
+    seconds: float
+    start: FloatArray | None = None
+    gap: float = 0.0
+    nodes: int | None = None
+
+
+@attrs.frozen(eq=False)
+class Answer:
+    """The best `x` found, and a proved lower `bound` on the cost."""
+
+    status: Literal["optimal", "infeasible", "stopped"]
+    x: FloatArray | None = None
+    bound: float | None = None
+
+
+class Engine(Protocol):
+    """One model in one library. It runs in a process of its own, which is killed if it overruns.
+
+    `solve` may be called again after `add_rows`; with no integer column it should then resume
+    from its last basis. It may pass improving solutions to `found` as it goes.
+    """
+
+    def __init__(self, columns: Columns, seed: int) -> None: ...
+
+    def add_rows(self, rows: Rows) -> None: ...
+
+    def solve(self, effort: Effort, found: Callable[[FloatArray], None]) -> Answer: ...

@@ -1,0 +1,45 @@
+"""The process in which an engine runs: it answers pickled calls from its parent until that ends."""
+
+from __future__ import annotations
+
+import os
+import pickle
+import pkgutil
+import sys
+import threading
+import time
+from typing import Any
+
+
+def _exit_with(parent: int) -> None:
+    import psutil
+
+    while psutil.pid_exists(parent) and (os.name == "nt" or os.getppid() == parent):
+        time.sleep(1)
+    os._exit(0)
+
+
+def main(engine_path: str, parent: int) -> None:
+    # Engines print whatever they are told, so the replies get a private copy of stdout.
+    replies = os.fdopen(os.dup(1), "wb")
+    os.dup2(os.open(os.devnull, os.O_WRONLY), 1)
+
+    def send(kind: str, payload: Any) -> None:
+        pickle.dump((kind, payload), replies, pickle.HIGHEST_PROTOCOL)
+        replies.flush()
+
+    watchdog = threading.Timer(2, _exit_with, [parent])
+    watchdog.daemon = True
+    watchdog.start()
+    try:
+        engine_type = pkgutil.resolve_name(engine_path)
+        while sys.stdin.buffer.peek(1):
+            opening, rows, effort = pickle.load(sys.stdin.buffer)
+            if opening is not None:
+                engine = engine_type(*opening)
+            for part in rows:
+                engine.add_rows(part)
+            send("answer", engine.solve(effort, lambda x: send("found", x)))
+    except Exception as error:
+        send("error", f"{type(error).__name__}: {error}")
+    os._exit(0)

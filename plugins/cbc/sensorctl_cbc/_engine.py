@@ -1,0 +1,63 @@
+"""CBC, through python-mip."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+import mip
+import numpy as np
+
+from sensorctl.linear import Answer, Columns, Effort, Rows
+from sensorctl.plugin import FloatArray
+
+_HUGE = 1e30
+
+
+class Cbc:
+    def __init__(self, columns: Columns, seed: int) -> None:
+        # Unless told, python-mip takes Gurobi where it finds it.
+        self._model = model = mip.Model(sense=mip.MINIMIZE, solver_name=mip.CBC)
+        model.verbose, model.threads, model.seed = 0, 1, seed + 1
+        model.max_mip_gap = 0
+        self._relaxed = not columns.integer.any()
+        kinds = np.where(columns.integer, mip.INTEGER, mip.CONTINUOUS).tolist()
+        numbers = (columns.lower.tolist(), columns.upper.tolist(), columns.cost.tolist())
+        self._columns = [
+            model.add_var(lb=lower, ub=upper, obj=cost, var_type=kind)
+            for lower, upper, cost, kind in zip(*numbers, kinds, strict=True)
+        ]
+        # CBC cannot solve a model with no rows.
+        model.add_constr(self._columns[0] >= columns.lower[0])
+
+    def add_rows(self, rows: Rows) -> None:
+        matrix = rows.matrix
+        columns = [self._columns[index] for index in matrix.indices.tolist()]
+        values, starts = matrix.data.tolist(), matrix.indptr.tolist()
+        for row, (lower, upper) in enumerate(zip(rows.lower, rows.upper, strict=True)):
+            span = slice(starts[row], starts[row + 1])
+            # python-mip drops a row with no terms, even one that cannot hold.
+            terms = (columns[span] or self._columns[:1], values[span] or [0.0])
+            sides = [("=", lower)] if lower == upper else [(">", lower), ("<", upper)]
+            for sense, side in sides:
+                if np.isfinite(side):
+                    self._model.add_constr(mip.LinExpr(*terms, const=-float(side), sense=sense))
+
+    def solve(self, effort: Effort, found: Callable[[FloatArray], None]) -> Answer:
+        model = self._model
+        model.max_mip_gap_abs = max(effort.gap, 1e-9)
+        if effort.start is not None:
+            model.start = [
+                (column, float(value))
+                for column, value in zip(self._columns, effort.start, strict=True)
+                if column.var_type != mip.CONTINUOUS
+            ]
+        limits = {} if effort.nodes is None else {"max_nodes": effort.nodes}
+        status = model.optimize(max_seconds=effort.seconds, relax=self._relaxed, **limits)
+        if status in (mip.OptimizationStatus.INFEASIBLE, mip.OptimizationStatus.INT_INFEASIBLE):
+            return Answer("infeasible")
+        x = np.array([column.x for column in self._columns]) if model.num_solutions else None
+        if status == mip.OptimizationStatus.OPTIMAL:
+            return Answer("optimal", x, model.objective_value - effort.gap)
+        searched = status == mip.OptimizationStatus.FEASIBLE
+        sound = searched and -_HUGE < model.objective_bound < model.objective_value - 1e-6
+        return Answer("stopped", x, model.objective_bound if sound else None)
