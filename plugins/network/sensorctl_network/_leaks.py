@@ -74,6 +74,12 @@ def simulate_leaks(network: Network, options: LeakOptions, context: Context) -> 
     parts = list(context.map(_simulate_chunk, study, chunks, "Simulating leaks"))
     whole = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
     _report(network, whole["outflows"], whole["failed"], context)
+    if not len(whole["sites"]):
+        context.warn(
+            f"No leak lowers any pressure by the threshold of {options.threshold:.3g} m; the "
+            f"greatest drop is {whole['greatest'].max():.2g} m. Give a lower --threshold or a "
+            "larger --leak-area."
+        )
     speeds = np.array([snapshot.speeds for snapshot in snapshots])
     return Leaks(
         matrix=boolean_rows(whole["counts"], whole["sites"], len(junctions)),
@@ -101,13 +107,9 @@ def _choose_instants(network: Network, options: LeakOptions, context: Context) -
 
 def _live_junctions(network: Network, snapshot: Snapshot, area: float) -> BoolArray:
     with Project(network) as project:
-        normal = LeakSolver(project, network, snapshot, area).normal
-    if normal is None:
-        raise InputError(
-            f"{network.name}: the hydraulics do not converge at {clock(snapshot.time)}, even "
-            "without a leak. Mend the model, or choose other instants with --leak-times"
-        )
-    return supplied_nodes(network, ~snapshot.shut)[network.junctions] & (normal > _VACUUM_METRES)
+        solver = LeakSolver(project, network, snapshot, area)
+    supplied = supplied_nodes(network, solver.carrying)[network.junctions]
+    return supplied & (solver.normal > _VACUUM_METRES)
 
 
 def _simulate_chunk(study: _Study, junctions: IntArray) -> dict[str, NDArray[Any]]:
@@ -116,14 +118,11 @@ def _simulate_chunk(study: _Study, junctions: IntArray) -> dict[str, NDArray[Any
     for snapshot, live in zip(study.snapshots, study.live, strict=True):
         with Project(study.network) as project:
             solver = LeakSolver(project, study.network, snapshot, study.area)
-            normal = solver.normal
-            for row, junction in enumerate(junctions):
-                if normal is not None and not (live[junction] and normal[junction] > 0):
-                    continue
-                if normal is None or (answer := solver.leak(junction, normal[junction])) is None:
+            for row in np.flatnonzero((live & (solver.normal > 0))[junctions]):
+                if (answer := solver.leak(junctions[row])) is None:
                     failed[row] = True
                     continue
-                np.maximum(drops[row], normal - answer[0], out=drops[row], where=live)
+                np.maximum(drops[row], solver.normal - answer[0], out=drops[row], where=live)
                 outflows[row] = max(outflows[row], answer[1])
     sensed = drops >= study.threshold
     return {
@@ -132,6 +131,7 @@ def _simulate_chunk(study: _Study, junctions: IntArray) -> dict[str, NDArray[Any
         "drops": drops[sensed].astype(np.float32),
         "outflows": outflows,
         "failed": failed,
+        "greatest": drops.max(axis=1),
     }
 
 
@@ -146,7 +146,7 @@ def _report(network: Network, outflows: FloatArray, failed: BoolArray, context: 
             failed,
             "The hydraulics did not converge with a leak at {}; those runs were left out: {}.",
         ),
-        ((outflows == 0) & ~failed, "A leak would not flow, for lack of pressure, at {}: {}."),
+        ((outflows == 0) & ~failed, "No leak flows, for lack of pressure or supply, at {}: {}."),
     ):
         if names := [network.node_ids[junction] for junction in np.flatnonzero(which)]:
             context.warn(message.format(counted(len(names), "junction"), some(names)))
