@@ -66,7 +66,8 @@ class Findings:
 class Problem(Protocol):
     """A problem type. Subclass it to inherit the defaults.
 
-    Creating one must be cheap: import heavy libraries inside the methods.
+    Creating one must be cheap: import heavy libraries inside the methods. `samples` are small
+    inputs, each with its options, on which `sensorctl.testing` tries the problem and its solvers.
     """
 
     name: str
@@ -74,6 +75,7 @@ class Problem(Protocol):
     objectives: tuple[ObjectiveSpec, ...]
     options: type | None = None
     exports: tuple[str, ...] = ()
+    samples: tuple[tuple[Any, Mapping[str, Any]], ...] = ()
     instance_format: int = 1
 
     def load(self, source: Any, options: Any, context: Context) -> Instance:

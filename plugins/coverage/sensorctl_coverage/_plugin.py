@@ -39,6 +39,10 @@ class Coverage(Problem):
         ObjectiveSpec("worst-missed", "weight of the worst burst missed"),
     )
     options = CoverageOptions
+    samples = (
+        ("example:Net1", {"range": "1.7km", "weights": [3, 1, 4, 1, 5, 9, 2, 6, 5, 3, 5, 0]}),
+        ("example:Net1", {"range": "2.5km", "redundancy": 2, "weights": [0.5, 2, 1] * 4}),
+    )
 
     def load(self, source: Any, options: CoverageOptions, context: Context) -> Detections:
         return read_detections(source, options, context)

@@ -1,0 +1,56 @@
+"""HiGHS, through highspy."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any
+
+import highspy
+import numpy as np
+
+from sensorctl.linear import Answer, Columns, Effort, Rows
+from sensorctl.plugin import FloatArray
+
+_Status = highspy.HighsModelStatus
+
+
+class Highs:
+    def __init__(self, columns: Columns, seed: int) -> None:
+        self._highs: Any = highspy.Highs()
+        self._relaxed = not columns.integer.any()
+        self._set(output_flag=False, threads=1, random_seed=seed, mip_rel_gap=0.0)
+        count = len(columns.cost)
+        self._everything = np.arange(count, dtype=np.int32)
+        self._highs.addVars(count, columns.lower, columns.upper)
+        self._highs.changeColsCost(count, self._everything, columns.cost)
+        self._highs.changeColsIntegrality(count, self._everything, columns.integer.astype(np.uint8))
+
+    def add_rows(self, rows: Rows) -> None:
+        matrix = rows.matrix
+        entries = (matrix.nnz, matrix.indptr[:-1], matrix.indices, matrix.data)
+        self._highs.addRows(len(rows), rows.lower, rows.upper, *entries)
+
+    def solve(self, effort: Effort, found: Callable[[FloatArray], None]) -> Answer:
+        highs = self._highs
+        # The clock of HiGHS runs on from one solve to the next.
+        self._set(time_limit=highs.getRunTime() + effort.seconds, mip_abs_gap=max(effort.gap, 1e-9))
+        if effort.nodes is not None:
+            self._set(mip_max_nodes=effort.nodes)
+        if effort.start is not None:
+            highs.setSolution(len(effort.start), self._everything, effort.start)
+        highs.cbMipImprovingSolution.clear()
+        highs.cbMipImprovingSolution += lambda event: found(np.array(event.data_out.mip_solution))
+        highs.run()
+        status, info = highs.getModelStatus(), highs.getInfo()
+        if status in (_Status.kInfeasible, _Status.kUnboundedOrInfeasible):
+            return Answer("infeasible")
+        feasible = info.primal_solution_status == highspy.kSolutionStatusFeasible
+        x = np.array(highs.getSolution().col_value) if feasible else None
+        if status == _Status.kOptimal:
+            return Answer("optimal", x, info.objective_function_value - effort.gap)
+        searched = status in (_Status.kTimeLimit, _Status.kSolutionLimit) and not self._relaxed
+        return Answer("stopped", x, info.mip_dual_bound if searched else None)
+
+    def _set(self, **options: Any) -> None:
+        for name, value in options.items():
+            self._highs.setOptionValue(name, value)

@@ -1,0 +1,65 @@
+"""SCIP, through PySCIPOpt."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import pyscipopt
+
+from sensorctl.linear import Answer, Columns, Effort, Rows
+from sensorctl.plugin import FloatArray
+
+
+def _finite(side: float) -> float | None:
+    return float(side) if np.isfinite(side) else None
+
+
+class Scip:
+    def __init__(self, columns: Columns, seed: int) -> None:
+        self._model: Any = pyscipopt.Model()
+        self._model.hideOutput()
+        self._model.setParam("randomization/randomseedshift", seed)
+        self._model.setParam("numerics/feastol", 1e-7)
+        self._columns = [
+            self._model.addVar(
+                lb=_finite(low), ub=_finite(up), obj=cost, vtype="I" if whole else "C"
+            )
+            for cost, low, up, whole in zip(
+                columns.cost, columns.lower, columns.upper, columns.integer, strict=True
+            )
+        ]
+
+    def add_rows(self, rows: Rows) -> None:
+        self._model.freeTransform()
+        matrix = rows.matrix
+        for row, (lower, upper) in enumerate(zip(rows.lower, rows.upper, strict=True)):
+            span = slice(matrix.indptr[row], matrix.indptr[row + 1])
+            terms = zip(matrix.data[span].tolist(), matrix.indices[span].tolist(), strict=True)
+            total = pyscipopt.quicksum(value * self._columns[column] for value, column in terms)
+            if np.isfinite(lower) or np.isfinite(upper):
+                self._model.addCons(pyscipopt.ExprCons(total, _finite(lower), _finite(upper)))
+
+    def solve(self, effort: Effort, found: Callable[[FloatArray], None]) -> Answer:
+        model = self._model
+        nodes = -1 if effort.nodes is None else effort.nodes
+        model.setParams(
+            {
+                "limits/time": min(effort.seconds, 1e20),
+                "limits/absgap": effort.gap,
+                "limits/nodes": nodes,
+            }
+        )
+        if effort.start is not None:
+            start = model.createSol()
+            for column, value in zip(self._columns, effort.start, strict=True):
+                model.setSolVal(start, column, value)
+            model.addSol(start)
+        model.optimizeNogil()
+        status = model.getStatus()
+        if status in ("infeasible", "inforunbd"):
+            return Answer("infeasible")
+        x = np.array([model.getVal(each) for each in self._columns]) if model.getNSols() else None
+        bound = None if model.isInfinity(abs(model.getDualbound())) else model.getDualbound()
+        return Answer("optimal" if status in ("optimal", "gaplimit") else "stopped", x, bound)

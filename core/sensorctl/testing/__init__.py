@@ -1,0 +1,13 @@
+"""Checks for plugins, against brute force. It needs Hypothesis.
+
+In a pytest file, subclass a suite:
+
+    class TestMySolver(SolverSuite):
+        solver = "my-solver"
+"""
+
+from sensorctl.testing._cases import Case
+from sensorctl.testing._strategies import cases
+from sensorctl.testing._suites import ProblemSuite, SolverSuite
+
+__all__ = ["Case", "ProblemSuite", "SolverSuite", "cases"]

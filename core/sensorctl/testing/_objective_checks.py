@@ -1,0 +1,125 @@
+"""Each capability of an objective must agree with its plain value."""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy import optimize
+
+from sensorctl._objective import Bottleneck, Coverable, Incremental, Linear, sign
+from sensorctl._sites import Placement
+from sensorctl._task import Group, Limit, Task
+from sensorctl.linear import Program, Rows
+from sensorctl.testing._cases import subsets
+from sensorctl.testing._solver_checks import close, expect
+
+_PLACEMENTS_TRIED = 6
+_MOST_ROUNDS = 200
+
+
+def _some_placements(task: Task) -> list[Placement]:
+    every = subsets(task)
+    picks = np.random.default_rng(0).permutation(len(every))[:_PLACEMENTS_TRIED]
+    return [every[0], *(every[pick] for pick in picks), every[-1]]
+
+
+def _fixed_only(task: Task) -> bool:
+    return not task.sites.free.any()
+
+
+def more_is_no_worse(task: Task) -> None:
+    objective = task.objective
+    for placement in _some_placements(task):
+        value = objective.value(placement)
+        expect(np.isfinite(value), f"the value of {placement.sites} is {value}")
+        reordered = objective.value(placement[::-1])
+        expect(close(value, reordered), f"the value of {placement.sites} depends on their order")
+        fewer = objective.value(placement[1:])
+        no_worse = sign(objective) * (value - fewer) <= 0 or close(value, fewer)
+        expect(no_worse, f"{placement.sites} scores {value}, but {fewer} without the first")
+        perfect = getattr(objective, "perfect", value)
+        within = sign(objective) * (perfect - value) <= 0 or close(perfect, value)
+        expect(within, f"{placement.sites} scores {value}, beyond the perfect {perfect}")
+
+
+def incremental_agrees(task: Task) -> None:
+    objective = task.objective
+    if not isinstance(objective, Incremental) or not _fixed_only(task):
+        return
+    pool, chosen = np.flatnonzero(task.allowed), set[int]()
+    state, earlier = objective.start(), dict[int, float]()
+    for site in [*pool.tolist(), *np.random.default_rng(0).choice(pool, 12).tolist()]:
+        value = objective.value(Placement(sorted(chosen)))
+        expect(close(state.value, value), f"at {chosen} the state says {state.value}, not {value}")
+        inside, outside = np.array(sorted(chosen), int), np.setdiff1d(pool, list(chosen))
+        for name, sites in (("gains", outside.astype(int)), ("losses", inside)):
+            for other, said in zip(sites.tolist(), getattr(state, name)(sites), strict=True):
+                changed = objective.value(Placement(sorted(chosen ^ {other})))
+                true = abs(changed - value)
+                agrees = close(said, true) or abs(said - true) <= 1e-9 * abs(value)
+                expect(agrees, f"at {chosen}, {name} gives {said} for site {other}, not {true}")
+                if name == "gains" and objective.submodular:
+                    falls = said <= earlier.get(other, said) * (1 + 1e-6) + 1e-9
+                    expect(falls, f"it claims to be submodular, yet the gain of {other} grew")
+                    earlier[other] = said
+        if site in chosen:
+            earlier.clear()
+        (state.drop if site in chosen else state.add)(site)
+        chosen ^= {site}
+
+
+def linear_agrees(task: Task) -> None:
+    objective = task.objective
+    if not isinstance(objective, Linear) or not _fixed_only(task):
+        return
+    # A group of all sites forbids the program to leave any out as needless.
+    everything = (Group(np.arange(len(task.sites))),)
+    plain = Task(task.sites, objective, allowed=task.allowed, groups=everything)
+    program = objective.program(plain)
+    for placement in _some_placements(task):
+        value, said = objective.value(placement), _best_value(program, plain, placement)
+        expect(close(said, value), f"at {placement.sites} the program gives {said}, not {value}")
+        if program.encode is not None:
+            x = program.encode(placement)
+            activity, rows = program.rows.matrix @ x, program.rows
+            within = (rows.lower - 1e-6 <= activity) & (activity <= rows.upper + 1e-6)
+            expect(within.all(), f"the encoding of {placement.sites} breaks a row")
+            encoded = float(program.offset + program.value @ x)
+            expect(close(encoded, value), f"{placement.sites} encodes as {encoded}, not {value}")
+
+
+def _best_value(program: Program, task: Task, placement: Placement) -> float:
+    lower, upper = program.lower.astype(float), program.upper.astype(float)
+    lower[: len(task.sites)] = upper[: len(task.sites)] = placement.counts(len(task.sites))
+    rows = program.rows
+    cost = sign(task.objective) * program.value
+    for _ in range(_MOST_ROUNDS):
+        found = optimize.milp(
+            1e4 * cost / (np.abs(cost).max() or 1),
+            integrality=program.integer,
+            bounds=optimize.Bounds(lower, upper),
+            constraints=[(rows.matrix, rows.lower, rows.upper)] if len(rows) else [],
+            options={"mip_rel_gap": 0},
+        )
+        expect(found.status == 0, f"at {placement.sites} the program fails: {found.message}")
+        if program.separate is None or not (cuts := program.separate(found.x)):
+            return float(program.offset + program.value @ found.x)
+        rows = Rows.stack([rows, cuts])
+    raise AssertionError(f"at {placement.sites} the separation of rows never ends")
+
+
+def covers_agree(task: Task) -> None:
+    objective = task.objective
+    if not isinstance(objective, Coverable) or not _fixed_only(task):
+        return
+    every = subsets(task)
+    values = [objective.value(placement) for placement in every]
+    for target in {objective.value(placement) for placement in _some_placements(task)}:
+        cover = objective.cover(target, task.allowed)
+        if isinstance(objective, Bottleneck):
+            listed = any(close(level, target) for level in objective.levels())
+            expect(listed and cover is not None, f"the value {target} lacks a level or a cover")
+        for placement, value in zip(every, values, strict=True) if cover is not None else ():
+            assert cover is not None
+            covered = (cover.matrix @ placement.counts(len(task.sites)) >= cover.need).all()
+            agrees = covered == Limit(objective, target).met_by(value)
+            expect(agrees, f"the cover for {target} misjudges {placement.sites}, worth {value}")
