@@ -24,7 +24,9 @@ from sensorctl.tables._grid import (
 
 _DECLARED = re.compile(r'\s*"?sep=([^\w\n"])"?[,;\t ]*$', re.IGNORECASE)
 _QUOTED = re.compile(r'"[^"]*"')
-_NOT_A_TABLE = re.compile(r'\s*(?:(<[?!a-zA-Z])|(\{\s*"|\[\s*[\[{])|version https://git-lfs)')
+_NOT_A_TABLE = re.compile(
+    r'\s*(?:(<(?:[?!]|html|table))|(\{\s*"|\[\s*[\[{])|version https://git-lfs)'
+)
 _BLOCK = 1 << 20
 _LONG_LINE = 200
 
@@ -42,6 +44,8 @@ def split_text(text: str, name: str, separator: str | None = None, *, spaces: bo
     unfinished = bool(lines[-1])
     if not unfinished:
         lines.pop()
+    if "```" in text:  # pasted from a web page
+        lines = ["" if line.startswith("```") else line for line in lines]
     if lines and (declared := _DECLARED.match(lines[0])):
         separator, lines[0] = separator or declared[1], ""
     separator = separator or _find_separator(lines, spaces)

@@ -4,12 +4,10 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
-import attrs
-
 from sensorctl._context import Context
 from sensorctl._errors import InputError
 from sensorctl._wording import some
-from sensorctl.tables._grid import Codes, Grid
+from sensorctl.tables._grid import Grid
 from sensorctl.tables._words import (
     could_be_ids,
     counts_up,
@@ -26,74 +24,81 @@ _BEYOND_CHANCE = 8  # this many different whole numbers, where no other row has 
 _MARK_IDS = "start the header with a cell such as 'event', above a column of row labels"
 
 
-@attrs.frozen
 class _Edge:
-    """The first row, or the first column, bar the corner that they share."""
+    """The first row, or the first column. Its `cells` leave out the corner that the two share."""
 
-    grid: Grid
-    codes: Codes
-    name: str
-    binary: bool
-    cells: tuple[str, ...] = attrs.field(
-        default=attrs.Factory(lambda self: self.grid.spell(self.codes[0, 1:]), takes_self=True)
-    )
+    def __init__(self, grid: Grid, name: str, binary: bool) -> None:
+        self.grid, self.name, self.binary = grid, name, binary
+        self.codes = grid.codes if name == "row" else grid.codes.T
+        self.corner, self.cells = grid.cell(0, 0), grid.spell(self.codes[0, 1:])
+        names = sum(is_text(cell) and not is_missing(cell) for cell in self.cells)
+        self.is_names = 2 * names > len(self.cells)
+        self.odd = sum(truth(cell) is None for cell in self.cells) if binary else names
 
-    @property
-    def has_names(self) -> bool:
-        """Whether it holds text that is ids, rather than a slip among values."""
-        text = [cell for cell in self.cells if is_text(cell) and not is_missing(cell)]
-        return 2 * len(text) > len(self.cells) or (bool(text) and could_be_ids(self.cells))
+    def owns_corner(self) -> bool:
+        """Whether the corner is like this edge's ids, as `s1` is like `s2` and `s3`."""
+        return "9" in shape(self.corner) and shape(self.corner) in shapes(self.cells)
 
-    @property
-    def cannot_be_values(self) -> bool:
-        """Whether it is ids for certain. Over 0 and 1, any other numbers are."""
-        if self.has_names or not self.binary:
-            return self.has_names
-        others = sum(truth(cell) is None for cell in self.cells)
-        if 2 * others > len(self.cells) and self._values_follow:
+    def is_ids(self, other: _Edge) -> bool:
+        """Whether the cells that cannot be values are ids, rather than slips among values."""
+        if self.is_names or not self.odd:
+            return self.is_names
+        if self.binary:
+            inner = self.grid.spell(self.codes[1:_SAMPLE, 1:_SAMPLE].ravel())
+            if 2 * sum(truth(cell) is None for cell in inner) > len(inner):
+                return False
+            if 2 * self.odd > len(self.cells) or counts_up((self.corner, *self.cells)):
+                return True
+        if (other.is_names and other.owns_corner()) or not could_be_ids(self.cells):
+            return False
+        if not self.corner or is_text(self.corner):
             return True
-        return others > 0 and could_be_ids(self.cells) and self._values_follow
+        value = self.binary and truth(self.corner) is not None
+        return not value and could_be_ids((self.corner, *self.cells))
 
-    @property
-    def _values_follow(self) -> bool:
-        inner = self.grid.spell(self.codes[1:_SAMPLE, 1:_SAMPLE].ravel())
-        return 2 * sum(truth(cell) is None for cell in inner) <= len(inner)
+    def is_doubtful(self) -> bool:
+        """Whether, though taken for ids, half of it could be values."""
+        cells = (self.corner, *self.cells)
+        if self.is_names or not self.corner or counts_up(cells):
+            return False
+        return not self.binary or 2 * sum(truth(cell) is None for cell in cells) <= len(cells)
 
-    @property
     def stands_out(self) -> bool:
-        """Whether it could be ids and none of the next few rows, or columns, could."""
+        """Whether it is like ids in a way that none of the next few rows, or columns, is."""
         inner = [self.grid.spell(codes) for codes in self.codes[1:_SAMPLE, 1:]]
-        return bool(inner) and could_be_ids(self.cells) and not any(map(could_be_ids, inner))
+        if not inner or not could_be_ids(self.cells):
+            return False
+        if not any(map(could_be_ids, inner)):
+            return True
+        return len(self.cells) > 3 and _rises(self.cells) and not any(map(_rises, inner))
+
+
+def _rises(cells: Sequence[str]) -> bool:
+    keys = [(len(cell), cell) for cell in cells]
+    return could_be_ids(cells) and keys == sorted(keys)
 
 
 def find_edges(grid: Grid, context: Context, *, binary: bool) -> tuple[bool, bool]:
     """Whether there is a header, and whether there are row labels. `binary` is for 0/1 values."""
-    top = _Edge(grid, grid.codes, "row", binary)
-    side = _Edge(grid, grid.codes.T, "column", binary)
-    corner = grid.cell(0, 0)
-    header = top.cannot_be_values if grid.header is None else grid.header
-    labels = side.cannot_be_values if grid.labels is None else grid.labels
-    if grid.header is False:
-        return False, labels or (grid.labels is None and is_text(corner) and len(grid) == 1)
-    if grid.labels is None and names_ids(corner):
+    top, side = _Edge(grid, "row", binary), _Edge(grid, "column", binary)
+    corner = top.corner
+    if grid.header is not False and names_ids(corner):
         return True, grid.width > 1
-    if header and labels:
-        if not side.has_names and grid.labels is None and shape(corner) in shapes(top.cells):
-            if corner.isdigit() or counts_up([corner.lstrip("sS"), *_digits(top.cells)]):
-                return True, False  # the corner is one more site, so the odd cell is a fault
-            _say(side, context, ids=True)
-        return True, True
-    if header or labels:
-        known, open_edge = (top, side) if header else (side, top)
-        other = _corner_heads(corner, known, open_edge, context)
-        if binary and not header and not side.has_names and not other:
-            _say(side, context, ids=True)
-        return (True, other) if header else (other, True)
+    header = top.is_ids(side) if grid.header is None else grid.header
+    labels = side.is_ids(top) if grid.labels is None else grid.labels
+    if header and grid.labels is None and not side.is_names and top.owns_corner():
+        labels = False  # the corner is one more site, so what is odd below it is a slip
+    if header and grid.header is None and top.is_doubtful():
+        _say(top, context, ids=True)
+    if labels and grid.labels is None and (side.is_doubtful() or not (header or side.is_names)):
+        _say(side, context, ids=True)
+    if grid.header is False or (header and labels):
+        return header, labels
+    if header:
+        return True, _corner_heads(corner, top, side, context)
+    if labels:
+        return _corner_heads(corner, side, top, context), True
     return _among_numbers(corner, top, side, context)
-
-
-def _digits(cells: Sequence[str]) -> list[str]:
-    return ["".join(filter(str.isdigit, cell)) for cell in cells]
 
 
 def _corner_heads(corner: str, known: _Edge, edge: _Edge, context: Context) -> bool:
@@ -105,7 +110,7 @@ def _corner_heads(corner: str, known: _Edge, edge: _Edge, context: Context) -> b
     kinds = shapes(known.cells)
     if shape(corner) in kinds or not is_text(corner):
         if not edge.binary and len(edge.cells) >= 3 and counts_up(edge.cells):
-            ids = "9" not in shape(corner) and (edge.stands_out or len(edge.cells) > 4)
+            ids = "9" not in shape(corner) and (edge.stands_out() or len(edge.cells) > 4)
             _say(edge, context, ids=ids)
             return ids
         return False
@@ -114,7 +119,7 @@ def _corner_heads(corner: str, known: _Edge, edge: _Edge, context: Context) -> b
     if "9" not in shape(corner) and all("9" in kind for kind in kinds):
         _say(edge, context, ids=True)
         return True
-    if edge.stands_out or counts_up(edge.cells):
+    if edge.stands_out() or counts_up(edge.cells):
         raise InputError(
             f"{edge.grid.place(0, 0)}: the first {edge.name} ({some((corner, *edge.cells), 4)}) "
             f"could be ids or values. If it is ids, write 'event' in this cell; if not, "
@@ -137,7 +142,7 @@ def _among_numbers(corner: str, top: _Edge, side: _Edge, context: Context) -> tu
         return True, bool(both)
     if not corner and both:
         ids = (counts_up(top.cells) and counts_up(side.cells)) or not _has_gaps(grid)
-        ids = ids or top.stands_out or min(len(top.cells), len(side.cells)) >= 3
+        ids = ids or top.stands_out() or min(len(top.cells), len(side.cells)) >= 3
         if not (ids and counts_up(side.cells)):
             _say(top, context, ids=ids)
         return ids, ids
@@ -153,15 +158,10 @@ def _numbers_are_ids(corner: str, edge: _Edge, context: Context) -> bool:
     cells = (corner, *edge.cells)
     if len(edge.codes) < 2 or not could_be_ids(cells) or is_missing(corner):
         return False
-    if edge.binary:
-        ids = truth(corner) is None and edge.name == "row"
-        if ids:
-            _say(edge, context, ids=True)
-        return ids
-    if len(cells) < 3 or not (edge.stands_out or counts_up(cells)):
+    if edge.binary or len(cells) < 3 or not (edge.stands_out() or counts_up(cells)):
         return False
     if counts_up(cells):
-        ids = edge.stands_out or len(cells) > 4
+        ids = edge.stands_out() or len(cells) > 4
     else:
         ids = len(cells) >= _BEYOND_CHANCE and len(edge.codes) > 3
     _say(edge, context, ids=ids)

@@ -65,7 +65,7 @@ class Vocabulary(dict[str, int]):
 
 @attrs.frozen(eq=False, kw_only=True)
 class Grid:
-    """`widths` counts each row's cells as written, and `lines` says where each row came from.
+    """`widths` counts each row's cells as written; `lines` and `columns` say where they were.
 
     `header` is None unless the source itself says whether the first row is one, and `labels`
     likewise for the first column. `unfinished` marks text whose last line has no line end.
@@ -78,7 +78,9 @@ class Grid:
     lines: IntArray
     origin: Literal["text", "sheet", "python"]
     separator: str | None = None
-    first_column: int = 0
+    columns: IntArray = attrs.field(
+        default=attrs.Factory(lambda self: np.arange(self.width), takes_self=True)
+    )
     header: bool | None = None
     labels: bool | None = None
     unfinished: bool = False
@@ -113,7 +115,18 @@ class Grid:
             self,
             codes=self.codes[:, first:end],
             widths=np.clip(self.widths, first, end) - first,
-            first_column=self.first_column + first,
+            columns=self.columns[first:end],
+        )
+
+    def pick(self, columns: Sequence[int]) -> Grid:
+        """These columns of a rectangle, in this order."""
+        if list(columns) == list(range(self.width)):
+            return self
+        return attrs.evolve(
+            self,
+            codes=self.codes[:, columns],
+            widths=np.full(len(self), len(columns)),
+            columns=self.columns[list(columns)],
         )
 
     def place(self, row: int, column: int | None = None) -> str:
@@ -125,7 +138,7 @@ class Grid:
         where = "header" if line < 0 else f"{'line' if self.origin == 'text' else 'row'} {line}"
         if column is None or self.separator == ONE_COLUMN:
             return where
-        column += self.first_column
+        column = int(self.columns[column])
         if self.origin == "sheet":
             from openpyxl.utils import get_column_letter
 

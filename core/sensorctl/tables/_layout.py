@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from collections import Counter
 from collections.abc import Iterable, Sequence
 
 import attrs
@@ -13,10 +14,9 @@ from sensorctl._context import Context
 from sensorctl._errors import InputError
 from sensorctl._wording import counted
 from sensorctl.tables._grid import EMPTY, Grid, quoted
-from sensorctl.tables._words import fold, is_missing, is_text, names_ids, shape, shapes
+from sensorctl.tables._words import fold, is_missing, is_text, is_total, names_ids, shape, shapes
 
 _MOST_TITLES = 30
-_TOTAL = re.compile(r"(grand )?(totals?|sum)\s*:?", re.IGNORECASE)
 
 
 def find_table(grid: Grid, context: Context, expect: Iterable[str] = ()) -> Grid:
@@ -27,7 +27,7 @@ def find_table(grid: Grid, context: Context, expect: Iterable[str] = ()) -> Grid
         _check_widths(grid)
         return grid
     grid = _trim_columns(_keep(grid, grid.codes.any(axis=1)))
-    grid = _trim_columns(_without_comments(grid))
+    grid = _trim_columns(_without_comments(grid, context))
     titles = _count_titles(grid, {fold(name) for name in expect})
     if titles:
         context.warn(
@@ -59,7 +59,7 @@ def _beginning(grid: Grid, row: int) -> str:
     return f"{quoted(_filled(grid, row)[0])} on {grid.position(row)}"
 
 
-def _without_comments(grid: Grid) -> Grid:
+def _without_comments(grid: Grid, context: Context) -> Grid:
     """Drops rows that start with `# `, bar a header that is marked so, as numpy writes it."""
     marked = [code for code in np.unique(grid.codes[:, 0]) if grid.words[code][:2] in ("#", "# ")]
     comments = np.isin(grid.codes[:, 0], marked)
@@ -73,6 +73,8 @@ def _without_comments(grid: Grid) -> Grid:
             grid, comments[first - 1] = attrs.evolve(grid, words=words), False
         elif not start and len(above) == grid.widths[first]:
             comments[first - 1] = False  # `#` heads a column of row numbers
+    if (full := comments & grid.codes[:, -1].astype(bool)).any() and grid.width > 2:
+        context.warn(f"{grid.name}: skipped {_beginning(grid, int(full.argmax()))} as a comment.")
     return _keep(grid, ~comments)
 
 
@@ -82,7 +84,13 @@ def _count_titles(grid: Grid, expect: set[str]) -> int:
     # A title starts with text, so the table cannot start below a row that does not.
     last = min(len(head) - 1, _MOST_TITLES)
     last = next((row for row in range(last) if not _could_be_title(head[row])), last)
-    named = [len(expect.intersection(map(fold, cells))) for cells in head[: last + 1]]
+    wide = sum(len(cells) > 1 for cells in head)
+    if wide == 1 and last and (grid.widths[1:] == 1).all() and " " in "".join(head[0]):
+        return 1  # a title with a comma in it, above a single column
+    # A name that recurs in other rows is a value, such as `junction` in a column of kinds.
+    uses = Counter(name for cells in set(head) for name in expect.intersection(map(fold, cells)))
+    once = {name for name, count in uses.items() if count == 1}
+    named = [len(once.intersection(map(fold, cells))) for cells in head[: last + 1]]
     header = max(range(last + 1), key=lambda row: (bool(named[row]) * len(head[row]), named[row]))
     if named[header] and len(head[header]) >= min(fullest, max(2, fullest - 1)):
         return header
@@ -102,7 +110,7 @@ def _could_be_title(cells: Sequence[str]) -> bool:
 def _is_title(grid: Grid, head: list[tuple[str, ...]], row: int, fullest: int) -> bool:
     cells, below = head[row], head[row + 1]
     gaps = np.diff(grid.lines[: len(head)])
-    set_apart = bool(gaps[row] > gaps[row + 1 :].max(initial=1))
+    set_apart = bool(gaps[row] > np.median([1, *gaps[row + 1 :]]))
     numbers_follow = any(not is_text(cell) for later in head[row + 2 :] for cell in later)
     over_header = numbers_follow and all(is_text(cell) and not is_missing(cell) for cell in below)
     if fullest == 1:
@@ -110,32 +118,44 @@ def _is_title(grid: Grid, head: list[tuple[str, ...]], row: int, fullest: int) -
         return prose and (set_apart or over_header or names_ids(below[0]))
     labels = [later[0] for later in head[row + 1 :]]
     like_a_label = shape(cells[0]) in shapes(labels[1:] or labels)
+    if grid.codes[row, 0] == EMPTY and len(cells) == fullest - 1 and not over_header:
+        return False  # a header with nothing above the row labels
     if len(cells) == 1:
-        if grid.codes[row, 0] == EMPTY and fullest == 2 and not over_header:
-            return False  # the header of a labelled column
-        # It could be a labelled row whose other cells are empty, or left out.
+        # It could be a labelled row whose other cells are empty.
         return over_header or set_apart or not like_a_label or names_ids(below[0])
+    if cells[0].endswith(":") and len(cells) == 2 and not like_a_label:
+        return True
     if over_header and len(below) >= len(cells):
         spans = len(cells) >= fullest - 1 and grid.widths[row] == grid.widths[row + 1]
         return set_apart or not spans or (names_ids(below[0]) and not names_ids(cells[0]))
-    short = len(cells) < fullest - 1 and grid.widths[row] < grid.widths[row + 1]
-    prose = " " in cells[0] or cells[0].endswith(":")
-    return not like_a_label and (short or (prose and set_apart and len(cells) < fullest))
+    if like_a_label or names_ids(cells[0]) or len(cells) == fullest:
+        return False
+    narrow = grid.widths[row] < grid.widths[row + 1]
+    prose = any(" " in cell for cell in cells) and len(shapes(cells)) > 1
+    return (len(cells) < fullest - 1 and narrow) or (prose and set_apart)
 
 
 def _without_footer(grid: Grid, context: Context) -> Grid:
     end = len(grid)
-    labels = shapes(grid.spell(grid.codes[1 : min(1000, max(2, end - 3)), 0]))
-    while end > 2 and len(grid) - end < _MOST_TITLES:
-        cells = _filled(grid, end - 1)
-        unlike = shape(cells[0]) not in labels
-        note = len(cells) == 1 and " " in cells[0] and is_text(cells[0]) and unlike
-        total = _TOTAL.fullmatch(cells[0]) and not any(map(is_text, cells[1:]))
-        if not (note or total):
-            break
+    while end > 2 and len(grid) - end < _MOST_TITLES and _is_footer(grid, end - 1):
         end -= 1
         context.warn(f"{grid.name}: skipped {_beginning(grid, end)}, below the table.")
     return attrs.evolve(grid.take(slice(end)), unfinished=grid.unfinished and end == len(grid))
+
+
+def _is_footer(grid: Grid, row: int) -> bool:
+    first, *rest = _filled(grid, row)
+    if rest:
+        return is_total(first) and not any(map(is_text, rest))
+    above = grid.take(slice(1, min(1000, max(2, row - 2))))
+    labels = grid.take(slice(1, min(1000, row))).column(0)
+    if " " not in first or not is_text(first) or shape(first) in shapes(above.column(0)):
+        return False
+    # It could still be a labelled row whose other cells are empty.
+    set_apart = np.diff(grid.lines[max(row - 3, 0) : row + 1]).max() > 1
+    among_numbers = not any(is_text(label) and " " not in label for label in labels)
+    odd = grid.width > 1 and (grid.widths[row] == 1 or above.codes.all())
+    return bool(set_apart or among_numbers or odd or ": " in first)
 
 
 def _without_repeated_header(grid: Grid) -> Grid:

@@ -49,7 +49,8 @@ def _from_table(grid: Grid, context: Context) -> tuple[str, ...]:
         ids = tuple(first[at] for at in columns)
         check_ids(ids, lambda index: table.place(0, columns[index]))
         return ids
-    if table.width > 1 and not named and any(map(is_text, table.row(len(table) - 1)[1:])):
+    last, *others = table.row(len(table) - 1)
+    if not named and (any(map(is_text, others)) or shape(last) in shapes(others)):
         raise InputError(
             f"{table.place(0)}: has {table.width} columns ({some(first, 5)}). "
             "Give one id to a line, or head the column of ids 'id'"

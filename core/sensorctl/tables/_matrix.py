@@ -8,6 +8,7 @@ from typing import Any
 import attrs
 import numpy as np
 
+from sensorctl._arrays import BoolArray
 from sensorctl._context import Context
 from sensorctl._errors import InputError
 from sensorctl._wording import counted
@@ -18,7 +19,7 @@ from sensorctl.tables._layout import find_table
 from sensorctl.tables._numbers import NumberReader, distinct
 from sensorctl.tables._objects import as_text, describe, is_counting, is_pandas, is_sparse
 from sensorctl.tables._source import load
-from sensorctl.tables._words import names_ids, truth
+from sensorctl.tables._words import is_text, is_total, names_ids, names_notes, shape, shapes, truth
 
 _NOT_BINARY = "is not 0 or 1 (or TRUE/FALSE, yes/no, or empty for not detected)"
 
@@ -121,8 +122,14 @@ def _numeric_object(source: Any) -> Matrix | None:
         () if is_counting(axis) else tuple(clean(as_text(label)) for label in axis)
         for axis in source.axes
     )
-    if not rows and columns and (names_ids(columns[0]) or columns[0].startswith("Unnamed: ")):
-        return None
+    if {"0", "0.1", "0.2"} <= set(columns):
+        raise InputError(
+            f"{name}: its columns are named 0, 0.1, 0.2, as when pandas takes a row of values for "
+            "a header. Read the file with header=None"
+        )
+    unlike = not rows and columns and shape(columns[0]) not in shapes(columns[1:])
+    if unlike or any(names_ids(column) or is_total(column) for column in columns):
+        return None  # a column may hold ids or totals
     check_ids(rows, lambda row: f"{name}, row {row}")
     check_ids(columns, lambda column: f"{name}, column {column}")
     values = source.to_numpy(np.result_type(bool, *set(source.dtypes)))
@@ -144,7 +151,9 @@ def _refuse_any(wrong: Any, values: Any, source: Any, cause: str) -> None:
 def _refuse_nan(matrix: Matrix, source: Any) -> None:
     """In a frame NaN is how an empty cell is held. Elsewhere it is a calculation gone wrong."""
     if not is_pandas(source, "DataFrame") and not is_sparse(source):
-        _refuse_any(np.isnan(matrix.values), matrix.values, source, "is not a number")
+        _refuse_any(
+            np.isnan(matrix.values), matrix.values, source, "is not a number. Write 0 or inf"
+        )
 
 
 def _dense(values: Any, empty: float, context: Context) -> Any:
@@ -162,14 +171,13 @@ def _dense(values: Any, empty: float, context: Context) -> Any:
 def _matrix_of_cells(source: Any, context: Context, *, binary: bool) -> Matrix:
     """A matrix whose values are still a Grid."""
     whole = load(source, context)
-    table = find_table(whole, context)
+    table = _tidy_columns(find_table(whole, context), context)
     header, labels = find_edges(table, context, binary=binary)
     body = table.take(slice(header, None))
     rows = body.column(0) if labels else ()
     columns = table.row(0)[labels:] if header else ()
     cells = body.between(labels, table.width)
-    if header:
-        _check_header(table, columns, labels)
+    check_ids(columns, lambda column: table.place(0, column + labels))
     check_ids(rows, lambda row: body.place(row, 0))
     if table.origin != "python" and cells.codes.size:
         _check_ending(cells)
@@ -177,8 +185,21 @@ def _matrix_of_cells(source: Any, context: Context, *, binary: bool) -> Matrix:
     return _with_ids(cells, cells.codes.shape, rows, columns, table.name)
 
 
-def _check_header(table: Grid, columns: tuple[str, ...], labels: bool) -> None:
-    check_ids(columns, lambda column: table.place(0, column + labels))
+def _tidy_columns(table: Grid, context: Context) -> Grid:
+    """By its header: the ids first, and no spacers, notes or totals."""
+    header = table.row(0)
+    if table.header is False or len(table) < 2 or 2 * sum(map(is_text, header)) <= len(set(header)):
+        return table
+    used = table.codes.any(axis=0)
+    order = [at for at in range(table.width) if used[at] or not at]
+    for at in order[1:]:
+        if names_notes(header[at]) or (is_total(header[at]) and at == order[-1]):
+            context.warn(f"{table.name}: skipped the column {header[at]!r}.")
+            order.remove(at)
+    named = [at for at in order if names_ids(header[at])]
+    if len(named) == 1 and not table.labels and not any(map(is_text, table.column(0)[1:])):
+        order.sort(key=lambda at: at != named[0])
+    return table.pick(order)
 
 
 def _check_ending(cells: Grid) -> None:
@@ -193,29 +214,36 @@ def _check_ending(cells: Grid) -> None:
 def _restore_blanks(
     cells: Grid, whole: Grid, context: Context, *, rows: bool, columns: bool
 ) -> Grid:
-    """Where empty cells are values, an empty row or column without an id may be values too."""
-    if not (rows or columns) or cells.codes.all():
+    """An empty row or column that has no id is values if other cells are empty, else spacing."""
+    if not (rows or columns):
         return cells
-    first, end = cells.first_column, cells.first_column + cells.width
+    kept = np.isin(whole.lines, cells.lines)
+    blank = _blank_rows(cells, whole) & rows
+    span = cells.columns.tolist()
     if columns and whole.origin == "text":
-        kept = np.isin(whole.lines, cells.lines)
-        first, end = (0 if rows else first), int(whole.widths[kept].min())
-    blank = ~whole.codes.any(axis=1) & (whole.widths >= max(end, 2)) & rows
-    if not columns:
-        blank &= whole.lines > cells.lines[0] - 1 - _blank_rows_above(whole, cells)
-    restored = whole.take(blank | np.isin(whole.lines, cells.lines)).between(first, end)
-    for count, what in ((blank.sum(), "row"), (restored.width - cells.width, "column")):
+        span = list(range(0 if rows else span[0], int(whole.widths[kept].min())))
+    if cells.codes.all():
+        # A separator at the end of each line is too common to mention.
+        counts = blank.sum(), cells.columns[0] - span[0]
+        fate = "skipped. If a blank is a value, write 0 or inf in its place"
+    else:
+        counts = blank.sum(), len(span) - cells.width
+        fate = "kept as part of the matrix, since it has other empty cells"
+        cells = whole.take(kept | blank).pick(span) if any(counts) else cells
+    for count, what in zip(counts, ("empty row", "empty column"), strict=True):
         if count:
-            context.warn(
-                f"{cells.name}: {counted(int(count), f'empty {what}')} counted as part of the "
-                f"matrix, since it has other empty cells and no ids for its {what}s."
-            )
-    return restored
+            context.warn(f"{cells.name}: {counted(int(count), what)} without an id: {fate}.")
+    return cells
 
 
-def _blank_rows_above(whole: Grid, cells: Grid) -> int:
-    used = whole.lines[whole.codes.any(axis=1) & (whole.lines < cells.lines[0])]
-    return int(cells.lines[0] - 1 - used.max(initial=0))
+def _blank_rows(cells: Grid, whole: Grid) -> BoolArray:
+    """The empty rows that are as wide as the matrix, from its header or title to its end."""
+    used = whole.codes.any(axis=1)
+    start = whole.lines[used & (whole.lines < cells.lines[0])].max(initial=0)
+    blank = ~used & (whole.widths > cells.columns[-1]) & (whole.lines > start)
+    if whole.origin == "sheet" or whole.width == 1:  # nothing shows where these begin or end
+        blank &= (whole.lines > cells.lines[0]) & (whole.lines < cells.lines[-1])
+    return blank
 
 
 def _detections(cells: Grid) -> Any:

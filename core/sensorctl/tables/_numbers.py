@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import NoReturn
 
 import attrs
@@ -19,6 +19,7 @@ _INFINITE = {"inf", "+inf", "infinity", "+infinity", "\u221e", "never"}
 _SYMBOL = re.compile(r"^([-+]?)([$€£¥])\s*|\s*([$€£¥%])$")
 _PLAIN = re.compile(r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?", re.ASCII)
 _GROUPING = " '\u2019\u00a0\u202f\u2009"
+_PLAIN_FORMS = {0x2212: "-"} | {0xFEE0 + code: chr(code) for code in b"+,-.0123456789"}
 _UNGROUP = dict.fromkeys(map(ord, _GROUPING))
 
 
@@ -35,7 +36,7 @@ _POINT, _COMMA = _written_with(".", ","), _written_with(",", ".")
 
 def _bare(word: str) -> tuple[str, str]:
     """The word without its currency or percent sign, and that sign."""
-    word = word.replace("\u2212", "-")
+    word = word.translate(_PLAIN_FORMS)
     sign = _SYMBOL.search(word)
     return (_SYMBOL.sub(r"\1", word, count=1), sign[2] or sign[3]) if sign else (word, "")
 
@@ -91,19 +92,31 @@ class NumberReader:
 
     def _parse(self, codes: Codes) -> FloatArray:
         words = self.cells.spell(codes)
-        if self.cells.separator != ";" and all(map(is_plain, words)):
+        if all(map(is_plain, words)) and not self._points_may_group(words):
             return np.array(words, dtype=float)
         point, comma = np.array([readings(word) for word in words]).reshape(-1, 2).T
         no_point, no_comma = np.isnan(point), np.isnan(comma)
         self._refuse_any(codes[no_point & no_comma], "is not a number")
         self._check_signs(codes, words)
+        differ = point != comma
+        if not self._points_may_group(words):
+            no_comma |= differ & np.array([is_plain(word) for word in words])
         if no_point.any() and no_comma.any():
             other = quoted(words[int(no_comma.argmax())])
             self._refuse(codes[no_point], f"has a decimal comma but {other} has a point. Use one")
         if no_point.any() or no_comma.any():
             return comma if no_point.any() else point
-        doubtful = codes[point != comma]
-        return comma if len(doubtful) and self._means_comma(doubtful) else point
+        return comma if differ.any() and self._means_comma(codes[differ]) else point
+
+    def _points_may_group(self, words: Sequence[str]) -> bool:
+        """Whether 1.200 could mean 1200 here."""
+        if self.cells.origin != "text" or self.cells.separator == ",":
+            return False
+        if self.cells.separator == ";" or any("," in word for word in words):
+            return True
+        # No program writes decimals as both 950 and 1.200.
+        padded = any(re.fullmatch(r"[1-9]\d{0,2}\.\d\d0", word) for word in words)
+        return padded and any(word.isdigit() and word != "0" for word in words)
 
     def _check_signs(self, codes: Codes, words: Iterable[str]) -> None:
         signs = np.array([_bare(word)[1] for word in words])
@@ -124,8 +137,6 @@ class NumberReader:
         if not_point != not_comma:
             return bool(not_point)
         marks = {mark for text in self.cells.spell(doubtful) for mark in text if mark in ".,"}
-        if marks == {"."} and self.cells.separator != ";":
-            return False
         small, large = (f"{value:g}" for value in sorted(readings(word), key=abs))
         if marks == {","} and self.cells.separator in (";", ","):
             comma = self.cells.separator == ";"

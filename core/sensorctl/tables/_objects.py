@@ -42,11 +42,8 @@ def as_text(value: Any) -> str:
 
 def is_counting(index: Any) -> bool:
     """Whether a pandas index is only the default 0, 1, 2 and so on."""
-    return index.name is None and index.dtype.kind == "i" and index.equals(_range(len(index)))
-
-
-def _range(length: int) -> Any:
-    return sys.modules["pandas"].RangeIndex(length)
+    numbered = index.name is None and index.dtype.kind == "i"
+    return numbered and np.array_equal(index, np.arange(len(index)))
 
 
 def object_grid(source: Any, name: str) -> Grid:
@@ -88,7 +85,7 @@ def _from_frame(frame: Any, name: str) -> Grid:
         return _from_columns(columns, names if named else None, name)
     levels = [frame.index.get_level_values(at).to_numpy() for at in range(frame.index.nlevels)]
     grid = _from_columns(levels + columns, [*frame.index.names, *names] if named else None, name)
-    return attrs.evolve(grid, labels=True, first_column=-len(levels))
+    return attrs.evolve(grid, labels=True, columns=grid.columns - len(levels))
 
 
 def _from_array(array: Any, name: str) -> Grid:
@@ -154,7 +151,12 @@ def _from_rows(rows: Sequence[Iterable[Any]], name: str) -> Grid:
     vocabulary = Vocabulary(name)
     cells = [list(row) for row in rows]
     widths = np.array([len(row) for row in cells], np.int64)
-    codes = vocabulary.encode(as_text(value) for row in cells for value in row)
+    # Only pandas holds an empty cell as NaN; in a plain list it is a calculation gone wrong.
+    codes = vocabulary.encode(
+        as_text(value) or ("NaN" if isinstance(value, float) else "")
+        for row in cells
+        for value in row
+    )
     plain = not any(isinstance(value, str) for row in cells[:1] for value in row)
     return Grid(
         name=name,

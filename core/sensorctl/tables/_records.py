@@ -110,6 +110,8 @@ def read_records(source: Any, context: Context, *, expect: Iterable[str] = ()) -
     """A table of text. `expect` holds column names that mark the header, if it has any of them."""
     expect = tuple(expect)
     table = find_table(load(source, context), context, expect)
+    if table.labels and table.header and not table.cell(0, 0) and table.cell(-1, 0).isdigit():
+        table = table.between(1, table.width)  # row numbers, as filtering a frame leaves them
     has_header = table.header
     if has_header is None:
         named = {fold(name) for name in expect}.intersection(map(fold, table.row(0)))
@@ -123,7 +125,7 @@ def read_records(source: Any, context: Context, *, expect: Iterable[str] = ()) -
 def _starts_with_header(table: Grid, context: Context) -> bool:
     """Whether the first row is unlike the rows below it."""
     first = table.row(0)
-    names = first if first[0] else first[1:]
+    names = tuple(filter(None, first))
     if names_ids(first[0]):
         return True
     if len(table) == 1:
@@ -136,13 +138,13 @@ def _starts_with_header(table: Grid, context: Context) -> bool:
     ]
     if 2 * sum(over_numbers) > len(columns):
         return True
+    unlike = sum(_is_unlike(cell, others) for cell, others in columns)
     if not could_be_ids(names):
-        return False
+        return unlike > 1 and 2 * unlike >= len(columns)
     if any(over_numbers) or (len(names) > 2 and counts_up(names)):
         return True
     if any(is_text(cell) and cell in others for cell, others in columns):
         return False
-    unlike = sum(_is_unlike(cell, others) for cell, others in columns)
     header = unlike > 0 or all(map(is_text, names))
     if 2 * unlike <= len(columns) and (header or not any(map(is_text, names))):
         taken = "the header" if header else "values, since it looks like the other rows"
@@ -151,6 +153,8 @@ def _starts_with_header(table: Grid, context: Context) -> bool:
 
 
 def _is_unlike(cell: str, others: set[str]) -> bool:
+    if not others:
+        return False
     if all(truth(other) is not None for other in others):
         return truth(cell) is None
     if not is_text(cell):

@@ -30,6 +30,11 @@ _SIGNATURES = {
 }
 _CONTROL = re.compile(r"[\x00-\x08\x0e-\x19\x1c-\x1f]")
 _HIGH_BYTES = re.compile(rb"[\x80-\xff]+")
+_CYRILLIC_WORD = re.compile(
+    rb"[\xa8-\xb2\xc0-\xdf]{3,}|[\xc0-\xdf]?[\xb3\xb8\xba\xbf\xe0-\xff]{2,}"
+)
+_ESCAPED = re.compile("[\udc80-\udcff]")
+_WESTERN = [bytes([byte]).decode("cp1252", "ignore") or chr(byte) for byte in range(256)]
 _SAMPLE = 1 << 16
 
 
@@ -40,6 +45,8 @@ def read_text(path: str | os.PathLike[str], context: Context) -> str:
 
 def read_bytes(path: str | os.PathLike[str]) -> bytes:
     name = os.fspath(path)
+    if not name:
+        raise InputError("The path is empty: name a file")
     try:
         file = Path(os.path.expanduser(name))
         status = file.stat()
@@ -134,30 +141,48 @@ def _decode_narrow(data: bytes, name: str, context: Context) -> str:
         return data.decode()
     except UnicodeDecodeError as error:
         first = error.start
-    encoding = _code_page(data[max(first - 1, 0) : first + _SAMPLE])
-    try:
-        text = data.decode(encoding)
-    except UnicodeDecodeError:
-        encoding = "latin-1"
-        text = data.decode(encoding)
+    sample = data[max(first - _SAMPLE, 0) : first + _SAMPLE]
+    nearby = sample.decode(errors="ignore")
+    letters = [letter for letter in nearby if not letter.isascii()]
+    strays = len(sample) - len(nearby.encode())
+    if len(letters) > 2 * strays or (letters and max(letters) < "\u0250"):
+        # Mostly UTF-8, with a few bytes pasted in from another file.
+        encoding = "UTF-8 mixed with Windows-1252"
+        text = data.decode(errors="surrogateescape")
+        text = _ESCAPED.sub(lambda stray: _WESTERN[ord(stray[0]) - 0xDC00], text)
+    else:
+        encoding, text = _decode_code_page(data, _code_page(sample))
     line = data.count(b"\n", 0, first) + 1
-    before = re.split(r"[\s,;]", text[max(first - 15, 0) : first])[-1]
-    word = before + re.split(r"[ \t\r\n,;]", text[first : first + 15])[0]
+    words = re.split(r"[ \t\r,;]", text.split("\n", line)[line - 1])
+    word = next((word for word in words if not word.isascii()), "")
     context.warn(
-        f"{name} is not UTF-8 and was read as {encoding.replace('cp', 'Windows-')}, which gives "
-        f"{word!r} on line {line}. If that is wrong, save the file as UTF-8."
+        f"{name} is not valid UTF-8 and was read as {encoding}, which gives {word[:40]!r} on "
+        f"line {line}. If that is wrong, save the file as UTF-8."
     )
     return text
 
 
-def _code_page(sample: bytes) -> str:
-    """A guess among the single-byte Windows code pages, which never move a separator."""
+def _decode_code_page(data: bytes, page: int) -> tuple[str, str]:
+    try:
+        return f"Windows-{page}", data.decode(f"cp{page}")
+    except UnicodeDecodeError:
+        return "Windows-1252", data.decode("latin-1").translate(_WESTERN)
+
+
+def _code_page(sample: bytes) -> int:
+    """The likeliest Windows code page. Nothing in a file says which it is."""
     runs = _HIGH_BYTES.findall(sample)
     high = b"".join(runs)
-    # Accents come singly among plain letters; Cyrillic words have no plain letters.
-    if sum(len(run) for run in runs if len(run) > 2 and min(run) >= 0xA8) > 0.6 * len(high):
-        return "cp1251"
+    if re.search(rb"(?:[\x82\x83\x88-\x9f][\x40-\xfc]){3}", sample):
+        return 932  # Japanese
+    # Accents come singly among plain letters; other scripts make whole words of high bytes.
+    words = [run for run in runs if len(run) > 2]
+    if sum(map(len, words)) > 0.6 * len(high):
+        cyrillic = sum(bool(_CYRILLIC_WORD.fullmatch(word)) for word in words)
+        if 2 * cyrillic > len(words) or any(len(run) % 2 for run in runs[1:-1]):
+            return 1251
+        return 949 if max(high[::2]) <= 0xC8 else 936  # Korean, Chinese
     # Letters of central Europe that are symbols, or nothing, in the western page.
     if re.search(rb"[\x8d\x8f\x9d]|[A-Za-z][\xb3\xb9\xbf\xa3\xa5][a-z]", sample):
-        return "cp1250"
-    return "cp1252"
+        return 1250
+    return 1252

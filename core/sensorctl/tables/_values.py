@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import os
 import re
 from collections.abc import Sequence
 from typing import Any
@@ -37,9 +36,7 @@ def read_values(
     `what` is the kind of number ("cost") and `of` what the ids name ("site"). Ids that the pairs
     leave out get `default`, with a warning, or are refused if it is None.
     """
-    grid = load(
-        source, context, name=None if isinstance(source, str | os.PathLike) else f"the {what}s"
-    )
+    grid = load(source, context, name=f"the {what}s")
     if grid.separator in (",", " ") and _is_split_column(grid, ids):
         grid = _rejoin(grid, context)
     table = find_table(grid, context, (what, f"{what}s", "value", "id", of))
@@ -65,6 +62,8 @@ def _is_split_column(grid: Grid, ids: Sequence[str]) -> bool:
     matched = set(look_up(starts, ids).tolist()) - {UNKNOWN}
     if len(matched) == len(ids):
         return False
+    if grid.separator == " ":
+        return not matched or any(len(row) != 2 for row in body)
     # Pairs with a slip in them still name most ids once, and must be refused for that slip.
     return (
         (bool(heading) and len(heading[-1]) == 1 and " " not in heading[-1][0])
@@ -99,8 +98,10 @@ def _runs_across(table: Grid, ids: Sequence[str]) -> bool:
     top = look_up(table.row(0), ids) != UNKNOWN
     if len(table) == 1:
         return table.width > 2 or (len(ids) == 2 and not is_text(table.cell(0, 0)))
-    side = look_up(table.column(0), ids) != UNKNOWN
-    return bool(top[1:].any() and not side[1])
+    if table.width > 2:
+        return 2 * int(top.sum()) >= table.width
+    is_pair = look_up(table.column(0), ids)[1] != UNKNOWN
+    return bool(top.all() and (is_text(table.cell(0, 1)) or (len(ids) == 2 and not is_pair)))
 
 
 @attrs.frozen
@@ -115,6 +116,11 @@ class _Reader:
     def column(self) -> FloatArray:
         first = self.table.cell(0, 0)
         header = self.table.header
+        if names_ids(first):
+            raise InputError(
+                f"{self.table.place(0)}: the only column is headed {first!r}, so it holds ids and "
+                f"no {self.what}s. Add a column of {self.what}s"
+            )
         if header is None:
             header = is_text(first) and not is_missing(first)
         return self._in_order(self.table.take(slice(header, None)))
@@ -125,6 +131,8 @@ class _Reader:
         if is_text(start) and not is_missing(start):
             table = table.between(1, table.width)
         if len(table) == 1:
+            if self.default is not None and table.width == 2 and table.cell(0, 0) in self.ids:
+                self.context.warn(f"{table.place(0)} was read as two {self.what}s, with no id.")
             return self._in_order(table)
         names = table.row(0)
         check_ids(names, lambda column: table.place(0, column))
@@ -164,16 +172,24 @@ class _Reader:
         if table.width == 2:
             swapped = header and (values == [0] or names_ids(names[1])) and not names_ids(names[0])
             return (1, 0) if swapped and not table.labels else (0, 1)
-        if table.width == 3 and header and not names[0] and not values and names_ids(names[1]):
-            values = [2]
+        own = [at for at, name in enumerate(names) if name in (self.of, f"{self.of}id", "id")]
+        id_column = (own or [at for at, name in enumerate(names) if names_ids(name)] or [0])[0]
+        values = [at for at in values if at != id_column] or self._only_numbers(id_column, header)
         if len(values) != 1:
             raise InputError(
                 f"{table.place(0)}: has {table.width} columns ({some(table.row(0), 5)}). Give two, "
                 f"the {self.of} and its {self.what}, or head one column {self.what!r}"
             )
-        own = [at for at, name in enumerate(names) if name in (self.of, f"{self.of}id", "id")]
-        named = own or [at for at, name in enumerate(names) if names_ids(name)]
-        return (named or [int(values[0] == 0)])[0], values[0]
+        return id_column, values[0]
+
+    def _only_numbers(self, id_column: int, header: bool) -> list[int]:
+        """The columns that could hold the values: not the ids, notes or nameless row numbers."""
+        body = self.table.take(slice(header, 1000))
+        return [
+            at
+            for at in range(body.width)
+            if at != id_column and self.table.cell(0, at) and any(map(is_number, body.column(at)))
+        ]
 
     def _numbers(self, cells: Grid) -> FloatArray:
         reader = NumberReader(cells, self.table, self.context)
@@ -182,13 +198,13 @@ class _Reader:
     def _in_order(self, cells: Grid) -> FloatArray:
         values = self._numbers(cells)
         if len(values) != len(self.ids):
+            headed = len(cells) < len(self.table)
+            below = f" below the header {quoted(self.table.cell(0, 0))}" if headed else ""
             raise InputError(
-                f"{cells.name}: has {counted(len(values), self.what)} for "
+                f"{cells.name}: has {counted(len(values), self.what)}{below}, for "
                 f"{counted(len(self.ids), self.of)}. Give one for each, in order, or write "
                 f"each {self.of}'s id before its {self.what}"
             )
-        if self.table.cell(0, 0) not in cells.row(0) and re.match(r"\W?\d", self.table.cell(0, 0)):
-            self.context.warn(f"{self.table.place(0)} was read as a header.")
         return values
 
     def _spread(self, found: Any, given: FloatArray) -> FloatArray:

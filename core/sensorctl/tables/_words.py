@@ -39,7 +39,15 @@ def fold(name: str) -> str:
 
 def names_ids(word: str) -> bool:
     """Whether this is a usual heading for a column of ids, such as `Node ID` or `event/site`."""
-    return all(_ID_NAME.fullmatch(part) for part in re.split(r"[/\\]", fold(word)))
+    return all(_ID_NAME.fullmatch(part) for part in re.split(r"[/\\]", fold(word).rstrip("#.:")))
+
+
+def is_total(word: str) -> bool:
+    return fold(word).rstrip(":") in ("total", "totals", "grandtotal", "sum")
+
+
+def names_notes(word: str) -> bool:
+    return fold(word).removesuffix("s") in ("note", "remark", "comment", "description")
 
 
 def shape(word: str) -> str:

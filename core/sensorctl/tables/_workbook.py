@@ -19,6 +19,7 @@ from sensorctl._wording import some, suggestion
 from sensorctl.tables._grid import Grid, Vocabulary, check_cells, rectangle
 from sensorctl.tables._objects import as_text
 from sensorctl.tables._text import check_size
+from sensorctl.tables._words import is_text
 
 _LAST_ROW = 1_048_576
 
@@ -31,7 +32,7 @@ def read_workbook(data: bytes, name: str, sheet: str | None, context: Context) -
             with closing(_open(data, results=False)) as book:
                 chosen = _choose(book.worksheets, name, sheet, context)
                 where = name if len(book.worksheets) == 1 else f"{name}#{chosen.title}"
-                return _grid(_rows(chosen, data, where), where)
+                return _unmerge(_grid(_rows(chosen, data, where), where), _merged(chosen, data))
     except (InputError, MemoryError):
         raise
     except Exception as error:  # openpyxl lets through whatever its zip and XML parsers raise
@@ -134,3 +135,28 @@ def _grid(rows: Iterator[list[str]], name: str) -> Grid:
         lines=np.arange(1, len(pieces) + 1),
         origin="sheet",
     )
+
+
+def _merged(sheet: Any, data: bytes) -> list[str]:
+    """The merged ranges, which openpyxl does not list when it streams a sheet."""
+    with zipfile.ZipFile(io.BytesIO(data)) as archive:
+        markup = archive.read(sheet._worksheet_path)
+    return [cells.decode() for cells in re.findall(rb'mergeCell ref="(\w+:\w+)"', markup)]
+
+
+def _unmerge(grid: Grid, merged: list[str]) -> Grid:
+    """A value that spans rows belongs to each. Text that spans columns is a title."""
+    from openpyxl.utils import range_boundaries
+
+    for cells in merged:
+        left, top, right, bottom = range_boundaries(cells)
+        if top > len(grid) or left > grid.width:
+            continue
+        word = grid.cell(top - 1, left - 1)
+        if left == right:
+            grid.codes[top:bottom, left - 1] = grid.codes[top - 1, left - 1]
+        elif word and not is_text(word):
+            raise InputError(
+                f"{grid.name}: the cells {cells} are merged and hold a value. Give each its own"
+            )
+    return grid
