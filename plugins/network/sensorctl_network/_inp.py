@@ -3,45 +3,61 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from contextlib import suppress
 from typing import TypeAlias
 
 import attrs
 
 from sensorctl import InputError
-from sensorctl.plugin import Context
+from sensorctl.plugin import Context, some
 
 Row: TypeAlias = tuple[int, str]
-"""A line's number in the user's file, and its text without any comment."""
+"""A line's number in the user's file, and its words without any comment, one space apart."""
+
+NODES = ("JUNCTIONS", "RESERVOIRS", "TANKS")
+LINKS = ("PIPES", "PUMPS", "VALVES")
+MAP = ("COORDINATES", "VERTICES")
+MAX_NODES, MAX_LINKS = 1_000_000, 2_000_000
 
 # Each group needs those before it. Within a group the file's order stands, as it sets the indices.
 _GROUPS = (
-    ("JUNCTIONS",),
-    ("RESERVOIRS", "TANKS"),
-    ("PIPES", "PUMPS", "VALVES"),
-    ("PATTERNS", "CURVES", "DEMANDS", "EMITTERS", "STATUS", "CONTROLS", "RULES", "ENERGY"),
+    NODES[:1],
+    NODES[1:],
+    LINKS,
+    ("PATTERNS", "CURVES", "DEMANDS", "EMITTERS", "STATUS", "CONTROLS", "RULES"),
     ("QUALITY", "SOURCES", "REACTIONS", "MIXING", "TIMES", "OPTIONS"),
 )
-_RANKS = {name: min(rank, 3) for rank, group in enumerate(_GROUPS) for name in group}
-_READ_HERE = ("COORDINATES", "VERTICES", "LEAKAGE")
-_UNUSED = ("TITLE", "REPORT", "LABELS", "BACKDROP", "TAGS", "ROUGHNESS", "END")
+_RANKS = {name: rank for rank, group in enumerate(_GROUPS) for name in group}
+_READ = (*_RANKS, *MAP, "LEAKAGE")
+_UNUSED = ("TITLE", "REPORT", "ENERGY", "LABELS", "BACKDROP", "TAGS", "ROUGHNESS", "END")
+# EPANET 2.0 knows a section by its first four letters.
+_SPELLINGS = {name[:size]: name for name in _READ + _UNUSED for size in range(4, 12)}
 _QUIET = "[REPORT]\nSUMMARY NO\nMESSAGES NO\n[END]\n"
-_WORD = re.compile(r'"([^"]*)"?|([^ \t]+)')
+# The engine drops, in silence, what is past 40 words or 1,023 characters of a line.
+_LONGEST_WORD, _MOST_WORDS = 31, 30
+
+_HEADING = re.compile(r"\n[^\S\n]*\[([^\]\n;]*)")
+_DATA_LINE = re.compile(r"\n[^\S\n]*[^\s;]")
+_WORD = re.compile(r'"([^"]*)"?|(\S+)')
 _ALIAS = re.compile(r"~id\d+~")
 
 
 @attrs.define
 class Section:
     name: str
-    rows: list[Row] = attrs.field(factory=list)
+    rows: list[Row]
 
 
 @attrs.define
 class Inp:
-    """Words that the engine mishandles (spaces, accents) stand as aliases; `spell` undoes that."""
+    """Words that the engine mishandles (spaced, accented, long) stand as aliases, which `spell`
+    undoes. `ended` says whether there is an [END]. `guessed` words were not UTF-8."""
 
     label: str
     sections: list[Section] = attrs.field(factory=list)
+    ended: bool = False
+    guessed: set[str] = attrs.field(factory=set)
     _aliases: dict[str, str] = attrs.field(factory=dict)
     _words: dict[str, str] = attrs.field(factory=dict)
 
@@ -50,6 +66,38 @@ class Inp:
 
     def rows(self, *names: str) -> list[Row]:
         return [row for section in self.named(*names) for row in section.rows]
+
+    def words(self, *names: str) -> Iterator[list[str]]:
+        return (text.split() for _, text in self.rows(*names))
+
+    def ids(self, *names: str) -> set[str]:
+        return {text.partition(" ")[0] for _, text in self.rows(*names)}
+
+    def option(self, *keywords: str) -> str | None:
+        """The word after these keywords, which may be stems, in the last option that has them."""
+        for words in reversed(list(self.words("OPTIONS"))):
+            if len(words) > len(keywords) and all(map(begins, words, keywords)):
+                return words[len(keywords)]
+        return None
+
+    def remove(self, unwanted: Callable[[list[str]], bool], *names: str) -> list[Row]:
+        """Take out the rows of these sections whose words are unwanted, and return them."""
+        removed: list[Row] = []
+        for section in self.named(*names):
+            rows, section.rows = section.rows, []
+            for row in rows:
+                (removed if unwanted(row[1].split()) else section.rows).append(row)
+        return removed
+
+    def edit(self, change: Callable[[list[str]], None], *names: str) -> None:
+        """Let `change` alter each row's words in place. Its ValueError is the row's fault."""
+        for section in self.named(*names):
+            for place, (line, text) in enumerate(section.rows):
+                try:
+                    change(words := text.split())
+                except ValueError as error:
+                    raise self.fault(line, str(error)) from None
+                section.rows[place] = line, " ".join(words)
 
     def fault(self, line: int, cause: str) -> InputError:
         return InputError(f"{self.label}, line {line}: {self.spell(cause)}")
@@ -62,47 +110,76 @@ class Inp:
             lines.extend(f"{text} ;{line}" if numbered else text for line, text in section.rows)
         return "\n".join([*lines, _QUIET])
 
-    def plain(self, text: str) -> str:
-        """The row with an alias for each word that is not plain ASCII."""
-        words = (quoted or bare for quoted, bare in _WORD.findall(text.replace("\xa0", " ")))
-        return " ".join(map(self._alias, words))
-
     def spell(self, text: str) -> str:
         """The text with the user's words in place of aliases."""
         if not self._words:
             return text
         return _ALIAS.sub(lambda alias: self._words.get(alias[0], alias[0]), text)
 
+    def add_section(self, name: str, first_line: int, body: str) -> None:
+        rows = []
+        for line, text in enumerate(body.split("\n")[1:], first_line):
+            text = text.partition(";")[0]
+            if not (words := text.split()):
+                continue
+            odd = not text.isascii() or '"' in text or "~id" in text
+            if odd or max(map(len, words)) > _LONGEST_WORD:
+                words = [self._alias(quoted or bare) for quoted, bare in _WORD.findall(text)]
+            rows.append((line, " ".join(words[:_MOST_WORDS])))
+            if name == "PATTERNS":
+                for start in range(_MOST_WORDS, len(words), _MOST_WORDS - 1):
+                    rows.append((line, " ".join([words[0], *words[start:][: _MOST_WORDS - 1]])))
+        self.sections.append(Section(name, rows))
+
     def _alias(self, word: str) -> str:
-        if word.isascii() and word.split() == [word] and not _ALIAS.search(word):
+        if not word:
+            return "*"
+        if len(word) > _LONGEST_WORD:
+            with suppress(ValueError):
+                return repr(float(word))
+        elif word.isascii() and word.split() == [word] and word[0] != "[" and "~id" not in word:
             return word
-        if word not in self._aliases:
-            alias = self._aliases[word] = f"~id{len(self._aliases)}~"
-            raw = word.encode(errors="surrogateescape")
-            try:
-                self._words[alias] = raw.decode()
-            except UnicodeDecodeError:
-                self._words[alias] = raw.decode("cp1252", errors="backslashreplace")
-        return self._aliases[word]
+        raw = word.encode(errors="surrogateescape")
+        try:
+            word = raw.decode()
+        except UnicodeDecodeError:
+            word = raw.decode("cp1252", errors="backslashreplace")
+            self.guessed.add(word)
+        alias = self._aliases.setdefault(word, f"~id{len(self._aliases)}~")
+        self._words[alias] = word
+        return alias
+
+
+def begins(word: str, *stems: str) -> bool:
+    """The engine's way of matching a keyword."""
+    return word.upper().startswith(stems)
+
+
+def line_numbers(rows: list[Row]) -> str:
+    return f"line{'s' * (len(rows) > 1)} {some([str(line) for line, _ in rows])}"
 
 
 def split_sections(label: str, text: str, context: Context) -> Inp:
     inp = Inp(label)
-    rows: list[Row] | None = None
-    lines = text.replace("\r\n", "\n").replace("\r", "\n").split("\n")
-    for number, line in enumerate(lines, 1):
-        content = line.partition(";")[0].strip()
-        if content.startswith("["):
-            name = content[1:].partition("]")[0].strip().upper()
-            if name == "END":
-                break
-            rows = None
-            if name in _RANKS or name in _READ_HERE:
-                inp.sections.append(Section(name, rows := []))
-            elif name not in _UNUSED:
-                context.warn(f"Ignored the unknown section {content[:40]!r} at line {number}.")
-        elif content and rows is not None:
-            if not content.isascii() or '"' in content or "~" in content:
-                content = inp.plain(content)
-            rows.append((number, content))
+    # Each heading's title, then all up to the next heading.
+    before, *pieces = _HEADING.split("\n" + text.replace("\r\n", "\n").replace("\r", "\n"))
+    found, line = [], before.count("\n") + 1
+    for title, body in zip(pieces[::2], pieces[1::2], strict=True):
+        name = _SPELLINGS.get(title.strip().upper(), "")
+        if name == "END":
+            inp.ended = True
+            break
+        if name in _READ:
+            found.append((name, line + 1, body))
+        elif not name and _DATA_LINE.search(body):
+            context.warn(f"Ignored the unknown section {title[:40]!a} at line {line}.")
+        line += body.count("\n") + 1
+    for names, what, most in ((NODES, "nodes", MAX_NODES), (LINKS, "links", MAX_LINKS)):
+        bodies = [body for name, _, body in found if name in names]
+        if sum(body.count("\n") for body in bodies) > most and (
+            (count := sum(len(_DATA_LINE.findall(body)) for body in bodies)) > most
+        ):
+            raise InputError(f"{label}: has {count:,} {what}; the limit is {most:,}")
+    for name, line, body in found:
+        inp.add_section(name, line, body)
     return inp

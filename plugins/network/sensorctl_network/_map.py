@@ -9,42 +9,68 @@ import numpy as np
 
 from sensorctl import InputError
 from sensorctl.plugin import Context, FloatArray, IntArray, Shapes, counted, some
-from sensorctl_network._inp import Row
+from sensorctl_network._inp import MAP, Inp, Row, line_numbers
 from sensorctl_network._toolkit import FOOT
 
 # A map is to scale if this share of its pipes is drawn within this factor of one scale.
 _AGREEING_SHARE = 0.6
 _AGREEING_FACTOR = 1.25
 _SAME_UNIT = 0.05
+_FARTHEST = 1e15
 _UNITS = {"m": 1.0, "ft": FOOT}
 
 
-def read_points(
+def draw(
+    inp: Inp, nodes: Sequence[str], links: Sequence[str], link_nodes: IntArray, context: Context
+) -> tuple[FloatArray, Shapes]:
+    """Each node's point, and each link's line."""
+    node_points = np.full((len(nodes), 2), np.nan)
+    placed, points = _read_points(inp.rows("COORDINATES"), nodes, "nodes", context)
+    node_points[placed] = points
+    missing = [inp.spell(nodes[node]) for node in np.flatnonzero(np.isnan(node_points[:, 0]))]
+    if missing and len(placed):
+        context.warn(f"The map lacks {counted(len(missing), 'node')}: {some(missing)}.")
+    vertices = _read_points(inp.rows("VERTICES"), links, "links", context)
+    return node_points, _link_shapes(node_points, link_nodes, *vertices)
+
+
+def drop_cut_row(inp: Inp, context: Context) -> None:
+    """In a file that stops mid-line, a last number with fewer decimals than the rest was cut."""
+    last = inp.sections[-1]
+    if last.name not in MAP or not last.rows:
+        return
+    rows = inp.rows(*MAP)[-100:]
+    *others, decimals = (len(text.split()[-1].partition(".")[2]) for _, text in rows)
+    if others and decimals < min(others):
+        context.warn(f"The file is cut off in line {last.rows.pop()[0]}, which was ignored.")
+
+
+def _read_points(
     rows: Sequence[Row], ids: Sequence[str], what: str, context: Context
 ) -> tuple[IntArray, FloatArray]:
     """Which element each usable row of a map section belongs to, and its point."""
-    index = {name: place for place, name in enumerate(ids)}
-    owners, points, unknown, unreadable = [], [], [], []
-    for number, text in rows:
-        words = text.split()
+    index = {name: place for place, name in enumerate(ids)} if rows else {}
+    owners, numbers, unknown, unreadable = [], [], [], []
+    for row in rows:
+        words = row[1].split()
         try:
             x, y = float(words[1]), float(words[2])
         except (IndexError, ValueError):
             x = y = math.nan
-        if not abs(x) + abs(y) < 1e15:
-            unreadable.append(str(number))
+        if not abs(x) + abs(y) < _FARTHEST:
+            unreadable.append(row)
         elif words[0] in index:
             owners.append(index[words[0]])
-            points.append((x, y))
+            numbers += [x, y]
         else:
-            unknown.append(str(number))
-    for lines, fault in ((unknown, f"for an unknown {what}"), (unreadable, "without two numbers")):
-        if lines:
-            context.warn(f"Ignored {counted(len(lines), 'map row')} {fault}: line {some(lines)}.")
-    return np.array(owners, dtype=np.int64), np.array(points).reshape(-1, 2)
+            unknown.append(row)
+    for faulty, fault in ((unknown, f"for unknown {what}"), (unreadable, "without two numbers")):
+        if faulty:
+            context.warn(f"Ignored map rows {fault}: {line_numbers(faulty)}.")
+    return np.array(owners, dtype=np.int64), np.array(numbers).reshape(-1, 2)
 
 
-def link_shapes(
+def _link_shapes(
     node_points: FloatArray, link_nodes: IntArray, owners: IntArray, vertices: FloatArray
 ) -> Shapes:
     ends = node_points[link_nodes]

@@ -1,3 +1,19 @@
 """Registration."""
 
+from __future__ import annotations
+
+from typing import Any
+
+from sensorctl.plugin import Context, hookimpl
+from sensorctl_network._reading import is_network, read_network
+
 SENSORCTL_API = 1
+
+
+@hookimpl
+def sensorctl_inspect(source: Any, context: Context) -> dict[str, Any] | None:
+    if not is_network(source):
+        return None
+    from sensorctl_network._inspection import describe
+
+    return describe(read_network(source, context), context)

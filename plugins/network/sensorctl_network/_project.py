@@ -35,12 +35,16 @@ _FIRST_ERROR = 100
 
 
 class EpanetError(SensorctlError):
-    """The engine refused a call. `code` is its error number; `report` has any details."""
+    """The engine refused a call. `code` is its error number; `report` is its report file."""
 
     def __init__(self, message: str, code: int = 0, report: str = "") -> None:
         super().__init__(message)
         self.code = code
         self.report = report
+
+    @property
+    def cause(self) -> str:
+        return error_text(self.code)
 
 
 class Project:

@@ -9,11 +9,11 @@ from typing import Any
 
 import numpy as np
 
-from sensorctl import InputError
-from sensorctl.plugin import Context, FloatArray, IntArray, NetworkMap
+from sensorctl.plugin import Context, FloatArray, IntArray, NetworkMap, some
 from sensorctl_network._dialects import modernise
+from sensorctl_network._faults import check_outline, explain
 from sensorctl_network._inp import Inp, split_sections
-from sensorctl_network._map import find_scale, link_shapes, read_points
+from sensorctl_network._map import draw, drop_cut_row, find_scale
 from sensorctl_network._network import Network
 from sensorctl_network._project import EpanetError, Project
 from sensorctl_network._source import EXAMPLE, is_wntr_model, load_text
@@ -42,12 +42,15 @@ def read_network(source: Any, context: Context) -> Network:
         return source
     label, text = load_text(source, context)
     inp = split_sections(label, text, context)
+    check_outline(inp)
+    if not inp.ended and not text.endswith(("\n", "\r")):
+        drop_cut_row(inp, context)
     modernise(inp, context)
     text = inp.text()
     try:
         project = Project(text)
     except EpanetError as error:
-        raise InputError(f"{label}: {error.report}") from None
+        raise explain(inp, error) from None
     with project:
         return _network(project, inp, text, context)
 
@@ -63,11 +66,9 @@ def _network(project: Project, inp: Inp, text: str, context: Context) -> Network
     lengths[link_kinds > LinkKind.PIPE] = 0
     diameter_unit = FOOT / 12 if project.flow_units in US_UNITS else 1e-3
 
-    node_points = np.full((len(nodes), 2), np.nan)
-    placed, points = read_points(inp.rows("COORDINATES"), nodes, "node", context)
-    node_points[placed] = points
-    vertices = read_points(inp.rows("VERTICES"), links, "link", context)
-    shapes = link_shapes(node_points, link_nodes, *vertices)
+    if guessed := sorted(inp.guessed.intersection(node_ids + link_ids)):
+        context.warn(f"The file is not UTF-8, so ids were read as Windows-1252: {some(guessed)}.")
+    node_points, shapes = draw(inp, nodes, links, link_nodes, context)
     unit, scale = find_scale(shapes, lengths, context)
     return Network(
         name=PurePath(inp.label.removeprefix(EXAMPLE)).stem,

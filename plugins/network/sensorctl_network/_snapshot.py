@@ -67,6 +67,8 @@ class Snapshot:
         changed = self.shut != (project.link_values(LinkValue.INITSTATUS) == 0)
         for link in np.flatnonzero(changed | (network.link_kinds > LinkKind.PIPE)):
             kind, setting = network.link_kinds[link], self.settings[link]
+            if kind == LinkKind.PUMP:  # A control may have overruled its pattern of speeds.
+                project.call("setlinkvalue", link + 1, LinkValue.PATTERN, 0.0)
             # A valve that is fixed open or closed reports the setting 0.
             if self.shut[link] or not setting or kind in (LinkKind.PIPE, LinkKind.GPV):
                 project.call("setlinkvalue", link + 1, LinkValue.INITSTATUS, 1.0 - self.shut[link])
@@ -87,7 +89,7 @@ def _keep_pressure_controls(project: Project, junction_count: int) -> None:
 def take_snapshots(
     network: Network, times: Sequence[float] | None, context: Context
 ) -> list[Snapshot]:
-    """The steps in force at these times, or else those of most and least demand in the first day."""
+    """The steps in force at these times, or else the first day's of most and least demand."""
     end = min(network.duration, _DAY) if times is None else round(max(times))
     kept: dict[float | str, Snapshot] = {}
     with Project(network) as project:

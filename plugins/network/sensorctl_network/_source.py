@@ -14,7 +14,8 @@ from sensorctl.plugin import Context
 from sensorctl_network._toolkit import wntr_folder
 
 EXAMPLE = "example:"
-MAX_BYTES = 1_000_000_000
+MAX_BYTES = 500_000_000
+_MEMORY_PER_BYTE = 12
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -39,7 +40,7 @@ def load_text(source: Any, context: Context) -> tuple[str, str]:
         )
     label = os.fsdecode(source)
     path = _example(label) if label.startswith(EXAMPLE) else Path(label)
-    return label, _decode(_read(path), label, context)
+    return label, _decode(_read(path, context), label)
 
 
 def _example(label: str) -> Path:
@@ -50,7 +51,7 @@ def _example(label: str) -> Path:
     raise InputError(f"{label}: no such example. There are {', '.join(p.stem for p in known)}")
 
 
-def _read(path: Path) -> bytes:
+def _read(path: Path, context: Context) -> bytes:
     try:
         if (size := path.stat().st_size) > MAX_BYTES:
             raise InputError(
@@ -59,6 +60,7 @@ def _read(path: Path) -> bytes:
             )
         if not path.is_file():
             raise InputError(f"{path}: is {'a folder, ' * path.is_dir()}not a file")
+        context.require_memory(size * _MEMORY_PER_BYTE, f"Reading {path}", "Free some memory.")
         return path.read_bytes()
     except FileNotFoundError:
         raise InputError(f"{path}: no such file") from None
@@ -77,13 +79,15 @@ def _wide_encoding(data: bytes) -> str | None:
     return None
 
 
-def _decode(data: bytes, label: str, context: Context) -> str:
-    """Bytes that are not UTF-8 stay as lone surrogates, for `code_page` to settle in ids."""
+def _decode(data: bytes, label: str) -> str:
+    """Bytes that are not UTF-8 stay as lone surrogates, since only those in ids matter."""
     if wide := _wide_encoding(data):
         text = data[: len(data) - len(data) % 2].decode(wide, errors="replace")
     else:
         text = data.decode("utf-8", errors="surrogateescape")
-    text = text.replace("\ufeff", "").rstrip("\0\x1a \t\r\n")
+    text = text.replace("\ufeff", "")
+    if "\0" in text or "\x1a" in text:  # Padding, and the end-of-file mark of DOS.
+        text = text[: len(text.rstrip("\0\x1a\r\n"))] + "\n"
     if "<EPANET2>" in text[:64] or ("\0" in text and label.lower().endswith(".net")):
         raise InputError(
             f"{label}: is a binary EPANET project. Open it in EPANET, choose "
@@ -105,4 +109,4 @@ def _model_text(model: Any, context: Context) -> str:
     with tempfile.TemporaryDirectory(prefix="sensorctl-") as folder:
         path = Path(folder, "model.inp")
         write_inpfile(model, str(path), units=model.options.hydraulic.inpfile_units)
-        return _decode(path.read_bytes(), "WNTR model", context)
+        return _decode(path.read_bytes(), "WNTR model")

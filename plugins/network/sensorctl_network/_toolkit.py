@@ -93,6 +93,7 @@ class LinkValue(IntEnum):
     HEADLOSS = 10
     STATUS = 11
     SETTING = 12
+    PATTERN = 15
     STATE = 16
 
 

@@ -1,0 +1,79 @@
+"""The line and the cause, for a file that is broken."""
+
+from __future__ import annotations
+
+import math
+import re
+
+from sensorctl import InputError
+from sensorctl.plugin import counted
+from sensorctl_network._inp import LINKS, MAP, NODES, Inp
+from sensorctl_network._project import EpanetError, Project
+
+_SUSPECT = re.compile(r" [-+]?(?:nan|inf|[\d.]+e\+?\d{3}|[^ :]*(?::[^ :]*){3})", re.IGNORECASE)
+_REPORTED = re.compile(r"^ *(?:Input )?Error (\d+): (?:Error \d+: +)?(.*)", re.MULTILINE)
+_ECHO = re.compile(r"^ *(.*) ;(\d+)$", re.MULTILINE)
+_SUMMARY, _SYNTAX = "200", "201"
+_COLUMNS = {
+    "RESERVOIRS": "id and head",
+    "TANKS": "id, elevation, initial level, least level, greatest level and diameter",
+    "PIPES": "id, two nodes, length, diameter and roughness",
+    "PUMPS": "id, two nodes, and HEAD with a curve or POWER with a number",
+    "VALVES": "id, two nodes, diameter, type and setting",
+    "CURVES": "id, x and y",
+}
+
+
+def check_outline(inp: Inp) -> None:
+    """Refuse what the engine would misread or crash on, or could not explain."""
+    if not inp.rows("JUNCTIONS"):
+        raise InputError(f"{inp.label}: has no [JUNCTIONS], so it is not an EPANET network")
+    suspects = [
+        (line, text)
+        for section in inp.sections
+        if section.name not in MAP
+        for line, text in section.rows
+        if _SUSPECT.search(text)
+    ]
+    ids = inp.ids(*NODES, *LINKS, "PATTERNS", "CURVES") if suspects else set()
+    for line, text in suspects:
+        for word in text.split()[1:]:
+            if word not in ids and _is_wild(word):
+                raise inp.fault(line, f"{word} is not a usable number, in {text!r}")
+    for line, text in inp.rows("TIMES"):
+        if re.search(r" -[\d.]*[1-9]|\d{10}|\de\+?\d", text, re.IGNORECASE):
+            raise inp.fault(line, f"the time is negative or too long, in {text!r}")
+
+
+def _is_wild(word: str) -> bool:
+    try:
+        return not math.isfinite(float(word))
+    except ValueError:
+        return bool(re.fullmatch(r"[-+\d.]*(:[-+\d.]*){3}.*", word))
+
+
+def explain(inp: Inp, error: EpanetError) -> InputError:
+    """Open the file again with its lines numbered, and report the engine's first complaint."""
+    try:
+        Project(inp.text(numbered=True)).close()
+    except EpanetError as again:
+        error = again
+    reported = [match for match in _REPORTED.finditer(error.report) if match[1] != _SUMMARY]
+    if not reported:
+        return InputError(f"{inp.label}: {error.cause}")
+    first = reported[0]
+    cause = re.sub(r" +in (following line .*|\[\w+\] section):$", "", first[2].strip())
+    more = f" (and {counted(len(reported) - 1, 'more error')})" if len(reported) > 1 else ""
+    if first[2].strip().endswith(":") and (echo := _ECHO.search(error.report, first.end())):
+        line = int(echo[2])
+        name = next(part.name for part in inp.sections if line in dict(part.rows))
+        needs = (
+            f"; a row needs {_COLUMNS[name]}" if first[1] == _SYNTAX and name in _COLUMNS else ""
+        )
+        return inp.fault(line, f"{cause} in [{name}]: {echo[1][:200]!r}{needs}{more}")
+    # Faults found after reading end with the id of a pump, a curve or a node.
+    names = ("PUMPS",) if "pump" in cause else ("CURVES",) if "curve" in cause else NODES
+    for line, text in inp.rows(*names):
+        if text.split()[0] == cause.split()[-1]:
+            return inp.fault(line, cause + more)
+    return InputError(f"{inp.label}: {inp.spell(cause)}{more}")
