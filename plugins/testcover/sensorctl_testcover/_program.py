@@ -1,0 +1,125 @@
+"""Pairs told apart as an integer program, for budgets and partial targets."""
+
+from __future__ import annotations
+
+import attrs
+import numpy as np
+from scipy import sparse
+
+from sensorctl.linear import Program, Rows
+from sensorctl.models import Covering
+from sensorctl.plugin import FloatArray, IntArray, Placement, Task
+from sensorctl_testcover._cells import Signatures
+from sensorctl_testcover._pairs import close_pairs, differences
+
+MOST_STATED_PAIRS = 20_000
+_MOST_STATED_ENTRIES = 1_000_000
+_BATCHES_PER_ROUND = 4
+_SLACK = 1e-6
+
+
+def pair_program(
+    signatures: Signatures, redundancy: int, task: Task, reachable: float, *, all_pairs: bool
+) -> Program:
+    """`signatures` are those of the allowed sites, which together reach `reachable`.
+
+    `all_pairs` says that the task lets no separable pair stay confused.
+    """
+    required = Placement(task.required).counts(len(task.sites)).astype(float)
+    stated = _open_pairs(signatures, redundancy, required)
+    if stated is None:
+        program = _Confusion(signatures, redundancy, all_pairs).program(reachable)
+    else:
+        program = attrs.evolve(stated.program(task), offset=reachable - stated.perfect)
+    lower = program.lower.copy()
+    lower[task.required] = 1
+    return attrs.evolve(program, lower=lower)
+
+
+def _open_pairs(signatures: Signatures, redundancy: int, required: FloatArray) -> Covering | None:
+    """A row for each separable pair that the required sites leave confused, if they are few."""
+    rows, weights = [sparse.csr_array((0, len(required)), dtype=bool)], [np.zeros(0)]
+    count = entries = 0
+    for pairs in close_pairs(signatures.cells, required, redundancy):
+        if (count := count + len(pairs)) > MOST_STATED_PAIRS:
+            return None
+        pairs, sites = _separable(signatures, pairs, redundancy)
+        if (entries := entries + sites.nnz) > _MOST_STATED_ENTRIES:
+            return None
+        rows.append(sites)
+        weights.append(signatures.rival_pairs(pairs))
+    return Covering(sparse.vstack(rows, format="csr"), np.concatenate(weights), redundancy)
+
+
+def _separable(
+    signatures: Signatures, pairs: IntArray, redundancy: int
+) -> tuple[IntArray, sparse.csr_array]:
+    sites = differences(signatures.cells, pairs)
+    enough = np.diff(sites.indptr) >= redundancy
+    return pairs[enough], sites[enough]
+
+
+@attrs.frozen(eq=False)
+class _Confusion:
+    """A column per signature counts the pairs that it leads and that stay confused.
+
+    Cuts hold it up. If a set of sites leaves a pair `short` of the redundancy, the pair stays
+    confused unless that many of its other sites are chosen: confused >= 1 - chosen others / short.
+    """
+
+    signatures: Signatures
+    redundancy: int
+    all_pairs: bool
+
+    def program(self, reachable: float) -> Program:
+        sites, count = len(self.signatures.cells.tolerance), len(self.signatures)
+        return Program(
+            lower=np.zeros(sites + count),
+            upper=np.append(np.ones(sites), np.full(count, 0 if self.all_pairs else reachable)),
+            integer=np.arange(sites + count) < sites,
+            rows=Rows(sparse.csr_array((0, sites + count))),
+            value=np.append(np.zeros(sites), np.full(count, -1.0)),
+            offset=reachable,
+            separate=self.separate,
+            encode=self.encode,
+        )
+
+    def encode(self, placement: Placement) -> FloatArray:
+        cells = self.signatures.cells
+        chosen = placement.counts(len(cells.tolerance)).astype(float)
+        confused = np.zeros(len(self.signatures))
+        for pairs in close_pairs(cells, chosen, self.redundancy):
+            if self.redundancy > 1 or cells.tolerance.any():
+                pairs, _ = _separable(self.signatures, pairs, self.redundancy)
+            np.add.at(confused, pairs[:, 0], self.signatures.rival_pairs(pairs))
+        return np.append(chosen, confused)
+
+    def separate(self, x: FloatArray) -> Rows | None:
+        cells = self.signatures.cells
+        amounts = np.clip(x[: len(cells.tolerance)], 0, 1)
+        amounts = np.where(np.abs(amounts - 0.5) > 0.5 - _SLACK, np.rint(amounts), amounts)
+        found = []
+        for pairs in close_pairs(cells, amounts, self.redundancy - _SLACK):
+            cuts = self._cuts(pairs, amounts)
+            violated = cuts.matrix @ x < cuts.lower - 100 * _SLACK
+            if violated.any():
+                found.append(Rows(cuts.matrix[violated], cuts.lower[violated]))
+            if len(found) == _BATCHES_PER_ROUND:
+                break
+        return Rows.stack(found) if found else None
+
+    def _cuts(self, pairs: IntArray, amounts: FloatArray) -> Rows:
+        pairs, sites = _separable(self.signatures, pairs, self.redundancy)
+        weights = self.signatures.rival_pairs(pairs)
+        if self.all_pairs:  # A leader's closest pair alone then cuts deeper than their sum.
+            order = np.lexsort((np.diff(sites.indptr), sites @ amounts, pairs[:, 0]))
+            closest = order[np.unique(pairs[order, 0], return_index=True)[1]]
+            pairs, sites, weights = pairs[closest], sites[closest], np.ones(len(closest))
+        short = self.redundancy - sites @ (amounts == 1).astype(float)
+        leaders, cut = np.unique(pairs[:, 0], return_inverse=True)
+        shares = (weights / short, (cut, np.arange(len(cut))))
+        summed = sparse.csr_array(shares, shape=(len(leaders), len(cut))) @ sites
+        on_sites = summed @ sparse.diags_array((amounts < 1).astype(float))
+        totals = np.bincount(cut, weights, len(leaders))
+        own = sparse.eye_array(len(self.signatures), format="csr")[leaders]
+        return Rows(sparse.hstack([on_sites, own]), totals)

@@ -1,0 +1,200 @@
+"""The constraint reduction: the sets of sites that tell a pair apart and contain no other such set.
+
+Nearly all pairs are never looked at. Once a kept row lies within a reading's loud sites, it also
+tells that reading from every rival that is usual at all of the row's sites.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+from numba import njit
+from scipy import sparse
+
+from sensorctl.plugin import IntArray
+from sensorctl_testcover._cells import Cells
+
+_PAIRS_AT_ONCE = 100_000
+_STEPS_AT_ONCE = 50_000_000
+# Dense, patternless tables hardly reduce, and finding that out takes time quadratic in the pairs.
+_FREE_STEPS = 1_000_000_000
+_STEPS_PER_CELL = 3000
+_FREE_ENTRIES = 20_000_000
+
+
+class _Kept(NamedTuple):
+    """Rows, each listed under its last site: from `newest[site]` on through `older`.
+
+    `digests` has a bit for each of a row's sites, modulo 63. `tally` counts rows, then steps.
+    """
+
+    pairs: IntArray
+    starts: IntArray
+    sites: IntArray
+    digests: IntArray
+    older: IntArray
+    newest: IntArray
+    tally: IntArray
+
+
+class _TooLargeError(Exception):
+    pass
+
+
+def reduced_rows(cells: Cells, redundancy: int) -> sparse.csr_array | None:
+    """Of distinct readings, loudest first. None if the rows are too many to be worth finding."""
+    try:
+        return _Reduction(cells, redundancy).rows()
+    except _TooLargeError:
+        return None
+
+
+class _Reduction:
+    def __init__(self, cells: Cells, redundancy: int) -> None:
+        self._cells, self._redundancy = cells, redundancy
+        self._width, self._count = len(cells.tolerance), len(cells.states)
+        self._steps_left = _FREE_STEPS + _STEPS_PER_CELL * len(cells.sites)
+        self._kept = self._empty()
+
+    def rows(self) -> sparse.csr_array:
+        states = self._cells.states
+        rivals = np.flatnonzero(states != states[-1])[::-1]
+        self._sift(np.column_stack([rivals, np.full_like(rivals, self._count - 1)]), self._width)
+        # Short rows first: each makes many longer ones needless.
+        for longest in (self._redundancy + 1, 4 * self._redundancy + 4, self._width):
+            reading = 0
+            while reading < self._count:
+                pairs = np.empty((_PAIRS_AT_ONCE + self._count, 2), dtype=np.int64)
+                found, reading = _candidates(self._cells, self._kept, reading, longest, pairs)
+                self._sift(pairs[:found], longest)
+            self._resift()
+        starts = self._kept.starts[: self._kept.tally[0] + 1].astype(np.int32)
+        arrays = (np.ones(starts[-1], dtype=bool), self._kept.sites[: starts[-1]].copy(), starts)
+        return sparse.csr_array(arrays, shape=(len(starts) - 1, self._width))
+
+    def _resift(self) -> None:
+        """In order of size, so that no row is kept before one that it contains."""
+        kept, self._kept = self._kept, self._empty()
+        sizes = np.diff(kept.starts[: kept.tally[0] + 1])
+        self._sift(kept.pairs[np.argsort(sizes, kind="stable")], self._width)
+
+    def _sift(self, pairs: IntArray, longest: int) -> None:
+        while len(pairs):
+            self._make_room()
+            pairs = pairs[_sift(self._cells, self._kept, pairs, self._redundancy, longest) :]
+            self._steps_left -= self._kept.tally[1]
+            if self._steps_left < 0:
+                raise _TooLargeError
+
+    def _empty(self) -> _Kept:
+        pairs, starts, digests, older = (np.zeros(size, np.int64) for size in ((1, 2), 2, 1, 1))
+        newest, tally = np.full(self._width, -1), np.zeros(2, np.int64)
+        return _Kept(pairs, starts, np.zeros(0, np.int32), digests, older, newest, tally)
+
+    def _make_room(self) -> None:
+        kept = self._kept
+        rows, entries = kept.tally[0], kept.starts[kept.tally[0]]
+        if entries > _FREE_ENTRIES + len(self._cells.sites):
+            raise _TooLargeError
+        if entries + self._width > len(kept.sites):
+            kept = kept._replace(sites=np.resize(kept.sites, 2 * (entries + self._width)))
+        if rows == len(kept.older):
+            kept = kept._replace(
+                pairs=np.resize(kept.pairs, (4 * rows, 2)),
+                starts=np.resize(kept.starts, 4 * rows + 1),
+                digests=np.resize(kept.digests, 4 * rows),
+                older=np.resize(kept.older, 4 * rows),
+            )
+        self._kept = kept
+
+
+@njit(cache=True, nogil=True)
+def _candidates(
+    cells: Cells, kept: _Kept, first: int, longest: int, pairs: IntArray
+) -> tuple[int, int]:
+    """Pair readings from `first` on with the later rivals that may give a new row of at most
+    `longest` sites. Returns how many pairs were written, and the reading to go on from."""
+    count, found = len(cells.states), 0
+    loud_for = np.full(len(cells.tolerance), -1)
+    paired_with = np.full(count, -1)
+    for reading in range(first, count):
+        if found + count > len(pairs):
+            return found, reading
+        anchor, size = -1, len(loud_for) + 1
+        for entry in range(cells.starts[reading], cells.starts[reading + 1]):
+            if not cells.loud[entry]:
+                continue
+            loud_for[cells.sites[entry]] = reading
+            row = kept.newest[cells.sites[entry]]
+            while row >= 0:
+                at, end = kept.starts[row], kept.starts[row + 1]
+                if end - at < size:
+                    while at < end and loud_for[kept.sites[at]] == reading:
+                        at += 1
+                    if at == end:
+                        anchor, size = row, end - kept.starts[row]
+                row = kept.older[row]
+        if anchor < 0:
+            for other in range(reading + 1, count):
+                pairs[found, 0], pairs[found, 1] = reading, other
+                found += cells.states[other] != cells.states[reading]
+            continue
+        for at in range(kept.starts[anchor], kept.starts[anchor] + min(size, longest + 1)):
+            site = kept.sites[at]
+            for entry in range(cells.site_starts[site], cells.site_starts[site + 1]):
+                other = cells.readings[entry]
+                if other > reading and paired_with[other] != reading:
+                    paired_with[other] = reading
+                    pairs[found, 0], pairs[found, 1] = reading, other
+                    found += cells.states[other] != cells.states[reading]
+    return found, count
+
+
+@njit(cache=True, nogil=True)
+def _sift(cells: Cells, kept: _Kept, pairs: IntArray, shortest: int, longest: int) -> int:
+    """Keep each pair's row unless it contains a kept one. Returns how many pairs were done."""
+    width, steps, done = len(cells.tolerance), 0, 0
+    differs_for = np.full(width, -1)
+    while done < len(pairs) and steps < _STEPS_AT_ONCE:
+        new = kept.tally[0]
+        begin = end = kept.starts[new]
+        if new == len(kept.older) or begin + width > len(kept.sites):
+            break
+        one, one_end = cells.starts[pairs[done, 0]], cells.starts[pairs[done, 0] + 1]
+        two, two_end = cells.starts[pairs[done, 1]], cells.starts[pairs[done, 1] + 1]
+        digest, needed = 0, True
+        while needed and (one < one_end or two < two_end):
+            steps += 1
+            left = cells.sites[one] if one < one_end else width
+            right = cells.sites[two] if two < two_end else width
+            site = min(left, right)
+            if left == right:
+                differs = abs(cells.outputs[one] - cells.outputs[two]) > cells.tolerance[site]
+            else:
+                differs = cells.loud[one if left < right else two]
+            one += left == site
+            two += right == site
+            if not differs:
+                continue
+            kept.sites[end], differs_for[site] = site, done
+            end += 1
+            digest |= 1 << (site % 63)
+            needed, row = end - begin <= longest, kept.newest[site]
+            while needed and row >= 0:
+                steps += 1
+                if not kept.digests[row] & ~digest:
+                    at = kept.starts[row]
+                    while at < kept.starts[row + 1] and differs_for[kept.sites[at]] == done:
+                        at += 1
+                    needed = at < kept.starts[row + 1]
+                row = kept.older[row]
+        if needed and end - begin >= shortest:
+            last = kept.sites[end - 1]
+            kept.pairs[new, 0], kept.pairs[new, 1] = pairs[done, 0], pairs[done, 1]
+            kept.starts[new + 1], kept.digests[new] = end, digest
+            kept.older[new], kept.newest[last] = kept.newest[last], new
+            kept.tally[0] += 1
+        done += 1
+    kept.tally[1] = steps
+    return done
