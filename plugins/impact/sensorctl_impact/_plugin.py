@@ -1,3 +1,74 @@
-"""Registration."""
+"""Leak impact as a problem type, with the paper's two solvers."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from sensorctl.plugin import (
+    Context,
+    Findings,
+    Objective,
+    ObjectiveSpec,
+    Placement,
+    Problem,
+    Question,
+    Scene,
+    Solver,
+    hookimpl,
+)
+from sensorctl_impact._drawing import draw
+from sensorctl_impact._evaluation import describe
+from sensorctl_impact._heuristics import nodal_order, regional_order
+from sensorctl_impact._instance import LeakImpacts
+from sensorctl_impact._options import ImpactOptions
+from sensorctl_impact._solvers import PaperSolver
+from sensorctl_network import is_network
 
 SENSORCTL_API = 1
+_CAPABILITIES = ("incremental", "linear", "leak-impact")
+
+
+class Impact(Problem):
+    name = "impact"
+    summary = "Detect soonest the leaks that would harm the community most"
+    objectives = (
+        ObjectiveSpec("utility", "sum of impact / detection minutes", "", _CAPABILITIES),
+        ObjectiveSpec("damage", "mean of impact x detection minutes", "", _CAPABILITIES),
+    )
+    options = ImpactOptions
+
+    def load(self, source: Any, options: ImpactOptions, context: Context) -> LeakImpacts:
+        if is_network(source):
+            from sensorctl_impact._pipeline import simulate
+
+            return simulate(source, options, context)
+        from sensorctl_impact._tables import read_tables
+
+        return read_tables(source, options, context)
+
+    def instance_type(self) -> type:
+        return LeakImpacts
+
+    def objective(self, question: Question, context: Context) -> Objective:
+        from sensorctl_impact._objectives import objective
+
+        return objective(question, context)
+
+    def describe(self, question: Question, placement: Placement, context: Context) -> Findings:
+        return describe(question, placement, context)
+
+    def draw(self, question: Question, placement: Placement) -> Scene:
+        return draw(question, placement)
+
+
+@hookimpl
+def sensorctl_problems() -> list[Problem]:
+    return [Impact()]
+
+
+@hookimpl
+def sensorctl_solvers() -> list[Solver]:
+    return [
+        PaperSolver("mni", "Max Nodal Impact: the site of most leak utility next", nodal_order),
+        PaperSolver("mri", "Max Regional Impact: the most critical regions first", regional_order),
+    ]

@@ -1,0 +1,158 @@
+"""The service area: where the network lies on the ground, and whether a layer lies there too."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import Any, NoReturn
+
+import attrs
+import numpy as np
+import shapely
+
+from sensorctl import InputError
+from sensorctl.plugin import Context, FloatArray, counted, some
+from sensorctl_impact._instance import Frame
+from sensorctl_network import Network
+
+_LONGITUDE_LATITUDE = "OGC:CRS84"
+_SERVED_METRES = 200.0
+_LEAST_MARGIN_METRES = 1000.0
+_FLOOD_SPEED = 0.5  # m/s, and more than a shallow flood keeps up
+_WIDEST_METRES = 2e6
+
+
+@attrs.frozen(eq=False)
+class ServiceArea:
+    """In ground coordinates. `surroundings` adds as far as a flood might run to the `outline`."""
+
+    frame: Frame
+    junctions: FloatArray
+    outline: shapely.Polygon
+    surroundings: shapely.Polygon
+    crs: str | None
+
+
+@attrs.frozen(eq=False)
+class Projection:
+    """Between a layer's coordinates and the ground's. Without a `transformer`, the layer's are
+    the map's."""
+
+    area: ServiceArea
+    declared: Any = None
+    transformer: Any = None
+
+    @classmethod
+    def candidates(
+        cls, area: ServiceArea, declared: Any, points: FloatArray, name: str
+    ) -> Iterator[Projection]:
+        """The ways to read a layer. One that declares no system is in the map's, or in degrees."""
+        yield cls._of(area, declared, name)
+        if declared is None and (np.abs(points) <= (180, 90)).all():
+            yield cls._of(area, _LONGITUDE_LATITUDE, name)
+
+    @classmethod
+    def _of(cls, area: ServiceArea, declared: Any, name: str) -> Projection:
+        if declared is None or area.crs is None:
+            return cls(area, declared)
+        import pyproj
+
+        try:
+            transformer = pyproj.Transformer.from_crs(declared, area.crs, always_xy=True)
+        except pyproj.exceptions.ProjError:
+            raise InputError(
+                f"{name}: its coordinate system, {str(declared)[:60]!r}, is unknown or cannot be "
+                f"converted to {area.crs}"
+            ) from None
+        return cls(area, declared, transformer)
+
+    def to_ground(self, points: FloatArray) -> FloatArray:
+        return self.area.frame.to_ground(self._convert(points, "FORWARD"))
+
+    def to_layer(self, points: FloatArray) -> FloatArray:
+        return self._convert(self.area.frame.to_map(points), "INVERSE")
+
+    def refuse_miss(self, name: str, points: FloatArray) -> NoReturn:
+        """`points`, in the layer's coordinates, show its extent."""
+        if self.transformer is not None:
+            advice = f"It was converted to {self.area.crs}: check that this is the network's."
+        elif self.area.crs is None and self.declared is not None:
+            advice = "Give the network's with --crs, and the layer will be converted."
+        else:
+            advice = "Convert it to the network's, or declare its own in the file and give --crs."
+        network = _extent(self.area.frame.to_map(self.area.junctions))
+        raise InputError(
+            f"{name}: misses the network. It spans {_extent(points)}, and the network {network}. "
+            f"Most likely it is in another coordinate system. {advice}"
+        )
+
+    def _convert(self, points: FloatArray, direction: str) -> FloatArray:
+        if self.transformer is None:
+            return points
+        x, y = points.T.tolist() if len(points) == 1 else points.T  # pyproj unwraps lone arrays
+        converted = np.column_stack(self.transformer.transform(x, y, direction=direction))
+        # A point that cannot be converted is far away, whatever else it is.
+        return np.where(np.isfinite(converted), converted, 1e12)
+
+
+def _extent(points: FloatArray) -> str:
+    (west, south), (east, north) = points.min(axis=0), points.max(axis=0)
+    return f"x {west:.8g} to {east:.8g}, y {south:.8g} to {north:.8g}"
+
+
+def service_area(network: Network, flood_seconds: float, context: Context) -> ServiceArea:
+    points = _drawn_nodes(network, context)
+    scale = network.map_scale() or _guessed_scale(network, points, context)
+    frame = Frame((points.min(axis=0) + points.max(axis=0)) / 2, np.array(scale))
+    junctions = frame.to_ground(points[network.junctions])
+    if (width := np.ptp(junctions, axis=0).max()) > _WIDEST_METRES:
+        raise InputError(
+            f"{network.name}: its map is {width / 1e3:,.0f} km wide. Mend any stray rows of "
+            "[COORDINATES], or check --crs"
+        )
+    hull = shapely.convex_hull(shapely.multipoints(junctions))
+    margin = max(_LEAST_MARGIN_METRES, _FLOOD_SPEED * flood_seconds)
+    crs = context.crs or (_LONGITUDE_LATITUDE if network.map.unit == "degree" else None)
+    return ServiceArea(frame, junctions, hull.buffer(_SERVED_METRES), hull.buffer(margin), crs)
+
+
+def _drawn_nodes(network: Network, context: Context) -> FloatArray:
+    """Every node's point. One that the map lacks goes amid its neighbours."""
+    points = network.map.node_points.copy()
+    lacking = np.flatnonzero(np.isnan(points).any(axis=1))
+    if 2 * len(lacking) > len(points):
+        raise InputError(
+            f"{network.name}: {len(lacking):,} of its {len(points):,} nodes have no coordinates, "
+            "and floods need a map. Fill in [COORDINATES], or give tables (--flood, --criticality)"
+        )
+    if names := [network.node_ids[node] for node in lacking]:
+        context.warn(
+            f"Placed {counted(len(names), 'node')} without coordinates amid the nearest that have "
+            f"them: {some(names)}."
+        )
+    starts, ends = np.concatenate([network.link_nodes, network.link_nodes[:, ::-1]]).T
+    while (unknown := np.isnan(points[:, 0])).any():
+        links = ~unknown[starts] & unknown[ends]
+        if not links.any():
+            name = network.node_ids[int(unknown.argmax())]
+            raise InputError(f"{network.name}: no node joined to {name} has coordinates")
+        sums = np.zeros_like(points)
+        np.add.at(sums, ends[links], points[starts[links]])
+        reached, counts = np.unique(ends[links], return_counts=True)
+        points[reached] = sums[reached] / counts[:, None]
+    return points
+
+
+def _guessed_scale(network: Network, points: FloatArray, context: Context) -> tuple[float, float]:
+    starts, ends = network.link_nodes[network.pipes].T
+    drawn = np.hypot(*(points[starts] - points[ends]).T)
+    if not drawn.any():
+        raise InputError(
+            f"{network.name}: no pipe is drawn with any length, and floods need a map. Mend "
+            "[COORDINATES], or give tables (--flood, --criticality)"
+        )
+    scale = float(np.median(network.lengths[network.pipes][drawn > 0] / drawn[drawn > 0]))
+    context.warn(
+        f"The map is not to scale. A map unit was taken as {scale:.3g} m, the median over the "
+        "pipes, so slopes and floods are only indicative. If it is to scale, give --crs."
+    )
+    return scale, scale

@@ -1,0 +1,107 @@
+"""The options of the impact problem."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import attrs
+
+from sensorctl import parse
+from sensorctl.plugin import option
+from sensorctl_network import LeakOptions
+
+TABLE_OPTIONS = ("flood", "criticality", "transpose")
+WEIGHT_OPTIONS = ("population_weight", "facility_weight")
+
+
+def _file(help: str) -> Any:
+    return option(None, help, metavar="FILE", building=True)
+
+
+@attrs.frozen
+class ImpactOptions(LeakOptions):
+    """Lengths are in metres and times in seconds."""
+
+    wave_speed: float | None = option(
+        None,
+        "How fast a leak makes itself felt along the pipes. Default: each pipe's speed of flow.",
+        parse=parse.quantity({"m/s": 1.0, "km/s": 1e3, "ft/s": 0.3048}, "m/s"),
+        metavar="SPEED",
+        building=True,
+    )
+    terrain: Any = _file(
+        "Ground levels: a GeoTIFF, an ASCII grid or points. Default: the junctions' elevations."
+    )
+    terrain_unit: str = option(
+        "m",
+        "The unit of the terrain's heights.",
+        parse=parse.choice("m", "ft"),
+        metavar="m|ft",
+        building=True,
+    )
+    population: Any = _file("People, by polygon or point: GeoJSON or CSV. Default: from demand.")
+    population_field: str | None = option(
+        None, "The property or column that counts the people.", metavar="NAME", building=True
+    )
+    facilities: Any = _file("Hospitals, schools and the like: GeoJSON or CSV.")
+    scores: Any = _file("Rows of category,score that change or add to the facilities' scores.")
+    facility_radius: float = option(
+        "50m",
+        "A facility counts in every region this near to it.",
+        parse=parse.length(),
+        metavar="LENGTH",
+        building=True,
+    )
+    population_weight: float = option(
+        0.5, "The weight of population in criticality.", parse=parse.number(zero=True), metavar="W"
+    )
+    facility_weight: float = option(
+        0.5, "The weight of facilities in criticality.", parse=parse.number(zero=True), metavar="W"
+    )
+    flood_duration: float = option(
+        "1h",
+        "How long each leak pours onto the ground.",
+        parse=parse.duration(),
+        metavar="TIME",
+        building=True,
+    )
+    roughness: float = option(
+        0.03, "Manning's n of the ground.", parse=parse.number(), metavar="N", building=True
+    )
+    cell_size: float | None = option(
+        None,
+        "The side of the mesh's triangles. Default: sized to a typical leak, usually 10m.",
+        parse=parse.length(),
+        metavar="LENGTH",
+        building=True,
+    )
+    flood: Any = _file("With a table of detection minutes: flood levels, leaks by regions.")
+    criticality: Any = _file("With a table of detection minutes: rows of region,criticality.")
+    transpose: bool = option(
+        False, "The table of detection minutes has a row for each site.", building=True
+    )
+    undetected_time: float = option(
+        "24h",
+        "How long a leak runs if no sensor detects it sooner.",
+        parse=parse.duration(),
+        metavar="TIME",
+    )
+    failure_share: float = option(
+        "10%",
+        "The share of leaks that open in each failure scenario of the metrics.",
+        parse=parse.fraction(zero=False),
+        metavar="SHARE",
+    )
+    failure_runs: int = option(
+        100, "Random and clustered scenarios to average.", parse=parse.integer(1), metavar="N"
+    )
+    failure_clusters: int = option(
+        5, "Clusters in each clustered scenario.", parse=parse.integer(1), metavar="N"
+    )
+
+
+NETWORK_OPTIONS = tuple(
+    name
+    for name in attrs.fields_dict(ImpactOptions)
+    if name not in (*TABLE_OPTIONS, "undetected_time") and not name.startswith("failure_")
+)

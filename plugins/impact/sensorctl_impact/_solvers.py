@@ -1,0 +1,71 @@
+"""MNI and MRI as solvers: each follows its order of sites until the task is done."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+
+from sensorctl.plugin import Incremental, Limit, Outcome, Placement, Run, Solver, Task, counted
+from sensorctl_impact._heuristics import Draft, Harmful
+
+_FULL_COVERAGE = "every detectable leak is detected"
+
+
+class PaperSolver(Solver):
+    capabilities = ("leak-impact",)
+
+    def __init__(self, name: str, summary: str, order: Callable[[Draft], Iterator[int]]) -> None:
+        self.name, self.summary, self._order = name, summary, order
+
+    def refusal(self, task: Task) -> str | None:
+        if not isinstance(task.objective, Harmful):
+            return "it needs the flood levels and detection times of leaks"
+        if task.groups or task.limits:
+            return "it cannot keep to --at-least, --at-most or --limit"
+        return None
+
+    def solve(self, task: Task, run: Run) -> Outcome:
+        assert isinstance(task.objective, Harmful)
+        draft = Draft(task, task.objective.harm)
+        for site in task.required:
+            draft.add(int(site))
+        order, done = self._order(draft), _stopping_rule(draft)
+        late = False
+        while not done() and (task.sensors is None or len(draft.sites) < task.sensors):
+            if (late := run.seconds_left == 0) or (chosen := next(order, None)) is None:
+                break
+            draft.add(chosen)
+        return self._outcome(draft, late)
+
+    def _outcome(self, draft: Draft, late: bool) -> Outcome:
+        task, placement = draft.task, Placement(draft.sites)
+        warnings: tuple[str, ...] = ()
+        if late:
+            warnings = (f"{self.name} was stopped before it had finished.",)
+        elif task.target is None and draft.covers_all and len(placement) != task.sensors:
+            count = counted(len(placement), "sensor")
+            warnings = (f"{self.name} stops once {_FULL_COVERAGE}, which took {count}.",)
+        if task.violation(placement) is None:
+            return Outcome(placement, warnings=warnings)
+        if task.open_ended:
+            rule = "the time was up" if late else _FULL_COVERAGE
+            return Outcome(placement, warnings=warnings, own_goal=rule)
+        return Outcome(None, warnings=warnings)
+
+
+def _stopping_rule(draft: Draft) -> Callable[[], bool]:
+    """Full coverage, as in the paper, unless the user set a target."""
+    task = draft.task
+    if task.target is None or task.open_ended:
+        return lambda: draft.covers_all
+    goal = Limit(task.objective, task.target)
+    assert isinstance(task.objective, Incremental)
+    state, added = task.objective.start(), 0
+
+    def reached() -> bool:
+        nonlocal added
+        for site in draft.sites[added:]:
+            state.add(site)
+        added = len(draft.sites)
+        return goal.met_by(state.value)
+
+    return reached

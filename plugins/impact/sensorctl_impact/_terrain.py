@@ -1,0 +1,178 @@
+"""The height of the ground at any point: from a raster, from points, or from the junctions."""
+
+from __future__ import annotations
+
+import os
+from typing import Any
+
+import attrs
+import numpy as np
+import shapely
+from scipy import ndimage
+from scipy.interpolate import LinearNDInterpolator
+from scipy.spatial import KDTree
+
+from sensorctl import InputError
+from sensorctl.plugin import BoolArray, Context, FloatArray, IntArray, counted, some
+from sensorctl_impact._area import Projection, ServiceArea
+from sensorctl_impact._features import is_bare_xyz, read_features
+from sensorctl_impact._flood import Terrain
+from sensorctl_impact._options import ImpactOptions
+from sensorctl_impact._rasters import Raster, open_raster
+from sensorctl_impact._tables import source_name
+from sensorctl_network import Network
+
+_HEIGHT = ("z", "elevation", "elev", "ele", "height", "altitude", "level", "contour")
+_UNITS = {"m": 1.0, "ft": 0.3048}
+_LOWEST, _HIGHEST = -500.0, 9000.0  # of all land; anything else stands for no data
+_RIM_METRES = 1000.0
+_BYTES_PER_PIXEL, _BYTES_PER_POINT = 32, 800
+_SUSPECT_METRES = 20.0
+
+
+class PointTerrain:
+    """Planes between the points. Beyond them the ground runs out at the nearest one's height."""
+
+    def __init__(self, points: FloatArray, heights: FloatArray) -> None:
+        points, which = np.unique(points, axis=0, return_inverse=True)
+        heights = np.bincount(which, heights) / np.bincount(which)
+        self._low, self._high = points.min(axis=0) - _RIM_METRES, points.max(axis=0) + _RIM_METRES
+        box = shapely.box(*self._low - 1, *self._high + 1)
+        rim = shapely.get_coordinates(box.segmentize(box.length / 256))[:-1]
+        self._surface = LinearNDInterpolator(
+            np.concatenate([points, rim]), np.append(heights, heights[KDTree(points).query(rim)[1]])
+        )
+        self(points[:1])  # scipy finishes its tables on first use, which threads must not share
+
+    def __call__(self, points: FloatArray) -> FloatArray:
+        return self._surface(np.clip(points, self._low, self._high))
+
+
+@attrs.frozen(eq=False)
+class RasterTerrain:
+    """Bilinear between pixel centres. `to_pixels` takes the layer's (x, y, 1) to (column, row)."""
+
+    heights: FloatArray
+    to_pixels: FloatArray
+    projection: Projection
+
+    def __call__(self, points: FloatArray) -> FloatArray:
+        pixels = _apply(self.to_pixels, self.projection.to_layer(points))
+        return ndimage.map_coordinates(
+            self.heights, pixels.T[::-1], output=float, order=1, mode="nearest"
+        )
+
+
+def read_terrain(
+    network: Network, area: ServiceArea, side: float, options: ImpactOptions, context: Context
+) -> Terrain:
+    """`side` is the mesh's: detail much finer than that is not kept."""
+    elevations = network.elevations[network.junctions]
+    if options.terrain is None:
+        flat = "" if np.ptp(elevations) else ", which are all the same"
+        context.warn(f"No --terrain: the ground is drawn through the junctions' elevations{flat}.")
+        return PointTerrain(area.junctions, elevations)
+    name, unit = source_name(options.terrain, "--terrain"), _UNITS[options.terrain_unit]
+    is_file = isinstance(options.terrain, str | os.PathLike)
+    if is_file and (raster := open_raster(name, context)) is not None:
+        terrain, covered = _from_raster(raster, name, unit, side, area, context)
+    else:
+        terrain, covered = _from_points(options.terrain, unit, area, context)
+    if bare := [network.node_ids[junction] for junction in np.flatnonzero(~covered)]:
+        context.warn(
+            f"{name}: has no height at {counted(len(bare), 'junction')}, where the nearest was "
+            f"used: {some(bare)}."
+        )
+    apart = np.abs(terrain(area.junctions) - elevations)[covered]
+    if len(apart) and np.median(apart) > _SUSPECT_METRES:
+        context.warn(
+            f"{name}: the ground is typically {np.median(apart):.0f} m from the junctions' "
+            f"elevations. Its heights were read in {options.terrain_unit}: check --terrain-unit."
+        )
+    return terrain
+
+
+def _from_points(
+    source: Any, unit: float, area: ServiceArea, context: Context
+) -> tuple[Terrain, BoolArray]:
+    """The terrain, and which junctions it has data for. A contour line gives its vertices."""
+    features = read_features(source, "--terrain", area, context)
+    table, heights = features.table, features.heights
+    points, owners = shapely.get_coordinates(features.shapes, return_index=True)
+    if np.isnan(heights).any() or table.find(*_HEIGHT) is not None:
+        column = 2 if is_bare_xyz(table) else table.column(*_HEIGHT)
+        heights = table.numbers(column, empty=np.nan, negative=True)[owners]
+    known = _is_land(heights * unit)
+    if not (known & features.near[owners]).any():
+        raise InputError(f"{table.name}: has no height near the network")
+    if not known.all():
+        context.warn(
+            f"{table.name}: left out {counted(int((~known).sum()), 'point')} of no height."
+        )
+    # Sparse points beyond the surroundings still shape the ground within them.
+    far = np.flatnonzero(known & ~features.near[owners])
+    kept = known & features.near[owners]
+    kept[far[np.argsort(np.hypot(*points[far].T))[:1000]]] = True
+    points, heights = points[kept], heights[kept] * unit
+    context.require_memory(
+        len(points) * _BYTES_PER_POINT, "The terrain", "Thin its points, or give a raster."
+    )
+    hull = shapely.convex_hull(shapely.multipoints(points)).buffer(1.0)
+    return PointTerrain(points, heights), shapely.contains_xy(hull, *area.junctions.T)
+
+
+def _from_raster(
+    raster: Raster, name: str, unit: float, side: float, area: ServiceArea, context: Context
+) -> tuple[Terrain, BoolArray]:
+    to_pixels = np.linalg.inv(np.vstack([raster.affine, (0, 0, 1)]))[:2]
+    projection, pixels, inside = _place(raster, to_pixels, name, area)
+    rows, columns, step = _window(raster, to_pixels, projection, side)
+    context.require_memory(
+        len(rows) * len(columns) * _BYTES_PER_PIXEL, "The terrain", "Give a larger --cell-size."
+    )
+    heights = raster.read(rows, columns) * unit
+    known = _is_land(heights)
+    corner = np.array([columns[0], rows[0]])
+    nearest = np.clip((pixels - corner) / step, 0, np.array(known.shape[::-1]) - 1).round()
+    covered = inside & known[tuple(nearest.astype(int).T[::-1])]
+    if not covered.any():
+        raise InputError(f"{name}: holds only no-data values under the network")
+    if not known.all():
+        fill = ndimage.distance_transform_edt(~known, return_distances=False, return_indices=True)
+        heights = heights[tuple(fill)]
+    to_pixels[:, 2] -= corner
+    return RasterTerrain(heights, to_pixels / step, projection), covered
+
+
+def _place(
+    raster: Raster, to_pixels: FloatArray, name: str, area: ServiceArea
+) -> tuple[Projection, FloatArray, BoolArray]:
+    """The raster's projection, each junction's pixel, and whether that is on the raster."""
+    last = np.array(raster.shape[::-1]) - 0.5
+    extent = _apply(raster.affine, np.array([(-0.5, -0.5), last]))
+    for projection in Projection.candidates(area, raster.crs, extent, name):
+        pixels = _apply(to_pixels, projection.to_layer(area.junctions))
+        if (inside := ((pixels >= -0.5) & (pixels <= last)).all(axis=1)).any():
+            return projection, pixels, inside
+    projection.refuse_miss(name, extent)
+
+
+def _window(
+    raster: Raster, to_pixels: FloatArray, projection: Projection, side: float
+) -> tuple[IntArray, IntArray, int]:
+    """The rows and columns under the surroundings, and the step from one to the next."""
+    surroundings = projection.area.surroundings
+    pixels = _apply(to_pixels, projection.to_layer(shapely.get_coordinates(surroundings)))
+    per_metre = np.sqrt(shapely.Polygon(pixels).area / surroundings.area)
+    step = max(1, int(side / 3 * per_metre))
+    low = np.maximum(pixels.min(axis=0) - 1, 0).astype(int)
+    high = np.minimum(pixels.max(axis=0) + 2, raster.shape[::-1]).astype(int)
+    return np.arange(low[1], high[1], step), np.arange(low[0], high[0], step), step
+
+
+def _apply(affine: FloatArray, points: FloatArray) -> FloatArray:
+    return points @ affine[:, :2].T + affine[:, 2]
+
+
+def _is_land(heights: FloatArray) -> BoolArray:
+    return (heights > _LOWEST) & (heights < _HIGHEST)
