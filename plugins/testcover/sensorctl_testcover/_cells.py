@@ -69,6 +69,15 @@ def _numbered(starts: IntArray, sites: IntArray, width: int) -> sparse.csr_array
     return sparse.csr_array((numbers, sites, starts.astype(kind)), shape=(len(starts) - 1, width))
 
 
+def excerpt(cells: Cells, readings: IntArray, usable: BoolArray) -> Cells:
+    """These readings, with every other site's output taken as usual."""
+    kept = _numbered(cells.starts, cells.sites, len(usable))[readings]
+    kept.data[~usable[kept.indices]] = 0
+    kept.eliminate_zeros()
+    outputs, loud = cells.outputs[kept.data - 1], cells.loud[kept.data - 1]
+    return lay_out(kept, cells.states[readings], outputs, loud, cells.tolerance)
+
+
 def strengths(cells: Cells, amounts: FloatArray | BoolArray) -> FloatArray:
     """For each reading, the total of `amounts` over its loud sites."""
     shape = (len(cells.states), len(cells.tolerance))
@@ -129,12 +138,7 @@ class Signatures:
         first = first[order]
         pure = np.diff(members.indptr) == 1
         states = np.where(pure, cells.states[first], -1 - np.arange(len(first)))
-        kept = _numbered(cells.starts, cells.sites, len(usable))[first]
-        kept.data[~usable[kept.indices]] = 0
-        kept.eliminate_zeros()
-        entries = kept.data - 1
-        outputs, loud = cells.outputs[entries], cells.loud[entries]
-        return cls(lay_out(kept, states, outputs, loud, cells.tolerance), members)
+        return cls(excerpt(cells, first, usable)._replace(states=states), members)
 
     def __len__(self) -> int:
         return len(self.cells.states)

@@ -29,7 +29,7 @@ class GroupState:
     """
 
     def __init__(self, cells: Cells, keys: IntArray) -> None:
-        self._by_site = (cells.site_starts, cells.readings, keys)
+        self._starts, self._readings, self._keys = cells.site_starts, cells.readings, keys
         self._everyone = _grouping(np.zeros_like(cells.states))
         alone = cells.states.max() + 1 == len(cells.states)
         self._fellows = None if alone else _grouping(cells.states)
@@ -48,11 +48,12 @@ class GroupState:
         return np.abs(self._changes(sites, -1, keep=False))
 
     def _changes(self, sites: IntArray, step: int, *, keep: bool) -> FloatArray:
-        move = (np.ascontiguousarray(sites, dtype=np.int64), step, keep)
-        parted = _move(*self._by_site, *self._everyone, *move)
-        if self._fellows is not None:
-            parted -= _move(*self._by_site, *self._fellows, *move)
-        return parted
+        sites = np.array(sites, dtype=np.int64)
+
+        def parted(names: IntArray, table: IntArray) -> FloatArray:
+            return _move(self._starts, self._readings, self._keys, names, table, sites, step, keep)
+
+        return parted(*self._everyone) - (0 if self._fellows is None else parted(*self._fellows))
 
 
 def _grouping(groups: IntArray) -> tuple[IntArray, IntArray]:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from functools import cached_property
-from typing import Literal
+from typing import ClassVar, Literal
 
 import attrs
 import numpy as np
@@ -22,6 +22,8 @@ _COVERS_KEPT = 4
 @attrs.frozen(eq=False, slots=False)
 class Identified:
     """A pair counts once it differs at `redundancy` chosen sites."""
+
+    capability: ClassVar[str] = "signatures"
 
     cells: Cells
     redundancy: int = 1

@@ -43,7 +43,8 @@ def differences(cells: Cells, pairs: IntArray) -> sparse.csr_array:
     # One number holds both cells' places, counted from 1, with 0 for a usual output.
     both = ones * (len(cells.sites) + 1) + others
     one, other = np.divmod(both.data, len(cells.sites) + 1)
-    apart = np.abs(cells.outputs[one - 1] - cells.outputs[other - 1])
+    with np.errstate(invalid="ignore"):  # Two infinite outputs do not differ.
+        apart = np.abs(cells.outputs[one - 1] - cells.outputs[other - 1])
     alone = cells.loud[np.maximum(one, other) - 1]
     both.data = np.where((one > 0) & (other > 0), apart > cells.tolerance[both.indices], alone)
     both.eliminate_zeros()

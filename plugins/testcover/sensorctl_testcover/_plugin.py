@@ -1,35 +1,63 @@
-"""Test cover as a problem type."""
+"""Test cover as a problem type, and the heuristic that its paper compares with."""
 
 from __future__ import annotations
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-import attrs
+from sensorctl.plugin import (
+    Context,
+    Findings,
+    Objective,
+    ObjectiveSpec,
+    Outcome,
+    Placement,
+    Problem,
+    Question,
+    Run,
+    Scene,
+    Solver,
+    Task,
+    hookimpl,
+)
+from sensorctl_testcover._options import IdentifyingOptions
 
-from sensorctl import parse
-from sensorctl.plugin import Context, Objective, ObjectiveSpec, Problem, Question, hookimpl, option
-from sensorctl_network import SensingOptions, read_detections
+if TYPE_CHECKING:
+    from sensorctl_testcover._readings import Readings
 
 SENSORCTL_API = 1
 
-
-@attrs.frozen
-class IdentifyingOptions(SensingOptions):
-    redundancy: int = option(
-        1, "Sensors at which two readings must differ.", parse=parse.integer(1), metavar="K"
-    )
+_SIGNATURES = "signatures"
+_SAMPLE_TABLE = {
+    "valve": ["open", "open", "shut", "half", "half", "open", "shut"],
+    "inlet": [3.0, 3.4, 3.8, 3.1, 2.2, 2.6, 3.0],
+    "outlet": [1.0, 1.9, 1.4, 2.4, 1.1, 2.0, 2.9],
+    "tank": [5.5, 5.0, 4.1, 4.4, 5.2, 3.6, 4.9],
+    "alarm": [0, 0, 1, 0, 1, 1, 0],
+    "state": ["sound", "sound", "blocked", "blocked", "burst", "burst", "sound"],
+}
 
 
 class Identifying(Problem):
     name = "testcover"
-    summary = "Tell which pipe burst"
-    objectives = (ObjectiveSpec("identified", "pairs of readings told apart"),)
+    summary = "Tell which pipe burst, or which state a system is in"
+    objectives = (
+        ObjectiveSpec(
+            "identified",
+            "pairs of readings told apart",
+            capabilities=("incremental", "linear", _SIGNATURES),
+        ),
+    )
     options = IdentifyingOptions
+    samples = (
+        ("example:Net1", {"range": "1.7km"}),
+        ("example:Net1", {"range": "2.5km", "redundancy": 2}),
+        (_SAMPLE_TABLE, {"tolerance": 0.5}),
+    )
 
-    def load(self, source: Any, options: IdentifyingOptions, context: Context) -> Any:
-        from sensorctl_testcover._loading import from_detections
+    def load(self, source: Any, options: IdentifyingOptions, context: Context) -> Readings:
+        from sensorctl_testcover._loading import load
 
-        return from_detections(read_detections(source, options, context), context)
+        return load(source, options, context)
 
     def instance_type(self) -> type:
         from sensorctl_testcover._readings import Readings
@@ -37,13 +65,50 @@ class Identifying(Problem):
         return Readings
 
     def objective(self, question: Question, context: Context) -> Objective:
-        from sensorctl_testcover._cells import lay_out
-        from sensorctl_testcover._objective import Identified
+        from sensorctl_testcover._posing import objective
 
-        readings = question.instance
-        return Identified(lay_out(readings.unusual, readings.state_of), question.options.redundancy)
+        return objective(question, context)
+
+    def default_target(self, question: Question, objective: Objective) -> float | None:
+        from sensorctl_testcover._posing import default_target
+
+        return default_target(question)
+
+    def describe(self, question: Question, placement: Placement, context: Context) -> Findings:
+        from sensorctl_testcover._findings import describe
+
+        return describe(question, placement, context)
+
+    def draw(self, question: Question, placement: Placement) -> Scene:
+        from sensorctl_testcover._findings import draw
+
+        return draw(question, placement)
+
+
+class AugmentedGreedy(Solver):
+    name = "augmented-greedy"
+    summary = "baseline for test cover: takes the site that separates most pairs, again and again"
+    capabilities = (_SIGNATURES,)
+
+    def refusal(self, task: Task) -> str | None:
+        # Every task is put to every solver, so this must not import the compiled modules.
+        if getattr(task.objective, "capability", None) != _SIGNATURES:
+            return "it tells readings apart, so it takes only test cover"
+        if task.groups or task.limits:
+            return "it cannot keep to --at-least, --at-most or --limit"
+        return None
+
+    def solve(self, task: Task, run: Run) -> Outcome:
+        from sensorctl_testcover._augmented import augmented_greedy
+
+        return augmented_greedy(task, run)
 
 
 @hookimpl
 def sensorctl_problems() -> list[Problem]:
     return [Identifying()]
+
+
+@hookimpl
+def sensorctl_solvers() -> list[Solver]:
+    return [AugmentedGreedy()]

@@ -12,7 +12,7 @@ from sensorctl.plugin import FloatArray, IntArray, Placement, Task
 from sensorctl_testcover._cells import Signatures
 from sensorctl_testcover._pairs import close_pairs, differences
 
-MOST_STATED_PAIRS = 20_000
+_MOST_STATED_PAIRS = 20_000
 _MOST_STATED_ENTRIES = 1_000_000
 _BATCHES_PER_ROUND = 4
 _SLACK = 1e-6
@@ -25,23 +25,22 @@ def pair_program(
 
     `all_pairs` says that the task lets no separable pair stay confused.
     """
-    required = Placement(task.required).counts(len(task.sites)).astype(float)
+    required = np.isin(np.arange(len(task.sites)), task.required).astype(float)
     stated = _open_pairs(signatures, redundancy, required)
     if stated is None:
-        program = _Confusion(signatures, redundancy, all_pairs).program(reachable)
-    else:
-        program = attrs.evolve(stated.program(task), offset=reachable - stated.perfect)
-    lower = program.lower.copy()
-    lower[task.required] = 1
-    return attrs.evolve(program, lower=lower)
+        return _Confusion(signatures, redundancy, all_pairs).program(reachable)
+    program = attrs.evolve(stated.program(task), offset=reachable - stated.perfect)
+    # The offset holds only where the required sites are chosen.
+    return attrs.evolve(program, lower=np.append(required, program.lower[len(required) :]))
 
 
 def _open_pairs(signatures: Signatures, redundancy: int, required: FloatArray) -> Covering | None:
     """A row for each separable pair that the required sites leave confused, if they are few."""
-    rows, weights = [sparse.csr_array((0, len(required)), dtype=bool)], [np.zeros(0)]
+    rows = [sparse.csr_array((0, len(required)), dtype=bool)]
+    weights: list[FloatArray] = [np.zeros(0)]
     count = entries = 0
     for pairs in close_pairs(signatures.cells, required, redundancy):
-        if (count := count + len(pairs)) > MOST_STATED_PAIRS:
+        if (count := count + len(pairs)) > _MOST_STATED_PAIRS:
             return None
         pairs, sites = _separable(signatures, pairs, redundancy)
         if (entries := entries + sites.nnz) > _MOST_STATED_ENTRIES:
