@@ -71,9 +71,12 @@ class LeakSolver:
         self._exponent = project.get("getoption", Setting.EMITEXPON)
         trials = max(project.get("getoption", Setting.TRIALS), _LEAST_TRIALS)
         project.call("setoption", Setting.TRIALS, trials)
-        project.call("setoption", Setting.UNBALANCED, 0.0)
+        extra_trials = max(project.get("getoption", Setting.UNBALANCED), 0.0)
+        project.call("setoption", Setting.UNBALANCED, extra_trials)
         loose = project.get("getoption", Setting.FLOWCHANGE)
         strict = _SETTLED_SHARE * orifice_flow(self._area, _USUAL_METRES) / project.flow_unit
+        if len(self._emitters):  # A small emitter's flow only halves its error at each trial.
+            strict /= 20
         self._attempts = (_WARM, min(strict, loose or strict)), (_COLD, loose)
 
     def leak(self, junction: int) -> tuple[FloatArray, float] | None:

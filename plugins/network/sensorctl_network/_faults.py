@@ -14,6 +14,7 @@ _SUSPECT = re.compile(r" [-+]?(?:nan|inf|[\d.]+e\+?\d{3}|[^ :]*(?::[^ :]*){3})",
 _REPORTED = re.compile(r"^ *(?:Input )?Error (\d+): (?:Error \d+: +)?(.*)", re.MULTILINE)
 _ECHO = re.compile(r"^ *(.*) ;(\d+)$", re.MULTILINE)
 _SUMMARY, _SYNTAX = "200", "201"
+_RULE_WORDS = {"RU": 2, "PR": 2, "IF": 5, "AN": 5, "OR": 5, "TH": 6, "EL": 6}
 _COLUMNS = {
     "RESERVOIRS": "id and head",
     "TANKS": "id, elevation, initial level, least level, greatest level and diameter",
@@ -43,6 +44,12 @@ def check_outline(inp: Inp) -> None:
     for line, text in inp.rows("TIMES"):
         if re.search(r" -[\d.]*[1-9]|\d{10}|\de\+?\d", text, re.IGNORECASE):
             raise inp.fault(line, f"the time is negative or too long, in {text!r}")
+    for line, text in inp.rows("RULES"):
+        if len(text.split()) < _RULE_WORDS.get(text[:2].upper(), 0):
+            raise inp.fault(line, f"this part of a rule is unfinished: {text!r}")
+    for line, text in inp.rows("SOURCES"):
+        if len(words := text.split()) == 2 and words[1][0].isalpha():
+            raise inp.fault(line, f"the source has no strength: {text!r}")
 
 
 def _is_wild(word: str) -> bool:

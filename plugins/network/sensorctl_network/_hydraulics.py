@@ -94,17 +94,14 @@ def checked_steps(project: Project, network: Network, context: Context) -> Itera
         project.call("openH")
         project.call("initH", 0)
         while True:
-            code = project.call("runH", ctypes.byref(time))
-            if code == UNBALANCED:
+            if project.call("runH", ctypes.byref(time)) == UNBALANCED:
                 unbalanced.append(time.value)
-            if code:
-                served = project.node_values(NodeValue.DEMAND) > 0
-                heads = project.node_values(NodeValue.HEAD) * project.length_unit
-                low = served & (heads - network.elevations < _NEGATIVE_METRES)
-                if low.any():
-                    negative |= low
-                    is_open = project.link_values(LinkValue.STATUS) > 0
-                    cut_off |= low & ~supplied_nodes(network, is_open)
+            pressures = _pressures(project, network, time.value)
+            low = (pressures < _NEGATIVE_METRES) & (project.node_values(NodeValue.DEMAND) > 0)
+            if low.any():
+                negative |= low
+                is_open = project.link_values(LinkValue.STATUS) > 0
+                cut_off |= low & ~supplied_nodes(network, is_open)
             yield time.value
             if not project.get_time("nextH"):
                 break
@@ -120,6 +117,20 @@ def checked_steps(project: Project, network: Network, context: Context) -> Itera
                 f"At times the hydraulics meet the demand of {counted(len(names), 'junction')} "
                 f"{fault}: {some(names)}."
             )
+
+
+def _pressures(project: Project, network: Network, time: int) -> FloatArray:
+    """In metres; 0 at tanks and reservoirs. The engine passes NaN as a solution, so check it."""
+    heads = project.node_values(NodeValue.HEAD) * project.length_unit
+    if not np.isfinite(heads).all():
+        pipes = network.pipes
+        smooth = pipes[project.link_values(LinkValue.ROUGHNESS, pipes) == 0]
+        names = some([network.link_ids[pipe] for pipe in smooth])
+        raise InputError(
+            f"{network.name}: the hydraulics have no solution at {clock(time)}"
+            + f". The roughness is 0 in {names}" * bool(names)
+        )
+    return np.where(network.node_kinds == NodeKind.JUNCTION, heads - network.elevations, 0)
 
 
 def _warn_unbalanced(times: Sequence[int], stops: bool, context: Context) -> None:

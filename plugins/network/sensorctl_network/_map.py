@@ -27,7 +27,9 @@ def draw(
     node_points = np.full((len(nodes), 2), np.nan)
     placed, points = _read_points(inp.rows("COORDINATES"), nodes, "nodes", context)
     node_points[placed] = points
-    missing = [inp.spell(nodes[node]) for node in np.flatnonzero(np.isnan(node_points[:, 0]))]
+    missing = [
+        inp.spell(nodes[node]) for node in np.flatnonzero(np.isnan(node_points[:, 0])).tolist()
+    ]
     if missing and len(placed):
         context.warn(f"The map lacks {counted(len(missing), 'node')}: {some(missing)}.")
     vertices = _read_points(inp.rows("VERTICES"), links, "links", context)
@@ -77,7 +79,7 @@ def _link_shapes(
     links = np.arange(len(link_nodes))
     owner = np.concatenate([links, owners, links])
     points = np.concatenate([ends[:, 0], vertices, ends[:, 1]])
-    drawn = np.isfinite(ends).all(axis=(1, 2))[owner]
+    drawn = np.isfinite(ends.sum(axis=(1, 2)))[owner]
     owner, points = owner[drawn], points[drawn]
     order = np.argsort(owner, kind="stable")
     return Shapes(np.searchsorted(owner[order], np.arange(len(links) + 1)), points[order])

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from typing import Any
 
 import attrs
 import numpy as np
@@ -113,7 +114,7 @@ def search(
     node_count, room = len(arcs.starts) - 1, len(arcs.targets) + origins.shape[1]
     graph = arcs.starts, arcs.targets, link_costs[arcs.links]
     best, reached = np.full(node_count, np.inf), np.empty(node_count, np.int64)
-    work = best, reached, np.empty(room), np.empty(room, np.int64)
+    work: tuple[Any, Any, Any, Any] = best, reached, np.empty(room), np.empty(room, np.int64)
     found = np.empty(_BATCH_PAIRS + site_count, np.int32)
     costs = np.empty(len(found))
     counts = np.zeros(len(origins), np.int64)

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
-from sensorctl import SensorctlError
+from sensorctl import InputError, SensorctlError
 from sensorctl.plugin import FloatArray, IntArray
 from sensorctl_network._toolkit import (
     FOOT,
@@ -31,7 +31,7 @@ _OPENING = threading.Lock()
 # EN_createproject only zeroes a 7 kB struct and makes three scratch files in the working
 # directory. So the handle is zeroed memory of our own, and every file is named in a private folder.
 _HANDLE_BYTES = 1 << 18
-_FIRST_ERROR = 100
+_FIRST_ERROR, _NO_SOURCE = 100, 224
 
 
 class EpanetError(SensorctlError):
@@ -91,6 +91,8 @@ class Project:
             self._library.EN_close(self._handle)
         with self._scratch:
             details = report.read_text("latin-1") if report.exists() else ""
+        if f"Error {_NO_SOURCE}" in details:
+            raise InputError(f"{self.name}: has no tanks or reservoirs, so it cannot be simulated")
         raise EpanetError(f"{self.name}: EPANET cannot read it: {error_text(code)}", code, details)
 
     def __enter__(self) -> Self:

@@ -12,7 +12,7 @@ import numpy as np
 from sensorctl.plugin import Context, FloatArray, IntArray, NetworkMap, some
 from sensorctl_network._dialects import modernise
 from sensorctl_network._faults import check_outline, explain
-from sensorctl_network._inp import Inp, split_sections
+from sensorctl_network._inp import Inp, Section, split_sections
 from sensorctl_network._map import draw, drop_cut_row, find_scale
 from sensorctl_network._network import Network
 from sensorctl_network._project import EpanetError, Project
@@ -47,16 +47,20 @@ def read_network(source: Any, context: Context) -> Network:
         drop_cut_row(inp, context)
     modernise(inp, context)
     text = inp.text()
+    # The engine wants a source, but distances and drawings do not: lend it one, to read the rest.
+    sourceless = not inp.rows("RESERVOIRS", "TANKS")
+    if sourceless:
+        inp.sections.append(Section("RESERVOIRS", [(0, "~id~ 0")]))
     try:
-        project = Project(text)
+        project = Project(inp.text() if sourceless else text)
     except EpanetError as error:
         raise explain(inp, error) from None
     with project:
-        return _network(project, inp, text, context)
+        return _network(project, inp, text, project.node_count - sourceless, context)
 
 
-def _network(project: Project, inp: Inp, text: str, context: Context) -> Network:
-    nodes = _ids(project, "getnodeid", project.node_count)
+def _network(project: Project, inp: Inp, text: str, node_count: int, context: Context) -> Network:
+    nodes = _ids(project, "getnodeid", node_count)
     links = _ids(project, "getlinkid", project.link_count)
     node_ids, link_ids = tuple(map(inp.spell, nodes)), tuple(map(inp.spell, links))
     node_kinds = _integers(project, "getnodetype", len(nodes), 1)[:, 0]
@@ -74,8 +78,8 @@ def _network(project: Project, inp: Inp, text: str, context: Context) -> Network
         name=PurePath(inp.label.removeprefix(EXAMPLE)).stem,
         node_ids=node_ids,
         node_kinds=node_kinds,
-        elevations=project.node_values(NodeValue.ELEVATION) * project.length_unit,
-        base_demands=_base_demands(project) * project.flow_unit,
+        elevations=project.node_values(NodeValue.ELEVATION)[:node_count] * project.length_unit,
+        base_demands=_base_demands(project)[:node_count] * project.flow_unit,
         link_ids=link_ids,
         link_kinds=link_kinds,
         link_nodes=link_nodes,

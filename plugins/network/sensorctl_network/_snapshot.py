@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import ctypes
 from collections.abc import Sequence
+from typing import Any
 
 import attrs
 import numpy as np
@@ -79,7 +80,7 @@ class Snapshot:
 def _keep_pressure_controls(project: Project, junction_count: int) -> None:
     """Controls by time and tank level have had their say; those by pressure can answer a leak."""
     kind, link, node = ctypes.c_int(), ctypes.c_int(), ctypes.c_int()
-    answers = kind, link, ctypes.c_double(), node, ctypes.c_double()
+    answers: tuple[Any, ...] = kind, link, ctypes.c_double(), node, ctypes.c_double()
     for control in range(project.get_int("getcount", Count.CONTROLS), 0, -1):
         project.call("getcontrol", control, *map(ctypes.byref, answers))
         if not 0 < node.value <= junction_count:

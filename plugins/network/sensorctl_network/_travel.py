@@ -20,6 +20,7 @@ def travel_times(
     The quickest way through open links, with or against the flow, at each pipe's speed of flow
     (0.05 m/s at least) or at `wave_speed` in m/s. No time is under 10 s, or 0.1 s for a wave.
     """
+    costs: FloatArray
     if wave_speed is None:
         floor, costs = _FLOOR_BY_FLOW, network.lengths / np.fmax(leaks.speeds, _STAGNANT_SPEED)
         pace = f"each pipe's speed of flow, taken as at least {_STAGNANT_SPEED} m/s"

@@ -1,0 +1,77 @@
+import networkx
+import numpy as np
+import pytest
+
+from sensorctl import InputError
+from sensorctl.plugin import Context
+from sensorctl_network import SensingOptions, _paths, read_detections, read_network, sense_bursts
+from tests.data import network, outside
+from tests.network.samples import TOWN, read
+
+
+def detections(source, **options):
+    return read_detections(source, SensingOptions(**options), Context(given=frozenset(options)))
+
+
+def test_ky2_gives_the_published_matrix():
+    published = np.loadtxt(outside("ky2-bursts/Detection_Matrix.csv"), delimiter=",")
+    matrix = detections(network("ky2")).matrix.toarray()
+    assert len(matrix) == len(published) + 1
+    assert np.array_equal(matrix[matrix.any(axis=1)], published)
+
+
+@pytest.mark.parametrize("name", ["Net3", "BWSN_Network_1", "ky3"])
+@pytest.mark.parametrize("metres", [40, 1000, 1e6])
+def test_distances_agree_with_networkx(name, metres, monkeypatch):
+    monkeypatch.setattr(_paths, "_BATCH_PAIRS", 500)
+    model = read_network(network(name), Context())
+    found = detections(model, range=metres)
+    graph = model.graph()
+    apart = networkx.floyd_warshall_numpy(graph, model.node_ids, "length")[:, model.junctions]
+    nearer = apart[model.link_nodes[model.pipes]].min(axis=1)
+    expected = nearer + model.lengths[model.pipes, None] / 2 <= metres
+    assert np.array_equal(found.matrix.toarray(), expected)
+    assert np.array_equal(found.matrix.indices, expected.nonzero()[1])
+    assert (found.matrix.indices.dtype, found.events_on) == (np.int32, "links")
+
+
+def test_the_range_itself_is_within_range(tmp_path):
+    found = detections(read(tmp_path, TOWN)[0], range="650m")
+    assert (found.events, found.sites.ids) == (("P1", "P2", "P3", "P4"), ("A", "B", "C"))
+    assert found.matrix.toarray().tolist() == [[1, 1, 0], [1, 1, 0], [1, 1, 1], [0, 1, 1]]
+
+
+def test_by_pressure_the_events_are_junctions():
+    found = detections("example:Net3", sensing="pressure", threshold="1psi")
+    assert (found.events, found.events_on) == (found.sites.ids, "nodes")
+    assert 0 < found.matrix.nnz < 92 * 92 / 2
+
+
+def test_a_matrix_passes_through():
+    found = detections(np.array([[1, 0, 0], [1, 1, 0]]), transpose=True)
+    assert found.matrix.toarray().tolist() == [[1, 1], [0, 1], [0, 0]]
+    assert (len(found.events), len(found.sites), found.map) == (3, 2, None)
+
+
+@pytest.mark.parametrize(
+    ("source", "options"),
+    [
+        ("example:Net1", {"threshold": "1m"}),
+        ("example:Net1", {"leak_times": "1h"}),
+        ("example:Net1", {"transpose": True}),
+        ("example:Net1", {"sensing": "pressure", "range": "1km"}),
+        (np.eye(2), {"range": "1km"}),
+    ],
+)
+def test_options_that_do_not_apply_are_refused(source, options):
+    with pytest.raises(InputError, match="does not apply"):
+        detections(source, **options)
+
+
+def test_the_default_range_is_announced_and_memory_is_estimated(monkeypatch):
+    model = read_network("example:Net3", Context())
+    sense_bursts(model, SensingOptions(), context := Context())
+    assert "--range 1000m" in context.warnings[0]
+    monkeypatch.setattr("sensorctl._context.available_bytes", lambda: 1e5)
+    with pytest.raises(InputError, match="shorter --range"):
+        detections(model, range="100km")
