@@ -153,6 +153,7 @@ def test_numbers_that_could_be_ids_are_reported(file, context, text, size, warni
         ("0.5,l2,3\n1,2,4\n", "line 1, column 2: 'l2'"),
         ("p1,5,x,3\np2,1,2,4\n", "line 1, column 3: 'x'"),
         ("s1,s2\n5,1\nx,2\n7,3\n", "line 3, column 1: 'x'"),
+        ("River,J1,J2\n7,1,2\n5,3,4\n", "could be ids or values"),
         ("a,b\n1,-2\n", "'-2' is negative"),
         ("a;b\n1,5;2.5\n", "'1,5' has a decimal comma but '2.5' has a point"),
     ],

@@ -24,7 +24,7 @@ TITLES = [[], [], [["Survey of the north zone"]], [["Export"], ["Date:", "2024-0
 
 def some_ids(rng, count, letter):
     numbers = rng.sample(range(2, 500), count)
-    style = rng.choice([letter + "-{}", letter + "{}", "{:04}", "{}", "Brücke {}", "a,b;{}"])
+    style = rng.choice([letter + "-{}", letter + "{}", "{:04}", "{}", "Brücke {}", "Oak, {}"])
     return tuple(map(style.format, numbers))
 
 

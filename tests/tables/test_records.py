@@ -1,6 +1,7 @@
 import io
 from math import inf
 
+import numpy as np
 import pandas as pd
 import pytest
 
@@ -13,6 +14,8 @@ from sensorctl.tables import read_records
     [
         ("1,2,3,4,state\n0,0,Blue,1,Positive\n0,1,Red,1,Negative\n", True),
         ("1.0,2.0,3.0,4.0,state\n0,0,Blue,1,Positive\n0,1,Red,1,Negative\n", True),
+        ("1,2,state\n1,2,A\n2,1,B\n", True),
+        ("J1,P1\nJ2,P2\n", False),
         ("10,15,20\n0,0,1\n0,1,1\n", True),
         ("a,b,kind\nlow,high,leak\nlow,low,none\n", True),
         (",a,b\n0,5,6\n1,7,8\n", True),
@@ -90,7 +93,12 @@ def test_a_filtered_frame_gains_no_column(context):
 
 
 def test_line_numbers_hold_through_a_long_file(file, context):
-    rows = "".join(f"event {index},site,{index}\n" for index in range(100_000))
+    rows = "".join(f"event {index},site,{index}\n" for index in range(200_000))
     records = read_records(file(f'a,b,c\n"two\nlines",site,0\n{rows}'), context)
-    assert records.numbers(2)[1:].tolist() == list(range(100_000))
-    assert records.place(100_000).endswith("line 100003")
+    assert records.numbers(2)[1:].tolist() == list(range(200_000))
+    assert records.place(200_000).endswith("line 200003")
+
+
+def test_a_frame_s_floats_come_back_exactly(context):
+    values = np.random.default_rng(0).lognormal(0, 20, 2000)
+    assert np.array_equal(read_records(pd.DataFrame({"a": values}), context).numbers(0), values)

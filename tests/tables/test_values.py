@@ -84,6 +84,7 @@ def test_a_likely_reading_is_reported(file, context, text, value, warning):
         ("1,4\n2,\n3,6\n", "line 2, column 2: the cell is empty"),
         ("NaN\n1\n2\n3\n", "line 1: 'NaN' is not a number"),
         ("1\ninf\n3\n", "line 2: 'inf' is infinite"),
+        ("0,4\n0,5\n", "has 2 costs, for 3 sites"),
         ("4\n5\n", "has 2 costs, for 3 sites"),
         ("site\n1\n2\n3\n", "holds ids and no costs"),
         ("site,cost\n1,4,5\n2,5\n3,6\n", "line 2: has 3 cells.*decimal comma"),

@@ -123,7 +123,8 @@ def _blocks(lines: list[str], separator: str, step: int, vocabulary: Vocabulary)
             yield vocabulary.encode(chain.from_iterable(rows)), list(map(len, rows)), numbers
         else:
             widths = [line.count(separator) + 1 for line in block]
-            yield vocabulary.encode(joined.split(separator)), widths, range(start + 1, end + 1)
+            codes = vocabulary.encode_rows(joined.split(separator), widths[0] if step > 1 else 1)
+            yield codes, widths, range(start + 1, end + 1)
         start = end
 
 

@@ -107,25 +107,32 @@ def _corner_heads(corner: str, known: _Edge, edge: _Edge, context: Context) -> b
         return False
     if not corner:
         return True
-    kinds = shapes(known.cells)
-    if shape(corner) in kinds or not is_text(corner):
-        if not edge.binary and len(edge.cells) >= 3 and counts_up(edge.cells):
-            ids = "9" not in shape(corner) and (edge.stands_out() or len(edge.cells) > 4)
-            _say(edge, context, ids=ids)
-            return ids
+    if not is_text(corner) or known.owns_corner():
+        if not edge.binary and len(edge.cells) > 2 and counts_up(edge.cells):
+            _say(edge, context, ids=False)
         return False
-    if edge.binary:
-        return False
-    if "9" not in shape(corner) and all("9" in kind for kind in kinds):
-        _say(edge, context, ids=True)
-        return True
-    if edge.stands_out() or counts_up(edge.cells):
-        raise InputError(
-            f"{edge.grid.place(0, 0)}: the first {edge.name} ({some((corner, *edge.cells), 4)}) "
-            f"could be ids or values. If it is ids, write 'event' in this cell; if not, "
-            f"write one of its numbers with a decimal, as in {edge.cells[0]}.0"
-        )
+    if all("9" in shape(cell) for cell in known.cells) and "9" not in shape(corner):
+        # The corner is the one word among numbered ids.
+        if edge.binary and not (len(edge.cells) > 1 and counts_up(edge.cells)):
+            return False
+        return _ids_or_refuse(edge, context)
+    if len(edge.cells) > 2 and (edge.stands_out() or counts_up(edge.cells)):
+        ids = len(edge.cells) >= (5 if counts_up(edge.cells) else _BEYOND_CHANCE)
+        _say(edge, context, ids=ids)
+        return ids
     return False
+
+
+def _ids_or_refuse(edge: _Edge, context: Context) -> bool:
+    """Whole numbers that follow a word are likely ids if they rise, or stand out."""
+    if not (_rises(edge.cells) or edge.stands_out()):
+        raise InputError(
+            f"{edge.grid.place(0, 0)}: the first {edge.name} "
+            f"({some((edge.corner, *edge.cells), 4)}) could be ids or values. If it is ids, write "
+            f"'event' in this cell; if not, give one of its numbers a decimal: {edge.cells[0]}.0"
+        )
+    _say(edge, context, ids=True)
+    return True
 
 
 def _among_numbers(corner: str, top: _Edge, side: _Edge, context: Context) -> tuple[bool, bool]:
@@ -137,9 +144,7 @@ def _among_numbers(corner: str, top: _Edge, side: _Edge, context: Context) -> tu
             return grid.width == 1, grid.width > 1
         if not could_be_ids(top.cells):
             return False, could_be_ids(side.cells)
-        if both:
-            _say(side, context, ids=True)
-        return True, bool(both)
+        return True, bool(both) and _ids_or_refuse(side, context)
     if not corner and both:
         ids = (counts_up(top.cells) and counts_up(side.cells)) or not _has_gaps(grid)
         ids = ids or top.stands_out() or min(len(top.cells), len(side.cells)) >= 3

@@ -6,6 +6,7 @@ each text is parsed once.
 
 from __future__ import annotations
 
+import re
 import unicodedata
 from collections.abc import Iterable, Sequence
 from typing import Any, Literal, TypeAlias
@@ -14,7 +15,7 @@ import attrs
 import numpy as np
 from numpy.typing import NDArray
 
-from sensorctl._arrays import IntArray
+from sensorctl._arrays import BoolArray, IntArray
 from sensorctl._errors import InputError
 
 Codes: TypeAlias = NDArray[np.integer[Any]]
@@ -24,6 +25,8 @@ MOST_WORDS = 30_000_000
 EMPTY = 0
 FIRST_DIGIT = 1
 ONE_COLUMN = "\0"  # as a separator: decoded text never holds it
+_MANY_WORDS = 100_000
+NUMERALS = re.compile(r"[-+.,0-9eEinf]*")
 _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u2060"))
 
 
@@ -57,7 +60,25 @@ class Vocabulary(dict[str, int]):
         return code
 
     def encode(self, cells: Iterable[str]) -> Codes:
-        codes = np.fromiter(map(self.__getitem__, cells), np.uint32)
+        return self._narrow(np.fromiter(map(self.__getitem__, cells), np.uint32))
+
+    def append(self, numbers: list[str]) -> Codes:
+        """Number clean, non-empty texts without looking them up, where few would be found."""
+        self.words += numbers
+        return self._narrow(np.arange(len(self.words) - len(numbers), len(self.words)))
+
+    def encode_rows(self, cells: list[str], width: int) -> Codes:
+        """As `encode`, but quicker for a long table with columns of ever new numbers."""
+        if len(self) < _MANY_WORDS or len(cells) % width:
+            return self.encode(cells)
+        columns = []
+        for column in (cells[at::width] for at in range(width)):
+            new = sum(cell not in self for cell in column[:100]) > 90
+            numbers = new and all(column) and NUMERALS.fullmatch("".join(column))
+            columns.append(self.append(column) if numbers else self.encode(column))
+        return np.column_stack(columns).ravel()
+
+    def _narrow(self, codes: Codes) -> Codes:
         if len(self.words) > MOST_WORDS:
             raise InputError(f"{self.name}: has over {MOST_WORDS:,} different values, the limit")
         return codes.astype(np.min_scalar_type(len(self.words)))
@@ -94,6 +115,12 @@ class Grid:
 
     def spell(self, codes: Codes) -> tuple[str, ...]:
         return tuple(map(self.words.__getitem__, codes.tolist()))
+
+    def used_rows(self) -> BoolArray:
+        return np.asarray(self.codes.any(axis=1))
+
+    def used_columns(self) -> BoolArray:
+        return np.asarray(self.codes.any(axis=0))
 
     def row(self, row: int) -> tuple[str, ...]:
         return self.spell(self.codes[row])

@@ -14,6 +14,7 @@ from sensorctl._context import Context
 from sensorctl._errors import InputError
 from sensorctl._wording import counted
 from sensorctl.tables._grid import EMPTY, Grid, quoted
+from sensorctl.tables._numbers import distinct
 from sensorctl.tables._words import fold, is_missing, is_text, is_total, names_ids, shape, shapes
 
 _MOST_TITLES = 30
@@ -26,7 +27,7 @@ def find_table(grid: Grid, context: Context, expect: Iterable[str] = ()) -> Grid
             raise InputError(f"{grid.name}: is empty")
         _check_widths(grid)
         return grid
-    grid = _trim_columns(_keep(grid, grid.codes.any(axis=1)))
+    grid = _trim_columns(_keep(grid, grid.used_rows()))
     grid = _trim_columns(_without_comments(grid, context))
     titles = _count_titles(grid, {fold(name) for name in expect})
     if titles:
@@ -47,7 +48,7 @@ def _keep(grid: Grid, rows: BoolArray) -> Grid:
 
 
 def _trim_columns(grid: Grid) -> Grid:
-    used = np.flatnonzero(grid.codes.any(axis=0))
+    used = np.flatnonzero(grid.used_columns())
     return grid.between(int(used[0]), int(used[-1]) + 1)
 
 
@@ -61,7 +62,11 @@ def _beginning(grid: Grid, row: int) -> str:
 
 def _without_comments(grid: Grid, context: Context) -> Grid:
     """Drops rows that start with `# `, bar a header that is marked so, as numpy writes it."""
-    marked = [code for code in np.unique(grid.codes[:, 0]) if grid.words[code][:2] in ("#", "# ")]
+    marked = [
+        code
+        for code in distinct(grid.between(0, 1)).tolist()
+        if grid.words[code][:2] in ("#", "# ")
+    ]
     comments = np.isin(grid.codes[:, 0], marked)
     first = int(comments.argmin())
     if first and grid.width > 1:
@@ -189,7 +194,7 @@ def _check_widths(grid: Grid) -> None:
     usual = int(grid.widths[0])
     if 2 * np.count_nonzero(grid.widths == usual) < len(grid):
         usual = int(np.bincount(grid.widths).argmax())
-    overfull = grid.codes[:, usual:].any(axis=1)
+    overfull = grid.between(usual, grid.width).used_rows()
     row = int((overfull | (grid.widths < usual)).argmax())
     if overfull[row]:
         advice = "Put quotes round any cell that holds the separator, such as a decimal comma"

@@ -190,7 +190,7 @@ def _tidy_columns(table: Grid, context: Context) -> Grid:
     header = table.row(0)
     if table.header is False or len(table) < 2 or 2 * sum(map(is_text, header)) <= len(set(header)):
         return table
-    used = table.codes.any(axis=0)
+    used = table.used_columns()
     order = [at for at in range(table.width) if used[at] or not at]
     for at in order[1:]:
         if names_notes(header[at]) or (is_total(header[at]) and at == order[-1]):
@@ -238,7 +238,7 @@ def _restore_blanks(
 
 def _blank_rows(cells: Grid, whole: Grid) -> BoolArray:
     """The empty rows that are as wide as the matrix, from its header or title to its end."""
-    used = whole.codes.any(axis=1)
+    used = whole.used_rows()
     start = whole.lines[used & (whole.lines < cells.lines[0])].max(initial=0)
     blank = ~used & (whole.widths > cells.columns[-1]) & (whole.lines > start)
     if whole.origin == "sheet" or whole.width == 1:  # nothing shows where these begin or end

@@ -13,11 +13,12 @@ import numpy as np
 from sensorctl._arrays import FloatArray
 from sensorctl._context import Context
 from sensorctl._errors import InputError
-from sensorctl.tables._grid import EMPTY, Codes, Grid, quoted
+from sensorctl.tables._grid import EMPTY, NUMERALS, Codes, Grid, quoted
 
 _INFINITE = {"inf", "+inf", "infinity", "+infinity", "\u221e", "never"}
 _SYMBOL = re.compile(r"^([-+]?)([$€£¥])\s*|\s*([$€£¥%])$")
 _PLAIN = re.compile(r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?", re.ASCII)
+_EITHER = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
 _GROUPING = " '\u2019\u00a0\u202f\u2009"
 _PLAIN_FORMS = {0x2212: "-"} | {0xFEE0 + code: chr(code) for code in b"+,-.0123456789"}
 _UNGROUP = dict.fromkeys(map(ord, _GROUPING))
@@ -62,6 +63,25 @@ def is_plain(word: str) -> bool:
     return len(word) <= 400 and _PLAIN.fullmatch(word) is not None
 
 
+def _in_bulk(words: Sequence[str]) -> FloatArray | None:
+    """The usual case, quickly: bare numbers with one decimal mark, which is beyond doubt."""
+    joined = "".join(words)
+    if not NUMERALS.fullmatch(joined) or ("," in joined and "." in joined):
+        return None
+    marked = (word for word in words if "," in word or "." in word)
+    if ("," in joined or "." in joined) and all(map(_EITHER.fullmatch, marked)):
+        return None
+    try:
+        bare = [word.replace(",", ".") for word in words] if "," in joined else words
+        return np.fromiter(map(float, bare), float, len(words))
+    except ValueError:
+        return None
+
+
+def all_numbers(words: Sequence[str]) -> bool:
+    return _in_bulk(words) is not None or all(map(is_number, words))
+
+
 def distinct(grid: Grid) -> Codes:
     """The codes that occur in a grid, bar that of the empty cell."""
     seen = np.zeros(len(grid.words), bool)
@@ -92,8 +112,8 @@ class NumberReader:
 
     def _parse(self, codes: Codes) -> FloatArray:
         words = self.cells.spell(codes)
-        if all(map(is_plain, words)) and not self._points_may_group(words):
-            return np.array(words, dtype=float)
+        if (values := _in_bulk(words)) is not None:
+            return values
         point, comma = np.array([readings(word) for word in words]).reshape(-1, 2).T
         no_point, no_comma = np.isnan(point), np.isnan(comma)
         self._refuse_any(codes[no_point & no_comma], "is not a number")

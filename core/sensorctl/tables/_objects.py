@@ -32,9 +32,7 @@ def as_text(value: Any) -> str:
     if isinstance(value, str):
         return str(value)
     if isinstance(value, float | np.floating):
-        if value != value:
-            return ""
-        return str(int(value)) if value.is_integer() and abs(value) < 1e16 else str(value)
+        return "" if value != value else str(value).removesuffix(".0")
     if isinstance(value, bytes):
         return value.decode(errors="replace")
     return "" if value is None or type(value).__name__ in ("NAType", "NaTType") else str(value)
@@ -90,7 +88,7 @@ def _from_frame(frame: Any, name: str) -> Grid:
 
 def _from_array(array: Any, name: str) -> Grid:
     if np.ma.isMaskedArray(array) and not array.dtype.names:
-        array = np.where(np.ma.getmaskarray(array), None, array.data)
+        array = np.array(array.tolist(), object)  # masked cells become None
     array = np.asarray(array)
     if array.ndim not in (1, 2) or (array.dtype.names and array.ndim != 1):
         raise InputError(f"{name}: has {array.ndim} dimensions, and a table has two")
@@ -143,8 +141,10 @@ def _from_columns(columns: Sequence[Any], names: Sequence[Any] | None, name: str
 def _encode(column: Any, vocabulary: Vocabulary) -> Codes:
     if isinstance(column, np.ndarray) and column.dtype.kind in "biuf":
         distinct, inverse = np.unique(column, return_inverse=True)
+        if column.dtype == float and len(distinct) > 1000 and not np.isnan(distinct[-1]):
+            return vocabulary.append(list(map(as_text, distinct.tolist())))[inverse]
         return vocabulary.encode(map(as_text, distinct))[inverse]
-    return vocabulary.encode(map(as_text, column))
+    return vocabulary.encode(column if set(map(type, column)) == {str} else map(as_text, column))
 
 
 def _from_rows(rows: Sequence[Iterable[Any]], name: str) -> Grid:

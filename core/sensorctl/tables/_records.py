@@ -14,7 +14,7 @@ from sensorctl._wording import some, suggestion
 from sensorctl.tables._grid import Grid
 from sensorctl.tables._ids import check_ids
 from sensorctl.tables._layout import find_table
-from sensorctl.tables._numbers import NumberReader, distinct, is_number
+from sensorctl.tables._numbers import NumberReader, all_numbers, distinct
 from sensorctl.tables._source import load
 from sensorctl.tables._words import (
     could_be_ids,
@@ -89,7 +89,7 @@ class Records:
     def is_numeric(self, column: int) -> bool:
         """Whether the column has numbers, and nothing else but empty cells."""
         words = self._body.spell(distinct(self._cells(column)))
-        return bool(words) and all(map(is_number, words))
+        return bool(words) and all_numbers(words)
 
     def ids(self, column: int) -> tuple[str, ...]:
         """As `text`, but duplicates and blanks are refused."""
@@ -145,8 +145,10 @@ def _starts_with_header(table: Grid, context: Context) -> bool:
         return True
     if any(is_text(cell) and cell in others for cell, others in columns):
         return False
-    header = unlike > 0 or all(map(is_text, names))
-    if 2 * unlike <= len(columns) and (header or not any(map(is_text, names))):
+    numbers = [name for name in names if not is_text(name)]
+    alike = all("9" in shape(cell) and shapes(others) == {shape(cell)} for cell, others in columns)
+    header = unlike > 0 or (counts_up(numbers) and len(numbers) != 1 and not alike)
+    if 2 * unlike <= len(columns) and (header or alike):
         taken = "the header" if header else "values, since it looks like the other rows"
         context.warn(f"{table.place(0)} ({some(first, 4)}) was read as {taken}.")
     return header

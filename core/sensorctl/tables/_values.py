@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Sequence
+from itertools import takewhile
 from typing import Any
 
 import attrs
@@ -17,7 +18,7 @@ from sensorctl.tables._delimited import split_text
 from sensorctl.tables._grid import ONE_COLUMN, Grid, quoted
 from sensorctl.tables._ids import UNKNOWN, check_ids, look_up, match_at
 from sensorctl.tables._layout import find_table
-from sensorctl.tables._numbers import NumberReader, is_number
+from sensorctl.tables._numbers import NumberReader, all_numbers, is_number
 from sensorctl.tables._source import load
 from sensorctl.tables._words import counts_up, fold, is_missing, is_text, names_ids
 
@@ -48,29 +49,33 @@ def read_values(
 
 def _is_split_column(grid: Grid, ids: Sequence[str]) -> bool:
     """Whether `0,12` on each line is one number, rather than an id and its value."""
-    if grid.width < 2 or len(grid) < len(ids):
+    used = np.flatnonzero(grid.used_rows()).tolist()
+    if grid.width < 2 or not used or not is_number(_joined(_written(grid, used[-1]), grid)):
         return False
-    rows = [grid.row(row)[: grid.widths[row]] for row in range(len(grid)) if grid.codes[row].any()]
-    heading, body = rows[: -len(ids)], rows[-len(ids) :]
-    if len(body) != len(ids) or not all(is_number(_joined(row, grid)) for row in body):
+    rows = [_written(grid, row) for row in used]
+    heading = list(takewhile(lambda row: is_text(row[0]), rows))
+    body = rows[len(heading) :]
+    if all(len(row) == 1 for row in body) or not all_numbers([_joined(row, grid) for row in body]):
         return False
-    if all(len(row) == 1 for row in body) or not all(is_text(row[0]) for row in heading):
-        return False
-    if heading and len(heading[-1]) > 1 and " " not in heading[-1][0] and grid.separator == ",":
+    # The line above is a title if it has spaces, and otherwise a header of so many columns.
+    columns = len(heading[-1]) if heading and " " not in "".join(heading[-1]) else None
+    if columns not in (None, 1) and grid.separator == ",":
         return False
     starts = [row[0] for row in body]
-    matched = set(look_up(starts, ids).tolist()) - {UNKNOWN}
-    if len(matched) == len(ids):
+    matched = len(set(look_up(starts, ids).tolist()) - {UNKNOWN})
+    ragged = any(len(row) != 2 for row in body)
+    if matched == len(ids) or (matched == len(body) and not ragged):
         return False
     if grid.separator == " ":
-        return not matched or any(len(row) != 2 for row in body)
+        return ragged or not matched
     # Pairs with a slip in them still name most ids once, and must be refused for that slip.
-    return (
-        (bool(heading) and len(heading[-1]) == 1 and " " not in heading[-1][0])
-        or 2 * len(set(starts)) <= len(starts)
-        or (len(set(starts)) < len(starts) and 2 * len(matched) <= len(ids))
-        or (any(len(row) != 2 for row in body) and 2 * len(matched) <= len(ids))
-    )
+    different = len(set(starts))
+    few = 2 * matched <= len(body) and (ragged or different < len(body))
+    return few or 2 * different <= len(body) or (columns == 1 and len(body) == len(ids))
+
+
+def _written(grid: Grid, row: int) -> tuple[str, ...]:
+    return grid.row(row)[: grid.widths[row]]
 
 
 def _joined(cells: Sequence[str], grid: Grid) -> str:
@@ -80,9 +85,7 @@ def _joined(cells: Sequence[str], grid: Grid) -> str:
 def _rejoin(grid: Grid, context: Context) -> Grid:
     lines = [""] * int(grid.lines[-1])
     for row in range(len(grid)):
-        lines[grid.lines[row] - 1] = re.sub(
-            '["\n]', "", _joined(grid.row(row)[: grid.widths[row]], grid)
-        )
+        lines[grid.lines[row] - 1] = re.sub('["\n]', "", _joined(_written(grid, row), grid))
     example = next(line for line in reversed(lines) if (grid.separator or "") in line)
     context.warn(
         f"{grid.name}: lines such as {quoted(example)} were read as one number each, not as an id "
@@ -212,7 +215,7 @@ class _Reader:
         values[found] = given
         left_out = np.isnan(values)
         if left_out.any():
-            missing = [self.ids[index] for index in np.flatnonzero(left_out)]
+            missing = [self.ids[index] for index in np.flatnonzero(left_out).tolist()]
             lack = f"has no {self.what} for {counted(len(missing), self.of)}: {some(missing)}"
             if self.default is None or left_out.all():
                 raise InputError(f"{self.table.name}: {lack}")
