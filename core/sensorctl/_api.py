@@ -141,7 +141,7 @@ def build(
     if extension not in formats:
         raise InputError(f"{path}: {problem} can be saved as {', '.join(formats) or 'nothing'}")
     for name in ("objective", "costs", "weights"):
-        if name in study.given and extension == ".npz":
+        if name in study.given and (extension == ".npz" or name == "costs"):
             raise InputError(f"{flag(name)} is not saved in an instance: give it when solving")
     check_writable(path)
     checkpoint = study.checkpoint(path)

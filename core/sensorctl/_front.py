@@ -24,6 +24,7 @@ def front(study: Study, against: str, points: int | None) -> Series:
 
     With `points`, the steps are wide enough to give at most that many.
     """
+    study.against = against
     posed = pose(study)
     if posed.task.optimised != "value" or against == posed.question.objective:
         raise InputError("--against needs another objective, and --sensors or --budget")

@@ -43,12 +43,17 @@ class ObjectiveSpec:
 
 @attrs.frozen(eq=False)
 class Question:
-    """An instance with the user's choices. `weights` is per event, or None if none were given."""
+    """An instance with the user's choices. `weights` is per event, or None if none were given.
+
+    `others` are the objectives that the same command also uses, by `--limit` or `--against`:
+    an option that serves one of them is not to be refused.
+    """
 
     instance: Any
     objective: str
     options: Any = None
     weights: FloatArray | None = None
+    others: frozenset[str] = frozenset()
 
 
 @attrs.frozen(eq=False)

@@ -91,6 +91,7 @@ class Study:
         self.setup: Setup = instantiate(Setup, self.given)
         self.workers = self.setup.workers or core_count()
         self.warnings: list[str] = []
+        self.against: str | None = None
 
     def load(self, checkpoint: Checkpoint | None = None) -> Study:
         began = time.perf_counter()
@@ -143,9 +144,12 @@ class Study:
         return offered[name]
 
     def question(self, objective: str | None = None, **changes: Any) -> Question:
-        name = objective or self.setup.objective or self.problem.default_objective(self.instance)
+        main = self.setup.objective or self.problem.default_objective(self.instance)
+        name = self.spec(objective or main).name
         options = instantiate(self.problem.options, self.keywords | changes)
-        return Question(self.instance, self.spec(name).name, options, self._weights)
+        limited = (limit for limit, _ in instantiate(Request, self.keywords | changes).limit or ())
+        used = {spec.name for spec in self.problem.objectives} & {main, self.against, *limited}
+        return Question(self.instance, name, options, self._weights, frozenset(used - {name}))
 
     def sibling(self, source: str) -> Study:
         """The same problem and options on another input, which must have the same sites."""
@@ -164,10 +168,12 @@ class Study:
         building = {k: v for k, v in self.given.items() if k in self._building_options()}
         if not is_plain([self.source, *building.values()]):
             return None
-        hashes = [_file_hash(value) or value for value in (self.source, *building.values())]
+        values = (self.source, *building.values())
+        hashes = [_file_hash(str(value).removeprefix("@")) or value for value in values]
         facts = [
             self.problem.name,
             self.setup.seed,
+            str(self.given.get("crs")),
             versions(),
             sorted(zip(["", *building], hashes, strict=True)),
         ]
