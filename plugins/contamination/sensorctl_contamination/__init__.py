@@ -1,3 +1,5 @@
 """Contamination warning for sensorctl."""
 
-__all__: list[str] = []
+from sensorctl_contamination._frames import chama_tables
+
+__all__ = ["chama_tables"]

@@ -1,3 +1,101 @@
-"""Registration."""
+"""Contamination warning as a problem type, and the centrality baselines as solvers."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import Any
+
+from sensorctl.plugin import (
+    Context,
+    Findings,
+    Objective,
+    ObjectiveSpec,
+    Placement,
+    Problem,
+    Question,
+    Scene,
+    Solver,
+    hookimpl,
+)
+from sensorctl_contamination._centrality import SOLVERS
+from sensorctl_contamination._instance import Contamination
+from sensorctl_contamination._options import FOR_NETWORKS, FOR_TABLES, Options
+from sensorctl_network import is_network
 
 SENSORCTL_API = 1
+
+_ON_NETWORKS = ("incremental", "linear", "graph")
+_SAMPLE = {"start_every": "8h", "duration": "36h", "step": "20min"}
+
+
+class ContaminationWarning(Problem):
+    name = "contamination"
+    summary = "Warn of contamination"
+    objectives = (
+        ObjectiveSpec("time", "time to detection", "min", _ON_NETWORKS),
+        ObjectiveSpec("population", "people affected", "", _ON_NETWORKS),
+        ObjectiveSpec("volume", "contaminated water consumed", "m3", _ON_NETWORKS),
+        ObjectiveSpec("mass", "contaminant consumed", "kg", _ON_NETWORKS),
+        ObjectiveSpec("extent", "pipe contaminated", "m", _ON_NETWORKS),
+        ObjectiveSpec("likelihood", "likelihood of detection", "", _ON_NETWORKS),
+        ObjectiveSpec("covered", "events detected in time", "", _ON_NETWORKS),
+        ObjectiveSpec("spread", "weighted node coverage", "", _ON_NETWORKS),
+        ObjectiveSpec("covered-spread", "balance of missed events and spread", "", _ON_NETWORKS),
+        ObjectiveSpec("impact", "impact"),
+    )
+    options = Options
+    exports = (".impact", ".csv")
+    samples = (
+        ("example:Net1", _SAMPLE),
+        ("example:Net1", _SAMPLE | {"objective": "volume", "statistic": "worst"}),
+        ("example:Net1", _SAMPLE | {"objective": "time", "statistic": "cvar", "tail": "0.2"}),
+    )
+
+    def load(self, source: Any, options: Options, context: Context) -> Contamination:
+        if options.statistic != "cvar":
+            context.reject("tail", because="it is for --statistic cvar")
+        if is_network(source):
+            from sensorctl_contamination._simulating import simulate
+
+            context.reject(*FOR_TABLES, because="it is for a table, and this is a network")
+            return Contamination(simulation=simulate(source, options, context))
+        from sensorctl_contamination._tables import read_table
+
+        context.reject(*FOR_NETWORKS, because="it is for a network, and this is a table")
+        return Contamination(table=read_table(source, options, context))
+
+    def instance_type(self) -> type:
+        return Contamination
+
+    def default_objective(self, instance: Contamination) -> str:
+        return "time" if instance.table is None else "impact"
+
+    def objective(self, question: Question, context: Context) -> Objective:
+        from sensorctl_contamination._objectives import objective
+
+        return objective(question, context)
+
+    def describe(self, question: Question, placement: Placement, context: Context) -> Findings:
+        from sensorctl_contamination._findings import describe
+
+        return describe(question, placement)
+
+    def draw(self, question: Question, placement: Placement) -> Scene:
+        from sensorctl_contamination._findings import draw
+
+        return draw(question, placement)
+
+    def export(self, question: Question, path: Path) -> None:
+        from sensorctl_contamination._exports import export
+
+        export(question, path)
+
+
+@hookimpl
+def sensorctl_problems() -> list[Problem]:
+    return [ContaminationWarning()]
+
+
+@hookimpl
+def sensorctl_solvers() -> list[Solver]:
+    return list(SOLVERS)

@@ -1,0 +1,73 @@
+"""From the options to the events of a study: where and when they start, and how long it runs."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from sensorctl import InputError
+from sensorctl.plugin import Context, IntArray, counted
+from sensorctl.tables import match_ids, read_ids
+from sensorctl_contamination._instance import clock
+from sensorctl_contamination._options import Options
+from sensorctl_network import Network
+
+_DAY = 86400
+_SHORT_WATCH = 12 * 3600
+
+
+def check_times(options: Options) -> None:
+    for name in ("start_every", "inject_for", "response_delay", "duration"):
+        if (seconds := getattr(options, name) or 0) % options.step:
+            raise InputError(
+                f"--{name.replace('_', '-')} ({clock(seconds)}) must be a multiple of --step "
+                f"({clock(options.step)})"
+            )
+
+
+def run_duration(network: Network, options: Options, context: Context) -> int:
+    """A whole number of steps, in seconds."""
+    if options.duration is not None:
+        return options.duration
+    duration = network.duration - network.duration % options.step
+    if not duration:
+        duration = -(-(options.start_window + _DAY) // options.step) * options.step
+        fault = "is shorter than one step" if network.duration else "is a steady state"
+        context.warn(f"The file's run {fault}, so --duration {duration / 3600:g}h was assumed.")
+    elif duration < network.duration:
+        context.warn(f"The run ends at {clock(duration)}, after the file's last whole step.")
+    return duration
+
+
+def start_times(options: Options, duration: int, context: Context) -> range:
+    asked = range(0, options.start_window, options.start_every)
+    starts = range(0, min(options.start_window, duration), options.start_every)
+    if len(starts) < len(asked):
+        context.warn(
+            f"The run ends at {clock(duration)}, so {counted(len(asked) - len(starts), 'start')} "
+            "from then on had to be left out."
+        )
+    if options.duration is None and duration - starts[-1] < _SHORT_WATCH:
+        context.warn(
+            f"The last events start only {clock(duration - starts[-1])} before the run ends, so "
+            "they cost little even if undetected. Consider a longer --duration."
+        )
+    return starts
+
+
+def source_nodes(network: Network, spec: Any, demands: Any, context: Context) -> IntArray:
+    """`demands` has a row for each period."""
+    named = {
+        "all": np.arange(len(network.node_ids)),
+        "junctions": network.junctions,
+        "demands": np.flatnonzero((demands > 0).any(axis=0)),
+    }
+    if isinstance(spec, str) and spec in named:
+        nodes = named[spec]
+    else:
+        names = read_ids(spec, context)
+        nodes = np.unique(match_ids(names, network.node_ids, where="--sources", of="node"))
+    if not len(nodes):
+        raise InputError(f"--sources names no node of {network.name}")
+    return nodes

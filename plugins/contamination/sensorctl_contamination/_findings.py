@@ -1,0 +1,114 @@
+"""What a placement detects and misses, in figures and on the map."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from sensorctl.plugin import (
+    BoolArray,
+    Findings,
+    FloatArray,
+    IntArray,
+    Layer,
+    Placement,
+    Question,
+    Scene,
+)
+from sensorctl_contamination._instance import HARMS, Simulation, Table
+from sensorctl_contamination._objectives import event_weights
+
+_MEANS = {
+    "people_affected": "population",
+    "volume_m3": "volume",
+    "mass_kg": "mass",
+    "extent_m": "extent",
+}
+
+
+def describe(question: Question, placement: Placement) -> Findings:
+    facts, weights = question.instance.facts, event_weights(question)
+    if isinstance(facts, Table):
+        first = facts.sightings.first(placement.sites)
+        metrics = _table_metrics(facts, first, weights)
+    else:
+        first = facts.first_waves(placement.sites)
+        metrics = _simulation_metrics(question, first, weights)
+    seen = first >= 0
+    metrics |= {
+        "likelihood": weights[seen].sum() / weights.sum(),
+        "events": len(seen),
+        "events_detected": seen.sum(),
+    }
+    return Findings(metrics, tuple(facts.events[event] for event in np.flatnonzero(~seen).tolist()))
+
+
+def _table_metrics(table: Table, first: IntArray, weights: FloatArray) -> dict[str, Any]:
+    impacts = table.undetected.astype(float)
+    impacts[first >= 0] = table.impacts[first[first >= 0]]
+    return {"mean_impact": _mean(impacts, weights), "worst_impact": impacts[weights > 0].max()}
+
+
+def _simulation_metrics(question: Question, first: IntArray, weights: FloatArray) -> dict[str, Any]:
+    """Means over the events that are detected, as in the Battle of the Water Sensor Networks."""
+    simulation: Simulation = question.instance.simulation
+    waves, weights = first[first >= 0], weights[first >= 0]
+    metrics = {"detection_minutes": _mean(simulation.wave_times[waves] / 60, weights)}
+    for label, harm in _MEANS.items():
+        metrics[label] = _mean(simulation.wave_harm[waves, HARMS.index(harm)], weights)
+    return metrics
+
+
+def _mean(values: FloatArray, weights: FloatArray) -> float | None:
+    return float((values * weights).sum() / weights.sum()) if weights.any() else None
+
+
+def draw(question: Question, placement: Placement) -> Scene:
+    """Each source node, coloured by what comes of the events that start there."""
+    simulation: Simulation | None = question.instance.simulation
+    if simulation is None:
+        return Scene()
+    first = simulation.first_waves(placement.sites)
+    seen, weights = first >= 0, event_weights(question)
+    ids = tuple(simulation.sites.ids[node] for node in simulation.sources)
+    sensed = _sources_sensed(simulation, placement)
+
+    def by_source(values: FloatArray | BoolArray, counted: BoolArray) -> FloatArray:
+        sources = np.flatnonzero(counted) // len(simulation.start_times)
+        sums, totals = (np.bincount(sources, weights[counted] * v, len(ids)) for v in (values, 1))
+        return np.divide(sums, totals, np.full(len(ids), np.nan), where=totals > 0)
+
+    def layer(title: str, values: FloatArray, unit: str, missing: str = "never detected") -> Layer:
+        return Layer(title, "nodes", ids, values, unit=unit, missing=missing, seen=sensed)
+
+    shares = 100 * by_source(seen, np.ones_like(seen))
+    minutes = layer(
+        "Time to detection", by_source(simulation.wave_times[first[seen]] / 60, seen), "min"
+    )
+    detected = layer("Events detected", np.where(shares > 0, shares, np.nan), "%", "none")
+    layers = [detected, minutes] if question.objective == "likelihood" else [minutes, detected]
+    if question.objective in HARMS:
+        by_wave, undetected = simulation.measure(question.objective)
+        harm = undetected.astype(float)
+        harm[seen] = by_wave[first[seen]]
+        title, unit = _HARM_LAYERS[question.objective]
+        layers.insert(0, layer(title, by_source(harm, np.ones_like(seen)), unit, "no weight"))
+    return Scene(simulation.map, tuple(layers))
+
+
+_HARM_LAYERS = {
+    "population": ("People affected", ""),
+    "volume": ("Volume consumed", "m3"),
+    "mass": ("Mass consumed", "kg"),
+    "extent": ("Pipe contaminated", "m"),
+}
+
+
+def _sources_sensed(simulation: Simulation, placement: Placement) -> tuple[IntArray, ...]:
+    """For each sensor, the sources of the events that it sees."""
+    sightings = simulation.sightings
+    pairs = np.flatnonzero(np.isin(sightings.sites, placement.sites, kind="table"))
+    events = np.searchsorted(sightings.starts, pairs, side="right") - 1
+    sources, sites = events // len(simulation.start_times), sightings.sites[pairs]
+    return tuple(np.unique(sources[sites == site]) for site in placement.sites)

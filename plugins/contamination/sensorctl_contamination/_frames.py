@@ -1,0 +1,36 @@
+"""Chama's tables as DataFrames."""
+
+from __future__ import annotations
+
+import tempfile
+import warnings
+from pathlib import Path
+from typing import Any
+
+import sensorctl
+
+
+def chama_tables(source: Any, **options: Any) -> dict[str, Any]:
+    """The DataFrames `impact`, `scenario` and `sensor`, as Chama's `ImpactFormulation` takes them.
+
+    The source and the options are those of `sensorctl.build("contamination", ...)`. What had to
+    be assumed is issued as Python warnings.
+    """
+    import pandas
+
+    from sensorctl_contamination._tables import EVENT, EVENTS_SUFFIX, SITE, SITES_SUFFIX
+
+    with tempfile.TemporaryDirectory(prefix="sensorctl-") as folder:
+        path = Path(folder, "impact.csv")
+        for warning in sensorctl.build("contamination", source, out=path, **options)["warnings"]:
+            warnings.warn(warning, stacklevel=2)
+        suffixes = {"impact": ".csv", "scenario": EVENTS_SUFFIX, "sensor": SITES_SUFFIX}
+        return {
+            name: pandas.read_csv(
+                path.with_suffix(suffix),
+                dtype={EVENT[0]: object, SITE[0]: object},
+                na_filter=False,
+                float_precision="round_trip",
+            )
+            for name, suffix in suffixes.items()
+        }

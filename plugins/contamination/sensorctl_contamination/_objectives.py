@@ -1,0 +1,156 @@
+"""The objectives, each as a first-detection or a covering model, and the options that suit each."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+import numpy as np
+from scipy import sparse
+
+from sensorctl import InputError
+from sensorctl.models import Covering, FirstDetection, Impacts
+from sensorctl.plugin import Context, FloatArray, Objective, Question
+from sensorctl_contamination._graph import node_coverage
+from sensorctl_contamination._instance import (
+    HARMS,
+    Contamination,
+    Sightings,
+    Simulation,
+    Table,
+    offsets,
+)
+
+Derived = TypeVar("Derived")
+GRADED = ("time", *HARMS, "impact")
+"""The objectives that charge each event an amount, and so have a choice of statistic."""
+_WITHIN = ("covered", "covered-spread")
+
+
+def objective(question: Question, context: Context) -> Objective:
+    check(question, context)
+    instance, name, options = question.instance, question.objective, question.options
+    if name in GRADED:
+        impacts = _kept(instance, name, lambda: _impacts(measured(instance, name)))
+        tail = options.tail if options.statistic == "cvar" else 1.0
+        model = FirstDetection(impacts, event_weights(question), tail=tail)
+        return model.worst() if options.statistic == "worst" else model
+    weights, sites = event_weights(question), len(instance.sites)
+    if name == "likelihood":
+        return Covering(_matrix(instance.facts.sightings, sites), weights / weights.sum())
+    if name == "spread":
+        return Covering(sparse.eye_array(sites, format="csr"), _spreads(instance))
+    prompt = seen_within(instance.simulation, options.within)
+    if name == "covered":
+        return Covering(_matrix(prompt, sites), weights)
+    return _weighted_sum(prompt, weights, _spreads(instance), options.balance)
+
+
+def check(question: Question, context: Context) -> None:
+    """Refuse what means nothing for any objective of the command, and state what is assumed."""
+    name, options, table = question.objective, question.options, question.instance.table
+    used = {name, *question.others}
+    if table is None and name == "impact":
+        raise InputError(
+            "the objective impact is for a table. From a network, choose time, population, "
+            "volume, mass, extent, likelihood, covered, spread or covered-spread"
+        )
+    if table is not None and name not in ("impact", "likelihood"):
+        raise InputError(f"the objective {name} needs a network. A table has impact and likelihood")
+    if question.weights is not None and not question.weights.any():
+        raise InputError("--weights: there is no event with a weight above zero")
+    if options.statistic != "mean" and used.isdisjoint(GRADED):
+        context.reject("statistic", because=f"{name} is a total over the events")
+    if used.isdisjoint(_WITHIN):
+        context.reject("within", because="it is for the objectives covered and covered-spread")
+    if "covered-spread" not in used:
+        context.reject("balance", because="it is for the objective covered-spread")
+    if options.statistic != "cvar":
+        context.reject("tail", because="it is for --statistic cvar")
+    if used == {"spread"}:
+        context.reject("weights", because="spread depends on the pipes, and not on the events")
+    defaults = {
+        "tail": options.statistic == "cvar",
+        "within": name in _WITHIN,
+        "balance": name == "covered-spread",
+    }
+    context.assume(options, *(option for option, matters in defaults.items() if matters))
+    if options.response_delay and used.isdisjoint(GRADED):
+        context.warn(
+            f"The response delay does not change {name}, only the people and the volume reported."
+        )
+    if table is not None and table.probabilities is not None and question.weights is not None:
+        context.warn("--weights takes the place of the events' own probabilities.")
+
+
+def event_weights(question: Question) -> FloatArray:
+    facts = question.instance.facts
+    if question.weights is not None:
+        return question.weights
+    if isinstance(facts, Table) and facts.probabilities is not None:
+        return facts.probabilities
+    return np.ones(len(facts.sightings.starts) - 1)
+
+
+def measured(instance: Contamination, name: str) -> Table:
+    """The table of one of the GRADED objectives. All share the instance's sightings."""
+    facts = instance.facts
+    if isinstance(facts, Table):
+        return facts
+    by_wave, undetected = facts.measure(name)
+    return Table(
+        sites=facts.sites,
+        events=facts.events,
+        sightings=facts.sightings,
+        impacts=np.repeat(by_wave, facts.wave_sizes),
+        undetected=undetected,
+    )
+
+
+def seen_within(simulation: Simulation, seconds: float) -> Sightings:
+    prompt = simulation.wave_times <= seconds * (1 + 1e-12)
+    starts = offsets(simulation.wave_sizes * prompt)[simulation.event_waves]
+    return Sightings(starts, simulation.sightings.sites[np.repeat(prompt, simulation.wave_sizes)])
+
+
+def _kept(instance: Contamination, key: Any, derive: Callable[[], Derived]) -> Derived:
+    if key not in instance.derived:
+        instance.derived[key] = derive()
+    return instance.derived[key]
+
+
+def _impacts(table: Table) -> Impacts:
+    pairs = table.sightings
+    return Impacts(pairs.starts, pairs.sites, table.impacts, table.undetected, len(table.sites))
+
+
+def _matrix(pairs: Sightings, sites: int) -> sparse.csr_array:
+    # A copy, since scipy sorts a row's indices in place.
+    cells = (np.ones(len(pairs.sites), bool), pairs.sites.copy(), pairs.starts)
+    return sparse.csr_array(cells, shape=(len(pairs.starts) - 1, sites))
+
+
+def _spreads(instance: Contamination) -> FloatArray:
+    """What each site adds to the paper's F2."""
+    simulation = instance.simulation
+    assert simulation is not None
+    return simulation.node_weights * _kept(
+        instance, "spread", lambda: node_coverage(simulation.sites)
+    )
+
+
+def _weighted_sum(
+    prompt: Sightings, weights: FloatArray, spreads: FloatArray, balance: float
+) -> FirstDetection:
+    """The paper's W F1 - (1 - W) F2. A site's spread is one more event, which it alone senses."""
+    events, sites = len(weights), len(spreads)
+    impacts = Impacts(
+        np.append(prompt.starts, prompt.starts[-1] + 1 + np.arange(sites)),
+        np.append(prompt.sites, np.arange(sites, dtype=np.int32)),
+        np.repeat(np.array([0, -1], np.float32), [len(prompt.sites), sites]),
+        np.repeat([1.0, 0.0], [events, sites]),
+        sites,
+    )
+    missed = weights / weights.mean() / (sites * (sites - 1))
+    shares = np.append(balance * missed, (1 - balance) * spreads)
+    return FirstDetection(impacts, shares, scale=shares.sum())

@@ -1,0 +1,134 @@
+"""The options of the contamination problem."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any
+
+import attrs
+
+from sensorctl import parse
+from sensorctl.plugin import option
+
+_MG_PER_SECOND = {
+    f"{mass}/{time}": milligrams / seconds
+    for mass, milligrams in (("mg", 1.0), ("g", 1e3), ("kg", 1e6))
+    for time, seconds in (("s", 1), ("min", 60), ("h", 3600))
+}
+_MG_PER_LITRE = {"mg/L": 1.0, "ug/L": 1e-3, "µg/L": 1e-3, "g/L": 1e3}
+_LONGEST = 10 * 366 * 86400
+
+FOR_NETWORKS = (
+    "sources",
+    "start_every",
+    "start_window",
+    "inject_for",
+    "mass_rate",
+    "threshold",
+    "duration",
+    "step",
+    "response_delay",
+    "engine",
+)
+FOR_TABLES = ("nodemap", "events", "sites", "impact_column")
+
+
+def _seconds(*, zero: bool = False) -> Callable[[Any], int]:
+    def whole(value: Any) -> int:
+        seconds = parse.duration(zero=zero)(value)
+        if seconds > _LONGEST:
+            raise ValueError(f"must be at most ten years, not {value}")
+        if abs(seconds - round(seconds)) > 1e-9 * seconds:
+            raise ValueError(f"must be a whole number of seconds, not {value}")
+        return round(seconds)
+
+    return whole
+
+
+def _amount(units: dict[str, float], bare: str) -> Callable[[Any], float]:
+    """Within the range in which single precision holds every concentration that follows."""
+
+    def bounded(value: Any) -> float:
+        amount = parse.quantity(units, bare)(value)
+        if not 1e-15 <= amount / units[bare] <= 1e20:
+            raise ValueError(f"must be from 1e-15 to 1e20 {bare}, not {value}")
+        return amount
+
+    return bounded
+
+
+def _time(default: str | None, help: str, *, zero: bool = False) -> Any:
+    return option(default, help, parse=_seconds(zero=zero), metavar="TIME", building=True)
+
+
+def _file(help: str) -> Any:
+    return option(None, help, metavar="FILE", building=True)
+
+
+@attrs.frozen
+class Options:
+    """Times are in seconds, `mass_rate` in mg/s and `threshold` in mg/L."""
+
+    sources: Any = option(
+        "all",
+        "where events start: all, junctions, demands (junctions with one), ID,ID or @FILE",
+        metavar="NODES",
+        building=True,
+    )
+    start_every: int = _time("1h", "the time between the starts of events at a node")
+    start_window: int = _time("24h", "events start from time 0 until just before this")
+    inject_for: int = _time("2h", "how long each injection lasts")
+    mass_rate: float = option(
+        "479167mg/min",
+        "what is injected, in mg, g or kg per s, min or h",
+        parse=_amount(_MG_PER_SECOND, "mg/min"),
+        metavar="RATE",
+        building=True,
+    )
+    threshold: float = option(
+        "0.01mg/L",
+        "the least that a sensor notices, in mg/L or ug/L",
+        parse=_amount(_MG_PER_LITRE, "mg/L"),
+        metavar="LEVEL",
+        building=True,
+    )
+    duration: int | None = _time(
+        None, "the length of the run; default: the file's, or the start window and a day"
+    )
+    step: int = _time("5min", "the time between samples; the other times are multiples of it")
+    response_delay: int = _time("0min", "how long harm goes on after detection", zero=True)
+    engine: str = option(
+        "replay",
+        "replay: all events from one recorded run. epanet: each through the toolkit, slowly",
+        parse=parse.choice("replay", "epanet"),
+        metavar="replay|epanet",
+        building=True,
+    )
+    nodemap: Any = _file("the ids of an .impact file's nodes; default: the .nodemap beside it")
+    events: Any = _file("Chama's scenario table: Scenario, Undetected Impact, Probability")
+    sites: Any = _file("Chama's sensor table: Sensor, Cost")
+    impact_column: str = option(
+        "Impact",
+        "the column of a table that holds impacts",
+        parse=str,
+        metavar="NAME",
+        building=True,
+    )
+    statistic: str = option(
+        "mean",
+        "how the events' impacts add up; cvar is the mean over the worst --tail of them",
+        parse=parse.choice("mean", "worst", "cvar"),
+        metavar="mean|worst|cvar",
+    )
+    tail: float = option(
+        0.05, "the share of events in cvar", parse=parse.fraction(zero=False), metavar="SHARE"
+    )
+    within: float = option(
+        "2h", "an event is covered if it is seen this soon", parse=parse.duration(), metavar="TIME"
+    )
+    balance: float = option(
+        0.5,
+        "in covered-spread, from 0 for spread alone to 1 for coverage alone",
+        parse=parse.fraction(),
+        metavar="W",
+    )

@@ -1,0 +1,111 @@
+"""EPANET 2.2's four tank mixing models, as weighted sums."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+from numba.extending import register_jitable
+
+from sensorctl.plugin import FloatArray, IntArray
+from sensorctl_contamination._transport._segments import CLEAN, Ledger, draw, mix, pour, settle
+from sensorctl_network import MixingModel, Network, NodeValue, Project
+
+# A tank makes four values a leg. A sensor sees its QUALITY; a source adds to its OUTFLOW alone.
+INFLOW, QUALITY, STORED, OUTFLOW = range(4)
+_TWO_ZONES, _FIFO, _LIFO = int(MixingModel.MIX2), int(MixingModel.FIFO), int(MixingModel.LIFO)
+
+
+class Tanks(NamedTuple):
+    """By node. `mixing` is the volume now in the mixing zone, which holds `zone` at most, and
+    `stored` the volume beyond it. Plug-flow tanks keep their water in a chain instead."""
+
+    models: IntArray
+    zone: FloatArray
+    mixing: FloatArray
+    stored: FloatArray
+
+    @classmethod
+    def of(cls, network: Network) -> Tanks:
+        models, zone, volume = np.zeros((3, len(network.node_ids)))
+        tanks = network.tanks
+        with Project(network) as project:
+            unit = project.length_unit**3
+            models[tanks] = project.node_values(NodeValue.MIXMODEL, tanks)
+            zone[tanks] = project.node_values(NodeValue.MIXZONEVOL, tanks) * unit
+            volume[tanks] = project.node_values(NodeValue.INITVOLUME, tanks) * unit
+        stored = np.where(models == _TWO_ZONES, np.maximum(volume - zone, 0), 0)
+        return cls(models.astype(np.int64), zone, volume - stored, stored)
+
+
+@register_jitable(_nrt=False)
+def mix_tank(
+    ledger: Ledger,
+    tanks: Tanks,
+    node: int,
+    chain: int,
+    first: int,
+    before: int,
+    inflow: float,
+    net: float,
+) -> None:
+    """Make a tank's values, numbered from `first`, once its inflow has been drawn.
+
+    `before` is where its values of the last leg begin, and `net` is inflow less outflow.
+    """
+    settle(ledger, first + INFLOW, inflow, CLEAN)
+    model = tanks.models[node]
+    if model == _TWO_ZONES:
+        _mix_zones(ledger, tanks, node, first, before, inflow, net)
+    else:
+        if model in (_FIFO, _LIFO):
+            volume, otherwise = _plug_flow(ledger, model, chain, first + INFLOW, inflow, net)
+        else:
+            held = tanks.mixing[node]
+            mix(ledger, before + QUALITY, held)
+            mix(ledger, first + INFLOW, inflow)
+            volume, otherwise = held + inflow, before + QUALITY
+            tanks.mixing[node] = max(held + net, 0.0)
+        settle(ledger, first + QUALITY, volume, otherwise)
+        settle(ledger, first + STORED, 0.0, CLEAN)
+    settle(ledger, first + OUTFLOW, 0.0, first + QUALITY)
+
+
+@register_jitable(_nrt=False)
+def _plug_flow(
+    ledger: Ledger, model: int, chain: int, entering: int, inflow: float, net: float
+) -> tuple[float, int]:
+    """The volume that leaves, and the value next to the outlet. Water enters at end 1."""
+    outlet = int(model == _LIFO)
+    added, taken = (net, -net) if outlet else (inflow, inflow - net)
+    if added > 0:
+        pour(ledger, chain, 1, added, entering)
+    volume = draw(ledger, chain, outlet, taken, True)
+    if outlet and net < 0:
+        mix(ledger, entering, inflow)
+        volume += inflow
+    return volume, ledger.values[ledger.ends[chain, outlet]]
+
+
+@register_jitable(_nrt=False)
+def _mix_zones(
+    ledger: Ledger, tanks: Tanks, node: int, first: int, before: int, inflow: float, net: float
+) -> None:
+    mixing, stored, zone = tanks.mixing[node], tanks.stored[node], tanks.zone[node]
+    spilled = max(mixing + net - zone, 0.0) if net > 0 else 0.0
+    returned = min(stored, -net) if net < 0 else 0.0
+    volume = 0.0
+    if net != 0 and inflow + returned > 0:
+        mix(ledger, before + QUALITY, mixing)
+        mix(ledger, first + INFLOW, inflow)
+        mix(ledger, before + STORED, returned)
+        volume = mixing + inflow + returned
+    settle(ledger, first + QUALITY, volume, before + QUALITY)
+    mix(ledger, before + STORED, stored if spilled else 0.0)
+    mix(ledger, first + QUALITY, spilled)
+    settle(ledger, first + STORED, stored + spilled if spilled else 0.0, before + STORED)
+    if spilled or returned:
+        tanks.mixing[node], tanks.stored[node] = zone, stored + spilled - returned
+    else:
+        # As in EPANET 2.2, a leg with no exchange between the zones empties the second.
+        tanks.mixing[node], tanks.stored[node] = max(min(mixing + net, zone), 0.0), 0.0
