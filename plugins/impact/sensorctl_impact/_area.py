@@ -94,6 +94,11 @@ class Projection:
         return np.where(np.isfinite(converted), converted, 1e12)
 
 
+def hull(points: FloatArray) -> shapely.Geometry:
+    # One line through the points is far quicker to make than a shape for each.
+    return shapely.linestrings(np.vstack([points, points[:1]])).convex_hull
+
+
 def _extent(points: FloatArray) -> str:
     (west, south), (east, north) = points.min(axis=0), points.max(axis=0)
     return f"x {west:.8g} to {east:.8g}, y {south:.8g} to {north:.8g}"
@@ -109,10 +114,10 @@ def service_area(network: Network, flood_seconds: float, context: Context) -> Se
             f"{network.name}: its map is {width / 1e3:,.0f} km wide. Mend any stray rows of "
             "[COORDINATES], or check --crs"
         )
-    hull = shapely.convex_hull(shapely.multipoints(junctions))
+    core = hull(junctions)
     margin = max(_LEAST_MARGIN_METRES, _FLOOD_SPEED * flood_seconds)
     crs = context.crs or (_LONGITUDE_LATITUDE if network.map.unit == "degree" else None)
-    return ServiceArea(frame, junctions, hull.buffer(_SERVED_METRES), hull.buffer(margin), crs)
+    return ServiceArea(frame, junctions, core.buffer(_SERVED_METRES), core.buffer(margin), crs)
 
 
 def _drawn_nodes(network: Network, context: Context) -> FloatArray:

@@ -17,7 +17,7 @@ from shapely.geometry import shape
 from sensorctl import InputError
 from sensorctl.plugin import BoolArray, Context, FloatArray, counted, some
 from sensorctl.tables import Records, read_records, read_text
-from sensorctl_impact._area import Projection, ServiceArea
+from sensorctl_impact._area import Projection, ServiceArea, hull
 from sensorctl_impact._tables import source_name
 
 _X = ("x", "easting", "east", "xcoord", "pointx")
@@ -90,7 +90,11 @@ class Features:
     heights: FloatArray
 
 
-def read_features(source: Any, flag: str, area: ServiceArea, context: Context) -> Features:
+def read_features(
+    source: Any, flag: str, area: ServiceArea, context: Context, *, spanning: bool = False
+) -> Features:
+    """A `spanning` layer speaks for the ground between its features, so it need only surround
+    the network."""
     name = source_name(source, flag)
     if name.lower().endswith(_OTHER_FORMATS):
         raise InputError(f"{name}: this format is not read. Export the layer as GeoJSON or CSV")
@@ -106,11 +110,11 @@ def read_features(source: Any, flag: str, area: ServiceArea, context: Context) -
             raise InputError(f"{name}: none of its features has a position")
         context.warn(f"{name}: left out {counted(absent, 'feature')} without a position.")
     heights = shapely.get_coordinates(shapes, include_z=True)[:, 2]
-    return Features(table, *_on_ground(shapes, declared, name, area), heights)
+    return Features(table, *_on_ground(shapes, declared, name, area, spanning), heights)
 
 
 def _on_ground(
-    shapes: NDArray[np.object_], declared: Any, name: str, area: ServiceArea
+    shapes: NDArray[np.object_], declared: Any, name: str, area: ServiceArea, spanning: bool
 ) -> tuple[NDArray[np.object_], BoolArray]:
     points = shapely.get_coordinates(shapes)
     if not np.isfinite(points).all():
@@ -119,7 +123,9 @@ def _on_ground(
     for projection in Projection.candidates(area, declared, points, name):
         moved = shapely.transform(shapes, projection.to_ground)
         near = shapely.intersects(area.surroundings, moved)
-        if near.any():
+        if near.any() or (
+            spanning and hull(shapely.get_coordinates(moved)).intersects(area.outline)
+        ):
             return moved, near
     projection.refuse_miss(name, points)
 

@@ -36,6 +36,18 @@ class Impact(Problem):
         ObjectiveSpec("damage", "mean of impact x detection minutes", "", _CAPABILITIES),
     )
     options = ImpactOptions
+    samples = (
+        ("example:Net1", {}),
+        (
+            [
+                [0.2, 7, 13, "never"],
+                ["never", 0.3, 6, 9],
+                [4, "never", 0.3, 14],
+                [2, 2, "never", 1],
+            ],
+            {"flood": [[3, 2, 0], [1.5, 0, 0], [0, 0, 0], [0, 1, 2]], "criticality": [0.9, 1, 0.4]},
+        ),
+    )
 
     def load(self, source: Any, options: ImpactOptions, context: Context) -> LeakImpacts:
         if is_network(source):

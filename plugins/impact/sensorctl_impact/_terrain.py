@@ -14,7 +14,7 @@ from scipy.spatial import KDTree
 
 from sensorctl import InputError
 from sensorctl.plugin import BoolArray, Context, FloatArray, IntArray, counted, some
-from sensorctl_impact._area import Projection, ServiceArea
+from sensorctl_impact._area import Projection, ServiceArea, hull
 from sensorctl_impact._features import is_bare_xyz, read_features
 from sensorctl_impact._flood import Terrain
 from sensorctl_impact._options import ImpactOptions
@@ -26,6 +26,7 @@ _HEIGHT = ("z", "elevation", "elev", "ele", "height", "altitude", "level", "cont
 _UNITS = {"m": 1.0, "ft": 0.3048}
 _LOWEST, _HIGHEST = -500.0, 9000.0  # of all land; anything else stands for no data
 _RIM_METRES = 1000.0
+_FAR_POINTS = 1000
 _BYTES_PER_PIXEL, _BYTES_PER_POINT = 32, 800
 _SUSPECT_METRES = 20.0
 
@@ -96,15 +97,15 @@ def _from_points(
     source: Any, unit: float, area: ServiceArea, context: Context
 ) -> tuple[Terrain, BoolArray]:
     """The terrain, and which junctions it has data for. A contour line gives its vertices."""
-    features = read_features(source, "--terrain", area, context)
+    features = read_features(source, "--terrain", area, context, spanning=True)
     table, heights = features.table, features.heights
     points, owners = shapely.get_coordinates(features.shapes, return_index=True)
     if np.isnan(heights).any() or table.find(*_HEIGHT) is not None:
         column = 2 if is_bare_xyz(table) else table.column(*_HEIGHT)
         heights = table.numbers(column, empty=np.nan, negative=True)[owners]
     known = _is_land(heights * unit)
-    if not (known & features.near[owners]).any():
-        raise InputError(f"{table.name}: has no height near the network")
+    if not known.any():
+        raise InputError(f"{table.name}: has no heights")
     if not known.all():
         context.warn(
             f"{table.name}: left out {counted(int((~known).sum()), 'point')} of no height."
@@ -112,13 +113,13 @@ def _from_points(
     # Sparse points beyond the surroundings still shape the ground within them.
     far = np.flatnonzero(known & ~features.near[owners])
     kept = known & features.near[owners]
-    kept[far[np.argsort(np.hypot(*points[far].T))[:1000]]] = True
+    kept[far[np.argsort(np.hypot(*points[far].T))[:_FAR_POINTS]]] = True
     points, heights = points[kept], heights[kept] * unit
     context.require_memory(
         len(points) * _BYTES_PER_POINT, "The terrain", "Thin its points, or give a raster."
     )
-    hull = shapely.convex_hull(shapely.multipoints(points)).buffer(1.0)
-    return PointTerrain(points, heights), shapely.contains_xy(hull, *area.junctions.T)
+    spanned = hull(points).buffer(1.0)
+    return PointTerrain(points, heights), shapely.contains_xy(spanned, *area.junctions.T)
 
 
 def _from_raster(
