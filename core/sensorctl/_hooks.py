@@ -25,6 +25,7 @@ class Writer(Protocol):
     """Writes results to files with one extension, which is its `name`: `.html`.
 
     A writer with a method `figure(series)`, returning a matplotlib Figure, also serves `plot()`.
+    One with `advice(series)` may return what the user must know to use the file, to be printed.
     """
 
     name: str

@@ -66,6 +66,9 @@ def _place(command: str, options: dict[str, Any], as_json: bool) -> int:
         try:
             series.write(path)
             _terminal.note(f"Wrote {path}")
+            advise = getattr(writers()[path.suffix.lower()], "advice", None)
+            if advise is not None and (advice := advise(series)):
+                _terminal.warn([f"{path}: {advice}"])
         except SensorctlError as error:
             failures.append(error)
     if failures:
