@@ -1,0 +1,88 @@
+"""What a sweep or a comparison plots, whether on the page or in a figure."""
+
+from __future__ import annotations
+
+import attrs
+
+from sensorctl import Result, Series
+from sensorctl.plugin import amount
+from sensorctl_report._words import capital, is_share, measured, titled, worth
+
+
+@attrs.frozen
+class Score:
+    """What the solver was asked to improve: the value, or the cost of reaching a value."""
+
+    first: Result
+    by_cost: bool
+    label: str
+
+    @classmethod
+    def of(cls, series: Series) -> Score:
+        first = series[0]
+        if first.optimised != "cost":
+            return cls(first, False, titled(measured(first), "%" if is_share(first) else first.unit))
+        priced = any(sensor.cost != 1 for result in series for sensor in result.sensors)
+        return cls(first, True, "Cost of the sensors" if priced else "Sensors needed")
+
+    @property
+    def lower_is_better(self) -> bool:
+        return self.by_cost or self.first.sense == "min"
+
+    def reached(self, result: Result) -> float | None:
+        return result.cost if self.by_cost else result.value
+
+    def plotted(self, number: float | None) -> float | None:
+        """In the unit of the label."""
+        percent = not self.by_cost and is_share(self.first)
+        return 100 * number if percent and number is not None else number
+
+    def text(self, number: float | None) -> str:
+        return amount(number) if self.by_cost else worth(self.first, number)
+
+
+@attrs.frozen
+class Point:
+    """`y` is None where there is no placement; `bound` is None where nothing is proved."""
+
+    x: float
+    y: float | None
+    bound: float | None
+    proved: bool
+
+
+@attrs.frozen
+class Curve:
+    title: str
+    x_label: str
+    y_label: str
+    points: tuple[Point, ...]
+    is_front: bool
+
+    @property
+    def placed(self) -> list[Point]:
+        return [point for point in self.points if point.y is not None]
+
+    @property
+    def bounded(self) -> list[Point]:
+        """The points of the line that no placement can beat, if it differs from the curve."""
+        known = [point for point in self.placed if point.bound is not None]
+        return known if any(not point.proved for point in known) else []
+
+    @property
+    def from_zero(self) -> bool:
+        """Whether the upright axis can start at zero without flattening the curve."""
+        values = [point.y for point in self.points if point.y is not None]
+        return bool(values) and not self.is_front and 0 <= min(values) <= 0.6 * max(values)
+
+
+def curve_of(series: Series) -> Curve:
+    score = Score.of(series)
+    points = tuple(
+        Point(step, score.plotted(score.reached(r)), score.plotted(r.bound), r.status == "optimal")
+        for step, r in zip(series.steps, series, strict=True)
+    )
+    # Along a Pareto front no option changes: the steps are values of a second objective.
+    is_front = len(series) > 1 and all(r.options == series[0].options for r in series)
+    title = f"{score.label} against {series.axis}"
+    return Curve(title, capital(series.axis), score.label, points, is_front)

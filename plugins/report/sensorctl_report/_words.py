@@ -1,0 +1,73 @@
+"""A result's figures in words that need no training in optimisation."""
+
+from __future__ import annotations
+
+import re
+
+from sensorctl import Result, Series
+from sensorctl.plugin import amount
+
+_STANDINGS = {"optimal": "Proved best", "infeasible": "Impossible", "unknown": "None found"}
+
+
+def rounded(value: float, digits: int) -> float:
+    """To this many significant digits, though a long whole part keeps all of its own."""
+    if digits >= 3 and abs(value) >= 10**digits:
+        return float(round(value))
+    return float(f"{value:.{digits}g}")
+
+
+def share(fraction: float) -> str:
+    """As a percentage, which rounding never turns into 100%."""
+    digits = next(n for n in range(3, 18) if fraction == 1 or rounded(100 * fraction, n) != 100)
+    return "under 0.01%" if 0 < fraction < 1e-4 else f"{rounded(100 * fraction, digits):,.15g}%"
+
+
+def capital(text: str) -> str:
+    return text[:1].upper() + text[1:]
+
+
+def titled(name: str, unit: str) -> str:
+    return capital(f"{name} ({unit})" if unit else name)
+
+
+def measured(result: Result) -> str:
+    return result.label or result.objective
+
+
+def is_share(result: Result) -> bool:
+    return result.sense == "max" and result.perfect == 1 and not result.unit
+
+
+def worth(result: Result, value: float | None) -> str:
+    """A value of this result's objective."""
+    if value is None:
+        return "-"
+    return share(value) if is_share(result) else amount(rounded(value, 5), result.unit)
+
+
+def standing(result: Result) -> str:
+    if result.status != "feasible":
+        return _STANDINGS[result.status]
+    if result.optimised is None:
+        return "Scored as given"
+    return "Not proved best" if result.gap is None else f"Within {share(result.gap)} of the best"
+
+
+def subject(series: Series) -> str:
+    """The input's name, without its folders."""
+    name = series[0].input.get("name") or ""
+    return re.split(r"[/\\]", name.removeprefix("example:"))[-1] or "the network"
+
+
+def point_names(series: Series) -> list[str]:
+    """What tells each result from the others."""
+    if series.steps:
+        return [f"{capital(series.axis)}: {amount(step)}" for step in series.steps]
+    return [result.solver or "as given" for result in series]
+
+
+def clipped(name: str, most: int = 28) -> str:
+    """On one short line, for a label. Long ids tend to differ at their ends, so both are kept."""
+    name = " ".join(name.split())
+    return name if len(name) <= most else f"{name[: most // 2]}…{name[1 - most // 2 :]}"

@@ -1,0 +1,190 @@
+// The map: the network and its layer on one canvas, and the sensors and highlights on another.
+
+// While a larger network moves, its last picture is slid and stretched instead of being redrawn.
+const LIVE_SHAPES = 3000;
+const REST_MILLISECONDS = 120;
+const MOST_LABELS = 40;
+const NODE_KINDS = ["Junction", "Reservoir", "Tank"];
+
+class NetworkMap {
+  constructor(frame, network, shapes, colours, onPick) {
+    Object.assign(this, { frame, network, shapes, colours, hovered: null, located: null });
+    const [under, over] = frame.querySelectorAll("canvas");
+    const home = [0, 0, ...network.size];
+    const all = shapes.box(shapes.starts.slice(1).keys());
+    const whole = home.map((side, index) => (index < 2 ? Math.min : Math.max)(side, all[index]));
+    this.view = new View(frame, home, whole, () => this.moved());
+    this.under = new Painter(under, shapes, this.view);
+    this.over = new Painter(over, shapes, this.view);
+    this.tip = frame.querySelector("#tip");
+    this.stores = [1, 2].map((kind) => network.nodes.shapes.filter((_, node) => network.kinds[node] === kind));
+    listenForGestures(over, this.view, {
+      onHover: (place) => this.hover(place, 7),
+      onTap: (place, finger) => {
+        const found = this.hover(place, finger ? 16 : 7);
+        onPick(found?.sensor ?? null);
+      },
+    });
+    new ResizeObserver(() => {
+      this.view.measure();
+      this.draw();
+    }).observe(frame);
+  }
+
+  // `sensed` is {on, shapes}: what the picked sensor senses.
+  show({ sensors, layers, layer, picked, sensed }) {
+    if (sensors !== this.sensors) this.located = null;
+    Object.assign(this, { sensors, layers, layer, picked, sensed });
+    this.byClass = layer?.labels.map(() => []) ?? [];
+    layer?.shapes.forEach((shape, index) => this.byClass[layer.classes[index]].push(shape));
+    this.nextFrame(true);
+  }
+
+  // Bring these shapes into view, unless they are already plain to see.
+  reveal(shapes) {
+    const { view } = this;
+    const [box, seen] = [this.shapes.box(shapes), view.box()];
+    if (!box) return;
+    const inside = box[0] >= seen[0] && box[1] >= seen[1] && box[2] <= seen[2] && box[3] <= seen[3];
+    if (!inside || view.scaleFor(box) > 14 * view.scale) view.goTo(box, Math.max(view.zoom, 10));
+  }
+
+  locate(on, shapes) {
+    const box = this.shapes.box(shapes);
+    if (!box) return;
+    this.located = { on, shapes };
+    this.view.goTo(box, 12);
+    this.frame.scrollIntoView({ block: "center" });
+  }
+
+  moved() {
+    this.hovered = null;
+    this.tip.hidden = true;
+    const live = this.network.links.shapes.length + (this.layer?.shapes.length ?? 0) <= LIVE_SHAPES;
+    clearTimeout(this.resting);
+    if (!live) this.resting = setTimeout(() => this.nextFrame(true), REST_MILLISECONDS);
+    this.nextFrame(live);
+  }
+
+  nextFrame(redraw) {
+    this.stale ||= redraw;
+    this.waiting ??= requestAnimationFrame(() => {
+      this.waiting = null;
+      if (this.stale) return this.draw();
+      this.slide();
+      this.drawMarks();
+    });
+  }
+
+  slide() {
+    const { view, drawn } = this;
+    const shift = `translate(${view.screenX(drawn.corner[0])}px, ${view.screenY(drawn.corner[1])}px)`;
+    this.under.canvas.style.transform = `${shift} scale(${view.scale / drawn.scale})`;
+  }
+
+  draw(density = devicePixelRatio) {
+    const { under, view, layer, colours, network } = this;
+    const crowd = Math.sqrt(network.links.shapes.length + 1);
+    this.weight = clamp((Math.min(view.width, view.height) / 14 / crowd) * Math.sqrt(view.zoom), 0.6, 2);
+    under.clear(density);
+    const pipes = () => under.draw(network.links.shapes, { stroke: layer?.on === "areas" ? colours.muted : colours.network, width: 0.8 * this.weight });
+    if (layer?.on !== "areas") pipes();
+    const missing = this.byClass.length - 1;
+    for (const index of layer ? [missing, ...this.byClass.slice(1).keys()] : []) {
+      under.elements(layer.on, this.byClass[index], layer.colours[index], this.weight, index === missing);
+    }
+    if (layer?.on === "areas") {
+      under.fade(0.2);
+      pipes();
+    }
+    if (this.sensed) {
+      under.fade(0.65);
+      under.elements(this.sensed.on, this.sensed.shapes, colours.reach, 1.15 * this.weight);
+    }
+    this.drawn = { corner: view.mapPoint(0, 0), scale: view.scale };
+    this.stale = false;
+    under.canvas.style.transform = "";
+    this.drawSensors(under, false);
+    this.drawMarks(density);
+  }
+
+  // A crowd of sensors is part of the network's picture. A few are drawn afresh in every frame.
+  drawSensors(painter, few) {
+    const { sensors, colours, picked } = this;
+    if (sensors.shapes.length <= LIVE_SHAPES / 10 !== few) return;
+    const plain = { stroke: colours.ink, fill: "#fff", width: 1.3, size: 4 };
+    painter.draw(sensors.reach, { stroke: colours.reach, width: 1.2, closed: true, alpha: picked === null ? 0.9 : 0.3 });
+    painter.draw(this.stores[0], { ...plain, marker: "reservoir" });
+    painter.draw(this.stores[1], { ...plain, marker: "tank" });
+    painter.draw(sensors.shapes, { ...plain, marker: "disc", fill: colours.sensor, size: this.sensorSize, width: this.sensorSize / 3.5 });
+  }
+
+  get sensorSize() {
+    return clamp((50 * Math.sqrt(this.view.zoom)) / Math.sqrt(this.sensors.shapes.length + 1), 1.6, 6.5);
+  }
+
+  drawMarks(density = devicePixelRatio) {
+    const { over, sensors, colours, picked } = this;
+    over.clear(density);
+    for (const { on, shapes } of [this.located, this.hovered].filter((marked) => marked?.on)) {
+      if (on === "areas") over.draw(shapes, { stroke: colours.ink, width: 2, closed: true });
+      else for (const [colour, weight] of [[colours.sensor, 4.5], [colours.ink, 2]]) over.elements(on, shapes, colour, weight);
+    }
+    this.drawSensors(over, true);
+    const inView = [...sensors.shapes.keys()].filter((sensor) => this.shapes.meets(sensors.shapes[sensor], over.visible));
+    const named = inView.length <= MOST_LABELS ? inView : inView.filter((sensor) => sensor === picked);
+    if (picked !== null) {
+      over.draw(sensors.reach.slice(picked, picked + 1), { stroke: colours.reach, width: 2, closed: true });
+      over.draw([sensors.shapes[picked]], { marker: "disc", size: 8, fill: colours.sensor, stroke: colours.ink, width: 3.5 });
+    }
+    over.labels(named.map((sensor) => [sensors.shapes[sensor], sensors.ids[sensor]]), picked === null ? 7 : 10, colours.ink);
+    const bar = over.scaleBar(this.network.bars, colours.ink);
+    over.canvas.textContent = bar && `Scale bar: ${bar}`;
+  }
+
+  hover(place, pixels) {
+    const found = place && this.find(...this.view.mapPoint(...place), pixels / this.view.scale);
+    if (found || this.hovered) this.nextFrame(false);
+    this.hovered = found;
+    this.frame.classList.toggle("pointing", found?.sensor !== undefined);
+    this.tip.hidden = !found;
+    if (!found) return null;
+    const { tip, view } = this;
+    tip.replaceChildren(...found.lines.filter(Boolean).map((line) => element("div", {}, line)));
+    const beside = (at, size, room) => `${Math.max(0, at + 14 + size < room ? at + 14 : at - 14 - size)}px`;
+    tip.style.left = beside(place[0], tip.offsetWidth, view.width);
+    tip.style.top = beside(place[1], tip.offsetHeight, view.height);
+    return found;
+  }
+
+  // What is at this point: a sensor, else an element of the layer, else one of the network.
+  find(x, y, reach) {
+    const { sensors, network, shapes } = this;
+    const sensor = shapes.nearest(sensors.shapes, x, y, 1.3 * reach);
+    if (sensor >= 0) {
+      const facts = sensors.listing.columns.slice(2).map(({ name, cells }) => `${name}: ${cells[sensor]}`);
+      return { sensor, lines: [`Sensor ${sensors.ids[sensor]}`, ...facts] };
+    }
+    const stores = { on: "nodes", shapes: this.stores.flat() };
+    for (const part of [stores, this.layer, network.nodes, network.links].filter(Boolean)) {
+      let index = shapes.nearest(part.shapes, x, y, reach, part.on === "areas");
+      if (index < 0) continue;
+      const marked = { on: part.on, shapes: [part.shapes[index]] };
+      if (part === stores) index = network.nodes.shapes.indexOf(part.shapes[index]);
+      return { ...marked, lines: this.describe(part === stores ? network.nodes : part, index) };
+    }
+    return null;
+  }
+
+  describe(part, index) {
+    const { nodes, kinds } = this.network;
+    const id = part.ids[index];
+    const lines = [part.on === "nodes" ? `${NODE_KINDS[kinds[nodes.ids.indexOf(id)]]} ${id}` : id];
+    const ofNetwork = part.on === "nodes" || part.on === "links";
+    for (const layer of ofNetwork ? this.layers.filter(({ on }) => on === part.on) : [part]) {
+      const at = layer === part ? index : layer.ids.indexOf(id);
+      if (at >= 0) lines.push(`${layer.name}: ${layer.texts[at]}`, layer.notes[at]);
+    }
+    return lines;
+  }
+}

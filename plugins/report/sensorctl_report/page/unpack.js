@@ -1,0 +1,60 @@
+// Reads what _packing.py wrote.
+
+async function unpack(base64) {
+  const bytes = Uint8Array.from(atob(base64), (letter) => letter.charCodeAt(0));
+  const stream = new Blob([bytes]).stream().pipeThrough(new DecompressionStream("gzip"));
+  return new Store(await new Response(stream).json());
+}
+
+class Store {
+  constructor(data) {
+    this.data = data;
+    this.summed = new Set();
+  }
+
+  numbers(list) {
+    const values = this.data.lists[list];
+    if (!this.summed.has(list)) {
+      for (let i = 1; i < values.length; i++) values[i] += values[i - 1];
+      this.summed.add(list);
+    }
+    return values;
+  }
+
+  words(list) {
+    return this.numbers(list).map((word) => this.data.words[word]);
+  }
+
+  // A copy of the record with these fields looked up.
+  open(record, wordFields, numberFields = []) {
+    const opened = { ...record };
+    for (const field of wordFields) opened[field] = this.words(record[field]);
+    for (const field of numberFields) opened[field] = this.numbers(record[field]);
+    return opened;
+  }
+
+  listing({ title, columns }) {
+    return { title, columns: columns.map((column) => this.open(column, ["cells"])) };
+  }
+
+  network() {
+    const { map } = this.data;
+    const part = (on) => ({ on, ...this.open(map[on], ["ids"], ["shapes"]) });
+    return { ...this.open(map, [], ["kinds"]), nodes: part("nodes"), links: part("links") };
+  }
+
+  result(index) {
+    const { sensors, layers, listings } = this.data.results[index];
+    return {
+      sensors: {
+        ...this.open(sensors, ["ids", "positions"], ["shapes", "reach", "bars"]),
+        listing: this.listing(sensors.listing),
+      },
+      layers: layers.map((layer) => ({
+        ...this.open(layer, ["ids", "texts", "notes"], ["shapes", "classes"]),
+        seen: layer.seen.map((list) => this.numbers(list)),
+      })),
+      listings: listings.map((listing) => this.listing(listing)),
+    };
+  }
+}
