@@ -122,7 +122,7 @@ def checked_steps(project: Project, network: Network, context: Context) -> Itera
 def _pressures(project: Project, network: Network, time: int) -> FloatArray:
     """In metres; 0 at tanks and reservoirs. The engine passes NaN as a solution, so check it."""
     heads = project.node_values(NodeValue.HEAD) * project.length_unit
-    if not np.isfinite(heads).all():
+    if not np.isfinite(heads.sum() + project.link_values(LinkValue.FLOW).sum()):
         pipes = network.pipes
         smooth = pipes[project.link_values(LinkValue.ROUGHNESS, pipes) == 0]
         names = some([network.link_ids[pipe] for pipe in smooth])
