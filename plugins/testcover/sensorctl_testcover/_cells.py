@@ -29,6 +29,7 @@ class Cells(NamedTuple):
     readings: IntArray
     site_outputs: FloatArray
     site_loud: BoolArray
+    usual: FloatArray
     tolerance: FloatArray
     states: IntArray
 
@@ -37,12 +38,16 @@ def lay_out(
     unusual: sparse.csr_array,
     states: IntArray,
     outputs: FloatArray | None = None,
-    loud: BoolArray | None = None,
+    usual: FloatArray | None = None,
     tolerance: FloatArray | None = None,
 ) -> Cells:
     """By default a site fires or not, with no tolerance."""
     outputs = np.ones(unusual.nnz) if outputs is None else outputs
-    loud = np.ones(unusual.nnz, dtype=bool) if loud is None else loud
+    usual = np.zeros(unusual.shape[1]) if usual is None else usual
+    tolerance = np.zeros(unusual.shape[1]) if tolerance is None else tolerance
+    loud = np.ones(unusual.nnz, dtype=bool)
+    if tolerance.any():
+        loud = np.abs(outputs - usual[unusual.indices]) > tolerance[unusual.indices]
     by_site = _numbered(unusual.indptr, unusual.indices, unusual.shape[1]).T.tocsr()
     entries, readings = by_site.data - 1, by_site.indices
     if len(outputs) and outputs.min() < outputs.max():
@@ -57,7 +62,8 @@ def lay_out(
         readings.astype(np.int32, copy=False),
         outputs[entries],
         loud[entries],
-        np.zeros(unusual.shape[1]) if tolerance is None else tolerance,
+        usual,
+        tolerance,
         states.astype(np.int64),
     )
 
@@ -74,8 +80,8 @@ def excerpt(cells: Cells, readings: IntArray, usable: BoolArray) -> Cells:
     kept = _numbered(cells.starts, cells.sites, len(usable))[readings]
     kept.data[~usable[kept.indices]] = 0
     kept.eliminate_zeros()
-    outputs, loud = cells.outputs[kept.data - 1], cells.loud[kept.data - 1]
-    return lay_out(kept, cells.states[readings], outputs, loud, cells.tolerance)
+    outputs = cells.outputs[kept.data - 1]
+    return lay_out(kept, cells.states[readings], outputs, cells.usual, cells.tolerance)
 
 
 def strengths(cells: Cells, amounts: FloatArray | BoolArray) -> FloatArray:

@@ -21,7 +21,7 @@ _STEPS_AT_ONCE = 100_000_000
 class _Standing(NamedTuple):
     """`census` counts readings by state and strength, with the totals in its last row.
 
-    `overlap` and `visited` are scratch space, which `_survey` leaves as it found it.
+    The fields after it are scratch space for `_survey`, kept so that a small one costs little.
     """
 
     chosen: BoolArray
@@ -29,6 +29,8 @@ class _Standing(NamedTuple):
     census: IntArray
     overlap: IntArray
     visited: IntArray
+    asked: BoolArray
+    by_site: FloatArray
 
 
 class DistanceState:
@@ -36,14 +38,19 @@ class DistanceState:
 
     def __init__(self, cells: Cells, earnings: FloatArray, chosen: BoolArray | None = None) -> None:
         self._cells, self._earnings = cells, earnings
-        count, self._width = len(cells.states), len(cells.tolerance)
-        chosen = np.zeros(self._width, dtype=bool) if chosen is None else chosen.copy()
+        self._steps_up = np.diff(earnings)
+        count, width = len(cells.states), len(cells.tolerance)
+        chosen = np.zeros(width, dtype=bool) if chosen is None else chosen.copy()
         strength = strengths(cells, chosen).astype(np.int64)
         self._strongest = min(len(earnings), int(np.diff(cells.starts).max()))
         census = np.zeros((cells.states.max() + 2, self._strongest + 1), dtype=np.int64)
-        scratch = (np.zeros(count, dtype=np.int64) for _ in range(2))
-        self._standing = _Standing(chosen, strength, census, *scratch)
+        overlap, visited = np.zeros((2, count + 1), dtype=np.int64)
+        asked, by_site = np.zeros(width, dtype=bool), np.zeros(width)
+        self._standing = _Standing(chosen, strength, census, overlap, visited, asked, by_site)
         self._enrol(np.arange(count), 1)
+        # Until a site is dropped, a reading with nothing left to earn needs no further look.
+        self._unsettled = np.ones(count, dtype=bool)
+        self._all_gains: FloatArray | None = None
         self.value = 0.0
 
     def add(self, site: int) -> None:
@@ -53,42 +60,56 @@ class DistanceState:
     def drop(self, site: int) -> None:
         self.value -= float(self.losses(np.array([site]))[0])
         self._move(site, -1)
+        self._unsettled[:] = True
 
     def gains(self, sites: IntArray) -> FloatArray:
-        return self._by_site(sites, np.diff(self._earnings))
+        if self._all_gains is not None:
+            return self._all_gains[sites]
+        readings = self._involved(sites)
+        # Measuring distances is most of the work, so where sites are dense, answer for all at once.
+        if wholesale := 4 * len(readings) > len(self._unsettled):
+            readings = np.arange(len(self._unsettled))
+        readings = readings[self._unsettled[readings]]
+        totals, gains = self._survey(readings, slice(None) if wholesale else sites, self._steps_up)
+        if self._steps_up.all():
+            self._unsettled[readings] = totals > 0
+        self._all_gains = gains if wholesale else None
+        return gains[sites] if wholesale else gains
 
     def losses(self, sites: IntArray) -> FloatArray:
-        return self._by_site(sites, np.diff(self._earnings, prepend=0))
+        return self._survey(self._involved(sites), sites, np.append(0, self._steps_up))[1]
 
     def shortfalls(self) -> FloatArray:
         """For each reading, what its pairs fall short of their full earnings."""
-        everyone, nowhere = np.arange(len(self._cells.states)), np.zeros(self._width, dtype=bool)
-        return self._survey(everyone, nowhere, self._earnings[-1] - self._earnings[:-1])[0]
+        everyone = np.arange(len(self._unsettled))
+        return self._survey(everyone, slice(0), self._earnings[-1] - self._earnings[:-1])[0]
 
-    def _by_site(self, sites: IntArray, worth: FloatArray) -> FloatArray:
-        asked = np.zeros(self._width, dtype=bool)
-        asked[sites] = True
+    def _involved(self, sites: IntArray) -> IntArray:
         starts, readings = self._cells.site_starts, self._cells.readings
-        involved = np.zeros(len(self._cells.states), dtype=bool)
+        if len(sites) == 1:
+            return readings[starts[sites[0]] : starts[sites[0] + 1]].astype(np.int64)
+        involved = np.zeros_like(self._unsettled)
         for site in sites:
             involved[readings[starts[site] : starts[site + 1]]] = True
-        return self._survey(np.flatnonzero(involved), asked, worth)[1][sites] / 2
+        return np.flatnonzero(involved)
 
     def _survey(
-        self, readings: IntArray, asked: BoolArray, worth: FloatArray
+        self, readings: IntArray, sites: IntArray | slice, worth: FloatArray
     ) -> tuple[FloatArray, FloatArray]:
-        by_reading, by_site, done = np.zeros(len(readings)), np.zeros(self._width), 0
+        """The total worth of each reading's pairs, and of the pairs that differ at each site."""
+        by_reading, done = np.zeros(len(readings)), 0
+        self._standing.asked[sites], self._standing.by_site[sites] = True, 0
         while done < len(readings):
-            rest = (readings[done:], asked, worth, by_reading[done:], by_site)
-            done += _survey(self._cells, self._standing, *rest)
-        return by_reading, by_site
+            done += _survey(self._cells, self._standing, readings[done:], worth, by_reading[done:])
+        self._standing.asked[sites] = False
+        return by_reading, self._standing.by_site[sites] / 2
 
     def _move(self, site: int, step: int) -> None:
         entries = slice(*self._cells.site_starts[site : site + 2])
         loud = self._cells.readings[entries][self._cells.site_loud[entries]]
         self._enrol(loud, -1)
         self._standing.strength[loud] += step
-        self._standing.chosen[site] = step > 0
+        self._standing.chosen[site], self._all_gains = step > 0, None
         self._enrol(loud, 1)
 
     def _enrol(self, readings: IntArray, step: int) -> None:
@@ -99,56 +120,55 @@ class DistanceState:
 
 @njit(cache=True, nogil=True)
 def _survey(
-    cells: Cells,
-    standing: _Standing,
-    readings: IntArray,
-    asked: BoolArray,
-    worth: FloatArray,
-    by_reading: FloatArray,
-    by_site: FloatArray,
+    cells: Cells, standing: _Standing, readings: IntArray, worth: FloatArray, by_reading: FloatArray
 ) -> int:
     """Total `worth[distance]` over each reading's rivals and, twice, over the pairs that differ at
     each asked site. Returns how many of the readings were done."""
-    chosen, strength, census, overlap, visited = standing
+    chosen, strength, census, overlap, visited, asked, by_site = standing
+    # Unsigned indices spare the inner loops a test for negative ones.
+    site_starts, others = cells.site_starts.view(np.uint64), cells.readings.view(np.uint32)
     steps, reach = 0, len(worth)
     for index, reading in enumerate(readings):
         if steps > _STEPS_AT_ONCE:
             return index
         state, own, met, total = cells.states[reading], strength[reading], 0, 0.0
         for cell in range(cells.starts[reading], cells.starts[reading + 1]):
-            site, output = cells.sites[cell], cells.outputs[cell]
+            site = cells.sites[cell]
             if not chosen[site]:
                 continue
+            output, loud, tolerance = cells.outputs[cell], cells.loud[cell], cells.tolerance[site]
             steps += cells.site_starts[site + 1] - cells.site_starts[site]
-            for entry in range(cells.site_starts[site], cells.site_starts[site + 1]):
-                other = cells.readings[entry]
-                if not overlap[other]:  # Held doubled and odd, so that 0 means not met.
-                    overlap[other], visited[met] = 1, other
-                    met += 1
-                differs = abs(output - cells.site_outputs[entry]) > cells.tolerance[site]
-                overlap[other] += 2 * (cells.loud[cell] + cells.site_loud[entry] - differs)
+            for entry in range(site_starts[site], site_starts[site + 1]):
+                other = others[entry]
+                before = overlap[other]  # Held doubled and odd, so that 0 means not met.
+                visited[np.uint64(met)] = other
+                met += before == 0
+                differs = abs(output - cells.site_outputs[entry]) > tolerance
+                overlap[other] = (before | 1) + 2 * (loud + cells.site_loud[entry] - differs)
         for theirs in range(min(reach - own, census.shape[1])):
             total += (census[-1, theirs] - census[state, theirs]) * worth[own + theirs]
         for at in range(met):
-            other = visited[at]
-            if cells.states[other] != state:
-                apart = own + strength[other]
-                total -= worth[apart] if apart < reach else 0.0
-                apart -= overlap[other] >> 1
-                total += worth[apart] if apart < reach else 0.0
+            other = np.uint32(visited[at])
+            unshared = own + strength[other]
+            apart = unshared - (overlap[other] >> 1)
+            if apart < reach and cells.states[other] != state:
+                total += worth[apart]
+            if unshared < reach and cells.states[other] != state:
+                total -= worth[unshared]
         by_reading[index] = total
-        for cell in range(cells.starts[reading], cells.starts[reading + 1]):
-            site, output = cells.sites[cell], cells.outputs[cell]
-            if not total or not asked[site]:
+        for cell in range(cells.starts[reading], cells.starts[reading + 1] if total else 0):
+            site = cells.sites[cell]
+            if not asked[site]:
                 continue
+            output, alone, change = cells.outputs[cell], 2 * cells.loud[cell], 0.0
             steps += cells.site_starts[site + 1] - cells.site_starts[site]
-            by_site[site] += 2 * cells.loud[cell] * total
-            for entry in range(cells.site_starts[site], cells.site_starts[site + 1]):
-                other = cells.readings[entry]
+            for entry in range(site_starts[site], site_starts[site + 1]):
+                other = others[entry]
                 apart = own + strength[other] - (overlap[other] >> 1)
                 if apart < reach and cells.states[other] != state:
                     differs = abs(output - cells.site_outputs[entry]) > cells.tolerance[site]
-                    by_site[site] += (differs - 2 * cells.loud[cell]) * worth[apart]
+                    change += (differs - alone) * worth[apart]
+            by_site[site] += alone * total + change
         for at in range(met):
-            overlap[visited[at]] = 0
+            overlap[np.uint32(visited[at])] = 0
     return len(readings)

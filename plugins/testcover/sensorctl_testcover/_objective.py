@@ -13,6 +13,7 @@ from sensorctl.plugin import BoolArray, FloatArray, IntArray, Limit, Placement, 
 from sensorctl_testcover._cells import Cells, Signatures, pairs_within, refine
 from sensorctl_testcover._distances import DistanceState
 from sensorctl_testcover._groups import GroupState, output_keys
+from sensorctl_testcover._listed import ListedPairs, ListedState
 from sensorctl_testcover._program import pair_program
 from sensorctl_testcover._reduction import reduced_rows
 
@@ -74,10 +75,17 @@ class Identified:
     def confusions(self, placement: Placement) -> FloatArray:
         """For each reading, how many rivals it is not told from."""
         if not self.by_groups:
-            return DistanceState(self.cells, self.earnings, self.mask(placement)).shortfalls()
+            return self.shortfalls(placement, self.earnings)
         sites, states = _plain(placement.sites), self.cells.states
         alike, fellows = (refine(self.cells, sites, groups) for groups in (0 * states, states))
         return (np.bincount(alike)[alike] - np.bincount(fellows)[fellows]).astype(float)
+
+    def shortfalls(self, placement: Placement, earnings: FloatArray) -> FloatArray:
+        """For each reading, what its pairs lack of the last of the earnings."""
+        chosen = self.mask(placement)
+        if self._listed is not None:
+            return self._listed.shortfalls(np.flatnonzero(chosen), earnings)
+        return DistanceState(self.cells, earnings, chosen).shortfalls()
 
     def mask(self, placement: Placement) -> BoolArray:
         return placement.counts(len(self.cells.tolerance)) > 0
@@ -85,7 +93,12 @@ class Identified:
     def start(self) -> State:
         if self.by_groups:
             return GroupState(self.cells, self._keys)
-        return DistanceState(self.cells, self.earnings)
+        return self.start_earning(self.earnings)
+
+    def start_earning(self, earnings: FloatArray) -> State:
+        if self._listed is not None:
+            return ListedState(self._listed, earnings)
+        return DistanceState(self.cells, earnings)
 
     def cover(self, target: float, allowed: BoolArray) -> Cover | None:
         if not self._takes_all(target, self.reachable(allowed)):
@@ -116,6 +129,10 @@ class Identified:
         return self.value(Placement(np.arange(len(self.cells.tolerance))))
 
     @cached_property
+    def _listed(self) -> ListedPairs | None:
+        return ListedPairs.of(self.cells)
+
+    @cached_property
     def _keys(self) -> IntArray:
         return output_keys(self.cells)
 
@@ -134,13 +151,11 @@ class _Progress:
     submodular: bool = attrs.field(default=True, init=False)
 
     def value(self, placement: Placement) -> float:
-        state = DistanceState(
-            self.identified.cells, self._earnings, self.identified.mask(placement)
-        )
-        return float(self.identified.perfect * self._earnings[-1] - state.shortfalls().sum() / 2)
+        lacking = self.identified.shortfalls(placement, self._earnings).sum() / 2
+        return float(self.identified.perfect * self._earnings[-1] - lacking)
 
     def start(self) -> State:
-        return DistanceState(self.identified.cells, self._earnings)
+        return self.identified.start_earning(self._earnings)
 
     @property
     def _earnings(self) -> FloatArray:

@@ -32,15 +32,14 @@ def identified(question: Question) -> Identified:
 
 def _cells(readings: Readings, tolerance: float) -> Cells:
     outputs, sites = readings.outputs, readings.unusual.indices
-    if outputs is None or not tolerance:
-        return lay_out(
-            readings.unusual, readings.state_of, None if outputs is None else outputs.values
-        )
+    if outputs is None:
+        return lay_out(readings.unusual, readings.state_of)
     largest = np.abs(np.nan_to_num(outputs.usual, posinf=0, neginf=0))
     np.maximum.at(largest, sites, np.abs(np.nan_to_num(outputs.values, posinf=0, neginf=0)))
-    by_site = np.where(outputs.numeric, tolerance + _ROUNDING * (largest + tolerance), 0)
-    loud = np.abs(outputs.values - outputs.usual[sites]) > by_site[sites]
-    return lay_out(readings.unusual, readings.state_of, outputs.values, loud, by_site)
+    by_site = np.where(
+        outputs.numeric & (tolerance > 0), tolerance + _ROUNDING * (largest + tolerance), 0
+    )
+    return lay_out(readings.unusual, readings.state_of, outputs.values, outputs.usual, by_site)
 
 
 def objective(question: Question, context: Context) -> Identified:

@@ -28,9 +28,9 @@ def pair_program(
     required = np.isin(np.arange(len(task.sites)), task.required).astype(float)
     stated = _open_pairs(signatures, redundancy, required)
     if stated is None:
-        return _Confusion(signatures, redundancy, all_pairs).program(reachable)
-    program = attrs.evolve(stated.program(task), offset=reachable - stated.perfect)
-    # The offset holds only where the required sites are chosen.
+        program = _Confusion(signatures, redundancy, all_pairs).program(reachable)
+    else:
+        program = attrs.evolve(stated.program(task), offset=reachable - stated.perfect)
     return attrs.evolve(program, lower=np.append(required, program.lower[len(required) :]))
 
 

@@ -54,20 +54,24 @@ class _Reduction:
     def __init__(self, cells: Cells, redundancy: int) -> None:
         self._cells, self._redundancy = cells, redundancy
         self._width, self._count = len(cells.tolerance), len(cells.states)
-        self._steps_left = _FREE_STEPS + _STEPS_PER_CELL * len(cells.sites)
+        sparsity = 1 - len(cells.sites) / (self._width * self._count)
+        self._steps_left = _FREE_STEPS + _STEPS_PER_CELL * len(cells.sites) * sparsity
         self._kept = self._empty()
 
     def rows(self) -> sparse.csr_array:
         states = self._cells.states
         rivals = np.flatnonzero(states != states[-1])[::-1]
         self._sift(np.column_stack([rivals, np.full_like(rivals, self._count - 1)]), self._width)
+        # Readings that share sites go one after another, which keeps their rows in the cache.
+        order = np.argsort(np.append(self._cells.sites, 0)[self._cells.starts[:-1]], kind="stable")
+        pairs = np.empty((_PAIRS_AT_ONCE + self._count, 2), dtype=np.int64)
         # Short rows first: each makes many longer ones needless.
         for longest in (self._redundancy + 1, 4 * self._redundancy + 4, self._width):
-            reading = 0
-            while reading < self._count:
-                pairs = np.empty((_PAIRS_AT_ONCE + self._count, 2), dtype=np.int64)
-                found, reading = _candidates(self._cells, self._kept, reading, longest, pairs)
+            waiting = order
+            while len(waiting):
+                found, done = _candidates(self._cells, self._kept, waiting, longest, pairs)
                 self._sift(pairs[:found], longest)
+                waiting = waiting[done:]
             self._resift()
         starts = self._kept.starts[: self._kept.tally[0] + 1].astype(np.int32)
         arrays = (np.ones(starts[-1], dtype=bool), self._kept.sites[: starts[-1]].copy(), starts)
@@ -111,16 +115,18 @@ class _Reduction:
 
 @njit(cache=True, nogil=True)
 def _candidates(
-    cells: Cells, kept: _Kept, first: int, longest: int, pairs: IntArray
+    cells: Cells, kept: _Kept, readings: IntArray, longest: int, pairs: IntArray
 ) -> tuple[int, int]:
-    """Pair readings from `first` on with the later rivals that may give a new row of at most
-    `longest` sites. Returns how many pairs were written, and the reading to go on from."""
+    """Pair readings with the later rivals that may give a new row of at most `longest` sites.
+
+    Returns how many pairs were written, and how many of the readings were done.
+    """
     count, found = len(cells.states), 0
     loud_for = np.full(len(cells.tolerance), -1)
     paired_with = np.full(count, -1)
-    for reading in range(first, count):
+    for done, reading in enumerate(readings):
         if found + count > len(pairs):
-            return found, reading
+            return found, done
         anchor, size = -1, len(loud_for) + 1
         for entry in range(cells.starts[reading], cells.starts[reading + 1]):
             if not cells.loud[entry]:
@@ -148,7 +154,7 @@ def _candidates(
                     paired_with[other] = reading
                     pairs[found, 0], pairs[found, 1] = reading, other
                     found += cells.states[other] != cells.states[reading]
-    return found, count
+    return found, len(readings)
 
 
 @njit(cache=True, nogil=True)
