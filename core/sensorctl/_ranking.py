@@ -6,6 +6,7 @@ import heapq
 
 import numpy as np
 
+from sensorctl._continuous import Continuous
 from sensorctl._objective import Incremental, Objective, sign
 from sensorctl._sites import Placement
 
@@ -15,6 +16,13 @@ _MOST_TO_COMPARE = 40
 
 def ranked(objective: Objective, placement: Placement) -> tuple[Placement, list[float]]:
     """Each sensor in turn is the one that adds most to those before it; and what each adds."""
+    if isinstance(objective, Continuous) and placement.positions is not None:
+        from sensorctl.models import Covering
+
+        pieces, _ = objective.unmet(Placement()).divided(placement)
+        devices = Covering(pieces.shares(placement) > 0.5, pieces.worth)
+        order, adds = ranked(devices, Placement(np.arange(len(placement))))
+        return placement[order.sites], adds
     if isinstance(objective, Incremental) and placement.positions is None:
         guide = objective if objective.submodular else getattr(objective, "guide", None)
         if guide is not None:

@@ -85,6 +85,20 @@ class Task:
             sites[group.sites] = False
         return sites
 
+    @property
+    def worth_trying(self) -> BoolArray:
+        """The allowed sites, less the fixed ones where a free device would always do as well."""
+        sites = self.sites
+        kinds = np.zeros(len(sites), dtype=int) if sites.type_of is None else sites.type_of
+        unrestricted, wanted = sites.free & self.allowed, sites.free.copy()
+        wanted[self.required] = True
+        for group in self.groups:
+            unrestricted[group.sites] &= group.most is None
+            wanted[group.sites] |= group.least > 0
+        cheapest = np.full(kinds.max(initial=0) + 1, np.inf)
+        np.minimum.at(cheapest, kinds[unrestricted], sites.costs[unrestricted])
+        return self.allowed & (wanted | (sites.costs < cheapest[kinds]))
+
     def cost(self, placement: Placement) -> float:
         return float(self.sites.costs[placement.sites].sum())
 

@@ -5,7 +5,7 @@ See also `sensorctl.parse`, `sensorctl.tables`, `sensorctl.models` and `sensorct
 
 from sensorctl._arrays import BoolArray, FloatArray, IntArray
 from sensorctl._context import Context
-from sensorctl._continuous import Continuous
+from sensorctl._continuous import Continuous, Demand, Finder, Peaks
 from sensorctl._files import atomic_path
 from sensorctl._hooks import Backend, Writer, hookimpl
 from sensorctl._linear_solver import LinearSolver
@@ -25,6 +25,8 @@ __all__ = [
     "Context",
     "Continuous",
     "Coverable",
+    "Demand",
+    "Finder",
     "Findings",
     "FloatArray",
     "Group",
@@ -39,6 +41,7 @@ __all__ = [
     "Objective",
     "ObjectiveSpec",
     "Outcome",
+    "Peaks",
     "Placement",
     "Problem",
     "Question",
