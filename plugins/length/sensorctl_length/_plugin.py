@@ -1,3 +1,93 @@
-"""Registration."""
+"""Length coverage as a problem type, and the paper's integer program as a solver."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from sensorctl.plugin import (
+    Context,
+    Findings,
+    Objective,
+    ObjectiveSpec,
+    Outcome,
+    Placement,
+    Problem,
+    Question,
+    Run,
+    Scene,
+    Solver,
+    Task,
+    hookimpl,
+)
+from sensorctl_length._options import LengthOptions
+from sensorctl_length._pipework import Pipework, read_pipework
 
 SENSORCTL_API = 1
+_SEGMENTS = "pipe-segments"
+
+
+class Length(Problem):
+    name = "length"
+    summary = "Hear the most pipe, with devices anywhere on the map"
+    objectives = (
+        ObjectiveSpec(
+            "covered",
+            "weighted pipe length covered",
+            capabilities=("continuous", "linear", "incremental", _SEGMENTS),
+        ),
+    )
+    options = LengthOptions
+
+    def load(self, source: Any, options: LengthOptions, context: Context) -> Pipework:
+        pipework = read_pipework(source, options, context)
+        from sensorctl_length._objective import compile_kernels
+
+        context.progress("Preparing the geometry", 0, None)
+        compile_kernels(Question(pipework, "covered", options))
+        return pipework
+
+    def instance_type(self) -> type:
+        return Pipework
+
+    def objective(self, question: Question, context: Context) -> Objective:
+        from sensorctl_length._objective import objective
+
+        return objective(question, context)
+
+    def describe(self, question: Question, placement: Placement, context: Context) -> Findings:
+        from sensorctl_length._findings import describe
+
+        return describe(question, placement)
+
+    def draw(self, question: Question, placement: Placement) -> Scene:
+        from sensorctl_length._findings import draw
+
+        return draw(question, placement)
+
+
+class CompatibleEdges(Solver):
+    name = "compatible-edges"
+    summary = "length coverage: an integer program gives each device pipes that it can all touch"
+    capabilities = (_SEGMENTS,)
+
+    def refusal(self, task: Task) -> str | None:
+        if not (task.sites.free & task.allowed).any():
+            return "it is for length coverage by devices that go anywhere"
+        from sensorctl_length._compatible import refusal
+
+        return refusal(task)
+
+    def solve(self, task: Task, run: Run) -> Outcome:
+        from sensorctl_length._compatible import solve
+
+        return solve(run)
+
+
+@hookimpl
+def sensorctl_problems() -> list[Problem]:
+    return [Length()]
+
+
+@hookimpl
+def sensorctl_solvers() -> list[Solver]:
+    return [CompatibleEdges()]

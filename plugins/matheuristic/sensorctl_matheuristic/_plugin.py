@@ -47,6 +47,26 @@ class Matheuristic(Solver):
         return solve_discrete(run)
 
 
+class Sequential(Solver):
+    name = "sequential"
+    summary = "quick: puts each device at the best free position that the ones before it left"
+    capabilities = ("continuous",)
+    quick = True
+
+    def refusal(self, task: Task) -> str | None:
+        if not _has_free_sites(task):
+            return "it places devices that go anywhere, and these sites are fixed"
+        return Matheuristic().refusal(task)
+
+    def rank(self, task: Task) -> float:
+        return 20 if _has_free_sites(task) else -1
+
+    def solve(self, task: Task, run: Run) -> Outcome:
+        from sensorctl_matheuristic._continuous import solve_sequentially
+
+        return solve_sequentially(run)
+
+
 @hookimpl
 def sensorctl_solvers() -> list[Solver]:
-    return [Matheuristic()]
+    return [Matheuristic(), Sequential()]

@@ -1,0 +1,56 @@
+"""What the integer programs share: which devices to model, and which segments lie far apart."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+import shapely
+
+from sensorctl.plugin import BoolArray, Continuous, IntArray, Limit, Placement, Task
+from sensorctl_length._pieces import Pieces
+
+
+def compatible(pieces: Pieces, site: int) -> BoolArray:
+    """For each two pieces, whether a device of this site might touch both. False is proved."""
+    radius, norm = pieces.space.reach(site)
+    lines = pieces.index.geometries
+    corner = max(1, 2 ** (0.5 - 1 / norm))
+    return shapely.distance(lines[:, None], lines) <= 2 * radius * corner * (1 + 1e-9)
+
+
+def slots(objective: Continuous, task: Task, most: int) -> IntArray:
+    """A site for each device that a best placement might hold, besides the required fixed ones.
+
+    A type that needs more than `most` devices gets one more than that.
+    """
+    sites = task.sites
+    copies = task.worth_trying.astype(np.int64)
+    copies[task.required] = 0
+    standing = Placement(task.required[~sites.free[task.required]])
+    for site in np.flatnonzero(sites.free & task.allowed).tolist():
+        room = float(most + 1)
+        if task.sensors is not None:
+            room = min(room, task.sensors - len(standing))
+        if task.budget is not None and sites.costs[site]:
+            room = min(room, (task.budget * (1 + 1e-9) - task.cost(standing)) / sites.costs[site])
+        least = int(site in task.required)
+        for group in task.groups:
+            if site in group.sites:
+                least = max(least, group.least)
+                room = min(room, math.inf if group.most is None else group.most)
+        enough = _enough(objective, task, standing, site, int(room))
+        copies[site] = max(0, min(int(room), max(least, enough)))
+    return np.repeat(np.arange(len(sites)), copies)
+
+
+def _enough(objective: Continuous, task: Task, standing: Placement, site: int, most: int) -> int:
+    """A number of these devices that reaches the goal unaided, so that more are never needed."""
+    goal = Limit(objective, 1.0 if task.target is None else task.target)
+    finder, value = objective.unmet(standing).finder(), objective.value(standing)
+    for count in range(most):
+        if goal.met_by(value) or not len((found := finder.best(site, 1e-3, bool)).gains):
+            return count
+        finder.add(site, found.positions[0])
+        value += found.gains[0]
+    return most
