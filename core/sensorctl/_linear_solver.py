@@ -26,12 +26,20 @@ class LinearSolver(Solver):
     standing: float = 50
     capabilities: tuple[str, ...] = ("linear",)
 
+    @property
+    def ready(self) -> bool:
+        return importlib.util.find_spec(self.library) is not None
+
     def refusal(self, task: Task) -> str | None:
-        if importlib.util.find_spec(self.library) is None:
+        if not self.ready:
             return f"it needs a library that is not installed: pip install {self.library}"
         objectives = [task.objective, *(limit.objective for limit in task.limits)]
         if not all(isinstance(objective, Linear) for objective in objectives):
             return "it needs objectives with the linear capability"
+        for objective in objectives:
+            why_not = getattr(objective, "program_refusal", None)
+            if why_not is not None and (reason := why_not(task)) is not None:
+                return reason
         return None
 
     def rank(self, task: Task) -> float:

@@ -63,7 +63,10 @@ class Incremental(Objective, Protocol):
 
 @runtime_checkable
 class Linear(Objective, Protocol):
-    """A solver-neutral integer program: for CBC, HiGHS and the like."""
+    """A solver-neutral integer program: for CBC, HiGHS and the like.
+
+    An optional method, `program_refusal(task)`, says why a task has no practical program, or None.
+    """
 
     def program(self, task: Task) -> Program:
         """The objective's own columns and rows. The task's constraints are added by the solver."""
@@ -86,6 +89,20 @@ class Bottleneck(Coverable, Protocol):
 
     def levels(self) -> FloatArray:
         """Every value that the objective can take, best first."""
+
+
+@runtime_checkable
+class Piecewise(Objective, Protocol):
+    """An objective that is hard as a whole, but easy once a threshold is known, as CVaR is.
+
+    Each placement has its own threshold, which is among `thresholds()` and no worse than its value.
+    """
+
+    def thresholds(self, allowed: BoolArray) -> FloatArray:
+        """Best first."""
+
+    def relaxed(self, best: float, worst: float) -> Objective:
+        """No worse than this one for placements with a threshold in the range; equal at a point."""
 
 
 def sign(objective: Objective) -> float:

@@ -10,6 +10,7 @@ import attrs
 
 from sensorctl._errors import InputError, SensorctlError
 from sensorctl._interrupt import stopping_on_interrupt
+from sensorctl._linear_solver import LinearSolver
 from sensorctl._objective import Objective
 from sensorctl._options import instantiate
 from sensorctl._posing import Posed, best_reachable
@@ -36,10 +37,12 @@ def choose_solver(task: Task, name: str | None) -> Solver:
     return max(able, key=lambda solver: solver.rank(task))
 
 
-def starter(task: Task) -> Solver | None:
-    """The best installed quick solver, which gives the others their first placement."""
-    quick = [solver for solver in registry().solvers.values() if getattr(solver, "quick", False)]
-    return max(quick, key=lambda solver: solver.rank(task), default=None)
+def allies(task: Task) -> dict[str, Any]:
+    """What a Run offers every solver of the others: the best quick solver and the best engine."""
+    best_first = sorted(registry().solvers.values(), key=lambda solver: -solver.rank(task))
+    quick = (solver for solver in best_first if getattr(solver, "quick", False))
+    engines = (each.engine for each in best_first if isinstance(each, LinearSolver) and each.ready)
+    return {"starter": next(quick, None), "engine": next(engines, None)}
 
 
 def verified(outcome: Any, run: Run, name: str) -> Outcome:
@@ -125,8 +128,8 @@ class Search:
             workers=posed.context.workers,
             gap=posed.request.gap,
             options=instantiate(self.solver.options, posed.study.keywords),
-            starter=starter(task),
             on_change=self._show,
+            **allies(task),
         )
         self._show(run)
         try:

@@ -10,6 +10,7 @@ from typing import Any, Protocol
 
 import attrs
 
+from sensorctl._arrays import BoolArray
 from sensorctl._sites import Placement
 from sensorctl._task import Task
 
@@ -40,7 +41,8 @@ class Outcome:
 class Run:
     """One solve's clock, seed and best findings so far. Safe to share among threads.
 
-    What a solver offers here survives Ctrl-C.
+    What a solver offers here survives Ctrl-C. `engine` names the best installed integer-programming
+    engine, if there is one, for `sensorctl.linear.solve_exactly`.
     """
 
     def __init__(
@@ -53,6 +55,7 @@ class Run:
         gap: float = 0.0,
         options: Any = None,
         starter: Solver | None = None,
+        engine: str | None = None,
         on_change: Callable[[Run], None] | None = None,
     ) -> None:
         self.task = task
@@ -60,6 +63,7 @@ class Run:
         self.workers = workers
         self.gap = max(gap, PROOF_TOLERANCE)
         self.options = options
+        self.engine = engine
         self.best: Placement | None = None
         self.score: float | None = None
         self.bound: float | None = None
@@ -67,6 +71,7 @@ class Run:
         self._starter = starter
         self._on_change = on_change
         self._parent: Run | None = None
+        self._enough, self._cutoff = -math.inf, math.inf
         self._lock = threading.Lock()
         self._whole_costs = task.optimised == "cost" and not (task.sites.costs % 1).any()
 
@@ -86,10 +91,12 @@ class Run:
     @property
     def closed(self) -> bool:
         """Whether the best placement is as near the bound as was asked."""
-        if self.score is None or self.bound is None:
-            return False
-        crossed = self.task.sign * (self.score - self.bound) <= 0
-        return crossed or relative_gap(self.score, self.bound) <= self.gap
+        sign = self.task.sign
+        score = math.inf if self.score is None else sign * self.score
+        bound = -math.inf if self.bound is None else sign * self.bound
+        if score <= max(bound, self._enough) or bound >= self._cutoff:
+            return True
+        return math.isfinite(score - bound) and relative_gap(score, bound) <= self.gap
 
     @property
     def finished(self) -> bool:
@@ -137,8 +144,19 @@ class Run:
         if outcome.bound is not None:
             self.prove(outcome.bound)
 
-    def branch(self, task: Task, seconds: float = math.inf, *, gap: float = 0.0) -> Run:
-        """A run for a sub-problem, with the same settings, that ends no later than this one."""
+    def branch(
+        self,
+        task: Task,
+        seconds: float = math.inf,
+        *,
+        gap: float = 0.0,
+        enough: float | None = None,
+        cutoff: float | None = None,
+    ) -> Run:
+        """A run for a sub-problem, with the same settings, that ends no later than this one.
+
+        It also closes once its score is as good as `enough`, or its bound as poor as `cutoff`.
+        """
         run = Run(
             task,
             seconds,
@@ -147,8 +165,22 @@ class Run:
             gap=gap,
             options=self.options,
             starter=self._starter,
+            engine=self.engine,
         )
         run._parent = self
+        run._enough = -math.inf if enough is None else task.sign * enough
+        run._cutoff = math.inf if cutoff is None else task.sign * cutoff
+        return run
+
+    def among(self, sites: BoolArray, seconds: float = math.inf) -> Run:
+        """A run on fewer sites that starts from this one's best, and closes when this one would."""
+        task = self.task
+        allowed = sites & task.allowed
+        allowed[task.required if self.best is None else self.best.sites] = True
+        run = self.branch(attrs.evolve(task, allowed=allowed, start=None), seconds, gap=self.gap)
+        run.best, run.score, run.bound = self.best, self.score, self.bound
+        run._enough, run._cutoff = self._enough, self._cutoff
+        run._on_change = lambda found: self.adopt(Outcome(found.best))
         return run
 
     def outcome(self) -> Outcome:

@@ -1,6 +1,19 @@
-"""Integer programs, and what an engine provides to become a `sensorctl.plugin.LinearSolver`."""
+"""Integer programs, the engines that solve them, and the methods that solvers build on."""
 
+from sensorctl.linear._blocks import Blocks
+from sensorctl.linear._driver import solve_by_parts, solve_exactly
 from sensorctl.linear._engine import Answer, Columns, Effort, Engine
 from sensorctl.linear._program import Cover, Program, Rows
 
-__all__ = ["Answer", "Columns", "Cover", "Effort", "Engine", "Program", "Rows"]
+__all__ = [
+    "Answer",
+    "Blocks",
+    "Columns",
+    "Cover",
+    "Effort",
+    "Engine",
+    "Program",
+    "Rows",
+    "solve_by_parts",
+    "solve_exactly",
+]

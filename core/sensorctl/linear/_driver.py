@@ -1,44 +1,75 @@
-"""The exact method: decompose a task where its structure allows, and hand the rest to an engine."""
+"""Taking a task apart where its structure allows, and the exact method built on that."""
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from functools import partial
 
-from sensorctl._objective import Bottleneck
+from sensorctl._objective import Bottleneck, Piecewise
 from sensorctl._solver import Outcome, Run
 from sensorctl._trimming import trimmed
-from sensorctl.linear._decomposition import Blocks, bisect_levels, whole_cover
+from sensorctl.linear._blocks import Blocks, whole_cover
 from sensorctl.linear._exact import solve_model
+from sensorctl.linear._probing import Method, bisect_counts, bisect_levels, branch_on_threshold
 from sensorctl.linear._process import prepare
 
 
-def solve_exactly(engine: str, run: Run) -> Outcome:
+def solve_by_parts(
+    run: Run,
+    plain: Method,
+    covering: Callable[[Blocks], None],
+    *,
+    by_counts: Callable[[Run], bool] = lambda run: False,
+) -> Outcome:
+    """Reduce and split the task, and hand what is left to one of two methods, warm-started.
+
+    `covering` gets the blocks of a cheapest cover, and `plain` any other run. Where sensors all
+    cost the same and `by_counts` says so, a target is met by trying one count after another.
+    """
+
+    def solve(run: Run) -> Outcome:
+        task, objective, costs = run.task, run.task.objective, run.task.sites.costs
+        if (cover := whole_cover(task)) is not None:
+            if (blocks := Blocks.of(cover, run)) is None:
+                return Outcome(None, infeasible=True)
+            covering(blocks)
+            return blocks.outcome()
+        run.warm_start()
+        if task.optimised == "cost":
+            alike = 0 < costs.min() == costs.max() and not task.sites.free.any()
+            if alike and (isinstance(objective, Piecewise) or by_counts(run)):
+                return bisect_counts(run, solve)
+        elif isinstance(objective, Bottleneck):
+            return bisect_levels(run, objective, solve)
+        elif isinstance(objective, Piecewise):
+            return branch_on_threshold(run, objective, solve)
+        return plain(run)
+
+    outcome = solve(run)
+    spare = run.task.optimised == "value" or not run.task.sites.costs.all()
+    return trimmed(run.task, outcome) if spare else outcome
+
+
+def solve_exactly(engine: str, run: Run, nodes: int | None = None) -> Outcome:
+    """Solve a task with linear objectives; `nodes` caps each branch and bound."""
     prepare(engine)
-    task = run.task
-    if (cover := whole_cover(task)) is not None:
-        blocks = Blocks.of(cover, run)
-        return Outcome(None, infeasible=True) if blocks is None else _solve_blocks(engine, blocks)
-    run.warm_start()
-    if task.optimised == "value" and isinstance(task.objective, Bottleneck):
-        return trimmed(task, bisect_levels(run, partial(solve_exactly, engine)))
-    return trimmed(task, solve_model(engine, run))
+    plain = partial(solve_model, engine, nodes=nodes)
+    return solve_by_parts(run, plain, partial(_solve_blocks, plain))
 
 
-def _solve_blocks(engine: str, blocks: Blocks) -> Outcome:
-    for block in blocks.runs:
-        block.warm_start()
-    blocks.publish()
+def _solve_blocks(method: Method, blocks: Blocks) -> None:
     # The first pass shares out the time, so that one hard block cannot starve those after it.
-    waiting = blocks.open
-    sizes = {block: len(block.task.sites) ** 2 for block in waiting}
+    waiting = {block: len(block.task.sites) ** 2 for block in blocks.open}
+    cut_short = []
 
     def solve_in_share(block: Run) -> None:
-        share = block.workers * sizes[block] / sum(sizes[other] for other in waiting)
+        share = block.workers * waiting[block] / sum(waiting.values())
         turn = block.branch(block.task, max(share, 0.1) * block.seconds_left)
         turn.adopt(block.outcome())
-        block.adopt(solve_model(engine, turn))
-        waiting.remove(block)
+        block.adopt(method(turn))
+        waiting[block] = 0
+        if turn.seconds_left < 0.1 * share * block.seconds_left:
+            cut_short.append(block)
 
     blocks.each(solve_in_share, list(waiting))
-    blocks.each(partial(solve_model, engine), blocks.open)
-    return blocks.outcome()
+    blocks.each(method, [block for block in blocks.open if block in cut_short])

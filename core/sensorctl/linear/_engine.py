@@ -33,11 +33,15 @@ class Effort:
 
 @attrs.frozen(eq=False)
 class Answer:
-    """The best `x` found, and a proved lower `bound` on the cost."""
+    """The best `x` found, and a proved lower `bound` on the cost.
+
+    With no integer column, `reduced_costs` at the optimum help to shrink the search that follows.
+    """
 
     status: Literal["optimal", "infeasible", "stopped"]
     x: FloatArray | None = None
     bound: float | None = None
+    reduced_costs: FloatArray | None = None
 
 
 class Engine(Protocol):

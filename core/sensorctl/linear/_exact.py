@@ -1,4 +1,9 @@
-"""Solving one model with an engine: the relaxation, row separation, then branch and bound."""
+"""Solving one model with an engine.
+
+First the relaxation, with row separation: its bound outlives a search that has to be killed. Then
+a small search among the sites that the relaxation uses, for a good placement. That and the reduced
+costs fix most columns, and the full search runs on the rest.
+"""
 
 from __future__ import annotations
 
@@ -8,7 +13,7 @@ import numpy as np
 from sensorctl._arrays import FloatArray
 from sensorctl._sites import Placement
 from sensorctl._solver import PROOF_TOLERANCE, Outcome, Run, relative_gap
-from sensorctl.linear._engine import Answer, Effort
+from sensorctl.linear._engine import Answer, Columns, Effort
 from sensorctl.linear._model import Model
 from sensorctl.linear._process import Session
 from sensorctl.linear._program import Rows
@@ -16,15 +21,17 @@ from sensorctl.linear._program import Rows
 # How far an engine's own figure may lie from the true value of its answer.
 _ENGINE_TOLERANCE = 1e-6
 _STALLED_ROUNDS = 6
+_FIRST_SEARCH_NODES = 50
+_FEW_SITES = 60
+# On fewer sites an objective merges more rows, so a model is rebuilt once it shrinks this far.
+_WORTH_A_NEW_MODEL = 0.6
 
 
 def solve_model(engine: str, run: Run, nodes: int | None = None) -> Outcome:
     """Improve the run's placement and bound until proved, out of time, or out of `nodes`."""
-    if run.finished:
+    if run.finished or _Search(engine, run).solve(nodes) or run.best is not None:
         return run.outcome()
-    search = _Search(engine, run)
-    feasible = search.relax() and search.branch(nodes)
-    return run.outcome() if feasible or run.best is not None else Outcome(None, infeasible=True)
+    return Outcome(None, infeasible=True)
 
 
 class _Search:
@@ -33,46 +40,78 @@ class _Search:
         self.model = Model(run.task, run.score)
         self.cuts: list[Rows] = []
 
-    def relax(self) -> bool:
-        """Bound by the linear relaxation, which outlives a killed search. False if infeasible."""
+    def solve(self, nodes: int | None) -> bool:
+        """False if the model is proved infeasible."""
+        relaxed = self._relax()
+        if relaxed.status == "infeasible" or nodes == 0:
+            return relaxed.status != "infeasible"
+        run, usable = self.run, self.model.columns.upper[: len(self.run.task.sites)] > 0
+        if relaxed.x is None or run.task.sites.free.any() or usable.sum() < _FEW_SITES:
+            return self._branch(self._unfixed(relaxed), nodes)
+        used = run.among(relaxed.x[: len(usable)] > 1e-6, 0.3 * run.seconds_left)
+        if used.task.allowed.sum() < _WORTH_A_NEW_MODEL * usable.sum():
+            solve_model(self.engine, used, _FIRST_SEARCH_NODES)
+        columns = self._unfixed(relaxed)
+        hopeful = run.among(columns.upper[: len(usable)] > 0)
+        if hopeful.task.allowed.sum() >= _WORTH_A_NEW_MODEL * usable.sum():
+            return self._branch(columns, nodes)
+        run.adopt(solve_model(self.engine, hopeful, nodes))
+        return True
+
+    def _relax(self) -> Answer:
         model, run = self.model, self.run
         columns = attrs.evolve(model.columns, integer=np.zeros_like(model.columns.integer))
         bounds: list[float] = []
         patience = run.seconds_left / 2
         with Session(self.engine, columns, model.rows, run) as session:
-            while not run.finished:
+            while True:
                 answer = session.solve(Effort(run.seconds_left))
                 if answer.status != "optimal" or answer.x is None or answer.bound is None:
-                    return answer.status != "infeasible"
+                    return answer
                 self._prove(answer.bound)
                 bounds.append(answer.bound)
                 whole = answer.x[model.columns.integer]
-                if np.abs(whole - np.rint(whole)).max(initial=0) < 1e-7:
+                if np.abs(whole - np.rint(whole)).max(initial=0) < 1e-5:
                     self._offer(answer.x)
-                cuts = model.separate(answer.x)
+                cuts = None if run.finished else model.separate(answer.x)
                 if cuts is None or _stalled(bounds) or run.seconds_left < patience:
                     self._keep_binding(answer.x)
-                    break
+                    return answer
                 self.cuts.append(cuts)
                 session.add_rows(cuts)
-        return True
 
-    def branch(self, nodes: int | None) -> bool:
+    def _unfixed(self, relaxed: Answer) -> Columns:
+        """Fix the columns that cannot move from the best placement and still improve on it."""
+        columns, best = self.model.columns, self.model.encode(self.run.best)
+        if best is None or relaxed.reduced_costs is None or relaxed.bound is None:
+            return columns
+        ceiling = float(columns.cost @ best)
+        room = ceiling - self.model.step - relaxed.bound + 1e-3 + 1e-5 * abs(ceiling)
+        rates, movable = relaxed.reduced_costs, columns.integer
+        low = movable & (rates > max(room, 1e-6)) & (best == columns.lower)
+        high = movable & (-rates > max(room, 1e-6)) & (best == columns.upper)
+        lower, upper = np.where(high, best, columns.lower), np.where(low, best, columns.upper)
+        return attrs.evolve(columns, lower=lower, upper=upper)
+
+    def _branch(self, columns: Columns, nodes: int | None) -> bool:
         """Solve, and solve again while the answer violates rows not yet stated."""
         model, run = self.model, self.run
+        seen: list[FloatArray] = []
+
+        def found(x: FloatArray) -> None:
+            self._offer(x)
+            seen.append(x)
+
         while not run.finished:
-            gap = (
-                model.cost_span(run.gap * (run.score or 0)) / 2 if run.gap > PROOF_TOLERANCE else 0
-            )
-            effort = Effort(0.97 * run.seconds_left, model.encode(run.best), gap, nodes)
-            seen: list[FloatArray] = []
-
-            def found(x: FloatArray, seen: list[FloatArray] = seen) -> None:
-                self._offer(x)
-                seen.append(x)
-
-            rows = Rows.stack([model.rows, *self.cuts])
-            with Session(self.engine, model.columns, rows, run) as session:
+            gap = model.cost_span(run.gap * (run.score or 0)) / 2
+            start = model.encode(run.best)
+            if start is not None and ((start < columns.lower) | (start > columns.upper)).any():
+                start = None
+            seconds = 0.97 * run.seconds_left
+            effort = Effort(seconds, start, gap if run.gap > PROOF_TOLERANCE else 0, nodes)
+            with Session(
+                self.engine, columns, Rows.stack([model.rows, *self.cuts]), run
+            ) as session:
                 answer = session.solve(effort, found)
             if answer.bound is not None:
                 self._prove(answer.bound)
@@ -83,6 +122,7 @@ class _Search:
                 self._conclude(answer)
                 break
             self.cuts.extend(filter(None, map(model.separate, seen[-4:-1])))
+            seen.clear()
         return True
 
     def _cut_off(self, x: FloatArray, placement: Placement) -> bool:
@@ -104,11 +144,9 @@ class _Search:
         if answer.status == "optimal" and answer.bound is not None and run.score is not None:
             claimed = self.model.score(answer.bound)
             near = relative_gap(run.score, claimed) <= _ENGINE_TOLERANCE
-            if run.gap <= PROOF_TOLERANCE and (near or self._negligible(run.score - claimed)):
+            negligible = self.model.cost_span(run.score - claimed) <= _ENGINE_TOLERANCE
+            if run.gap <= PROOF_TOLERANCE and (near or negligible):
                 run.prove(run.score)
-
-    def _negligible(self, score_span: float) -> bool:
-        return self.model.cost_span(score_span) <= _ENGINE_TOLERANCE
 
     def _offer(self, x: FloatArray) -> Placement:
         placement = self.model.decode(x)
@@ -116,6 +154,8 @@ class _Search:
         return placement
 
     def _prove(self, cost: float) -> None:
+        if self.model.step:
+            cost = float(np.ceil(cost - 1e-3 - 1e-7 * abs(cost)))
         self.run.prove(self.model.score(cost))
 
     def _keep_binding(self, x: FloatArray) -> None:

@@ -31,7 +31,10 @@ class _Part:
 
 
 class Model:
-    """The engine minimises `columns.cost @ x`; `score` turns that into the optimised quantity."""
+    """The engine minimises `columns.cost @ x`; `score` turns that into the optimised quantity.
+
+    `step` is 1 where that cost is always a whole number, and otherwise 0.
+    """
 
     def __init__(self, task: Task, typical_score: float | None) -> None:
         self.task = task
@@ -56,6 +59,9 @@ class Model:
             ]
         )
         self.columns = self._columns(typical_score)
+        priced = self.columns.cost != 0
+        whole = self.columns.integer[priced].all() and not (self.columns.cost % 1).any()
+        self.step = 1.0 if whole else 0.0
 
     def score(self, cost: float) -> float:
         return self._offset + self._unit * cost

@@ -18,6 +18,7 @@ from typing import Any
 from sensorctl._arrays import FloatArray
 from sensorctl._errors import SensorctlError
 from sensorctl._solver import Run
+from sensorctl.linear._compact import Compact
 from sensorctl.linear._engine import Answer, Columns, Effort
 from sensorctl.linear._program import Rows
 
@@ -87,8 +88,9 @@ class Session:
 
     def __init__(self, engine: str, columns: Columns, rows: Rows, run: Run) -> None:
         self._engine, self._run = engine, run
-        self._opening: tuple[Columns, int] | None = (columns, run.seed)
-        self._unsent = [rows]
+        self._compact = Compact(columns)
+        self._opening: tuple[Columns, int] | None = (self._compact.columns, run.seed)
+        self._unsent = [self._compact.rows(rows)]
         self._worker: _Worker | None = None
         self._reusable = True
 
@@ -102,14 +104,14 @@ class Session:
             self._worker.kill()
 
     def add_rows(self, rows: Rows) -> None:
-        self._unsent.append(rows)
+        self._unsent.append(self._compact.rows(rows))
 
     def solve(self, effort: Effort, found: Callable[[FloatArray], object] | None = None) -> Answer:
         if self._run.seconds_left == 0 or not self._reusable:
             return Answer("stopped")
         worker = self._worker = self._worker or self._borrow()
         self._reusable = False
-        worker.send((self._opening, self._unsent, effort))
+        worker.send((self._opening, self._unsent, self._compact.effort(effort)))
         self._opening, self._unsent = None, []
         asked = False
         while self._run.overtime < _KILL_AFTER:
@@ -121,11 +123,11 @@ class Session:
             except queue.Empty:
                 continue
             if kind == "found" and found is not None:
-                found(payload)
+                found(self._compact.solution(payload))
             elif kind == "answer":
                 self._reusable = not asked
                 # An engine's verdict on a search that was broken into is not to be trusted.
-                return Answer("stopped", payload.x) if asked else payload
+                return self._compact.answer(Answer("stopped", payload.x) if asked else payload)
             elif kind == "error" and asked:
                 break
             elif kind == "error":

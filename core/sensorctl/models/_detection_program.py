@@ -22,8 +22,9 @@ if TYPE_CHECKING:
     from sensorctl.models._first_detection import FirstDetection
 
 _MOST_PAIRS_TO_MERGE = 300_000
-_MOST_LEVELS = 4_000
-_CUT_GROUPS = 100
+_FEW_LEVELS = 400
+_MOST_LEVELS = 20_000
+_CUT_GROUPS = (100, 2_000)
 _MOST_TAIL_CUTS = 300
 
 
@@ -32,7 +33,9 @@ def detection_program(objective: FirstDetection, task: Task) -> Program:
     statistic = _Statistic(attrs.evolve(objective, impacts=table))
     if len(table.sites) <= _MOST_PAIRS_TO_MERGE:
         levels = _Levels(table)
-        if levels.count <= _MOST_LEVELS:
+        # Cuts gain little where events have about one level each, as in plain covering.
+        flat = len(levels.ends) <= 2 * len(table) and levels.count <= _MOST_LEVELS
+        if flat or levels.count <= _FEW_LEVELS:
             return _level_program(statistic, levels)
     return _Cuts(statistic).program()
 
@@ -167,7 +170,8 @@ class _Cuts:
         self.objective, self.table = statistic.objective, statistic.table
         events = len(self.table)
         if self.objective.submodular:
-            count = min(events, _CUT_GROUPS)
+            useful = np.count_nonzero(np.diff(self.table.by_site.indptr))
+            count = min(events, int(np.clip(useful, *_CUT_GROUPS)))
             self.groups = np.arange(events) * count // events
             self.shares = self.objective.weights * count
             self.columns = sparse.eye_array(count, format="csr")
@@ -197,7 +201,8 @@ class _Cuts:
         violated = np.flatnonzero(shortfall > 1e-6 + 1e-8 * np.abs(owed))
         if not len(violated):
             return None
-        violated = np.sort(violated[np.argsort(-shortfall[violated])[:_MOST_TAIL_CUTS]])
+        if not self.objective.submodular:
+            violated = np.sort(violated[np.argsort(-shortfall[violated])[:_MOST_TAIL_CUTS]])
         matrix = sparse.hstack([self._savings(critical, violated), self.columns[violated]])
         return Rows(matrix, lower=self._totals(critical)[violated])
 
@@ -227,10 +232,10 @@ class _Cuts:
         row_of = row_of[self.groups]
         ceilings = np.where(row_of >= 0, critical, -np.inf)
         shape = (len(groups), self.table.site_count)
-        total = np.zeros(shape[0] * shape[1])
+        total = sparse.csr_array(shape)
         for events, sites, values in self.table.batches():
             below = values < ceilings[events]
             events = events[below]
             saved = self.shares[events] * (critical[events] - values[below])
-            total += sums(row_of[events] * shape[1] + sites[below], saved, len(total))
-        return sparse.csr_array(total.reshape(shape) / self.statistic.unit)
+            total = total + sparse.csr_array((saved, (row_of[events], sites[below])), shape=shape)
+        return total / self.statistic.unit

@@ -47,6 +47,11 @@ class FirstDetection:
         """The same events, judged by the worst one that has any weight."""
         return _Worst(**(attrs.asdict(self, recurse=False) | {"tail": 0.0}))
 
+    def __new__(cls, *arguments: Any, **keywords: Any) -> FirstDetection:
+        # Each statistic has capabilities of its own, and so a class of its own.
+        in_tail = cls is FirstDetection and keywords.get("tail", 1) < 1
+        return super().__new__(_Tail if in_tail else cls)
+
     @property
     def sense(self) -> Sense:
         return "min" if self.scale > 0 else "max"
@@ -119,16 +124,34 @@ class FirstDetection:
         return Cover(matrix, np.ones(shape[0], dtype=np.int64))
 
 
-@attrs.frozen(eq=False, slots=False)
+class _Tail(FirstDetection):
+    def thresholds(self, allowed: BoolArray) -> FloatArray:
+        levels = self.impacts.levels()
+        lowest = self.threshold(self.impacts.first(np.flatnonzero(allowed)))
+        return self.offset + self.scale * levels[levels >= lowest]
+
+    def relaxed(self, best: float, worst: float) -> FirstDetection:
+        """Events beyond the range are in the tail for certain; the rest of it is `best` or more."""
+        low, high = ((value - self.offset) / self.scale for value in (best, worst))
+        edge = np.float64(high + ROUNDING * (abs(high) + abs(self.offset / self.scale)))
+        table = self.impacts
+        live = np.where(table.undetected > edge, table.undetected, -np.inf)
+        table = table.within(live, np.ones(table.site_count, dtype=bool))
+        values, undetected = (
+            np.where(each > edge, each - np.float64(low), 0)
+            for each in (table.values, table.undetected)
+        )
+        excess = attrs.evolve(table, values=values, undetected=undetected)
+        return FirstDetection(excess, self.weights, scale=self.scale / self.tail, offset=best)
+
+
 class _Worst(FirstDetection):
     @property
     def tie_break(self) -> FirstDetection | None:
         return self.guide
 
     def levels(self) -> FloatArray:
-        table = self.impacts
-        found = [np.unique(values) for _, _, values in table.batches()]
-        return self.offset + self.scale * np.unique(np.concatenate([*found, table.undetected]))
+        return self.offset + self.scale * self.impacts.levels()
 
     def cover(self, target: float, allowed: BoolArray) -> Cover:
         ceiling = (target - self.offset) / self.scale + ROUNDING * abs(target / self.scale)

@@ -64,6 +64,11 @@ class Impacts:
             least[events] = np.minimum(least[events], values)
         return least
 
+    def levels(self) -> FloatArray:
+        """Every value that an event can cost, ascending."""
+        found = [np.unique(values) for _, _, values in self.batches()]
+        return np.unique(np.concatenate([*found, self.undetected]))
+
     def batches(self) -> Iterator[tuple[IntArray, IntArray, FloatArray]]:
         """The pairs as (events, sites, values), whole events at a time."""
         cuts = np.searchsorted(self.starts[:-1], np.arange(0, len(self.sites), _BATCH))

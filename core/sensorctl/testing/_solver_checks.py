@@ -9,7 +9,7 @@ import attrs
 import numpy as np
 
 from sensorctl._options import instantiate
-from sensorctl._search import starter
+from sensorctl._search import allies
 from sensorctl._sites import Placement, Sites
 from sensorctl._solver import Outcome, Run, Solver
 from sensorctl._task import Task
@@ -51,7 +51,7 @@ class Trial:
 
 def _run(solver: Solver, task: Task, seconds: float, workers: int) -> Run:
     options = instantiate(solver.options, {})
-    return Run(task, seconds, seed=1, workers=workers, options=options, starter=starter(task))
+    return Run(task, seconds, seed=1, workers=workers, options=options, **allies(task))
 
 
 def attempt(solver: Solver, case: Case, seconds: float, workers: int = 1) -> Trial:

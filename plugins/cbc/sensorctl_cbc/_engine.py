@@ -57,7 +57,8 @@ class Cbc:
             return Answer("infeasible")
         x = np.array([column.x for column in self._columns]) if model.num_solutions else None
         if status == mip.OptimizationStatus.OPTIMAL:
-            return Answer("optimal", x, model.objective_value - effort.gap)
+            rates = np.array([column.rc for column in self._columns]) if self._relaxed else None
+            return Answer("optimal", x, model.objective_value - effort.gap, rates)
         searched = status == mip.OptimizationStatus.FEASIBLE
         sound = searched and -_HUGE < model.objective_bound < model.objective_value - 1e-6
         return Answer("stopped", x, model.objective_bound if sound else None)

@@ -1,4 +1,4 @@
-"""Turning a task into easier ones: a cover into its blocks, a bottleneck into covers."""
+"""A cheapest cover as independent blocks, solved apart and joined up."""
 
 from __future__ import annotations
 
@@ -6,22 +6,18 @@ import math
 import time
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from typing import TypeAlias, TypeVar
+from typing import TypeVar
 
-import attrs
 import numpy as np
 
-from sensorctl._objective import Bottleneck
 from sensorctl._sites import Placement
 from sensorctl._solver import Outcome, Run
 from sensorctl._task import Task
-from sensorctl._trimming import trimmed
 from sensorctl.linear._model import cover_of
 from sensorctl.linear._program import Cover
 from sensorctl.linear._reduction import Reduction, reduce_cover, stack
 
 Item = TypeVar("Item")
-Method: TypeAlias = Callable[[Run], Outcome]
 
 
 def whole_cover(task: Task) -> Cover | None:
@@ -43,6 +39,9 @@ class Blocks:
         self._run, self._reduction = run, reduction
         self._published = -math.inf
         self.runs = [run.branch(block.task(run.task.sites.costs)) for block in reduction.blocks]
+        for block in self.runs:
+            block.warm_start()
+        self.publish()
 
     @classmethod
     def of(cls, cover: Cover, run: Run) -> Blocks | None:
@@ -86,11 +85,7 @@ class Blocks:
 
     def outcome(self) -> Outcome:
         self.publish()
-        if self._over_cap():
-            return Outcome(None, infeasible=True)
-        task, outcome = self._run.task, self._run.outcome()
-        # Sites that cost nothing were all taken without a look.
-        return outcome if task.sites.costs.all() else trimmed(task, outcome)
+        return Outcome(None, infeasible=True) if self._over_cap() else self._run.outcome()
 
     def _over_cap(self) -> bool:
         run, task = self._run, self._run.task
@@ -100,41 +95,3 @@ class Blocks:
             return True
         most = math.inf if task.sensors is None else task.sensors * task.sites.costs.max()
         return run.bound * (1 - 1e-6) > min(most, math.inf if task.budget is None else task.budget)
-
-
-def bisect_levels(run: Run, method: Method) -> Outcome:
-    """Find the best level of a Bottleneck objective that `method` can reach within the limits."""
-    task, objective = run.task, run.task.objective
-    assert isinstance(objective, Bottleneck)
-    levels = objective.levels()
-
-    def place(value: float) -> int:
-        return int(np.argmin(np.abs(levels - value)))
-
-    low = place(objective.value(Placement(np.flatnonzero(task.allowed))))
-    high = place(objective.value(Placement(task.required))) + 1
-    run.prove(levels[low])
-    while not run.finished:
-        high = high if run.score is None else min(high, place(run.score))
-        if low >= high:
-            break
-        middle = (low + high) // 2
-        seconds = run.seconds_left / min(2, high - low)
-        probe = run.branch(_reaching(task, levels[middle]), seconds, gap=1)
-        outcome = method(probe)
-        if outcome.placement is not None and run.offer(outcome.placement):
-            continue
-        low = middle + 1
-        if outcome.infeasible and levels[middle] == objective.value(Placement(task.required)):
-            return outcome
-        if outcome.infeasible:
-            run.prove(levels[low])
-    return run.outcome()
-
-
-def _reaching(task: Task, level: float) -> Task:
-    """The task of reaching a level; with no budget, only the number of sensors matters."""
-    sites = task.sites
-    if task.budget is None:
-        sites = attrs.evolve(sites, costs=np.ones(len(sites)))
-    return attrs.evolve(task, sites=sites, target=float(level), start=None)
