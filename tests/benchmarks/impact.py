@@ -115,7 +115,7 @@ def placements(saved, matrix, **limit):
     count = limit.get("sensors") or len(found["MNI"].sensors)
     for objective in ("utility", "damage"):
         best = solve("impact", saved, "matheuristic", objective=objective, sensors=count)
-        proof = "proved" if best.status == "optimal" else f"gap {best.gap or 1:.1%}"
+        proof = "proved" if best.status == "optimal" else "not proved"
         found[f"best {objective} ({proof})"] = best
     return found
 
@@ -213,7 +213,7 @@ def against_anuga(side=5.0, inflow=0.05, seconds=1800.0, roughness=0.03):
     harness.table(title, ("", "ANUGA", "sensorctl", "ratio"), rows)
     print(
         f"\nOf the {either.sum()} cells that either floods, both flood "
-        f"{(np.minimum(ours, theirs) > 0.001).sum()}. Over all of them, the greatest depths differ by "
+        f"{(np.minimum(ours, theirs) > 0.001).sum()}. Over all, depths differ by "
         f"{1000 * np.sqrt(((ours - theirs)[either] ** 2).mean()):.1f} mm (root mean square), "
         f"with a correlation of {np.corrcoef(ours[either], theirs[either])[0, 1]:.3f}."
     )

@@ -6,7 +6,7 @@ import tifffile
 
 from sensorctl import InputError
 from sensorctl_impact._options import ImpactOptions
-from sensorctl_impact._terrain import read_terrain
+from sensorctl_impact._terrain import PointTerrain, read_terrain
 from tests.impact.samples import EAST, NORTH, UTM, area_of, geojson, on_ground, town, write
 
 PROBES = np.array([(0, 0), (333, 127), (1200, 600), (871, 512)])
@@ -138,6 +138,21 @@ def test_points_and_contours(tmp_path):
     ):
         apart, warnings = errors(tmp_path, source)
         assert (apart.max(), warnings) == (pytest.approx(0, abs=1e-6), ""), source
+
+
+@pytest.mark.parametrize(
+    ("points", "expected"),
+    [
+        ([(0, 0), (9e3, 0), (0, 9e3), (9e3, 9e3)], [30, 0, 40, 90]),
+        ([(0, 0), (2e3, 0), (5e3, 0)], [30, 0, 40, 50]),
+        ([(700, 0), (700, 0)], [7, 7, 7, 7]),
+    ],
+)
+def test_ground_is_planar_between_points_and_level_beyond_them(points, expected):
+    points = np.array(points, dtype=float)
+    terrain = PointTerrain(points, points[:, 0] / 100)
+    probes = np.array([(3e3, 500), (-800, 4e3), (4e3, -1e4), (2e4, 2e4)])
+    assert terrain(probes) == pytest.approx(expected)
 
 
 def test_bad_rasters_are_refused(tmp_path):

@@ -10,7 +10,7 @@ import numpy as np
 import shapely
 from scipy import ndimage
 from scipy.interpolate import LinearNDInterpolator
-from scipy.spatial import KDTree
+from scipy.spatial import Delaunay, QhullError
 
 from sensorctl import InputError
 from sensorctl.plugin import BoolArray, Context, FloatArray, IntArray, counted, some
@@ -25,28 +25,35 @@ from sensorctl_network import Network
 _HEIGHT = ("z", "elevation", "elev", "ele", "height", "altitude", "level", "contour")
 _UNITS = {"m": 1.0, "ft": 0.3048}
 _LOWEST, _HIGHEST = -500.0, 9000.0  # of all land; anything else stands for no data
-_RIM_METRES = 1000.0
 _FAR_POINTS = 1000
 _BYTES_PER_PIXEL, _BYTES_PER_POINT = 32, 800
 _SUSPECT_METRES = 20.0
 
 
 class PointTerrain:
-    """Planes between the points. Beyond them the ground runs out at the nearest one's height."""
+    """Planes between the points. Beyond them the ground keeps the height of their nearest rim."""
 
     def __init__(self, points: FloatArray, heights: FloatArray) -> None:
         points, which = np.unique(points, axis=0, return_inverse=True)
         heights = np.bincount(which, heights) / np.bincount(which)
-        self._low, self._high = points.min(axis=0) - _RIM_METRES, points.max(axis=0) + _RIM_METRES
-        box = shapely.box(*self._low - 1, *self._high + 1)
-        rim = shapely.get_coordinates(box.segmentize(box.length / 256))[:-1]
-        self._surface = LinearNDInterpolator(
-            np.concatenate([points, rim]), np.append(heights, heights[KDTree(points).query(rim)[1]])
-        )
+        try:
+            mesh = Delaunay(points)
+        except QhullError:  # The points are in one line.
+            self._planes, rim = None, np.argsort(points[:, np.ptp(points, axis=0).argmax()])
+        else:
+            self._planes, rim = LinearNDInterpolator(mesh, heights), np.unique(mesh.convex_hull)
+            rim = rim[np.argsort(np.arctan2(*(points[rim] - points[rim].mean(axis=0)).T))]
+        rim = np.append(rim, rim[-1 if self._planes is None else 0])
+        self._rim, self._rim_heights = shapely.linestrings(points[rim]), heights[rim]
+        self._along_rim = np.append(0, np.hypot(*np.diff(points[rim], axis=0).T).cumsum())
         self(points[:1])  # scipy finishes its tables on first use, which threads must not share
 
     def __call__(self, points: FloatArray) -> FloatArray:
-        return self._surface(np.clip(points, self._low, self._high))
+        heights = np.full(len(points), np.nan) if self._planes is None else self._planes(points)
+        if (beyond := np.isnan(heights)).any():
+            along = shapely.line_locate_point(self._rim, shapely.points(points[beyond]))
+            heights[beyond] = np.interp(along, self._along_rim, self._rim_heights)
+        return heights
 
 
 @attrs.frozen(eq=False)
