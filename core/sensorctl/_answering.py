@@ -37,7 +37,7 @@ def answer(posed: Posed, tie_break: Objective | None = None) -> tuple[Result, Pl
         target=task.target,
         interrupted=search.interrupted,
         seconds={"build": round(posed.study.build_seconds, 3), "solve": round(search.seconds, 3)},
-        command=command_line("solve", posed, posed.study.given | dict(posed.changes)),
+        command=command_line("solve", posed.study, posed.study.given | dict(posed.changes)),
         **facts,
     )
     return result, placement

@@ -11,6 +11,8 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
+import attrs
+
 from sensorctl import _storage, parse
 from sensorctl._answering import answer
 from sensorctl._context import Context, Progress, no_progress
@@ -62,7 +64,7 @@ def evaluate(
         solver=None,
         status="feasible",
         seconds={"build": round(study.build_seconds, 3), "solve": 0},
-        command=command_line("evaluate", posed, given | study.given),
+        command=command_line("evaluate", study, given | study.given),
     )
 
 
@@ -85,7 +87,9 @@ def sweep(
         except ValueError as error:
             raise InputError(f"--points: {error}") from None
         study = Study(problem, source, options, progress)
-        return front(study.load(), study.spec(against).name, count)
+        series = front(study.load(), study.spec(against).name, count)
+        asked = study.given | {"against": against} | ({"points": count} if count else {})
+        return attrs.evolve(series, command=command_line("sweep", study, asked))
     if points is not None:
         raise InputError("--points goes with --against")
     kind = registry().problem(problem)
@@ -93,7 +97,12 @@ def sweep(
     for value in values:
         for declared in (Request, kind.options):
             instantiate(declared, options | {name: value})
-    return along(Study(problem, source, options | {name: values[0]}, progress).load(), name, values)
+    study = Study(problem, source, options | {name: values[0]}, progress).load()
+    typed = options[name] if isinstance(options[name], str) else ",".join(map(str, values))
+    # Only the limits can be listed on a command line; other options take a range.
+    can_be_typed = isinstance(options[name], str) or name in attrs.fields_dict(Request)
+    command = command_line("sweep", study, study.given | {name: typed}) if can_be_typed else None
+    return attrs.evolve(along(study, name, values), command=command)
 
 
 def compare(
@@ -120,7 +129,8 @@ def compare(
         results.append(answer(pose(study, solver=name))[0])
         if results[-1].interrupted:
             break
-    return Series(tuple(results), "compare")
+    command = command_line("compare", study, study.given | {"solver": names})
+    return Series(tuple(results), "compare", command=command)
 
 
 def build(

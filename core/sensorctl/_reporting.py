@@ -17,7 +17,7 @@ from sensorctl._ranking import ranked
 from sensorctl._registry import versions
 from sensorctl._result import Result, Sensor
 from sensorctl._sites import Placement, Sites
-from sensorctl._study import is_plain
+from sensorctl._study import Study, is_plain
 
 
 def plain(value: Any) -> Any:
@@ -35,9 +35,8 @@ def plain(value: Any) -> Any:
     return int(value) if value.is_integer() and abs(value) < 2**53 else value
 
 
-def command_line(verb: str, posed: Posed, keywords: Mapping[str, Any]) -> str | None:
+def command_line(verb: str, study: Study, keywords: Mapping[str, Any]) -> str | None:
     """The command that repeats the run, unless Python objects went into it."""
-    study = posed.study
     if not is_plain([study.source, *keywords.values()]):
         return None
     words = ["sensorctl", verb, study.problem.name, study.source]

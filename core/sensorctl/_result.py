@@ -102,12 +102,16 @@ class Result:
 
 @attrs.frozen(repr=False)
 class Series(Sequence[Result]):
-    """Results side by side. In a sweep, `steps` holds each one's place on the axis named `axis`."""
+    """Results side by side. In a sweep, `steps` holds each one's place on the axis named `axis`.
+
+    `command` repeats the whole series, where a command line can.
+    """
 
     results: tuple[Result, ...]
     kind: Literal["single", "sweep", "compare"] = "single"
     axis: str = ""
     steps: tuple[float, ...] = ()
+    command: str | None = None
 
     @overload
     def __getitem__(self, index: int) -> Result: ...
