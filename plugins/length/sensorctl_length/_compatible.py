@@ -17,7 +17,7 @@ from sensorctl.plugin import FloatArray, Outcome, Placement, Run, Task
 from sensorctl_length._intervals import measure
 from sensorctl_length._objective import CoveredLength
 from sensorctl_length._pieces import Pieces
-from sensorctl_length._slots import compatible
+from sensorctl_length._touching import compatible
 
 _MOST_SEGMENTS = 1000
 _MOST_SETS = 20_000

@@ -17,13 +17,20 @@ from sensorctl_length._tiles import Tiles
 
 _FIRST_TOLERANCE = 0.3
 _TIGHTENING = 8
+_CLOSE = 1e-3
+_LEAST_CELLS = 300
 # Rows that one search of a tile may examine: a fraction of a second.
-_WORK = 3_000_000
+_WORK = 1_000_000
+# On a plateau, as flat-sided reaches make, a close proof can take more work in tile after tile.
+_MOST_UNPROVED = 3
 
 
 @attrs.define
 class _Visit:
-    """What is known of a tile, as it was with this many `devices` placed."""
+    """What is known of a tile, as it was with this many `devices` placed.
+
+    A `tolerance` of 0 marks a search that ran out of work, so that a closer one would too.
+    """
 
     devices: int
     tolerance: float = math.inf
@@ -32,8 +39,8 @@ class _Visit:
 
 
 class TileFinder:
-    def __init__(self, pieces: Pieces, prices: FloatArray | None) -> None:
-        self._pieces, self._space = pieces, pieces.space
+    def __init__(self, pieces: Pieces, prices: FloatArray | None, work: int = _WORK) -> None:
+        self._pieces, self._space, self._work = pieces, pieces.space, work
         self._table = pieces.table
         if prices is not None:
             self._table = pieces.table.copy()
@@ -56,9 +63,11 @@ class TileFinder:
             bounds = tiles.reachable(self._table[:, WORTH])
             self._queues[site] = sorted(zip((-bounds).tolist(), range(len(tiles)), strict=True)), {}
         queue, visits = self._queues[site]
-        best, settled = _Visit(self._count), []
+        best, settled, unproved = _Visit(self._count), [], 0
         # A tile's bound stays valid as devices are added, since they only take gain away.
-        while queue and -queue[0][0] > best.gain * (1 + tolerance) and not (best.gain and stop()):
+        while queue and -queue[0][0] > best.gain * (1 + tolerance):
+            if best.gain and (unproved >= _MOST_UNPROVED or stop()):
+                break
             bound, tile = -queue[0][0], queue[0][1]
             visit = visits[tile] = self._current(visits.get(tile), tiles, tile, reach[0])
             if visit.tolerance <= tolerance:
@@ -66,6 +75,7 @@ class TileFinder:
             else:
                 proved = self._look_closer(visit, tiles, tile, reach, bound, tolerance)
                 heapq.heapreplace(queue, (-min(bound, proved), tile))
+                unproved += visit.tolerance == 0
             if visit.gain > best.gain:
                 best = visit
         for entry in settled:
@@ -103,7 +113,9 @@ class TileFinder:
         gain, point, proved = self._search(tiles, tile, reach, floor, tolerance)
         if gain > visit.gain:
             visit.gain, visit.point = gain, point
-        if visit.gain >= floor or proved > bound / 2:
+        if proved > max(floor, gain) * (1 + tolerance) and tolerance < _CLOSE:
+            visit.tolerance = 0
+        elif visit.gain >= floor or proved > bound / 2:
             visit.tolerance = tolerance
         return proved
 
@@ -148,9 +160,11 @@ class TileFinder:
         self, tiles: Tiles, tile: int, reach: tuple[float, float], floor: float, tolerance: float
     ) -> tuple[float, FloatArray, float]:
         rows, point = tiles.rows[tiles.starts[tile] : tiles.starts[tile + 1]], np.zeros(3)
+        # A tile with very many pieces is still owed enough cells for a rough answer.
+        work = max(self._work, _LEAST_CELLS * len(rows))
         table = self._open(rows, tiles.centres[tile], tiles.side / 2 + reach[0])
         if not len(table):
             return 0.0, point, 0.0
         cells = tiles.cells(tile, table)
-        gain, bound = search(table, cells, tiles.signs, *reach, floor, tolerance, _WORK, point)
+        gain, bound = search(table, cells, tiles.signs, *reach, floor, tolerance, work, point)
         return gain, point, bound

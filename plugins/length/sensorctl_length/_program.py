@@ -15,9 +15,10 @@ import numpy as np
 from scipy import sparse
 
 from sensorctl.linear import Program, Rows
-from sensorctl.plugin import BoolArray, FloatArray, IntArray, Limit, Placement, Task, counted
+from sensorctl.plugin import FloatArray, IntArray, Limit, Placement, Task, counted
 from sensorctl_length._intervals import chords, measure
-from sensorctl_length._slots import compatible, slots
+from sensorctl_length._slots import slots
+from sensorctl_length._touching import compatible, far_apart, most_gain, touch_sets
 
 if TYPE_CHECKING:
     from sensorctl_length._objective import CoveredLength
@@ -67,6 +68,9 @@ class _Model:
         self.touches, self.low, self.high = self._columns(3, devices, segments)
         self.before = self._columns(len(self.pairs), segments)
         self.on, self.along = self._columns(2, devices, rails)
+        self.touch_sets = {site: touch_sets(self.pieces, site) for site in set(self.slots.tolist())}
+        listed = (self.touch_sets[site] for site in self.slots.tolist())
+        self.chosen_set = [self._columns(len(sets[1]) if sets else 0) for sets in listed]
         self.lower, self.upper = np.zeros(self.width), np.ones(self.width)
         self._bound_columns()
 
@@ -149,14 +153,28 @@ class _Model:
             rows += self._on_pipes(device)
         if not len(touches):
             return rows
-        for members in _far_apart(compatible(self.pieces, site)):
-            rows.append(self._rows((touches[None, members], 1), (used, -1)))
-        alone = self.pieces.finder().best(site, 1e-7, bool).bound / self.pieces.worth.max()
-        rows.append(self._rows(*self._credit(device, 1), (used, -alone)))
+        rows += self._single_device_rows(device)
         if device and self.slots[device - 1] == site:
             rows.append(self._rows((used, 1), (used - 1, -1)))
             rows.append(self._rows(*self._credit(device, 1), *self._credit(device - 1, -1)))
         return rows + self._first_tangents(device, norm)
+
+    def _single_device_rows(self, device: int) -> list[Rows]:
+        """No device gains more than the single-device problem allows on what it touches."""
+        site, used, touches = int(self.slots[device]), self.used[[device]], self.touches[device]
+        credit, unit = self._credit(device, 1), self.pieces.worth.max()
+        if (listed := self.touch_sets[site]) is None:
+            alone = most_gain(self.pieces, site)
+            return [self._rows(*credit, (used, -alone / unit))] + [
+                self._rows((touches[None, members], 1), (used, -1))
+                for members in far_apart(compatible(self.pieces, site))
+            ]
+        (members, gains), chosen = listed, self.chosen_set[device]
+        return [
+            self._rows((chosen[None], 1), (used, -1)),
+            self._rows((touches, -1), (np.tile(chosen, (len(touches), 1)), members.T), lower=0),
+            self._rows(*credit, (chosen[None], -gains / unit)),
+        ]
 
     def _on_pipes(self, device: int) -> list[Rows]:
         on, along = self.on[device], self.along[device]
@@ -259,6 +277,9 @@ class _Model:
                 x[self.used[device]], points[device] = 1, balls[index, :3] / self.unit
                 x[self.low[device]], x[self.high[device]] = spans[index].T
         x[self.point], x[self.touches] = points, x[self.high] > 0
+        for site, touches, chosen in zip(self.slots, self.touches, self.chosen_set, strict=True):
+            if (listed := self.touch_sets[site]) is not None:
+                x[chosen] = (listed[0] == x[touches]).all(axis=1)
         for before, (one, other) in zip(self.before, self.pairs, strict=True):
             x[before] = x[self.high[one]] <= x[self.low[other]]
         for device in np.flatnonzero(self.free & self.space.on_pipes):
@@ -270,21 +291,6 @@ class _Model:
 
 def _norms(vectors: FloatArray, norm: float) -> FloatArray:
     return np.array([measure(x, y, z, norm)[0] for x, y, z in vectors])
-
-
-def _far_apart(near: BoolArray) -> list[list[int]]:
-    """Sets of segments, no two of which one device can touch, that hold every such pair."""
-    pending, sets = ~near | np.eye(len(near), dtype=bool), []
-    while pending.any():
-        members = [int(pending.sum(axis=1).argmax())]
-        open_to, news = ~near[members[0]], pending[members[0]].astype(int)
-        while open_to.any():
-            members.append(int(np.where(open_to, news, -1).argmax()))
-            open_to = open_to & ~near[members[-1]]
-            news += pending[members[-1]]
-        pending[np.ix_(members, members)] = False
-        sets.append(members)
-    return sets
 
 
 def _fan(towards: FloatArray, dimensions: int) -> FloatArray:

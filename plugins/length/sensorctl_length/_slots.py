@@ -1,22 +1,12 @@
-"""What the integer programs share: which devices to model, and which segments lie far apart."""
+"""Which devices the exact model needs."""
 
 from __future__ import annotations
 
 import math
 
 import numpy as np
-import shapely
 
-from sensorctl.plugin import BoolArray, Continuous, IntArray, Limit, Placement, Task
-from sensorctl_length._pieces import Pieces
-
-
-def compatible(pieces: Pieces, site: int) -> BoolArray:
-    """For each two pieces, whether a device of this site might touch both. False is proved."""
-    radius, norm = pieces.space.reach(site)
-    lines = pieces.index.geometries
-    corner = max(1, 2 ** (0.5 - 1 / norm))
-    return shapely.distance(lines[:, None], lines) <= 2 * radius * corner * (1 + 1e-9)
+from sensorctl.plugin import Continuous, IntArray, Limit, Placement, Task
 
 
 def slots(objective: Continuous, task: Task, most: int) -> IntArray:

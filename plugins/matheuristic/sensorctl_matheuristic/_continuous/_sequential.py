@@ -11,7 +11,8 @@ from sensorctl.plugin import Finder, FloatArray, Outcome, Placement, Run
 from sensorctl_matheuristic._continuous._rules import Rules, joined
 
 _TOLERANCE = 1e-6
-_PROOF_TOLERANCE = 2e-10
+# So few devices are placed closely enough for a bound to prove them.
+_FEW, _PROOF_TOLERANCE = 3, 2e-10
 _WIND_UP = 0.5  # seconds
 
 
@@ -23,7 +24,7 @@ def solve_sequentially(run: Run, tolerance: float = _TOLERANCE) -> Outcome:
     def hurry() -> bool:
         return run.seconds_left <= half
 
-    if rules.most_devices() <= 1:
+    if rules.most_devices() <= _FEW:
         tolerance = _PROOF_TOLERANCE
     finder = rules.demand.finder()
     gains = np.array([finder.best(site, tolerance, hurry).bound for site in rules.open.tolist()])
