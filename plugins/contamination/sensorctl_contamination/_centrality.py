@@ -72,7 +72,7 @@ class Centrality(Solver):
         return Outcome(run.best, warnings=warnings)
 
     def _scores(self, task: Task, run: Run) -> tuple[FloatArray, tuple[str, ...]]:
-        """Paths start from the nodes in random order, so that running out of time gives a sample."""
+        """Paths start from the nodes in random order, so that stopping early gives a sample."""
         assert isinstance(task.sites, NetworkSites)
         graph, count = graph_of(task.sites), len(task.sites)
         origins = np.random.default_rng(run.seed).permutation(count).tolist()

@@ -22,6 +22,7 @@ from sensorctl_contamination._tables import (
     EVENT,
     EVENTS_SUFFIX,
     NODEMAP_SUFFIX,
+    PROBABILITIES_SUFFIX,
     PROBABILITY,
     SITE,
     SITES_SUFFIX,
@@ -40,16 +41,15 @@ def export(question: Question, path: Path) -> None:
         _write({path: impacts} | files)
         return
     simulation = question.instance.simulation
-    delay = 0 if simulation is None else simulation.response_delay / 60
     files = {
-        path: _impact_rows(table if simulation is None else _timed(table, simulation), delay),
+        path: _impact_rows(table if simulation is None else _timed(table, simulation)),
         path.with_suffix(NODEMAP_SUFFIX): enumerate(table.sites.ids, 1),
     }
     # An earlier export's probabilities would be read with this file, so they are replaced too.
-    if table.probabilities is not None or path.with_suffix(EVENTS_SUFFIX).exists():
+    if table.probabilities is not None or path.with_suffix(PROBABILITIES_SUFFIX).exists():
         weights = event_weights(question)
         shares = enumerate((weights / weights.sum()).tolist(), 1)
-        files[path.with_suffix(EVENTS_SUFFIX)] = [(EVENT[0], PROBABILITY), *shares]
+        files[path.with_suffix(PROBABILITIES_SUFFIX)] = [(EVENT[0], PROBABILITY), *shares]
     _write(files)
 
 
@@ -79,6 +79,7 @@ def _timed(table: Table, simulation: Simulation) -> Table:
         table,
         minutes=np.repeat((begun + simulation.wave_times) / 60, simulation.wave_sizes),
         end_minutes=np.full(len(table.undetected), simulation.duration / 60),
+        delay_minutes=simulation.response_delay / 60,
     )
 
 
@@ -86,14 +87,14 @@ def _spans(table: Table) -> Iterator[slice]:
     return itertools.starmap(slice, itertools.pairwise(table.sightings.starts.tolist()))
 
 
-def _impact_rows(table: Table, delay: float) -> Rows:
+def _impact_rows(table: Table) -> Rows:
     """The toolkit numbers events and nodes from 1, and takes whole minutes."""
     minutes, ends = (
         np.zeros(len(like), np.int8) if known is None else np.ceil(known).astype(np.int64)
         for known, like in ((table.minutes, table.impacts), (table.end_minutes, table.undetected))
     )
     yield [len(table.sites)]
-    yield 1, int(np.ceil(delay))
+    yield 1, int(np.ceil(table.delay_minutes))
     for event, span in enumerate(_spans(table)):
         nodes, impacts = table.sightings.sites[span] + 1, table.impacts[span]
         yield from zip(

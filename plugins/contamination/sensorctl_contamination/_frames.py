@@ -30,7 +30,6 @@ def chama_tables(source: Any, **options: Any) -> dict[str, Any]:
                 path.with_suffix(suffix),
                 dtype={EVENT[0]: object, SITE[0]: object},
                 na_filter=False,
-                float_precision="round_trip",
             )
             for name, suffix in suffixes.items()
         }

@@ -36,7 +36,7 @@ def _number(word: str) -> float:
 def read_impact_file(path: Path, context: Context) -> tuple[int, Pairs]:
     """The number of nodes, and the rows."""
     lines = read_text(path, context).split("\n")
-    nodes, skip = _header(path, lines)
+    nodes, delay, skip = _header(path, lines)
     events, sites, minutes, impacts = _rows(path, lines, skip).T
 
     def place(row: int) -> str:
@@ -72,12 +72,13 @@ def read_impact_file(path: Path, context: Context) -> tuple[int, Pairs]:
         undetected=impacts[ends],
         minutes=minutes[seen],
         end_minutes=minutes[ends],
+        delay_minutes=delay,
         place=lambda row: place(seen[row]),
     )
 
 
-def _header(path: Path, lines: list[str]) -> tuple[int, int]:
-    """The number of nodes, and the lines that the header takes."""
+def _header(path: Path, lines: list[str]) -> tuple[int, float, int]:
+    """The number of nodes, the response delay, and the lines that the header takes."""
     top = list(itertools.islice(_written(lines), 3))
     if len(top) < 3:
         raise InputError(f"{path}: needs the number of nodes, the response delays, and then rows")
@@ -96,7 +97,7 @@ def _header(path: Path, lines: list[str]) -> tuple[int, int]:
         raise InputError(
             f"{path}, line {second}: has {delays[0]} response delays. Write a file for each"
         )
-    return int(nodes), second
+    return int(nodes), numbers[-1], second
 
 
 def _rows(path: Path, lines: list[str], skip: int) -> FloatArray:

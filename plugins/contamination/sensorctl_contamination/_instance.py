@@ -54,7 +54,8 @@ class Sightings:
 class Table:
     """One measure of impact for each pair of `sightings`, and for each event if it goes unseen.
 
-    `minutes` and `end_minutes` are the times of those on the simulation's clock, where known.
+    `minutes` and `end_minutes` are the times of those on the simulation's clock, where known, and
+    `delay_minutes` is the response delay that the impacts allow for.
     """
 
     sites: Sites
@@ -64,6 +65,7 @@ class Table:
     undetected: FloatArray
     minutes: FloatArray | None = None
     end_minutes: FloatArray | None = None
+    delay_minutes: float = 0.0
     probabilities: FloatArray | None = None
 
 

@@ -24,6 +24,7 @@ class Pairs:
     place: Callable[[int], str]
     minutes: FloatArray | None = None
     end_minutes: FloatArray | None = None
+    delay_minutes: float = 0.0
     probabilities: FloatArray | None = None
 
     def table(self, sites: Sites, context: Context) -> Table:
@@ -48,6 +49,7 @@ class Pairs:
             undetected=self.undetected,
             minutes=None if self.minutes is None else self.minutes[order],
             end_minutes=self.end_minutes,
+            delay_minutes=self.delay_minutes,
             probabilities=self.probabilities,
         )
 

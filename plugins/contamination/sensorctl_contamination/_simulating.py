@@ -21,8 +21,10 @@ from sensorctl_contamination._transport._replay import Replay
 from sensorctl_contamination._transport._study import Arrays, Engine, Exposure, Rules
 from sensorctl_network import Network, NodeKind, read_network, simulate_hydraulics
 
-# Bytes at the peak of building and then solving, and bytes that a record takes while it is made.
-_PER_EVENT, _PER_PAIR, _PER_WAVE, _PER_TERM = 400, 32, 56, 16
+# Bytes at the peak of building and then solving.
+_PER_STEP, _PER_EVENT, _PER_PAIR, _PER_WAVE = 200, 400, 32, 56
+# Bytes for each term that a record could have: to make it, and for each worker that replays it.
+_TO_RECORD, _TO_REPLAY = 16, 4
 _SURELY_FREE = 500e6
 _SAMPLE = 128
 _SMALLER = "Raise --start-every or --threshold, shorten --duration, or name fewer --sources."
@@ -36,9 +38,9 @@ def simulate(source: Any, options: Options, context: Context) -> Simulation:
     )
     duration = run_duration(network, options, context)
     starts, steps = start_times(options, duration, context), duration // options.step
-    # The least that either engine needs: a few numbers for each node and link in each step.
-    least = 24.0 * steps * len(network.link_ids)
-    context.require_memory(least, counted(steps, "step"), "Shorten --duration or raise --step.")
+    context.require_memory(
+        steps * _PER_STEP, counted(steps, "step"), "Shorten --duration or raise --step."
+    )
     flows = Flows.of(network, simulate_hydraulics(network, context, duration), options.step, steps)
     sources = source_nodes(network, options.sources, flows.demands, context)
     count = len(sources) * len(starts)
@@ -50,7 +52,7 @@ def simulate(source: Any, options: Options, context: Context) -> Simulation:
     engine = _engine(network, flows, options, context)
     _check_memory(engine, events, len(network.node_ids), context)
     chunks = np.split(events[order], range(engine.chunk, count, engine.chunk))
-    label = f"Simulating {counted(count, 'event')} ({type(engine).__name__.lower()})"
+    label = f"Simulating {counted(count, 'event')}" + " in EPANET" * isinstance(engine, Reference)
     found = _gather(context.map(_run, engine, chunks, label), order)
     simulation = Simulation(
         sites=NetworkSites(
@@ -81,19 +83,21 @@ def _engine(network: Network, flows: Flows, options: Options, context: Context) 
         options.response_delay // step,
     )
     if options.engine == "replay":
-        if (obstacle := _obstacle(network, flows, context)) is None:
+        _, terms = sizes(network, len(flows.periods))
+        if (obstacle := _obstacle(terms, context)) is None:
+            size = terms * (_TO_RECORD + _TO_REPLAY * context.workers)
+            context.require_memory(size, f"Replay on {context.workers} cores", "Lower --workers.")
             return Replay(record(network, flows, context), exposure, rules)
         context.warn(f"{obstacle} Each event was run through EPANET instead, which is far slower.")
     return Reference(network.inp, step, flows.times, flows.sampled_periods, exposure, rules)
 
 
-def _obstacle(network: Network, flows: Flows, context: Context) -> str | None:
-    """Why this run cannot be replayed, if it cannot."""
-    _, terms = sizes(network, len(flows.periods))
+def _obstacle(terms: int, context: Context) -> str | None:
+    """Why a record of this size cannot be replayed, if it cannot."""
     if terms >= 2**31:
         return "The run is too long to record for replay."
     try:
-        context.require_memory(terms * (_PER_TERM + context.workers), "Replay", "")
+        context.require_memory(terms * (_TO_RECORD + _TO_REPLAY), "Replay", "")
     except InputError as error:
         return str(error).rstrip()
     return None
@@ -105,11 +109,12 @@ def _run(engine: Engine, events: IntArray) -> Arrays:
 
 def _check_memory(engine: Engine, events: IntArray, nodes: int, context: Context) -> None:
     """How far plumes reach is known only by trying, so a large study tries a sample first."""
-    if len(events) * nodes * (_PER_PAIR + _PER_WAVE) < _SURELY_FREE or len(events) <= _SAMPLE:
+    size = min(_SAMPLE, 4 * engine.chunk)
+    if len(events) * nodes * (_PER_PAIR + _PER_WAVE) < _SURELY_FREE or len(events) <= size:
         return
     context.progress("Estimating memory", 0, None)
-    sample = engine.run(np.random.default_rng(0).choice(events, _SAMPLE, replace=False))
-    each = (_PER_PAIR * len(sample["nodes"]) + _PER_WAVE * len(sample["wave_sizes"])) / _SAMPLE
+    sample = engine.run(np.random.default_rng(0).choice(events, size, replace=False))
+    each = (_PER_PAIR * len(sample["nodes"]) + _PER_WAVE * len(sample["wave_sizes"])) / size
     context.require_memory(
         len(events) * (each + _PER_EVENT), counted(len(events), "event"), _SMALLER
     )

@@ -21,7 +21,9 @@ from sensorctl_contamination._pairs import Pairs
 EVENT = ("Scenario", "Event")
 SITE = ("Sensor", "Site", "Node")
 UNDETECTED, PROBABILITY, COST = "Undetected Impact", "Probability", "Cost"
-NODEMAP_SUFFIX, EVENTS_SUFFIX, SITES_SUFFIX = ".nodemap", ".events.csv", ".sites.csv"
+# What lies beside an .impact file, and beside one of Chama's tables.
+NODEMAP_SUFFIX, PROBABILITIES_SUFFIX = ".nodemap", ".probabilities.csv"
+EVENTS_SUFFIX, SITES_SUFFIX = ".events.csv", ".sites.csv"
 
 
 def read_table(source: Any, options: Options, context: Context) -> Table:
@@ -29,19 +31,18 @@ def read_table(source: Any, options: Options, context: Context) -> Table:
 
     def companion(given: Any, suffix: str) -> Any:
         """What the user named, or else the file that `build` writes beside the table."""
-        if given is None and path is not None and path.name:
-            if os.path.isfile(given := path.with_suffix(suffix)):
-                context.warn(f"{given.name} was read too, since it is beside {path.name}.")
-                return given
+        if given is not None or path is None or not path.name:
+            return given
+        if not os.path.isfile(beside := path.with_suffix(suffix)):
             return None
-        return given
+        context.warn(f"{beside.name} was read too, since it is beside {path.name}.")
+        return beside
 
     def records(given: Any, suffix: str, *expect: str) -> Records | None:
         found = companion(given, suffix)
         return None if found is None else read_records(found, context, expect=expect)
 
-    events = records(options.events, EVENTS_SUFFIX, *EVENT, UNDETECTED, PROBABILITY)
-    if path is not None and (path.suffix.lower() == ".impact" or options.nodemap is not None):
+    if path is not None and path.suffix.lower() == ".impact":
         context.reject("sites", "impact_column", because="it is for Chama's tables")
         nodes, pairs = read_impact_file(path, context)
         if (nodemap := companion(options.nodemap, NODEMAP_SUFFIX)) is None:
@@ -49,11 +50,12 @@ def read_table(source: Any, options: Options, context: Context) -> Table:
             ids: Sequence[str] = [str(node + 1) for node in range(nodes)]
         else:
             ids = read_nodemap(nodemap, nodes, context)
-        if events is not None:
+        if events := records(options.events, PROBABILITIES_SUFFIX, *EVENT, PROBABILITY):
             pairs = _with_events(pairs, events, context)
         return pairs.table(Sites(ids), context)
     context.reject("nodemap", because="it is for an .impact file")
     impacts = read_records(source, context, expect=(*EVENT, *SITE, options.impact_column))
+    events = records(options.events, EVENTS_SUFFIX, *EVENT, UNDETECTED)
     sites = records(options.sites, SITES_SUFFIX, *SITE, COST)
     return _chama_table(impacts, events, sites, options.impact_column, context)
 

@@ -18,16 +18,14 @@ def alike_together(network: Network, flows: Flows) -> IntArray:
     count = len(network.node_ids)
     outflows = np.zeros(count)
     for rates, directions in zip(flows.rates, flows.directions, strict=True):
-        np.maximum(
-            outflows, np.bincount(upstream_nodes(network, directions), rates, count), outflows
-        )
+        leaving = np.bincount(upstream_nodes(network, directions), rates, count)
+        outflows = np.maximum(outflows, leaving)
     # A last node, joined weakly to all the others, makes one tree of a network in parts.
     hub = np.column_stack([np.arange(count), np.full(count, count)])
     ends = np.concatenate([network.link_nodes, hub])
-    strength = np.append(
-        flows.rates.mean(axis=0) + 2 * outflows.max() + STAGNANT, outflows + STAGNANT / 2
-    )
+    weak = outflows + STAGNANT
+    strength = np.append(flows.rates.mean(axis=0) + 2 * weak.max(), weak)
     graph = sparse.coo_array((-strength, tuple(ends.T)), shape=(count + 1, count + 1))
     walk = csgraph.depth_first_order(csgraph.minimum_spanning_tree(graph), count, False, False)[1:]
-    sizes = np.floor(np.log(outflows + STAGNANT) / np.log(_SIZE_RATIO))
+    sizes = np.floor(np.log(weak) / np.log(_SIZE_RATIO))
     return np.argsort(walk[np.argsort(sizes[walk], kind="stable")])

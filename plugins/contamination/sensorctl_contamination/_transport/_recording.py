@@ -9,10 +9,10 @@ from __future__ import annotations
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 from scipy import sparse
 
 from sensorctl.plugin import BoolArray, Context, FloatArray, IntArray
+from sensorctl_contamination._transport._compiling import inlined, kernel
 from sensorctl_contamination._transport._flows import STAGNANT, Flows, links_by_node, upstream_nodes
 from sensorctl_contamination._transport._segments import NONE, Ledger, discard, draw, pour, settle
 from sensorctl_contamination._transport._tanks import OUTFLOW, QUALITY, Tanks, mix_tank
@@ -135,7 +135,7 @@ def _period(
     return _Period(order, places, upstream, exits, rates, np.maximum(-demands, 0), outflows)
 
 
-@njit(cache=True, nogil=True, _nrt=False)
+@kernel
 def _sort_nodes(
     layout: _Layout, fed_by: IntArray, waiting: IntArray, order: IntArray, stack: IntArray
 ) -> None:
@@ -163,7 +163,7 @@ def _sort_nodes(
                     top += 1
 
 
-@njit(nogil=True, _nrt=False, no_cpython_wrapper=True)
+@inlined
 def _break_loop(layout: _Layout, waiting: IntArray, order: IntArray, done: int) -> int:
     """Where flow goes round in a loop: a waiting neighbour of the latest node that has one."""
     for place in range(done - 1, -1, -1):
@@ -179,7 +179,7 @@ def _break_loop(layout: _Layout, waiting: IntArray, order: IntArray, done: int) 
     return node
 
 
-@njit(cache=True, nogil=True, _nrt=False)
+@kernel
 def _route(
     ledger: Ledger,
     tanks: Tanks,

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -10,9 +11,10 @@ import attrs
 import numpy as np
 from scipy.special import ndtr
 
-from sensorctl.plugin import FloatArray, IntArray
+from sensorctl.plugin import BoolArray, FloatArray, IntArray
 from sensorctl_contamination._transport._study import HAZARD, PROBIT_SLOPE, Arrays, Exposure, Rules
 from sensorctl_network import (
+    MixingModel,
     NodeValue,
     Project,
     QualityKind,
@@ -22,7 +24,7 @@ from sensorctl_network import (
 )
 
 _SAMPLES_PER_CHUNK, _FEWEST_EVENTS, _MOST_EVENTS = 10_000_000, 4, 32
-# Merging only parcels that are as good as equal gives the answers of tolerance 0 in far less time.
+_STEPS_AT_ONCE = 64
 _EQUAL = 1e-12
 _OWN_CHEMISTRY = re.compile(r"^\[(?:QUALITY|SOURCES|REACTIONS)\].*\n(?:(?!\[).*\n)*", re.MULTILINE)
 
@@ -59,63 +61,88 @@ class Reference:
         return min(max(_SAMPLES_PER_CHUNK // samples, _FEWEST_EVENTS), _MOST_EVENTS)
 
     def run(self, events: IntArray) -> Arrays:
-        with solved(self.inp, int(self.times[-1]), _EQUAL * self.rules.threshold) as project:
-            parts = [
-                self._waves(self._concentrations(project, source, start), start)
-                for source, start in events.tolist()
-            ]
+        with solved(self.inp, int(self.times[-1]), 0.0) as project:
+            # Merging parcels that are as good as equal gives the same answers far sooner, except
+            # where a plug-flow tank runs dry.
+            if project.node_values(NodeValue.MIXMODEL).max() < MixingModel.FIFO:
+                project.call("setoption", Setting.TOLERANCE, _EQUAL * self.rules.threshold)
+            parts = [self._event(project, source, start) for source, start in events.tolist()]
         return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
 
-    def _concentrations(self, project: Project, source: int, start: int) -> FloatArray:
-        """In mg/L, at each node at the end of each step."""
-        levels = np.zeros((len(self.periods), project.node_count))
-        project.call("setnodevalue", source + 1, NodeValue.SOURCETYPE, float(SourceKind.MASS))
-        project.call("initQ", 0)
-        for end in self.times[1:].tolist():
-            now = project.get_time("runQ")
-            step = now // self.step
-            per_minute = 60.0 * self.rules.mass_rate * (0 <= step - start < self.rules.injection)
-            project.call("setnodevalue", source + 1, NodeValue.SOURCEQUAL, per_minute)
-            project.set_time(TimeValue.QUALSTEP, end - now)
-            project.get_time("stepQ")
-            if step >= start and end % self.step == 0:
-                levels[step] = project.node_values(NodeValue.QUALITY)
-        project.call("setnodevalue", source + 1, NodeValue.SOURCEQUAL, 0.0)
-        return levels
-
-    def _waves(self, levels: FloatArray, start: int) -> Arrays:
-        above = levels >= self.rules.threshold
-        nodes = np.flatnonzero(above.any(axis=0))
-        first = above.argmax(axis=0)[nodes]
-        steps, sizes = np.unique(first, return_counts=True)
-        harm = self._harm(levels).astype(np.float32)
+    def _event(self, project: Project, source: int, start: int) -> Arrays:
+        tally = _Tally(self.exposure, self.rules.threshold)
+        levels = self._concentrations(project, source, start)
+        while block := list(itertools.islice(levels, _STEPS_AT_ONCE)):
+            tally.add(np.array(block), self.periods[start + tally.steps :][: len(block)])
+        nodes = np.flatnonzero(tally.first_steps >= 0)
+        steps, sizes = np.unique(tally.first_steps[nodes], return_counts=True)
+        harm = np.array(tally.harm[1:], np.float32)
         return {
-            "nodes": nodes[np.argsort(first, kind="stable")].astype(np.int32),
+            "nodes": nodes[np.argsort(tally.first_steps[nodes], kind="stable")].astype(np.int32),
             "node_counts": np.array([len(nodes)]),
             "wave_counts": np.array([len(steps)]),
             "wave_sizes": sizes.astype(np.int32),
-            "wave_steps": (steps + 1 - start).astype(np.int32),
+            "wave_steps": (steps + 1).astype(np.int32),
             "wave_harm": harm[np.minimum(steps + self.rules.delay, len(harm) - 1)],
             "final_harm": harm[-1:].copy(),
         }
 
-    def _harm(self, levels: FloatArray) -> FloatArray:
-        """People, m3, kg and m, up to the end of each step."""
-        exposure = self.exposure
-        reached = np.flatnonzero(levels.any(axis=0))
-        served, drunk = exposure.served[:, reached][self.periods], levels[:, reached]
-        grams = np.cumsum(drunk * served, axis=0)
+    def _concentrations(self, project: Project, source: int, start: int) -> Iterator[FloatArray]:
+        """In mg/L at each node, at the end of each step from the event's first."""
+        project.call("setnodevalue", source + 1, NodeValue.SOURCETYPE, float(SourceKind.MASS))
+        project.call("initQ", 0)
+        for end in self.times[1:].tolist():
+            now = project.get_time("runQ")
+            step = now // self.step - start
+            per_minute = 60.0 * self.rules.mass_rate * (0 <= step < self.rules.injection)
+            project.call("setnodevalue", source + 1, NodeValue.SOURCEQUAL, per_minute)
+            project.set_time(TimeValue.QUALSTEP, end - now)
+            project.get_time("stepQ")
+            if step >= 0 and end % self.step == 0:
+                yield project.node_values(NodeValue.QUALITY)
+        project.call("setnodevalue", source + 1, NodeValue.SOURCEQUAL, 0.0)
+
+
+class _Tally:
+    """One event so far. `harm` has people, m3, kg and m at its start and after each step."""
+
+    def __init__(self, exposure: Exposure, threshold: float) -> None:
+        self._exposure, self._threshold = exposure, threshold
+        self._grams = np.zeros(len(exposure.people))
+        self._tainted = np.full(len(exposure.lengths), -1)
+        self.first_steps = np.full(len(exposure.people), -1)
+        self.harm = [np.zeros(4)]
+
+    @property
+    def steps(self) -> int:
+        return len(self.harm) - 1
+
+    def add(self, levels: FloatArray, periods: IntArray) -> None:
+        """Take in the concentrations of some more steps, which end in these periods."""
+        exposure, above = self._exposure, levels >= self._threshold
+        fed_by = exposure.fed_by[periods]
+        self._note(self.first_steps, above)
+        entered = self._note(self._tainted, np.take_along_axis(above, fed_by, 1) & (fed_by >= 0))
+        lengths = np.bincount(
+            self._tainted[entered] - self.steps, exposure.lengths[entered], len(levels)
+        )
+        reached = np.flatnonzero(levels.any(axis=0) | (self._grams > 0))
+        served, levels = exposure.served[np.ix_(periods, reached)], levels[:, reached]
+        grams = self._grams[reached] + np.cumsum(levels * served, axis=0)
+        self._grams[reached] = grams[-1]
         with np.errstate(divide="ignore"):
             probits = PROBIT_SLOPE * np.log10(grams * exposure.intake[reached])
-        fed_by = exposure.fed_by[self.periods]
-        entered = (np.take_along_axis(levels, fed_by, 1) >= self.rules.threshold) & (fed_by >= 0)
-        tainted = entered.any(axis=0)
-        lengths = np.bincount(entered.argmax(axis=0), exposure.lengths * tainted, len(levels))
-        return np.column_stack(
-            [
-                (ndtr(probits) * exposure.people[reached]).sum(axis=1),
-                np.cumsum((served * (drunk >= HAZARD)).sum(axis=1, dtype=np.float64)),
-                grams.sum(axis=1) / 1000,
-                np.cumsum(lengths),
-            ]
+        _, volume, _, length = self.harm[-1]
+        columns = (
+            (ndtr(probits) * exposure.people[reached]).sum(axis=1),
+            volume + np.cumsum((served * (levels >= HAZARD)).sum(axis=1, dtype=np.float64)),
+            grams.sum(axis=1) / 1000,
+            length + np.cumsum(lengths),
         )
+        self.harm.extend(np.column_stack(columns))
+
+    def _note(self, first_steps: IntArray, happens: BoolArray) -> BoolArray:
+        """Record when each column first holds, and say which do so now."""
+        fresh = happens.any(axis=0) & (first_steps < 0)
+        first_steps[fresh] = self.steps + happens[:, fresh].argmax(axis=0)
+        return fresh

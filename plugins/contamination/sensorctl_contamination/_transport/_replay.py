@@ -7,10 +7,9 @@ from typing import Any, NamedTuple
 
 import attrs
 import numpy as np
-from numba import njit
-from numba.extending import register_jitable
 
 from sensorctl.plugin import FloatArray, IntArray
+from sensorctl_contamination._transport._compiling import inlined, kernel
 from sensorctl_contamination._transport._lanes import (
     LANES,
     at_least,
@@ -128,7 +127,7 @@ def _waves(tally: _Tally, events: IntArray, delay: int) -> Arrays:
     }
 
 
-@njit(cache=True, nogil=True, _nrt=False)
+@kernel
 def _gather(
     tally: _Tally,
     events: IntArray,
@@ -161,7 +160,7 @@ def _gather(
             pair += 1
 
 
-@njit(cache=True, nogil=True, _nrt=False, error_model="numpy")
+@kernel
 def _replay(
     recurrence: Recurrence,
     exposure: Exposure,
@@ -206,7 +205,7 @@ def _replay(
                     if pending[target >> 6] >> (target & 63) & 1:
                         share = share + load(partial, rows[target])
                     else:
-                        spares, used = _begin(plume, np.int64(target), spares, used)
+                        spares, used = _begin(plume, target, spares, used)
                     store(partial, rows[target], share)
                 node = recurrence.sampled[period, value - base]
                 if ends_step and node >= 0:
@@ -214,7 +213,7 @@ def _replay(
                     _consume(exposure, tally, node, period, step, level, present)
 
 
-@register_jitable(_nrt=False, forceinline=True)
+@inlined
 def _begin(plume: _Plume, value: int, spares: int, used: int) -> tuple[int, int]:
     """Give a value the row that was freed last, which is still in the cache, or else a new one."""
     plume.pending[value >> 6] |= 1 << (value & 63)
@@ -225,7 +224,7 @@ def _begin(plume: _Plume, value: int, spares: int, used: int) -> tuple[int, int]
     return spares, used + 1
 
 
-@register_jitable(_nrt=False, forceinline=True)
+@inlined
 def _detect(
     exposure: Exposure, tally: _Tally, node: int, period: int, step: int, above: int
 ) -> None:
@@ -251,7 +250,7 @@ def _detect(
             tally.tainted[link] |= above
 
 
-@register_jitable(_nrt=False, forceinline=True)
+@inlined
 def _consume(
     exposure: Exposure, tally: _Tally, node: int, period: int, step: int, level: Any, present: int
 ) -> None:
@@ -267,14 +266,14 @@ def _consume(
         _add(tally.harm, row + _PEOPLE, now - before)
 
 
-@register_jitable(_nrt=False, forceinline=True)
+@inlined
 def _add(rows: FloatArray, row: int, amount: Any) -> Any:
     total = load(rows, row) + amount
     store(rows, row, total)
     return total
 
 
-@register_jitable(_nrt=False, forceinline=True)
+@inlined
 def _response(dose: Any) -> Any:
     """The share of people whom a dose affects: the probit curve, to about 1e-6."""
     mantissa, exponent = split(dose)
@@ -287,7 +286,7 @@ def _response(dose: Any) -> Any:
     return where(high, 1.0 - tail, tail)
 
 
-@register_jitable(_nrt=False, forceinline=True)
+@inlined
 def _polynomial(coefficients: tuple[float, ...], at: Any) -> Any:
     total = at * coefficients[0] + coefficients[1]
     for place in range(2, len(coefficients)):

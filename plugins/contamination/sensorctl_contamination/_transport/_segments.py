@@ -8,9 +8,9 @@ from __future__ import annotations
 from typing import NamedTuple
 
 import numpy as np
-from numba.extending import register_jitable
 
 from sensorctl.plugin import FloatArray, IntArray
+from sensorctl_contamination._transport._compiling import inlined
 
 NONE = -1
 CLEAN = -1
@@ -55,7 +55,7 @@ class Ledger(NamedTuple):
         self.neighbours[:count], self.volumes[:count], self.values[:count] = NONE, volumes, CLEAN
 
 
-@register_jitable(_nrt=False)
+@inlined
 def pour(ledger: Ledger, chain: int, side: int, volume: float, value: int) -> None:
     """Add a parcel at one end of a chain."""
     parcel = ledger.counters[_SPARE]
@@ -74,7 +74,7 @@ def pour(ledger: Ledger, chain: int, side: int, volume: float, value: int) -> No
         ledger.neighbours[inner, side] = parcel
 
 
-@register_jitable(_nrt=False)
+@inlined
 def draw(ledger: Ledger, chain: int, side: int, volume: float, bottomless: bool) -> float:
     """Mix in up to this volume from one end of a chain, and return how much there was.
 
@@ -102,7 +102,7 @@ def draw(ledger: Ledger, chain: int, side: int, volume: float, bottomless: bool)
     return drawn
 
 
-@register_jitable(_nrt=False)
+@inlined
 def mix(ledger: Ledger, value: int, volume: float) -> None:
     """Add a volume of an earlier value to the value being made."""
     if value >= 0 and volume > 0:
@@ -111,7 +111,7 @@ def mix(ledger: Ledger, value: int, volume: float) -> None:
         ledger.counters[_TERMS] = term + 1
 
 
-@register_jitable(_nrt=False)
+@inlined
 def settle(ledger: Ledger, value: int, volume: float, otherwise: int) -> None:
     """Finish the next value: what was mixed, in this volume; with no volume, a copy of another."""
     if volume > 0:
@@ -122,7 +122,7 @@ def settle(ledger: Ledger, value: int, volume: float, otherwise: int) -> None:
     ledger.starts[value + 1] = ledger.counters[_TERMS]
 
 
-@register_jitable(_nrt=False)
+@inlined
 def discard(ledger: Ledger, value: int) -> None:
     """Forget what has been mixed for the next value."""
     ledger.counters[_TERMS] = ledger.starts[value]

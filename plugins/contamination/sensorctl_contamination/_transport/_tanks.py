@@ -5,9 +5,9 @@ from __future__ import annotations
 from typing import NamedTuple
 
 import numpy as np
-from numba.extending import register_jitable
 
 from sensorctl.plugin import FloatArray, IntArray
+from sensorctl_contamination._transport._compiling import inlined
 from sensorctl_contamination._transport._segments import CLEAN, Ledger, draw, mix, pour, settle
 from sensorctl_network import MixingModel, Network, NodeValue, Project
 
@@ -38,7 +38,7 @@ class Tanks(NamedTuple):
         return cls(models.astype(np.int64), zone, volume - stored, stored)
 
 
-@register_jitable(_nrt=False)
+@inlined
 def mix_tank(
     ledger: Ledger,
     tanks: Tanks,
@@ -71,7 +71,7 @@ def mix_tank(
     settle(ledger, first + OUTFLOW, 0.0, first + QUALITY)
 
 
-@register_jitable(_nrt=False)
+@inlined
 def _plug_flow(
     ledger: Ledger, model: int, chain: int, entering: int, inflow: float, net: float
 ) -> tuple[float, int]:
@@ -87,7 +87,7 @@ def _plug_flow(
     return volume, ledger.values[ledger.ends[chain, outlet]]
 
 
-@register_jitable(_nrt=False)
+@inlined
 def _mix_zones(
     ledger: Ledger, tanks: Tanks, node: int, first: int, before: int, inflow: float, net: float
 ) -> None:

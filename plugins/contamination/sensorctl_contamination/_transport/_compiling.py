@@ -1,0 +1,27 @@
+"""How the transport code is compiled.
+
+It allocates nothing, so it needs no reference counts. A cached kernel is rebuilt only when its own
+file changes: touch that after editing what the kernel calls.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+from numba import njit
+from numba.extending import register_jitable
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+_OPTIONS: dict[str, Any] = {"_nrt": False, "error_model": "numpy"}
+
+
+def kernel(function: Function) -> Function:
+    """For what Python calls."""
+    compiled: Any = njit(cache=True, nogil=True, **_OPTIONS)(function)
+    return compiled
+
+
+def inlined(function: Function) -> Function:
+    """For what only kernels call."""
+    return register_jitable(forceinline=True, **_OPTIONS)(function)
