@@ -235,3 +235,13 @@ def test_chama_takes_our_frames_and_agrees():
     assert ours.value == pytest.approx(
         solve("example:Net1", objective="volume", sensors=2, **STUDY).value
     )
+
+
+def test_ids_stay_text_in_a_spreadsheet(tmp_path):
+    source = written(tmp_path, IMPACT, "a.impact")
+    ids = ["=1+1", "'@x", "-5"]
+    options = {"nodemap": dict(enumerate(ids, 1))}
+    sensorctl.build("contamination", source, out=tmp_path / "b.csv", **options)
+    assert (tmp_path / "b.sites.csv").read_text().split()[1:] == ["'=1+1,1.0", "''@x,1.0", "-5,1.0"]
+    assert answer(tmp_path / "b.csv", sensors=2) == (16 / 3, ["'@x", "=1+1"])
+    assert chama_tables(source, **options)["sensor"]["Sensor"].tolist() == ids

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from sensorctl import InputError
-from sensorctl.plugin import Context, IntArray, counted
+from sensorctl.plugin import Context, FloatArray, IntArray, counted
 from sensorctl.tables import match_ids, read_ids
 from sensorctl_contamination._instance import clock
 from sensorctl_contamination._options import Options
@@ -56,7 +56,7 @@ def start_times(options: Options, duration: int, context: Context) -> range:
     return starts
 
 
-def source_nodes(network: Network, spec: Any, demands: Any, context: Context) -> IntArray:
+def source_nodes(network: Network, spec: Any, demands: FloatArray, context: Context) -> IntArray:
     """`demands` has a row for each period."""
     named = {
         "all": np.arange(len(network.node_ids)),

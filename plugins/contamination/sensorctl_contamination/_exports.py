@@ -14,6 +14,7 @@ import numpy as np
 
 from sensorctl import InputError
 from sensorctl.plugin import Context, Question, atomic_path
+from sensorctl_contamination._cells import as_cells
 from sensorctl_contamination._impact_files import UNSEEN
 from sensorctl_contamination._instance import Simulation, Table
 from sensorctl_contamination._objectives import GRADED, check, event_weights, measured
@@ -34,9 +35,9 @@ Rows = Iterable[Sequence[Any]]
 
 def export(question: Question, path: Path) -> None:
     """The files beside `path` are those that reading it looks for."""
-    table = exported_table(question)
+    table = _table(question)
     if path.suffix.lower() == ".csv":
-        impacts, events, sites = chama_rows(table)
+        impacts, events, sites = _chama_rows(table)
         files = {path.with_suffix(EVENTS_SUFFIX): events, path.with_suffix(SITES_SUFFIX): sites}
         _write({path: impacts} | files)
         return
@@ -53,7 +54,7 @@ def export(question: Question, path: Path) -> None:
     _write(files)
 
 
-def exported_table(question: Question) -> Table:
+def _table(question: Question) -> Table:
     """Likelihood and coverage become an impact of 1 for an event that is missed."""
     instance, name = question.instance, question.objective
     check(question, Context())
@@ -103,22 +104,23 @@ def _impact_rows(table: Table) -> Rows:
         yield event + 1, UNSEEN, int(ends[event]), float(table.undetected[event])
 
 
-def chama_rows(table: Table) -> tuple[Rows, Rows, Rows]:
+def _chama_rows(table: Table) -> tuple[Rows, Rows, Rows]:
     """The impact, scenario and sensor tables, each under its header."""
+    event_ids, site_ids = as_cells(table.events), as_cells(table.sites.ids)
 
     def impacts() -> Rows:
         yield EVENT[0], SITE[0], "Impact"
-        for event, span in zip(table.events, _spans(table), strict=True):
-            sites = map(table.sites.ids.__getitem__, table.sightings.sites[span].tolist())
+        for event, span in zip(event_ids, _spans(table), strict=True):
+            sites = map(site_ids.__getitem__, table.sightings.sites[span].tolist())
             yield from zip(itertools.repeat(event), sites, table.impacts[span].tolist())
 
-    columns = {EVENT[0]: table.events, UNDETECTED: table.undetected.tolist()}
+    columns = {EVENT[0]: event_ids, UNDETECTED: table.undetected.tolist()}
     if table.probabilities is not None:
         columns[PROBABILITY] = table.probabilities.tolist()
     return (
         impacts(),
         [tuple(columns), *zip(*columns.values(), strict=True)],
-        [(SITE[0], COST), *zip(table.sites.ids, table.sites.costs.tolist(), strict=True)],
+        [(SITE[0], COST), *zip(site_ids, table.sites.costs.tolist(), strict=True)],
     )
 
 

@@ -25,6 +25,12 @@ _MEANS = {
     "mass_kg": "mass",
     "extent_m": "extent",
 }
+_HARM_LAYERS = {
+    "population": ("People affected", ""),
+    "volume": ("Volume consumed", "m3"),
+    "mass": ("Mass consumed", "kg"),
+    "extent": ("Pipe contaminated", "m"),
+}
 
 
 def describe(question: Question, placement: Placement) -> Findings:
@@ -95,14 +101,6 @@ def draw(question: Question, placement: Placement) -> Scene:
         title, unit = _HARM_LAYERS[question.objective]
         layers.insert(0, layer(title, by_source(harm, np.ones_like(seen)), unit, "no weight"))
     return Scene(simulation.map, tuple(layers))
-
-
-_HARM_LAYERS = {
-    "population": ("People affected", ""),
-    "volume": ("Volume consumed", "m3"),
-    "mass": ("Mass consumed", "kg"),
-    "extent": ("Pipe contaminated", "m"),
-}
 
 
 def _sources_sensed(simulation: Simulation, placement: Placement) -> tuple[IntArray, ...]:

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 import sensorctl
+from sensorctl_contamination._cells import from_cells
 
 
 def chama_tables(source: Any, **options: Any) -> dict[str, Any]:
@@ -20,16 +21,16 @@ def chama_tables(source: Any, **options: Any) -> dict[str, Any]:
 
     from sensorctl_contamination._tables import EVENT, EVENTS_SUFFIX, SITE, SITES_SUFFIX
 
+    def read(path: Path) -> Any:
+        frame = pandas.read_csv(path, dtype={EVENT[0]: str, SITE[0]: str}, na_filter=False)
+        for column in frame.columns.intersection([EVENT[0], SITE[0]]):
+            # Chama takes text only as objects.
+            frame[column] = pandas.Series(from_cells(frame[column]), dtype=object)
+        return frame
+
     with tempfile.TemporaryDirectory(prefix="sensorctl-") as folder:
         path = Path(folder, "impact.csv")
         for warning in sensorctl.build("contamination", source, out=path, **options)["warnings"]:
             warnings.warn(warning, stacklevel=2)
         suffixes = {"impact": ".csv", "scenario": EVENTS_SUFFIX, "sensor": SITES_SUFFIX}
-        return {
-            name: pandas.read_csv(
-                path.with_suffix(suffix),
-                dtype={EVENT[0]: object, SITE[0]: object},
-                na_filter=False,
-            )
-            for name, suffix in suffixes.items()
-        }
+        return {name: read(path.with_suffix(suffix)) for name, suffix in suffixes.items()}

@@ -132,7 +132,7 @@ class Contamination:
 
     table: Table | None = None
     simulation: Simulation | None = None
-    derived: dict[Any, Any] = attrs.field(factory=dict, init=False, repr=False)
+    derived: dict[str, Any] = attrs.field(factory=dict, init=False, repr=False)
     """What objectives have worked out, kept for the next point of a sweep."""
 
     @property

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import Any, TypeVar
+from typing import TypeVar
 
 import numpy as np
 from scipy import sparse
@@ -107,13 +107,13 @@ def measured(instance: Contamination, name: str) -> Table:
     )
 
 
-def seen_within(simulation: Simulation, seconds: float) -> Sightings:
-    prompt = simulation.wave_times <= seconds * (1 + 1e-12)
+def seen_within(simulation: Simulation, seconds: int) -> Sightings:
+    prompt = simulation.wave_times <= seconds
     starts = offsets(simulation.wave_sizes * prompt)[simulation.event_waves]
     return Sightings(starts, simulation.sightings.sites[np.repeat(prompt, simulation.wave_sizes)])
 
 
-def _kept(instance: Contamination, key: Any, derive: Callable[[], Derived]) -> Derived:
+def _kept(instance: Contamination, key: str, derive: Callable[[], Derived]) -> Derived:
     if key not in instance.derived:
         instance.derived[key] = derive()
     return instance.derived[key]

@@ -123,8 +123,8 @@ class Options:
     tail: float = option(
         0.05, "the share of events in cvar", parse=parse.fraction(zero=False), metavar="SHARE"
     )
-    within: float = option(
-        "2h", "an event is covered if it is seen this soon", parse=parse.duration(), metavar="TIME"
+    within: int = option(
+        "2h", "an event is covered if it is seen this soon", parse=_seconds(), metavar="TIME"
     )
     balance: float = option(
         0.5,

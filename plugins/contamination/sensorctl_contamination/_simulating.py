@@ -13,12 +13,12 @@ from sensorctl_contamination._events import check_times, run_duration, source_no
 from sensorctl_contamination._graph import entropic_degrees
 from sensorctl_contamination._instance import NetworkSites, Sightings, Simulation, offsets
 from sensorctl_contamination._options import Options
+from sensorctl_contamination._transport._engine import Arrays, Engine, Exposure, Rules
 from sensorctl_contamination._transport._flows import Flows
 from sensorctl_contamination._transport._grouping import alike_together
 from sensorctl_contamination._transport._recording import record, sizes
 from sensorctl_contamination._transport._reference import Reference
 from sensorctl_contamination._transport._replay import Replay
-from sensorctl_contamination._transport._study import Arrays, Engine, Exposure, Rules
 from sensorctl_network import Network, NodeKind, read_network, simulate_hydraulics
 
 # Bytes at the peak of building and then solving.
@@ -143,7 +143,7 @@ def _warn(network: Network, simulation: Simulation, context: Context) -> None:
     unseen = np.flatnonzero(np.diff(simulation.sightings.starts) == 0)
     if len(unseen):
         context.warn(
-            f"No placement detects {counted(len(unseen), 'event')} that reach no node at the "
+            f"No placement detects {counted(len(unseen), 'event')} in which no node reaches the "
             "threshold, as when no water leaves the source: "
             f"{some([simulation.events[event] for event in unseen.tolist()], 3)}."
         )

@@ -13,6 +13,7 @@ import numpy as np
 from sensorctl import InputError
 from sensorctl.plugin import Context, FloatArray, IntArray, Sites, counted, some
 from sensorctl.tables import Records, match_ids, read_records
+from sensorctl_contamination._cells import from_cells
 from sensorctl_contamination._impact_files import read_impact_file, read_nodemap
 from sensorctl_contamination._instance import Table
 from sensorctl_contamination._options import Options
@@ -63,7 +64,9 @@ def read_table(source: Any, options: Options, context: Context) -> Table:
 def _chama_table(
     impacts: Records, events: Records | None, sites: Records | None, column: str, context: Context
 ) -> Table:
-    event_names, site_names = (impacts.text(impacts.column(*names)) for names in (EVENT, SITE))
+    event_names, site_names = (
+        from_cells(impacts.text(impacts.column(*names))) for names in (EVENT, SITE)
+    )
     values = impacts.numbers(impacts.column(column), negative=True)
     for names, what in ((event_names, "scenario"), (site_names, "sensor")):
         if "" in names:
@@ -73,7 +76,7 @@ def _chama_table(
             f"{impacts.name}: does not say what an undetected event costs. Give --events, a table "
             f"with the columns Scenario and {UNDETECTED}"
         )
-    event_ids = events.ids(events.column(*EVENT))
+    event_ids = from_cells(events.ids(events.column(*EVENT)))
     listed = Sites(sorted(set(site_names))) if sites is None else _listed_sites(sites)
     pairs = Pairs(
         event_ids=event_ids,
@@ -88,7 +91,7 @@ def _chama_table(
 
 
 def _listed_sites(sites: Records) -> Sites:
-    ids, costs = sites.ids(sites.column(*SITE)), sites.find(COST)
+    ids, costs = from_cells(sites.ids(sites.column(*SITE))), sites.find(COST)
     return Sites(ids) if costs is None else Sites(ids, costs=sites.numbers(costs))
 
 
@@ -118,7 +121,7 @@ def _probabilities(events: Records, context: Context) -> FloatArray | None:
 def _with_events(pairs: Pairs, events: Records, context: Context) -> Pairs:
     """An impact file's events, with what a table of them by number adds."""
     names = events.ids(events.column(*EVENT))
-    events.column(PROBABILITY, UNDETECTED)
+    events.column(PROBABILITY, UNDETECTED)  # refuses a table with neither
     found = match_ids(names, pairs.event_ids, where=events.name, of="event")
     if missing := [pairs.event_ids[e] for e in np.setdiff1d(range(len(pairs.event_ids)), found)]:
         raise InputError(f"{events.name}: lacks {counted(len(missing), 'event')}: {some(missing)}")

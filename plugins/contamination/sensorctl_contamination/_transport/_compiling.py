@@ -1,7 +1,8 @@
 """How the transport code is compiled.
 
 It allocates nothing, so it needs no reference counts. A cached kernel is rebuilt only when its own
-file changes: touch that after editing what the kernel calls.
+file changes: touch that after editing what the kernel calls. The cache also names the classes of a
+kernel's arguments, so moving one of those needs a new name for the kernel.
 """
 
 from __future__ import annotations

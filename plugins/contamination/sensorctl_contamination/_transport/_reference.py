@@ -12,7 +12,7 @@ import numpy as np
 from scipy.special import ndtr
 
 from sensorctl.plugin import BoolArray, FloatArray, IntArray
-from sensorctl_contamination._transport._study import HAZARD, PROBIT_SLOPE, Arrays, Exposure, Rules
+from sensorctl_contamination._transport._engine import HAZARD, PROBIT_SLOPE, Arrays, Exposure, Rules
 from sensorctl_network import (
     MixingModel,
     NodeValue,

@@ -10,6 +10,7 @@ import numpy as np
 
 from sensorctl.plugin import FloatArray, IntArray
 from sensorctl_contamination._transport._compiling import inlined, kernel
+from sensorctl_contamination._transport._engine import HAZARD, PROBIT_SLOPE, Arrays, Exposure, Rules
 from sensorctl_contamination._transport._lanes import (
     LANES,
     at_least,
@@ -21,7 +22,6 @@ from sensorctl_contamination._transport._lanes import (
     where,
 )
 from sensorctl_contamination._transport._recording import WORD, Recurrence
-from sensorctl_contamination._transport._study import HAZARD, PROBIT_SLOPE, Arrays, Exposure, Rules
 
 # Below this share of the least concentration that matters, water counts as clean. That ends a
 # plume's tail, and keeps slow denormal numbers out.
