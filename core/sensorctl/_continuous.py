@@ -17,11 +17,16 @@ if TYPE_CHECKING:
 
 @attrs.frozen(eq=False)
 class Peaks:
-    """Good positions for one device, best first, what each gains, and a proved bound on any gain."""
+    """Good positions for one device, best first, their gains, and a proved bound on any gain.
+
+    A search above a floor may add a `discount` for each piece: with the prices multiplied by it,
+    no position gains more than the floor.
+    """
 
     positions: FloatArray
     gains: FloatArray
     bound: float
+    discount: FloatArray | None = None
 
 
 class Finder(Protocol):

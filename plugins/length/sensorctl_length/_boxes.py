@@ -86,7 +86,7 @@ def _examine(
     bound = 0.0
     for c in range(len(corners)):
         bound = max(bound, corners[c, 3])
-    return kept, certain, gain, min(bound, plain)
+    return int(kept), certain, gain, min(bound, plain)
 
 
 @compiled

@@ -14,7 +14,7 @@ import numpy as np
 from scipy import optimize, sparse
 
 from sensorctl.plugin import FloatArray, Outcome, Placement, Run, Task
-from sensorctl_length._intervals import measure
+from sensorctl_length._intervals import measured
 from sensorctl_length._objective import CoveredLength
 from sensorctl_length._pieces import Pieces
 from sensorctl_length._touching import compatible
@@ -110,7 +110,7 @@ def _common_point(
     rows, limits = np.empty((0, len(x))), np.empty(0)
     for _ in range(100):
         offsets = starts + x[4:, None] * steps - x[:3]
-        distances, normals = np.hsplit(np.array([measure(*each, norm) for each in offsets]), [1])
+        distances, normals = measured(offsets, norm)
         if distances.max() <= 1 + _TOLERANCE:
             break
         slopes = np.diag((normals * steps).sum(axis=1))

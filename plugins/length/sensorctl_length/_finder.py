@@ -92,10 +92,15 @@ class TileFinder:
             # A rough answer first spares the close search from creeping up every slope.
             gain, point, bounds[tile] = self._search(tiles, tile, reach, floor, 8 * tolerance)
             if bounds[tile] > (least := max(floor, gain)) * (1 + tolerance):
-                *closer, bounds[tile] = self._search(tiles, tile, reach, least, tolerance)
-                gain, point = max((gain, point), tuple(closer), key=lambda peak: peak[0])
+                more, there, proved = self._search(tiles, tile, reach, least, tolerance)
+                bounds[tile] = min(bounds[tile], proved)
+                if more > gain:
+                    gain, point = more, there
             found.append((gain, point))
-        return self._peaks(found, floor, bounds.max(initial=0))
+        shrinking = np.divide(floor, bounds, out=np.ones(len(tiles)), where=bounds > floor)
+        discount = np.ones(len(self._table))
+        np.minimum.at(discount, tiles.rows, np.repeat(shrinking, np.diff(tiles.starts)))
+        return attrs.evolve(self._peaks(found, floor, bounds.max(initial=0)), discount=discount)
 
     def _look_closer(
         self,

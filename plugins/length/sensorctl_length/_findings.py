@@ -90,7 +90,7 @@ def _pipe_shares(
     heard = np.zeros(len(table))
     heard[touched] = table[touched, WORTH]
     heard -= np.bincount(left[:, SOURCE].astype(np.int64), left[:, WORTH], len(table))
-    drawn = np.bincount(pipes, table[:, WORTH], count)
+    drawn = np.bincount(pipes, table[:, WORTH], count).astype(float)
     return np.bincount(pipes, heard, count) / np.where(drawn, drawn, 1), drawn
 
 

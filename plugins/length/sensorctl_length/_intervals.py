@@ -48,6 +48,12 @@ def measure(x: float, y: float, z: float, norm: float) -> tuple[float, float, fl
     return size, math.copysign(u, x), math.copysign(v, y), math.copysign(w, z)
 
 
+def measured(vectors: FloatArray, norm: float) -> tuple[FloatArray, FloatArray]:
+    """The size and the normal of each row."""
+    both = np.array([measure(x, y, z, norm) for x, y, z in vectors]).reshape(-1, 4)
+    return both[:, 0], both[:, 1:]
+
+
 @compiled
 def _entry(start: Vector, step: Vector, radius: float, norm: float) -> float:
     """Where a segment enters a ball at the origin; above 1 if it does not.

@@ -16,7 +16,7 @@ from scipy import sparse
 
 from sensorctl.linear import Program, Rows
 from sensorctl.plugin import FloatArray, IntArray, Limit, Placement, Task, counted
-from sensorctl_length._intervals import chords, measure
+from sensorctl_length._intervals import chords, measured
 from sensorctl_length._slots import slots
 from sensorctl_length._touching import compatible, far_apart, most_gain, touch_sets
 
@@ -143,7 +143,7 @@ class _Model:
         site, used = int(self.slots[device]), self.used[[device]]
         touches, low, high = self.touches[device], self.low[device], self.high[device]
         radius, norm = self.space.reach(site)
-        widest = np.minimum(1, 2 * radius / self.unit / _norms(self.steps, norm))
+        widest = np.minimum(1, 2 * radius / self.unit / measured(self.steps, norm)[0])
         rows = [
             self._rows((low, 1), (high, -1)),
             self._rows((high, 1), (touches, -1)),
@@ -190,7 +190,7 @@ class _Model:
         ]
 
     def _first_tangents(self, device: int, norm: float) -> list[Rows]:
-        """Every face of a polyhedral reach; of a curved one, a few, and those square to the pipe."""
+        """Every face of a polyhedral reach; of a curved one, a few, and those along the pipe."""
         grid = np.array(list(product((-1.0, 0.0, 1.0), repeat=self.space.dimensions)))
         directions = np.pad(grid, ((0, 0), (0, 3 - self.space.dimensions)))
         axes = np.count_nonzero(directions, axis=1)
@@ -209,7 +209,7 @@ class _Model:
     ) -> Rows:
         """If the device touches a segment, this end of its span is behind these tangents."""
         radius, norm = self.space.reach(int(self.slots[device]))
-        normals = np.array([measure(x, y, z, norm)[1:] for x, y, z in towards]).reshape(-1, 3)
+        _, normals = measured(towards, norm)
         point = self.point[device]
         rearmost = np.minimum(normals * self.lower[point], normals * self.upper[point]).sum(axis=1)
         room = radius / self.unit - (normals * self.starts[segments]).sum(axis=1)
@@ -235,7 +235,7 @@ class _Model:
             if outside.any():
                 fan = _fan(towards[outside], self.space.dimensions)
                 segments = np.tile(segments[outside], len(fan) // outside.sum())
-                alike = np.flatnonzero(self.slots == self.slots[device])
+                alike = np.flatnonzero(self.slots == self.slots[device]).tolist()
                 cuts += [self._tangents(other, end, segments, fan) for other in alike]
         return Rows.stack(cuts) if cuts else None
 
@@ -287,10 +287,6 @@ class _Model:
             x[self.on[device, rail]], x[self.along[device, rail]] = 1, along
             x[self.point[device]] = self.rails[rail, :3] + along * self.rails[rail, 3:]
         return x
-
-
-def _norms(vectors: FloatArray, norm: float) -> FloatArray:
-    return np.array([measure(x, y, z, norm)[0] for x, y, z in vectors])
 
 
 def _fan(towards: FloatArray, dimensions: int) -> FloatArray:

@@ -42,7 +42,7 @@ def segment_table(question: Question, space: Space) -> FloatArray:
     if not worth.any():
         raise InputError("there is nothing to cover: no pipe has both a drawn length and a weight")
     table[:, WORTH] = worth / worth.sum()
-    alone = np.isfinite(pipework.node_points).all(axis=1)
+    alone = np.isfinite(pipework.node_points[:, 0])
     alone[pipework.pipe_nodes[pipe]] = False
     dots = np.zeros((alone.sum(), 8))
     dots[:, :3] = space.inward(pipework.node_points[alone])

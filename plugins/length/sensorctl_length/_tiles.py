@@ -44,7 +44,7 @@ class Tiles:
     def reachable(self, worth: FloatArray) -> FloatArray:
         """A first bound for each tile: the worth of all its pieces."""
         tiles = np.repeat(np.arange(len(self)), np.diff(self.starts))
-        return np.bincount(tiles, worth[self.rows], len(self))
+        return np.bincount(tiles, worth[self.rows], len(self)).astype(float)
 
     def cells(self, tile: int, table: FloatArray) -> FloatArray:
         """Where a device may stand in the tile, to reach this table of pieces."""

@@ -77,6 +77,8 @@ class CostSearch:
         run, rules = self.run, self.rules
         cheaper = self._cheaper = self._cheaper or self._start_cheaper()
         cheaper.step(pool, usage)
+        if cheaper.late():
+            return
         before = rules.task.cost(self.current)
         completed = [
             extended(run, rules, new, _ROUGH, cheaper.late)
@@ -85,7 +87,7 @@ class CostSearch:
         for new in (*completed, crossed(run, rules, self.current, *completed)):
             if new is not None:
                 self._keep(new)
-        if rules.task.cost(self.current) <= cheaper.rules.task.budget - self._standing_cost:
+        if cheaper.rules.task.affords(rules.task.cost(rules.whole(self.current))):
             self._cheaper = None
         elif rules.task.cost(self.current) == before and self._saving * len(self.current) > 1:
             self._cheaper, self._saving = None, self._saving / 2
@@ -95,15 +97,13 @@ class CostSearch:
             self._cheaper.polish()
             self._keep(self._cheaper.current)
 
-    @property
-    def _standing_cost(self) -> float:
-        return self.rules.task.cost(self.rules.standing)
-
     def _start_cheaper(self) -> ValueSearch:
         task, current = self.rules.task, self.current
         cost = task.cost(current)
-        saving = cost * (self._saving if self._saving * len(current) > 1 else 1e-3 / len(current))
-        rules = Rules(attrs.evolve(task, target=None, budget=self._standing_cost + cost - saving))
+        count = max(len(current), 1)
+        saving = cost * (self._saving if self._saving * count > 1 else 1e-3 / count)
+        budget = task.cost(self.rules.whole(current)) - saving
+        rules = Rules(attrs.evolve(task, target=None, budget=budget))
         return ValueSearch(self.run, rules, thinned(rules, current, np.inf, saving), self.random)
 
     def _keep(self, new: Placement) -> None:

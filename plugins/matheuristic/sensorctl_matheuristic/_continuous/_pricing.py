@@ -9,7 +9,7 @@ from __future__ import annotations
 import numpy as np
 from scipy import sparse
 
-from sensorctl.plugin import FloatArray, Placement, Run
+from sensorctl.plugin import BoolArray, FloatArray, Peaks, Placement, Run
 from sensorctl_matheuristic._continuous._relaxation import approach
 from sensorctl_matheuristic._continuous._rules import Rules, joined
 
@@ -33,7 +33,7 @@ class Pricing:
         self.shares = self.pieces.shares(self.pool)
         self._met = np.minimum(self.shares @ self.usage, 1)
         self._duals = 1 - self._met / 2
-        self._rule_duals = np.zeros(len(rules.room) + (rules.task.target is not None))
+        self._rule_duals: FloatArray = np.zeros(len(rules.room) + (run.task.target is not None))
         self._unit = self.pieces.worth @ self._met / max(len(start), 1) or 1.0
         self._bounds: list[float] = []
         self._excess = 0.1
@@ -47,47 +47,62 @@ class Pricing:
 
     def tighten(self, best: Placement) -> float:
         """One round. Returns the bound that it proved."""
-        rounds = len(self._bounds)
-        if rounds and rounds % _REFINE_EVERY == 0:
+        if not (rounds := len(self._bounds)):
+            # With the start alone in the pool, nothing would hold the first prices in place.
+            floors = self._unit * self.rules.appetite
+            self._add_peaks(self._search(np.ones(len(self._met)), floors, 0.02))
+        elif rounds % _REFINE_EVERY == 0:
             self._refine(best, cut=rounds <= _REFINE_EVERY * _MOST_REFINEMENTS)
         prices, charges = self._prices(2 if self._excess > 0.03 else 4)
-        priced = self.pieces.worth * prices
-        in_pool = priced @ self.shares
-        gains = np.zeros(len(self._free))
-        gains[self._fixed.sites] = in_pool[: len(self._fixed)]
-        finder, found, excess = self.pieces.finder(prices), [], 0.0
         tolerance = max(_FINEST_TOLERANCE, min(self._excess / 8, 0.01))
-        for site in self.rules.open[self._free[self.rules.open]].tolist():
-            peaks = finder.peaks(site, charges[site], tolerance, self._late)
-            gains[site] = peaks.bound
-            excess = max(excess, 1 - charges[site] / (peaks.bound or 1))
-            best_few = peaks.positions[: 100 + int(4 * self.usage.sum())]
-            found.append(Placement(np.full(len(best_few), site), best_few))
-        self._excess = excess
+        peaks = self._search(prices, charges, tolerance)
+        self._excess = max(0, *(1 - charges[site] / (peaks[site].bound or 1) for site in peaks))
+        proofs = [self._proof(prices, {site: peaks[site].bound for site in peaks})]
+        discounts = [found.discount for found in peaks.values() if found.discount is not None]
+        if len(discounts) == len(peaks):
+            # Lowering prices around each peak costs less than crediting every device with the top.
+            lowered = prices * np.min(discounts, axis=0)
+            proofs.append(self._proof(lowered, {site: charges[site] for site in peaks}))
+        in_pool = (self.pieces.worth * prices) @ self.shares
         self._drop_idle(in_pool < 0.9 * charges[self.pool.sites])
-        self._add(joined(*found))
+        self._add_peaks(peaks)
+        self._bounds.append(min(progress for progress, _ in proofs))
+        return max((bound for _, bound in proofs), key=lambda bound: self.rules.task.sign * bound)
+
+    def _search(self, prices: FloatArray, floors: FloatArray, tolerance: float) -> dict[int, Peaks]:
+        finder, free = self.pieces.finder(prices), self.rules.open[self._free[self.rules.open]]
+        return {
+            site: finder.peaks(site, floors[site], tolerance, self._late) for site in free.tolist()
+        }
+
+    def _proof(self, prices: FloatArray, free_gains: dict[int, float]) -> tuple[float, float]:
+        """A measure of the bound, in which less is better, and the bound."""
+        rules, priced = self.rules, self.pieces.worth * prices
+        gains = np.zeros(len(self._free))
+        gains[self._fixed.sites] = priced @ self.shares[:, : len(self._fixed)]
+        gains[list(free_gains)] = list(free_gains.values())
         unpriced = float((self.pieces.worth - priced).sum())
-        bound = self.rules.bound(gains[self.rules.open], unpriced)
-        self._bounds.append(self._progress(bound, gains, unpriced))
-        return bound
+        bound = rules.bound(gains[rules.open], unpriced)
+        if rules.task.target is None:
+            return bound, bound
+        # A bound on cost moves in whole devices, which would hide progress.
+        rate = (gains / rules.appetite).max() or 1
+        return (rules.base + unpriced - rules.task.target) / rate, bound
+
+    def _add_peaks(self, peaks: dict[int, Peaks]) -> None:
+        most = 100 + int(4 * self.usage.sum())
+        for site, found in peaks.items():
+            self._add(Placement(np.full(len(found.gains), site), found.positions)[:most])
 
     def _late(self) -> bool:
         return self.run.seconds_left == 0
-
-    def _progress(self, bound: float, gains: FloatArray, unpriced: float) -> float:
-        """Less is better. A bound on cost moves in whole devices, which would hide progress."""
-        rules = self.rules
-        if rules.task.target is None:
-            return bound
-        rate = (gains / rules.appetite).max() or 1
-        return -(rules.task.target - rules.base - unpriced) / rate
 
     def _add(self, devices: Placement) -> None:
         self.pool = joined(self.pool, devices)
         self.usage = np.pad(self.usage, (0, len(devices)))
         self.shares = sparse.hstack([self.shares, self.pieces.shares(devices)], format="csr")
 
-    def _drop_idle(self, unprofitable: np.ndarray) -> None:
+    def _drop_idle(self, unprofitable: BoolArray) -> None:
         keep = ~unprofitable | (self.usage > 0) | ~self._free[self.pool.sites]
         self.pool, self.usage, self.shares = self.pool[keep], self.usage[keep], self.shares[:, keep]
 

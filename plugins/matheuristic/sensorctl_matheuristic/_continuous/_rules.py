@@ -68,7 +68,7 @@ class Rules:
     def admits(self, left: FloatArray, sites: IntArray) -> BoolArray:
         """Whether one more device fits at each of these sites."""
         needs = self.matrix[:, sites]
-        return ((needs <= 0) | (needs <= left[:, None])).all(axis=0)
+        return np.asarray(((needs <= 0) | (needs <= left[:, None])).all(axis=0))
 
     def most_devices(self) -> float:
         needs = self.matrix[:, self.open].min(axis=1, initial=np.inf)

@@ -7,48 +7,51 @@ from concurrent.futures import ThreadPoolExecutor
 import attrs
 import numpy as np
 
-from sensorctl.plugin import Outcome, Placement, Run
+from sensorctl.plugin import Limit, Outcome, Run
 from sensorctl_matheuristic._continuous._improvement import CostSearch, ValueSearch
 from sensorctl_matheuristic._continuous._pricing import Pricing
 from sensorctl_matheuristic._continuous._rules import Rules
 from sensorctl_matheuristic._continuous._sequential import solve_sequentially
 
 _CLOSE_ENOUGH = 1e-3
-_START_TOLERANCE = 1e-3
 _PROGRESS = 1e-4
 _PATIENCE = 30
 
 
 def solve_continuous(run: Run) -> Outcome:
-    if (first := solve_sequentially(run, _START_TOLERANCE)).infeasible:
+    return _solve(run, None)
+
+
+def _solve(run: Run, goal: Limit | None) -> Outcome:
+    """With a `goal`, stop as soon as the value is known to reach it or to fall short."""
+    task = run.task
+    if (first := solve_sequentially(run)).infeasible:
         return first
-    if run.task.start is not None:
-        run.offer(run.task.start)
-    if run.best is None and not run.finished:
-        _find_any(run)
-    if run.best is None or run.finished:
-        return run.outcome()
-    rules = Rules(run.task)
-    if len(start := rules.new_in(run.best)):
-        _improve(run, rules, start)
+    if task.start is not None:
+        run.offer(task.start)
+    if run.best is None and task.target is not None and not run.finished:
+        # Caps kept the sequential start from the target: seek the most value within them.
+        target = Limit(task.objective, task.target)
+        most = _solve(run.branch(attrs.evolve(task, target=None, open_ended=False)), target)
+        if most.placement is not None:
+            run.offer(most.placement)
+        if run.best is None and _falls_short(most.bound, target):
+            return Outcome(None, infeasible=True)
+    if run.best is not None and not _is_done(run, goal):
+        _improve(run, goal)
     return run.outcome()
 
 
-def _find_any(run: Run) -> None:
-    """Caps kept the sequential start from the target: seek the most value within them."""
-    inner = run.branch(attrs.evolve(run.task, target=None, open_ended=False))
-    inner.gap = run.gap
-    if (best := solve_continuous(inner).placement) is not None:
-        run.offer(best)
-
-
-def _improve(run: Run, rules: Rules, start: Placement) -> None:
+def _improve(run: Run, goal: Limit | None) -> None:
     """The two halves of a round share only what the last round left, so threads change nothing."""
+    assert run.best is not None
+    rules = Rules(run.task)
+    start = rules.new_in(run.best)
     kind = ValueSearch if run.task.target is None else CostSearch
     search = kind(run, rules, start, np.random.default_rng(run.seed))
     pricing, idle = Pricing(run, rules, start), 0
     with ThreadPoolExecutor(1) as beside:
-        while not (run.finished or _close_enough(run) or (idle > _PATIENCE and pricing.stalled)):
+        while not (_is_done(run, goal) or (idle > _PATIENCE and pricing.stalled)):
             pool, usage, before = pricing.pool, pricing.usage, run.score or 0.0
             bound = None if pricing.stalled else beside.submit(pricing.tighten, search.current)
             if bound is not None and run.workers == 1:
@@ -65,7 +68,13 @@ def _improve(run: Run, rules: Rules, start: Placement) -> None:
         run.offer(rules.whole(search.current))
 
 
-def _close_enough(run: Run) -> bool:
-    if run.score is None or run.bound is None or run.task.target is not None:
-        return False
+def _falls_short(bound: float | None, goal: Limit) -> bool:
+    return bound is not None and not goal.met_by(bound * (1 + 1e-8))
+
+
+def _is_done(run: Run, goal: Limit | None) -> bool:
+    if run.finished or run.score is None or run.bound is None or run.task.target is not None:
+        return run.finished
+    if goal is not None:
+        return goal.met_by(run.score) or _falls_short(run.bound, goal)
     return run.bound - run.score <= _CLOSE_ENOUGH * run.bound

@@ -17,7 +17,8 @@ def _heard(rules: Rules, devices: Placement) -> tuple[sparse.csr_array, FloatArr
     heard = sparse.csr_array(pieces.shares(devices) > 0.5, dtype=float)
     signatures = heard @ np.random.default_rng(0).integers(1, 2**40, len(devices))
     distinct, first, group = np.unique(signatures, return_index=True, return_inverse=True)
-    return heard[first[distinct > 0]], np.bincount(group, pieces.worth)[distinct > 0]
+    worth = np.bincount(group, pieces.worth).astype(float)
+    return heard[first[distinct > 0]], worth[distinct > 0]
 
 
 def recombined(rules: Rules, candidates: Placement, seconds: float) -> Placement | None:

@@ -16,7 +16,7 @@ _FEW, _PROOF_TOLERANCE = 3, 2e-10
 _WIND_UP = 0.5  # seconds
 
 
-def solve_sequentially(run: Run, tolerance: float = _TOLERANCE) -> Outcome:
+def solve_sequentially(run: Run) -> Outcome:
     """Past half its time, it takes good positions instead of proving the best."""
     rules, half = Rules(run.task), run.seconds_left / 2
     run.offer(rules.standing)
@@ -24,8 +24,7 @@ def solve_sequentially(run: Run, tolerance: float = _TOLERANCE) -> Outcome:
     def hurry() -> bool:
         return run.seconds_left <= half
 
-    if rules.most_devices() <= _FEW:
-        tolerance = _PROOF_TOLERANCE
+    tolerance = _PROOF_TOLERANCE if rules.most_devices() <= _FEW else _TOLERANCE
     finder = rules.demand.finder()
     gains = np.array([finder.best(site, tolerance, hurry).bound for site in rules.open.tolist()])
     if (owed := rules.minimum(gains)) is None or (bound := rules.bound(gains, 0.0)) == np.inf:
@@ -50,14 +49,17 @@ def extended(
     hurry: Callable[[], bool],
     finder: Finder | None = None,
 ) -> Placement:
-    """With more devices, until the target is reached or no more fit. A `finder` must know `new`."""
+    """With more devices, until the target is reached or no more fit.
+
+    A `finder` that knows `new` is too dear to waste, so it gets a moment even past the limit.
+    """
     task, left, value = rules.task, rules.left(new), rules.value(new)
     unused = task.sites.free[rules.open] | ~np.isin(rules.open, new.sites)
     queue = [
         (-np.inf, site) for site in rules.open[unused & rules.admits(left, rules.open)].tolist()
     ]
-    added = [new]
-    while queue and run.overtime < _WIND_UP:
+    added, latest = [new], run.overtime + _WIND_UP if finder else 0
+    while queue and run.overtime <= latest:
         if rules.reached(value + 1e-9) and rules.reached(value := rules.value(joined(*added))):
             break
         _, site = heapq.heappop(queue)

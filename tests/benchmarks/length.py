@@ -1,0 +1,138 @@
+"""Length coverage. Name parts to run only those: table, fewest, exact, city, scale."""
+
+import sys
+import tempfile
+from pathlib import Path
+from statistics import mean
+
+from sensorctl import solve
+from tests.benchmarks.harness import sensorctl, table
+from tests.data import network
+from tests.generated import generated_network
+
+DEVICES = (2, 5, 8)
+# The best fractions that long runs of simulated annealing found, by radius in map units.
+BEST_KNOWN = {
+    "gessler1985": {
+        75.43: (0.03481, 0.07393, 0.11226),
+        188.6: (0.08703, 0.18486, 0.27792),
+        377.1: (0.17401, 0.36961, 0.51909),
+    },
+    "Jilin including water quality": {
+        3.393: (0.02836, 0.06394, 0.09952),
+        8.481: (0.07090, 0.15983, 0.24491),
+        16.96: (0.14460, 0.31506, 0.45927),
+    },
+    "foss_poly_1": {
+        68.18: (0.03005, 0.06937, 0.10553),
+        170.4: (0.07511, 0.16920, 0.24792),
+        340.9: (0.15136, 0.32545, 0.41343),
+    },
+}
+
+
+def length(name, **options):
+    return solve("length", network(name), **{"time_limit": 10} | options)
+
+
+def seconds(result):
+    return f"{result.seconds['solve']:.1f}"
+
+
+def best_known_table():
+    rivals = {
+        "sequential": {"solver": "sequential"},
+        "compatible-edges": {"solver": "compatible-edges"},
+        "pipes": {"place": "pipes"},
+        "nodes": {"place": "nodes"},
+    }
+    rows, ratios, gaps, gains = [], [], [], []
+    for name, radii in BEST_KNOWN.items():
+        for radius, values in radii.items():
+            for count, known in zip(DEVICES, values, strict=True):
+                case = {"radius": radius, "sensors": count}
+                found = length(name, **case)
+                others = [length(name, **case, **options) for options in rivals.values()]
+                ratios.append(found.value / known)
+                gaps.append(found.gap)
+                gains.append([found.value / other.value - 1 for other in others])
+                figures = [f"{found.value:.5f}", f"{ratios[-1]:.2%}", f"{found.gap:.3%}"]
+                over = [f"{gain:+.1%}" for gain in gains[-1]]
+                rows.append([name.split()[0], radius, count, *figures, seconds(found), *over])
+    means = [f"{mean(column):+.1%}" for column in zip(*gains, strict=True)]
+    extremes = [f"least {min(ratios):.2%}", f"most {max(gaps):.3%}"]
+    rows.append(["all", "", "", "", *extremes, "", *(f"mean {each}" for each in means)])
+    header = ["network", "radius", "devices", "covered", "of best known", "gap", "seconds"]
+    table("Most length, within 10 s", header + [f"over {rival}" for rival in rivals], rows)
+
+
+def fewest():
+    rows = []
+    for name, radii in BEST_KNOWN.items():
+        for target in ("50%", "75%", "100%"):
+            case = {"radius": max(radii), "target": target}
+            found, plain = length(name, **case), length(name, solver="sequential", **case)
+            figures = [found.cost, found.bound, seconds(found), plain.cost]
+            rows.append(
+                [name.split()[0], *case.values(), *figures, f"{found.cost / plain.cost:.2f}"]
+            )
+    header = ["network", "radius", "target", "devices", "bound", "seconds", "sequential", "ratio"]
+    table("Fewest devices, within 10 s", header, rows)
+
+
+def exact():
+    rows = []
+    for radius in BEST_KNOWN["gessler1985"]:
+        case = {"radius": radius, "sensors": 2, "time_limit": 60}
+        proved, found = length("gessler1985", solver="cbc", **case), length("gessler1985", **case)
+        ratio = f"{found.value / proved.value:.6f}"
+        rows.append([radius, proved.status, f"{proved.value:.6f}", seconds(proved), ratio])
+    header = ["radius", "status", "covered", "seconds", "math-heuristic / exact"]
+    table("The exact model with CBC: two devices on gessler1985", header, rows)
+
+
+def city():
+    command = ["solve", "length", "example:ky4", "--radius", "150m", "--sensors", 200, "--json"]
+    runs = {name: sensorctl(*command, "--solver", name) for name in ("sequential", "matheuristic")}
+    plain = runs["sequential"].result["value"]
+    rows = [
+        [
+            name,
+            f"{run.result['value']:.4f}",
+            f"{run.result['value'] / plain - 1:+.1%}",
+            f"{run.result['gap']:.2%}",
+            f"{run.result['seconds']['solve']:.1f}",
+            f"{run.gigabytes:.2f}",
+        ]
+        for name, run in runs.items()
+    ]
+    header = ["solver", "covered", "over sequential", "gap", "seconds", "GB"]
+    table("200 devices of radius 150 m on ky4", header, rows)
+
+
+def scale():
+    with tempfile.TemporaryDirectory() as folder:
+        large = Path(folder, "generated-125000.inp")
+        large.write_text(generated_network(125_000))
+        rows, first = [], None
+        for path in (network("BWSN_Network_2"), large):
+            options = ["length", path, "--radius", "150m", "--json"]
+            built = sensorctl("build", *options, "--out", Path(folder, "built.npz"))
+            solved = sensorctl("solve", *options, "--sensors", 200, "--time-limit", 20)
+            figures = (built.result["seconds"]["build"], built.gigabytes, solved.gigabytes)
+            first = first or figures
+            ratios = [f"{a:.2f} ({a / b:.1f}x)" for a, b in zip(figures, first, strict=True)]
+            found = solved.result
+            rows.append([path.stem, *ratios, f"{found['value']:.4f}", f"{found['gap']:.1%}"])
+    header = ["network", "build seconds", "build GB", "solve GB", "covered", "gap"]
+    table("Ten times the size: 200 devices of radius 150 m, within 20 s", header, rows)
+
+
+PARTS = {"table": best_known_table, "fewest": fewest, "exact": exact, "city": city, "scale": scale}
+
+if __name__ == "__main__":
+    if unknown := set(sys.argv[1:]) - PARTS.keys():
+        sys.exit(f"No such part: {', '.join(sorted(unknown))}. There are {', '.join(PARTS)}.")
+    length("gessler1985", radius=100, sensors=1)  # compiles the kernels on a cold cache
+    for part in sys.argv[1:] or PARTS:
+        PARTS[part]()
