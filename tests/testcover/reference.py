@@ -45,7 +45,7 @@ def differing_sites(rows, states, tolerance=0):
 
 
 def pairwise_reduction(sets):
-    """The paper's Figure 1: keep each set that contains no kept one, and drop those that contain it."""
+    """The paper's Figure 1: keep a set that contains no kept one; drop those that contain it."""
     kept = []
     for sites in sets:
         if not any(map(sites.issuperset, kept)):

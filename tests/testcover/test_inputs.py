@@ -47,6 +47,7 @@ def table_of(source, at="1,2,3,4", **options):
         (FRAME.to_csv(sep=";", index=False, float_format="%.1f"), {}),
         ("Readings of the plant\n\n" + EXAMPLE.replace("state", "STATE"), {}),
         (EXAMPLE.replace("1,1,Red", "1.0,1,RED").replace("0,Negative", "0,Negative "), {}),
+        (EXAMPLE.replace("0,Negative", "0,\uff2eegative."), {}),
         (EXAMPLE.replace("\n0,", "\n,"), {}),
         (EXAMPLE.replace("\n", ",\n"), {}),
     ],

@@ -42,7 +42,7 @@ def test_the_papers_counterexample_confuses_two_pairs():
 
 @pytest.mark.parametrize(("name", "readings", "rows", "sensors"), [row[:4] for row in PUBLISHED])
 def test_published_networks(name, readings, rows, sensors):
-    result = sensorctl.solve("testcover", network(name), solver="cbc")
+    result = sensorctl.solve("testcover", network(name), solver="cbc", time_limit=300)
     assert (result.metrics["readings"], result.metrics["rows"]) == (readings, rows)
     assert (result.status, len(result.sensors), result.bound) == ("optimal", sensors, sensors)
     assert result.value == readings * (readings - 1) // 2

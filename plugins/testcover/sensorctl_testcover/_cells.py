@@ -135,6 +135,7 @@ class Signatures:
 
     cells: Cells
     members: sparse.csr_array
+    of_reading: IntArray
 
     @classmethod
     def of(cls, cells: Cells, usable: BoolArray) -> Signatures:
@@ -144,7 +145,9 @@ class Signatures:
         first = first[order]
         pure = np.diff(members.indptr) == 1
         states = np.where(pure, cells.states[first], -1 - np.arange(len(first)))
-        return cls(excerpt(cells, first, usable)._replace(states=states), members)
+        return cls(
+            excerpt(cells, first, usable)._replace(states=states), members, np.argsort(order)[group]
+        )
 
     def __len__(self) -> int:
         return len(self.cells.states)

@@ -44,7 +44,7 @@ class ListedPairs:
             if 4 * np.count_nonzero(short) < 3 * len(short):
                 pairs, distance = np.compress(short, pairs, axis=1), distance[short]
         lacking = earnings[-1] - earnings.take(distance, mode="clip")
-        return np.bincount(pairs.ravel(), np.tile(lacking, 2), self.outputs.shape[1])
+        return np.bincount(pairs.ravel(), np.tile(lacking, 2), self.outputs.shape[1]).astype(float)
 
 
 class ListedState:

@@ -101,7 +101,7 @@ class Identified:
         return DistanceState(self.cells, earnings)
 
     def cover(self, target: float, allowed: BoolArray) -> Cover | None:
-        if not self._takes_all(target, self.reachable(allowed)):
+        if not self._takes_all(target, allowed):
             return None
         if (key := allowed.tobytes()) in self._covers:
             return self._covers[key]
@@ -112,16 +112,15 @@ class Identified:
         return cover
 
     def program(self, task: Task) -> Program:
-        reachable = self.reachable(task.allowed)
-        all_pairs = task.target is not None and self._takes_all(task.target, reachable)
+        all_pairs = task.target is not None and self._takes_all(task.target, task.allowed)
         signatures = Signatures.of(self.cells, task.allowed)
-        return pair_program(signatures, self.redundancy, task, reachable, all_pairs=all_pairs)
+        return pair_program(signatures, self.redundancy, task, self.confusions, all_pairs=all_pairs)
 
     def reachable(self, allowed: BoolArray) -> float:
         return self._everywhere if allowed.all() else self.value(Placement(np.flatnonzero(allowed)))
 
-    def _takes_all(self, target: float, reachable: float) -> bool:
-        goal = Limit(self, target)
+    def _takes_all(self, target: float, allowed: BoolArray) -> bool:
+        goal, reachable = Limit(self, target), self.reachable(allowed)
         return goal.met_by(reachable) and not (reachable and goal.met_by(reachable - 1))
 
     @cached_property

@@ -15,20 +15,26 @@ _CELLS_AT_ONCE = 2_000_000
 _STEPS_AT_ONCE = 100_000_000
 
 
-def close_pairs(cells: Cells, amounts: FloatArray, within: float) -> Iterator[IntArray]:
+def close_pairs(
+    cells: Cells, amounts: FloatArray, within: float, leaders: IntArray | None = None
+) -> Iterator[IntArray]:
     """The rivals for which `amounts`, summed over the sites where they differ, is under `within`.
 
-    Each pair is (reading, later reading), and one batch holds all the pairs that a reading leads.
+    Each pair comes once, the earlier reading first. With `leaders`, each of those in turn is
+    paired with all its close rivals, in one batch.
     """
     strength, count = strengths(cells, amounts), len(cells.states)
     weakest_first = np.argsort(strength, kind="stable")
     room = count + int(_CELLS_AT_ONCE / (1 + 2 * len(cells.sites) / count))
-    reading = 0
-    while reading < count:
+    waiting = np.arange(count) if leaders is None else leaders
+    while len(waiting):
         pairs = np.empty((room, 2), dtype=np.int64)
-        found, reading = _close(cells, amounts, strength, weakest_first, within, reading, pairs)
-        if found:
-            yield pairs[:found]
+        found, done = _close(cells, amounts, strength, weakest_first, within, waiting, pairs)
+        pairs, waiting = pairs[:found], waiting[done:]
+        if leaders is None:
+            pairs = pairs[pairs[:, 0] < pairs[:, 1]]
+        if len(pairs):
+            yield pairs
 
 
 def differences(cells: Cells, pairs: IntArray) -> sparse.csr_array:
@@ -58,15 +64,15 @@ def _close(
     strength: FloatArray,
     weakest_first: IntArray,
     within: float,
-    first: int,
+    leaders: IntArray,
     pairs: IntArray,
 ) -> tuple[int, int]:
-    """Returns how many pairs were written, and the reading to go on from."""
+    """Returns how many pairs were written, and how many of the leaders were done."""
     count, found, steps = len(strength), 0, 0
     apart, met_by, visited = np.zeros(count), np.full(count, -1), np.full(count, -1)
-    for reading in range(first, count):
+    for done, reading in enumerate(leaders):
         if found + count > len(pairs) or steps > _STEPS_AT_ONCE:
-            return found, reading
+            return found, done
         met = 0
         for other in weakest_first:
             if strength[reading] + strength[other] >= within:
@@ -89,7 +95,7 @@ def _close(
                 )
         steps += met
         for other in visited[:met]:
-            if other > reading and cells.states[other] != cells.states[reading]:
+            if cells.states[other] != cells.states[reading]:
                 pairs[found, 0], pairs[found, 1] = reading, other
                 found += strength[reading] + apart[other] < within
-    return found, count
+    return found, len(leaders)

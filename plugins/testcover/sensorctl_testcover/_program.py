@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+from itertools import islice
+
 import attrs
 import numpy as np
 from scipy import sparse
@@ -14,21 +17,30 @@ from sensorctl_testcover._pairs import close_pairs, differences
 
 _MOST_STATED_PAIRS = 20_000
 _MOST_STATED_ENTRIES = 1_000_000
-_BATCHES_PER_ROUND = 4
+_BATCHES_PER_ROUND = 2
 _SLACK = 1e-6
+_VIOLATION = 1e-4
 
 
 def pair_program(
-    signatures: Signatures, redundancy: int, task: Task, reachable: float, *, all_pairs: bool
+    signatures: Signatures,
+    redundancy: int,
+    task: Task,
+    confusions: Callable[[Placement], FloatArray],
+    *,
+    all_pairs: bool,
 ) -> Program:
-    """`signatures` are those of the allowed sites, which together reach `reachable`.
+    """`signatures` are those of the allowed sites, and `confusions` is the objective's.
 
     `all_pairs` says that the task lets no separable pair stay confused.
     """
+    fullest = Placement(np.flatnonzero(task.allowed))
+    reachable = task.objective.value(fullest)
     required = np.isin(np.arange(len(task.sites)), task.required).astype(float)
     stated = _open_pairs(signatures, redundancy, required)
     if stated is None:
-        program = _Confusion(signatures, redundancy, all_pairs).program(reachable)
+        cutting = _Confusion(signatures, redundancy, all_pairs, confusions, confusions(fullest))
+        program = cutting.program(reachable)
     else:
         program = attrs.evolve(stated.program(task), offset=reachable - stated.perfect)
     return attrs.evolve(program, lower=np.append(required, program.lower[len(required) :]))
@@ -60,7 +72,7 @@ def _separable(
 
 @attrs.frozen(eq=False)
 class _Confusion:
-    """A column per signature counts the pairs that it leads and that stay confused.
+    """A column per signature counts its separable pairs that stay confused, each as a half.
 
     Cuts hold it up. If a set of sites leaves a pair `short` of the redundancy, the pair stays
     confused unless that many of its other sites are chosen: confused >= 1 - chosen others / short.
@@ -69,6 +81,8 @@ class _Confusion:
     signatures: Signatures
     redundancy: int
     all_pairs: bool
+    confusions: Callable[[Placement], FloatArray]
+    inseparable: FloatArray
 
     def program(self, reachable: float) -> Program:
         sites, count = len(self.signatures.cells.tolerance), len(self.signatures)
@@ -84,36 +98,33 @@ class _Confusion:
         )
 
     def encode(self, placement: Placement) -> FloatArray:
-        cells = self.signatures.cells
-        chosen = placement.counts(len(cells.tolerance)).astype(float)
-        confused = np.zeros(len(self.signatures))
-        for pairs in close_pairs(cells, chosen, self.redundancy):
-            if self.redundancy > 1 or cells.tolerance.any():
-                pairs, _ = _separable(self.signatures, pairs, self.redundancy)
-            np.add.at(confused, pairs[:, 0], self.signatures.rival_pairs(pairs))
-        return np.append(chosen, confused)
+        halves = (self.confusions(placement) - self.inseparable) / 2
+        confused = np.bincount(self.signatures.of_reading, halves)
+        return np.append(placement.counts(len(self.signatures.cells.tolerance)), confused)
 
     def separate(self, x: FloatArray) -> Rows | None:
-        cells = self.signatures.cells
-        amounts = np.clip(x[: len(cells.tolerance)], 0, 1)
+        """A bounded search, which misses nothing at a whole `x`."""
+        cells, width = self.signatures.cells, len(self.signatures.cells.tolerance)
+        amounts = np.clip(x[:width], 0, 1)
         amounts = np.where(np.abs(amounts - 0.5) > 0.5 - _SLACK, np.rint(amounts), amounts)
-        found = []
-        for pairs in close_pairs(cells, amounts, self.redundancy - _SLACK):
-            cuts = self._cuts(pairs, amounts)
-            violated = cuts.matrix @ x < cuts.lower - 100 * _SLACK
-            if violated.any():
-                found.append(Rows(cuts.matrix[violated], cuts.lower[violated]))
-            if len(found) == _BATCHES_PER_ROUND:
-                break
-        return Rows.stack(found) if found else None
+        # No cut asks for more than the wholly chosen sites leave confused.
+        room = (self.encode(Placement(np.flatnonzero(amounts == 1))) - x)[width:]
+        leaders = np.argsort(-room, kind="stable")[: np.count_nonzero(room > _VIOLATION)]
+        batches = close_pairs(cells, amounts, self.redundancy - _SLACK, leaders)
+        found = [self._cuts(pairs, amounts) for pairs in islice(batches, _BATCHES_PER_ROUND)]
+        if not found:
+            return None
+        cuts = Rows.stack(found)
+        violated = cuts.matrix @ x < cuts.lower - _VIOLATION
+        return Rows(cuts.matrix[violated], cuts.lower[violated]) if violated.any() else None
 
     def _cuts(self, pairs: IntArray, amounts: FloatArray) -> Rows:
         pairs, sites = _separable(self.signatures, pairs, self.redundancy)
-        weights = self.signatures.rival_pairs(pairs)
+        weights = self.signatures.rival_pairs(pairs) / 2
         if self.all_pairs:  # A leader's closest pair alone then cuts deeper than their sum.
             order = np.lexsort((np.diff(sites.indptr), sites @ amounts, pairs[:, 0]))
             closest = order[np.unique(pairs[order, 0], return_index=True)[1]]
-            pairs, sites, weights = pairs[closest], sites[closest], np.ones(len(closest))
+            pairs, sites, weights = pairs[closest], sites[closest], weights[closest]
         short = self.redundancy - sites @ (amounts == 1).astype(float)
         leaders, cut = np.unique(pairs[:, 0], return_inverse=True)
         shares = (weights / short, (cut, np.arange(len(cut))))

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import re
+import unicodedata
 from collections.abc import Sequence
 
 import numpy as np
@@ -113,10 +114,14 @@ def _coded(cells: Sequence[str], name: str, context: Context) -> tuple[tuple[str
     spellings: dict[str, str] = {}
     places: dict[str, int] = {}
     for word in dict.fromkeys(cells):
-        first = spellings.setdefault(word.casefold(), word)
+        first = spellings.setdefault(
+            unicodedata.normalize("NFKC", word).casefold().rstrip("."), word
+        )
         places[word] = places.get(first, len(spellings) - 1)
         if first != word:
-            context.warn(f"{name}: words that differ only in letter case were read as the same.")
+            context.warn(
+                f"{name}: words that differ only in letter case, width or a full stop count as one."
+            )
     return tuple(spellings.values()), np.array([places[cell] for cell in cells])
 
 
