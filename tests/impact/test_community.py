@@ -68,6 +68,8 @@ def test_scores_add_up_within_the_radius_and_can_be_edited(tmp_path):
     scores, _ = sampled(tmp_path, points, facilities=path, scores=edits, facility_radius="20m")
     assert scores.tolist() == [0, 0, 0, 0, 2.5, 4]
     assert sampled(tmp_path, points, facilities=path, scores=edits)[0][1] == 8
+    _, warnings = sampled(tmp_path, points, facilities=path, scores={"hospitle": 3, "clinic": 1})
+    assert "no facility has: hospitle." in warnings
 
 
 def test_layers_in_other_systems_are_converted_with_crs_and_refused_without(tmp_path):

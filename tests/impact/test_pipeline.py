@@ -92,6 +92,11 @@ def test_a_map_in_degrees_takes_projected_layers(tmp_path):
     assert np.flatnonzero(impacts).tolist() == [0]
 
 
+def test_a_layer_that_touches_no_region_is_reported(tmp_path):
+    _, warnings = build(town(tmp_path), facilities=hospital(tmp_path, -900, 0))
+    assert "--facilities lies beside the service area" in warnings
+
+
 def test_maps_with_faults(tmp_path):
     *_, context = area_of(town(tmp_path, lambda x, y: (x**2 / 1e4 + x / 9, y / 50)))
     assert "not to scale" in context.warnings[-1]

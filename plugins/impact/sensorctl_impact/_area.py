@@ -78,7 +78,10 @@ class Projection:
         elif self.area.crs is None and self.declared is not None:
             advice = "Give the network's with --crs, and the layer will be converted."
         else:
-            advice = "Convert it to the network's, or declare its own in the file and give --crs."
+            advice = (
+                "Convert it to the network's, or give --crs and declare the layer's: for a raster "
+                "in a .prj file beside it, and for GeoJSON in a `crs` member."
+            )
         network = _extent(self.area.frame.to_map(self.area.junctions))
         raise InputError(
             f"{name}: misses the network. It spans {_extent(points)}, and the network {network}. "

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -44,6 +45,7 @@ def simulate(source: Any, options: ImpactOptions, context: Context) -> LeakImpac
     cells, regions = np.unique(np.append(floods.cells, sampled), return_inverse=True)
     sites = network.junction_sites()
     depths = (floods.depths, regions[: len(floods.cells)], floods.starts)
+    weigh = partial(_normalised, cells=cells, side=side, context=context)
     return LeakImpacts(
         sites=sites,
         events=sites.ids,
@@ -54,8 +56,8 @@ def simulate(source: Any, options: ImpactOptions, context: Context) -> LeakImpac
             cell_size=side,
             overview_size=overview_size,
             cells=cells,
-            population=_normalised(population, cells, side),
-            facilities=None if facilities is None else _normalised(facilities, cells, side),
+            population=weigh(population, "--population"),
+            facilities=None if facilities is None else weigh(facilities, "--facilities"),
             leak_points=area.junctions,
             outflows=leaks.outflows,
         ),
@@ -73,6 +75,11 @@ def _overview(area: ServiceArea, side: float) -> tuple[float, FloatArray]:
     return size, points[shapely.contains_xy(area.outline, *points.T)]
 
 
-def _normalised(layer: Patches, cells: IntArray, side: float) -> FloatArray:
+def _normalised(
+    layer: Patches, flag: str, cells: IntArray, side: float, context: Context
+) -> FloatArray:
     values = layer.in_cells(cells, side)
-    return values / (values.max() or 1.0)
+    if values.any():
+        return values / values.max()
+    context.warn(f"{flag} lies beside the service area and its floods, and so counts for nothing.")
+    return values

@@ -21,7 +21,7 @@ _KINDS_BY_SCORE = {
     4: "dentist community_centre fuel",
     3: "library post_office place_of_worship marketplace supermarket bank",
 }
-DEFAULT_SCORES = {
+_DEFAULT_SCORES = {
     kind: float(score) for score, kinds in _KINDS_BY_SCORE.items() for kind in kinds.split()
 }
 _KEYS = (
@@ -42,28 +42,36 @@ def facility_scores(features: Features, edits: Any, context: Context) -> FloatAr
     if not tags and own is None:
         context.warn(f"{table.name}: has no category, amenity or score, so all count the same.")
         return np.ones(len(scores))
-    known = DEFAULT_SCORES | ({} if edits is None else _read_scores(edits, context))
+    edited = {} if edits is None else _read_scores(edits, context)
+    known = _DEFAULT_SCORES | edited
+    used = {kind for values in tags for value in set(values) for kind in _kinds(value)}
+    if idle := sorted(edited.keys() - _DEFAULT_SCORES.keys() - used):
+        context.warn(f"--scores names categories that no facility has: {some(idle)}.")
     unknown = []
     for row in np.flatnonzero(np.isnan(scores) & features.near):
-        # OpenStreetMap separates a tag's values with semicolons.
-        kinds = [_plain(kind) for values in tags for kind in values[row].split(";") if kind]
+        kinds = [kind for values in tags for kind in _kinds(values[row])]
         if (kind := next((kind for kind in kinds if kind in known), None)) is None:
             unknown.append(kinds[0] if kinds else "(none)")
         else:
             scores[row] = known[kind]
-    if unknown:
-        context.warn(
-            f"{table.name}: gave a score of 0 to {counted(len(unknown), 'feature')} of unlisted "
-            f"categories: {some(list(dict.fromkeys(unknown)))}. Score them with --scores."
-        )
     scores = np.nan_to_num(scores)
-    if not scores[features.near].any():
-        listed = f" ({some(list(dict.fromkeys(unknown)))})" if unknown else ""
+    _report(table.name, unknown, bool(scores[features.near].any()), context)
+    return scores
+
+
+def _report(name: str, unknown: list[str], any_score: bool, context: Context) -> None:
+    kinds = some(list(dict.fromkeys(unknown)))
+    if not any_score:
+        listed = f" ({kinds})" if unknown else ""
         raise InputError(
-            f"{table.name}: no facility near the network has a score above 0. Give its "
+            f"{name}: no facility near the network has a score above 0. Give its "
             f"categories{listed} scores with --scores"
         )
-    return scores
+    if unknown:
+        context.warn(
+            f"{name}: gave a score of 0 to {counted(len(unknown), 'feature')} of unlisted "
+            f"categories: {kinds}. Score them with --scores."
+        )
 
 
 def _read_scores(source: Any, context: Context) -> dict[str, float]:
@@ -74,6 +82,11 @@ def _read_scores(source: Any, context: Context) -> dict[str, float]:
     else:
         column, kinds = table.column("score"), table.ids(table.column("category"))
     return dict(zip(map(_plain, kinds), table.numbers(column).tolist(), strict=True))
+
+
+def _kinds(value: str) -> list[str]:
+    """OpenStreetMap separates a tag's values with semicolons."""
+    return [_plain(kind) for kind in value.split(";") if kind]
 
 
 def _plain(kind: str) -> str:
