@@ -58,7 +58,11 @@ def _standing(search: Search, task: Task, outcome: Outcome) -> dict[str, Any]:
             f"{search.solver.name} stopped by its own rule ({outcome.own_goal}), short of the "
             f"best reachable value, {amount(task.target)}."
         )
-    elif task.open_ended and len(outcome.placement) > max(20, 0.6 * len(task.sites)):
+    elif (
+        task.open_ended
+        and not task.sites.free.any()
+        and len(outcome.placement) > max(20, 0.6 * len(task.sites))
+    ):
         context.warn(
             "No limit was given, so the placement reaches all that can be reached, which takes "
             "most of the sites. Give --sensors, --budget or --target for a practical one."
