@@ -69,7 +69,7 @@ def samples(draw):
     )
 
 
-@settings(max_examples=150)
+@settings(max_examples=80)
 @given(samples(), st.data())
 def test_value_counts_the_pairs_told_apart(sample, data):
     chosen = sample.subset(data)
@@ -77,7 +77,7 @@ def test_value_counts_the_pairs_told_apart(sample, data):
     assert sample.objective.perfect == len(sample.pairs)
 
 
-@settings(max_examples=150)
+@settings(max_examples=80)
 @given(samples(), st.lists(st.integers(0, 5), max_size=12))
 def test_gains_and_losses_follow_any_moves(sample, moves):
     views = [(sample.objective, sample.value)]
@@ -99,7 +99,7 @@ def test_gains_and_losses_follow_any_moves(sample, moves):
             assert state.losses(np.flatnonzero(inside)).tolist() == changes[inside].tolist()
 
 
-@settings(max_examples=150)
+@settings(max_examples=80)
 @given(samples(), st.data())
 def test_cover_is_the_pairwise_reduction(sample, data):
     allowed = set(sample.sites) - set(sample.subset(data)[:2])

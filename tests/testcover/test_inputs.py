@@ -79,6 +79,7 @@ def test_truth_words_and_decimal_commas():
         ("run,a,state\nx,0,p\ny,0,q\nz,1,q\n", {}, "give --label-column"),
         ("a,b,state\n2,0,p\n,1,q\n", {}, "an empty cell was read as an output"),
         ("a,b,state\n2,0,p\n3,1,q\n4,1,Q\n", {}, "letter case"),
+        ("a,state\n1.5,p\n2.5,q\n2.x,r\n", {}, "line 4, column 1: '2.x' is not a number"),
         ("a,b\n2.5,0\n3.5,1\n", {"tolerance": 0.5}, "each row is a state"),
         (EXAMPLE, {"tolerance": 0.5}, "outputs are words: 3"),
     ],

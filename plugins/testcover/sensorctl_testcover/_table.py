@@ -22,6 +22,7 @@ _LABELS = re.compile(
 )
 _NOTES = re.compile(r"(note|remark|comment|description)s?")
 _MISSING = re.compile(r"-?nan|n/?a|null|<na>|[-?]|#[a-z/0]+[!?]?")
+_NUMBER = re.compile(r"[-+\d.,e]*\d")
 _TRUTHS = {"true": "1", "yes": "1", "1": "1", "false": "0", "no": "0", "0": "0", "": "0"}
 
 
@@ -165,20 +166,22 @@ class _Columns:
         if words <= _TRUTHS.keys():
             cells = tuple(_TRUTHS[cell.casefold()] for cell in cells)
         else:
-            self._refuse_lost_numbers(column, cells, words)
+            self._check_stray_words(column, cells, words)
             if "" in words:
                 self._gapped.append(self._records.header[column])
         categories, places = _coded(cells, self._records.name, self._context)
         self._categories += categories
         return places + len(self._categories) - len(categories)
 
-    def _refuse_lost_numbers(self, column: int, cells: Sequence[str], words: set[str]) -> None:
+    def _check_stray_words(self, column: int, cells: Sequence[str], words: set[str]) -> None:
         """As a category, a failed measurement would seem to tell its reading from all others."""
-        missing = set(filter(_MISSING.fullmatch, words))
-        others = words - missing - {""}
-        if missing and others and all(re.fullmatch(r"[-+\d.,e]*\d", word) for word in others):
-            row = next(row for row, cell in enumerate(cells) if cell.casefold() in missing)
-            raise InputError(
-                f"{self._records.place(row, column)}: {cells[row]!r} is not a number, and the "
-                "rest of its column is. Fill it in, or leave the reading out"
-            )
+        numbers = set(filter(_NUMBER.fullmatch, words))
+        strays = words - numbers - {""}
+        lost = all(map(_MISSING.fullmatch, strays))
+        if not (numbers and strays) or (len(numbers) <= len(strays) and not lost):
+            return
+        row = next(row for row, cell in enumerate(cells) if cell.casefold() in strays)
+        fault = f"{self._records.place(row, column)}: {cells[row]!r} is not a number"
+        if lost:
+            raise InputError(f"{fault}, unlike the rest of its column. Fill it in, or drop the row")
+        self._context.warn(f"{fault}, so its column was read as categories.")
