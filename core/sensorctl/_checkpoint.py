@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from sensorctl._errors import SensorctlError
 from sensorctl._files import atomic_path
 
 
@@ -34,9 +35,15 @@ class Checkpoint:
 
     def keep(self, label: str, index: int, arrays: Mapping[str, NDArray[Any]]) -> None:
         path = self._path(label, index)
-        if not path.exists():
+        if path.exists():
+            return
+        try:
             with atomic_path(path, parents=True) as scratch, scratch.open("wb") as file:
                 np.savez(file, allow_pickle=False, **arrays)
+        except SensorctlError as error:
+            # The same build, running alongside, may finish first and clear the folder.
+            if not isinstance(error.__cause__, FileNotFoundError | FileExistsError):
+                raise
 
     def discard(self) -> None:
         shutil.rmtree(self.folder, ignore_errors=True)

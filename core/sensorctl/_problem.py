@@ -10,6 +10,7 @@ import attrs
 
 from sensorctl._arrays import FloatArray
 from sensorctl._context import Context
+from sensorctl._errors import InputError
 from sensorctl._objective import Objective
 from sensorctl._scene import Scene
 from sensorctl._sites import Placement, Sites
@@ -111,4 +112,4 @@ class Problem(Protocol):
 
     def export(self, question: Question, path: Path) -> None:
         """Write the instance for another tool, by one of the extensions in `exports`."""
-        raise NotImplementedError
+        raise InputError(f"{path}: {self.name} cannot be written in this format")

@@ -12,6 +12,8 @@ from sensorctl._sites import Placement
 
 # Beyond this, an objective with no shortcut is not asked about every sensor at every step.
 _MOST_TO_COMPARE = 40
+# The rest follow by what each would add to these.
+_MOST_TO_RANK = 300
 
 
 def ranked(objective: Objective, placement: Placement) -> tuple[Placement, list[float]]:
@@ -27,11 +29,12 @@ def ranked(objective: Objective, placement: Placement) -> tuple[Placement, list[
         guide = objective if objective.submodular else getattr(objective, "guide", None)
         if guide is not None:
             placement = placement[_lazy_order(guide, placement)]
-            state, adds = objective.start(), []
+            state = objective.start()
+            values = [state.value]
             for site in placement.sites:
-                adds.append(float(state.gains(np.array([site]))[0]))
                 state.add(site)
-            return placement, adds
+                values.append(state.value)
+            return placement, np.abs(np.diff(values)).tolist()
     placement = placement[_plain_order(objective, placement)]
     values = [objective.value(placement[:count]) for count in range(len(placement) + 1)]
     return placement, np.abs(np.diff(values)).tolist()
@@ -41,8 +44,8 @@ def _lazy_order(objective: Incremental, placement: Placement) -> list[int]:
     state, sites = objective.start(), placement.sites
     heap = [(-gain, index) for index, gain in enumerate(state.gains(sites))]
     heapq.heapify(heap)
-    order = []
-    while heap:
+    order: list[int] = []
+    while heap and len(order) < _MOST_TO_RANK:
         _, index = heapq.heappop(heap)
         entry = (-state.gains(sites[index : index + 1])[0], index)
         if heap and entry > heap[0]:
@@ -50,6 +53,9 @@ def _lazy_order(objective: Incremental, placement: Placement) -> list[int]:
         else:
             order.append(index)
             state.add(sites[index])
+    rest = np.array(sorted(index for _, index in heap), dtype=np.int64)
+    if len(rest):
+        order += rest[np.argsort(-state.gains(sites[rest]), kind="stable")].tolist()
     return order
 
 

@@ -72,6 +72,7 @@ class Run:
         self._on_change = on_change
         self._parent: Run | None = None
         self._enough, self._cutoff = -math.inf, math.inf
+        self._started = False
         self._lock = threading.Lock()
         self._whole_costs = task.optimised == "cost" and not (task.sites.costs % 1).any()
 
@@ -131,7 +132,10 @@ class Run:
         self._changed()
 
     def warm_start(self) -> None:
-        """Offer the task's hint, and whatever the installed quick solver finds and proves."""
+        """Offer the task's hint, and whatever the installed quick solver finds and proves, once."""
+        if self._started:
+            return
+        self._started = True
         if self.task.start is not None:
             self.offer(self.task.start)
         if self._starter is not None and self._starter.refusal(self.task) is None:
@@ -179,7 +183,7 @@ class Run:
         allowed[task.required if self.best is None else self.best.sites] = True
         run = self.branch(attrs.evolve(task, allowed=allowed, start=None), seconds, gap=self.gap)
         run.best, run.score, run.bound = self.best, self.score, self.bound
-        run._enough, run._cutoff = self._enough, self._cutoff
+        run._enough, run._cutoff, run._started = self._enough, self._cutoff, self._started
         run._on_change = lambda found: self.adopt(Outcome(found.best))
         return run
 

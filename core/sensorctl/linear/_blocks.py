@@ -60,8 +60,7 @@ class Blocks:
 
         def step(item: Item) -> None:
             work(item)
-            if time.monotonic() - self._published > 1:
-                self.publish()
+            self.publish(unless_recent=True)
 
         with ThreadPoolExecutor(self._run.workers) as pool:
             try:
@@ -72,7 +71,10 @@ class Blocks:
             finally:
                 self.publish()
 
-    def publish(self) -> None:
+    def publish(self, *, unless_recent: bool = False) -> None:
+        """Offer the whole run the blocks' best placements, and the sum of their bounds."""
+        if unless_recent and time.monotonic() - self._published < 1:
+            return
         self._published = time.monotonic()
         forced, run = self._reduction.forced, self._run
         bounds = [part.score if part.closed else part.bound for part in self.runs]

@@ -17,7 +17,7 @@ from sensorctl.linear._process import prepare
 def solve_by_parts(
     run: Run,
     plain: Method,
-    covering: Callable[[Blocks], None],
+    covering: Callable[[Run, Blocks], None],
     *,
     by_counts: Callable[[Run], bool] = lambda run: False,
 ) -> Outcome:
@@ -32,7 +32,7 @@ def solve_by_parts(
         if (cover := whole_cover(task)) is not None:
             if (blocks := Blocks.of(cover, run)) is None:
                 return Outcome(None, infeasible=True)
-            covering(blocks)
+            covering(run, blocks)
             return blocks.outcome()
         run.warm_start()
         if task.optimised == "cost":
@@ -52,18 +52,20 @@ def solve_by_parts(
 
 def solve_exactly(engine: str, run: Run, nodes: int | None = None) -> Outcome:
     """Solve a task with linear objectives; `nodes` caps each branch and bound."""
+    if run.finished and run.best is not None:
+        return run.outcome()
     prepare(engine)
     plain = partial(solve_model, engine, nodes=nodes)
     return solve_by_parts(run, plain, partial(_solve_blocks, plain))
 
 
-def _solve_blocks(method: Method, blocks: Blocks) -> None:
+def _solve_blocks(method: Method, run: Run, blocks: Blocks) -> None:
     # The first pass shares out the time, so that one hard block cannot starve those after it.
     waiting = {block: len(block.task.sites) ** 2 for block in blocks.open}
     cut_short = []
 
     def solve_in_share(block: Run) -> None:
-        share = block.workers * waiting[block] / sum(waiting.values())
+        share = run.workers * waiting[block] / sum(waiting.values())
         turn = block.branch(block.task, max(share, 0.1) * block.seconds_left)
         turn.adopt(block.outcome())
         block.adopt(method(turn))

@@ -106,6 +106,7 @@ def bisect_counts(run: Run, method: Method) -> Outcome:
     if task.budget is not None:
         most = min(most, int(task.budget / price * (1 + 1e-12)))
     low = max(len(task.required), math.ceil((run.bound or 0) / price - 1e-6))
+    run.prove(low * price)
     while not run.finished and low < (high := most + 1 if run.best is None else len(run.best)):
         count = (low + high) // 2
         valuing = attrs.evolve(task, target=None, open_ended=False, sensors=count, start=None)

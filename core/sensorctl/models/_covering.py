@@ -89,6 +89,10 @@ class Covering:
 
     def as_first_detection(self) -> FirstDetection | None:
         """The same values as a mean of first detections, where one site is enough for each row."""
+        return self._first_detection
+
+    @cached_property
+    def _first_detection(self) -> FirstDetection | None:
         if not self.submodular or not self.weights.any():
             return None
         rows, sites = self.matrix.shape

@@ -103,6 +103,9 @@ class SolverSuite:
             pools = [cases()] * 9 * general + [samples] * (not samples.is_empty)
             solver_checks.expect(pools, f"no installed problem has a sample for {special}")
             strategy = st.sampled_from(range(len(pools))).flatmap(pools.__getitem__)
+        refusals: list[str | None] = []
+        for_all(strategy, 60, lambda case: refusals.append(solver.refusal(case.task())))
+        solver_checks.expect(None in refusals, f"it refused every task: {refusals[0]}")
         return strategy.filter(lambda case: solver.refusal(case.task()) is None)
 
     @classmethod
@@ -111,10 +114,7 @@ class SolverSuite:
         return solver_checks.attempt(cls._solver(), case, cls.seconds)
 
     def _check(self, check: Callable[[solver_checks.Trial], None]) -> None:
-        try:
-            for_all(self._cases(), self.examples, lambda case: check(self._trial(case)))
-        except hypothesis.errors.Unsatisfiable:
-            raise AssertionError("the solver refused every task that it was offered") from None
+        for_all(self._cases(), self.examples, lambda case: check(self._trial(case)))
 
 
 class ProblemSuite:

@@ -40,7 +40,7 @@ class Climb:
         while goal is None or not goal.met_by(self.state.value):
             watch()
             if run.overtime > GRACE:
-                return self._hurry()
+                return self._hurry(run, goal)
             if (site := self._choose()) is None:
                 return None
             self.add(site)
@@ -112,8 +112,13 @@ class Climb:
         self._ask(np.delete(sites, worth.argmax()))
         return int(sites[worth.argmax()])
 
-    def _hurry(self) -> None:
-        """Out of time: fill up by the last known gains, without asking again."""
-        for _, site in sorted(self._heap):
-            if self.basket.fits(site):
-                self.basket.add(site)
+    def _hurry(self, run: Run, goal: Limit | None) -> None:
+        """Out of time: one pass in the last known order, taking whatever still helps."""
+        sites = np.array([site for _, site in sorted(self._heap)], dtype=np.int64)
+        for batch in np.array_split(sites, 1 + len(sites) // _SHORTLIST):
+            if self.basket.slots == 0 or (goal is not None and goal.met_by(self.state.value)):
+                return
+            blind = run.overtime > 3 * GRACE
+            for site in (batch if blind else batch[self._leader.gains(batch) > 0]).tolist():
+                if self.basket.fits(site):
+                    (self.basket.add if blind else self.add)(site)

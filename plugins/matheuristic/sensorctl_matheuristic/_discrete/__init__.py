@@ -1,8 +1,10 @@
 """The math-heuristic on fixed sites."""
 
-from sensorctl.linear._driver import solve_exactly
+from sensorctl.linear import solve_by_parts
 from sensorctl.plugin import Outcome, Run
+from sensorctl_matheuristic._discrete._covers import solve_covers
+from sensorctl_matheuristic._discrete._general import solve_general, suits_counts
 
 
 def solve_discrete(run: Run) -> Outcome:
-    return solve_exactly("sensorctl_cbc._engine:Cbc", run)
+    return solve_by_parts(run, solve_general, solve_covers, by_counts=suits_counts)

@@ -1,0 +1,114 @@
+"""Improving one block's cover a neighbourhood at a time."""
+
+from __future__ import annotations
+
+import threading
+import time
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
+
+from sensorctl.linear import solve_exactly
+from sensorctl.models import Covering
+from sensorctl.plugin import BoolArray, IntArray, Placement, Run, Sites, Task
+from sensorctl_matheuristic._discrete._row_weighting import improve_cover
+from sensorctl_matheuristic._discrete._teamwork import engine_of
+
+# Row weighting needs all parts of a cover to be right at once, so it does best on modest regions.
+_REGION_SITES = (400, 1600)
+_STEPS_PER_SITE = 25
+_EXACT_REGION_SITES = 250
+_EXACT_SHARE = 0.05
+_EXACT_NODES = 100
+
+
+class CoverSearch:
+    """Holds the current cover, which may wander among covers of equal cost. Safe for threads."""
+
+    def __init__(self, block: Run) -> None:
+        covering = block.task.objective
+        assert isinstance(covering, Covering)
+        self.block = block
+        self._matrix, self._by_site, self._need = covering.matrix, covering.by_site, covering.need
+        self._costs = block.task.sites.costs
+        self._chosen = np.ones(len(self._costs), dtype=bool)
+        self._lock = threading.Lock()
+        self._exact_credit = 0.0
+        self.catch_up()
+
+    @property
+    def placement(self) -> Placement:
+        return Placement(np.flatnonzero(self._chosen))
+
+    def catch_up(self) -> None:
+        """Take in what others have found for the block."""
+        if self.block.best is not None:
+            self._merge(self.block.best.counts(len(self._costs)) > 0)
+
+    def settle(self, random: np.random.Generator) -> None:
+        """A fixed amount of search, so that its result depends on the seed alone."""
+        for _ in range(4 + len(self._costs) // 150):
+            if self.block.seconds_left:
+                self._reweight(random)
+
+    def move(self, random: np.random.Generator) -> None:
+        began = time.monotonic()
+        if self._exact_credit > 0 and len(self._costs) > 2 * _EXACT_REGION_SITES:
+            self._exact_credit = 0
+            self._solve_region(random)
+            self._exact_credit -= time.monotonic() - began
+        else:
+            self._reweight(random)
+            self._exact_credit += _EXACT_SHARE * (time.monotonic() - began)
+
+    def _reweight(self, random: np.random.Generator) -> None:
+        chosen = self._chosen.copy()
+        sites, matrix, need = self._region(chosen, int(random.integers(*_REGION_SITES)), random)
+        # A step costs as much as the rows and sites that it touches.
+        density = matrix.nnz**2 / max(matrix.shape[0] * len(sites), 1)
+        steps = int(_STEPS_PER_SITE * max(len(sites), 400) * min(1, 2000 / max(density, 1)))
+        seed = int(random.integers(2**31))
+        chosen[sites] = improve_cover(matrix, need, self._costs[sites], chosen[sites], steps, seed)
+        self._merge(chosen)
+
+    def _solve_region(self, random: np.random.Generator) -> None:
+        chosen = self._chosen.copy()
+        sites, matrix, need = self._region(chosen, _EXACT_REGION_SITES, random)
+        covering = Covering(matrix, need=need)
+        task = Task(Sites(sites, costs=self._costs[sites]), covering, target=covering.perfect)
+        part = self.block.branch(task, seconds=2)
+        found = solve_exactly(engine_of(part), part, _EXACT_NODES).placement
+        if found is not None:
+            chosen[sites] = found.counts(len(sites)) > 0
+            self._merge(chosen)
+
+    def _region(
+        self, chosen: BoolArray, size: int, random: np.random.Generator
+    ) -> tuple[IntArray, sparse.csr_array, IntArray]:
+        """The sites around a random one, and what is left to cover with all others as they are."""
+        inside = np.zeros(len(chosen), dtype=bool)
+        ring = random.integers(len(chosen), size=1)
+        while len(ring):
+            inside[ring] = True
+            size -= len(ring)
+            near = np.unique(self._matrix[np.unique(self._by_site[ring].indices)].indices)
+            ring = random.permutation(near[~inside[near]])[:size]
+        need = self._need - self._matrix @ (chosen & ~inside).astype(np.int32)
+        sites = np.flatnonzero(inside)
+        return sites, self._matrix[need > 0][:, sites], need[need > 0]
+
+    def _merge(self, other: BoolArray) -> None:
+        """Where two covers differ in places that share no row, take the cheaper in each place."""
+        with self._lock:
+            chosen = self._chosen.copy()
+            differing = np.flatnonzero(chosen ^ other)
+            if not len(differing):
+                return
+            contested = self._matrix @ (chosen & other).astype(np.int32) < self._need
+            links = self._by_site[differing][:, np.flatnonzero(contested)]
+            count, place = connected_components(links @ links.T, directed=False)
+            change = np.where(other[differing], 1, -1) * self._costs[differing]
+            taken = differing[np.bincount(place, change, count)[place] <= 0]
+            chosen[taken] = other[taken]
+            self._chosen = chosen

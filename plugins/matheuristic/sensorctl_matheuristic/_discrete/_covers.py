@@ -1,0 +1,103 @@
+"""The cheapest cover: prove the blocks that can be proved, and search the rest."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from sensorctl.linear import Blocks, solve_exactly
+from sensorctl.plugin import Outcome, Run
+from sensorctl_matheuristic._discrete._lagrange import bound_cover
+from sensorctl_matheuristic._discrete._teamwork import (
+    OWN_ENGINE,
+    engine_of,
+    search_until,
+    searching,
+)
+
+_SMALL_BLOCK = 600
+_FIRST_NODES = 200
+_SHARE_FOR_BOUNDS = 0.3
+# A gap of a sensor or two in all is more likely to be closed by a proof than by more search.
+_NEARLY_CLOSED = 2
+
+
+def solve_covers(run: Run, blocks: Blocks) -> None:
+    small = [block for block in blocks.open if len(block.task.sites) <= _SMALL_BLOCK]
+    blocks.each(lambda block: _prove(engine_of(run), block, 0.2, _FIRST_NODES), small)
+    if not blocks.open:
+        return
+    blocks.each(bound_cover, blocks.open)
+    team = _Team(run, blocks)
+    blocks.each(team.settle, blocks.open)
+    team.prove(OWN_ENGINE, _SHARE_FOR_BOUNDS)
+    halfway = run.seconds_left * 0.7
+    team.search(until=lambda: run.seconds_left < halfway and team.nearly_closed)
+    team.prove(engine_of(run), 1)
+
+
+def _prove(engine: str, block: Run, share: float, nodes: int | None = None) -> None:
+    turn = block.branch(block.task, share * block.seconds_left)
+    turn.adopt(block.outcome())
+    block.adopt(solve_exactly(engine, turn, nodes))
+
+
+class _Team:
+    """A search per block. What it finds beside a proof counts only if the proof does not finish,
+    so that a proved result depends on the seed, and not on which thread was quicker."""
+
+    def __init__(self, run: Run, blocks: Blocks) -> None:
+        from sensorctl_matheuristic._discrete._cover_search import CoverSearch
+
+        self._run, self._blocks = run, blocks
+        self._searches = {block: CoverSearch(block) for block in blocks.open}
+
+    @property
+    def nearly_closed(self) -> bool:
+        return _gaps(self._blocks.open).sum() <= _NEARLY_CLOSED
+
+    def settle(self, block: Run) -> None:
+        self._searches[block].settle(np.random.default_rng(self._run.seed))
+        block.offer(self._searches[block].placement)
+
+    def prove(self, engine: str, share: float) -> None:
+        """Give the open blocks this share of the time that is left, the smallest first."""
+        run, waiting = self._run, self._blocks.open
+        reserve = (1 - share) * run.seconds_left
+        sizes = np.array([len(block.task.sites) for block in waiting])
+        with searching(run, self._move, run.workers - 1, stream=1):
+            for index, block in enumerate(waiting):
+                seconds = (run.seconds_left - reserve) * sizes[index] / sizes[index:].sum()
+                if seconds > 0 and not run.finished:
+                    _prove(engine, block, seconds / max(block.seconds_left, seconds))
+                    self._blocks.publish()
+        for block, search in self._searches.items():
+            search.catch_up()
+            block.adopt(Outcome(search.placement))
+        self._blocks.publish()
+
+    def search(self, until: Callable[[], bool]) -> None:
+        search_until(self._run, self._offering_move, lambda: not self._blocks.open or until(), 2)
+
+    def _move(self, random: np.random.Generator) -> Run | None:
+        """Work on a block, chosen by how much there may be to gain in it."""
+        if not (blocks := self._blocks.open):
+            time.sleep(0.01)
+            return None
+        gaps = _gaps(blocks)
+        block = blocks[random.choice(len(blocks), p=gaps / gaps.sum())]
+        self._searches[block].move(random)
+        return block
+
+    def _offering_move(self, random: np.random.Generator) -> None:
+        block = self._move(random)
+        if block is not None and block.offer(self._searches[block].placement):
+            self._blocks.publish(unless_recent=True)
+
+
+def _gaps(blocks: Sequence[Run]) -> np.ndarray:
+    """In sensors of average cost."""
+    spans = [(block.score or 0) - (block.bound or 0) for block in blocks]
+    return np.maximum(spans, 1e-9) / [block.task.sites.costs.mean() for block in blocks]

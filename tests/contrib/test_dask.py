@@ -1,0 +1,108 @@
+"""A real scheduler and real workers, on loopback, each in a folder of its own."""
+
+import json
+import subprocess
+import sys
+import time
+
+import numpy as np
+import pytest
+
+import sensorctl
+
+distributed = pytest.importorskip("distributed")
+cluster_module = pytest.importorskip("sensorctl_dask._cluster")
+
+JOBS = {
+    "contamination": {"start_every": "20min", "start_window": "12h"},
+    "impact": {},
+}
+
+
+class Cluster:
+    def __init__(self, folders):
+        self._folders, self.workers = folders, []
+        described = folders.mktemp("scheduler") / "scheduler.json"
+        self._scheduler = self._start(
+            "scheduler",
+            "--port",
+            "0",
+            "--dashboard-address",
+            "127.0.0.1:0",
+            "--scheduler-file",
+            described,
+        )
+        while not (described.exists() and described.read_text().endswith("}")):
+            assert self._scheduler.poll() is None
+            time.sleep(0.05)
+        self.address = json.loads(described.read_text())["address"]
+
+    def _start(self, role, *words):
+        command = [sys.executable, "-m", f"distributed.cli.dask_{role}", *words]
+        return subprocess.Popen(
+            [*command, "--host", "127.0.0.1", "--no-dashboard"],
+            cwd=self._folders.mktemp(role),
+            stderr=subprocess.DEVNULL,
+        )
+
+    def staff(self, count):
+        alone = ("--no-nanny", "--nthreads", "1", "--dashboard-address", "127.0.0.1:0")
+        while len(self.workers) < count:
+            self.workers.append(self._start("worker", self.address, *alone))
+        with distributed.Client(self.address, set_as_default=False) as client:
+            client.wait_for_workers(count, timeout=120)
+
+    def kill_worker(self):
+        worker = self.workers.pop(0)
+        worker.kill()
+        worker.wait()
+
+    def close(self):
+        self.workers.append(self._scheduler)
+        while self.workers:
+            self.kill_worker()
+
+
+@pytest.fixture(scope="module")
+def cluster(tmp_path_factory):
+    started = Cluster(tmp_path_factory)
+    yield started
+    started.close()
+
+
+def built(problem, path, **options):
+    sensorctl.build(problem, "example:Net3", out=path, **JOBS[problem], **options)
+    with np.load(path) as arrays:
+        return {name: arrays[name].tobytes() for name in arrays}
+
+
+@pytest.mark.parametrize("problem", JOBS)
+def test_the_same_instance_as_a_local_run_even_if_a_worker_is_killed(cluster, problem, tmp_path):
+    local = built(problem, tmp_path / "local.npz")
+    cluster.staff(2)
+    assert built(problem, tmp_path / "whole.npz", scheduler=cluster.address) == local
+
+    def sabotage(label, done, total):
+        if done == 1 and total > 2 and len(cluster.workers) == 2:
+            cluster.kill_worker()
+
+    assert (
+        built(problem, tmp_path / "hit.npz", scheduler=cluster.address, progress=sabotage) == local
+    )
+    assert len(cluster.workers) == 1
+
+
+def test_a_cluster_without_workers_is_an_error_and_no_wait(cluster, tmp_path, monkeypatch):
+    monkeypatch.setattr(cluster_module, "_PATIENCE_SECONDS", 0.5)
+    while cluster.workers:
+        cluster.kill_worker()
+    with pytest.raises(sensorctl.SensorctlError, match="has no workers"):
+        built("contamination", tmp_path / "x.npz", scheduler=cluster.address)
+    assert list(tmp_path.iterdir()) == []
+
+
+def test_a_scheduler_that_has_gone_is_named(cluster, tmp_path, monkeypatch):
+    monkeypatch.setattr(cluster_module, "_CONNECT_SECONDS", 0.5)
+    cluster.close()
+    with pytest.raises(sensorctl.InputError, match="no Dask scheduler answers"):
+        built("contamination", tmp_path / "x.npz", scheduler=cluster.address)

@@ -1,0 +1,165 @@
+"""The command line: its JSON, its exit statuses, and its messages."""
+
+import json
+import shlex
+import signal
+import subprocess
+import sys
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+
+from sensorctl._cli import main
+
+TABLE = "pipe,A,[b]B,007\np1,1,0,0\np2,1,1,0\np3,0,1,0\np4,0,1,1\np5,0,0,1\np6,0,0,0\n"
+
+
+@pytest.fixture
+def cli(capsys, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "m.csv").write_text(TABLE)
+
+    def run(line):
+        try:
+            status = main(shlex.split(line))
+        except SystemExit as stop:
+            status = stop.code
+        out, err = capsys.readouterr()
+        found = json.loads(out) if "--json" in line and out else None
+        return SimpleNamespace(status=status, out=out, err=err, json=found)
+
+    return run
+
+
+def test_the_result_has_the_documented_keys_whatever_its_status(cli):
+    solved = cli("solve coverage m.csv --sensors 1 --json")
+    expected = {"format": 1, "problem": "coverage", "objective": "detected", "status": "optimal"}
+    expected |= {"value": 3, "cost": 1, "optimised": "value", "bound": 3, "gap": 0}
+    assert solved.status == 0
+    assert solved.json.items() >= expected.items()
+    assert solved.json["sensors"][0].items() >= {"id": "[b]B", "x": None, "adds": 3}.items()
+    assert len(solved.json["input"]["sha256"]) == 64
+    refused = cli("solve coverage m.csv --target 100% --json")
+    assert (refused.status, refused.json["status"]) == (1, "infeasible")
+    assert "p6" in refused.err
+    scored = cli("evaluate coverage m.csv --at A,007 --json")
+    assert scored.json["value"] == 4
+    assert list(solved.json) == list(refused.json) == list(scored.json)
+
+
+def test_the_summary_is_in_plain_words_and_ids_stay_text(cli):
+    done = cli("solve coverage m.csv --sensors 1")
+    assert "1 sensor; bursts detected: 3 of 6" in done.out
+    assert "Proved the best possible" in done.out
+    assert "[b]B" in done.out
+    assert "warning: No site senses 1 event" in done.err
+
+
+def test_the_stated_command_repeats_the_run(cli):
+    first = cli("solve coverage m.csv --budget 2 --at-most 1:A,007 --forbid '[b]B' --json").json
+    again = cli(first["command"].removeprefix("sensorctl") + " --json").json
+    assert first["value"] == 2
+    assert {**first, "seconds": 0} == {**again, "seconds": 0}
+
+
+def test_a_written_result_can_be_evaluated_and_extended(cli, tmp_path):
+    cli("solve coverage m.csv --sensors 1 --out r.json")
+    assert cli("evaluate coverage m.csv --placement r.json --json").json["value"] == 3
+    (tmp_path / "have.txt").write_text("A\n")
+    extended = cli("solve coverage m.csv --sensors 2 --require @have.txt --json").json
+    assert "A" in [sensor["id"] for sensor in extended["sensors"]]
+
+
+@pytest.mark.parametrize(
+    ("option", "values"),
+    [
+        ("--sensors 0..3", [0, 3, 4, 5]),
+        ("--sensors 3,1", [5, 3]),
+        ("--budget 1..3:2", [3, 5]),
+        ("--target 50..100%:50", [3, None]),
+        ("--sensors 3 --redundancy 1..2:1", [5, 2]),
+    ],
+)
+def test_sweeps(cli, option, values):
+    assert [each["value"] for each in cli(f"sweep coverage m.csv {option} --json").json] == values
+    assert "proved best" in cli(f"sweep coverage m.csv {option}").out
+
+
+def test_a_front_holds_every_point_that_no_other_beats(cli, tmp_path):
+    (tmp_path / "f.csv").write_text("e,A,B,C\n1,1,0,0\n2,0,1,0\n3,0,1,0\n4,1,0,1\n")
+    (tmp_path / "w.csv").write_text("5\n4\n4\n1\n")
+    line = "sweep coverage f.csv --weights w.csv --sensors 1 --against worst-missed --json"
+    assert [(r["value"], r["metrics"]["worst-missed"]) for r in cli(line).json] == [(8, 5), (6, 4)]
+
+
+def test_compare(cli):
+    found = cli("compare coverage m.csv --sensors 2 --solver greedy --solver cbc --json").json
+    assert [(each["solver"], each["value"]) for each in found] == [("greedy", 4), ("cbc", 4)]
+    assert "matheuristic" in cli("compare coverage m.csv --sensors 2").out
+
+
+def test_help_shows_a_problems_own_options_with_defaults(cli):
+    assert "1000m" in cli("solve coverage --help").out
+    assert "--redundancy" in cli("build coverage --help").out
+
+
+def test_check_reports_each_property(cli):
+    report = cli("check greedy --examples 5 --json")
+    assert (report.status, report.json["passed"], len(report.json["checks"])) == (0, True, 6)
+
+
+@pytest.mark.parametrize(
+    ("line", "message"),
+    [
+        ("solve covrage m.csv", "Did you mean 'coverage'"),
+        ("solve coverage nowhere.csv", "nowhere.csv"),
+        ("solve coverage m.csv --solver cbd", "Did you mean 'cbc'"),
+        ("solve coverage m.csv --solver mni", "mni cannot take this task"),
+        ("solve coverage m.csv --objective found", "no objective 'found'"),
+        ("solve coverage m.csv --sensors -1", "--sensors: must be 0 or more"),
+        ("solve coverage m.csv --sensors 1.5", "not a whole number"),
+        ("solve coverage m.csv --budget nan", "--budget"),
+        ("solve coverage m.csv --target 120%", "at most 1"),
+        ("solve coverage m.csv --time-limit 0", "--time-limit"),
+        ("solve coverage m.csv --require 7", "'7'"),
+        ("solve coverage m.csv --require A --forbid A", "both name A"),
+        ("solve coverage m.csv --at-least A", "K:ID"),
+        ("solve coverage m.csv --limit 3", "NAME=VALUE"),
+        ("solve coverage m.csv --range 1km", "--range does not apply"),
+        ("solve coverage example:Net1 --range 3parsecs", "one of these units"),
+        ("solve coverage nowhere.csv --out no/such/r.json", "folder no/such does not exist"),
+        ("solve coverage nowhere.csv --out r.doc", "no installed writer"),
+        ("solve coverage m.csv --out m.csv", "would be overwritten"),
+        ("evaluate coverage m.csv", "either --at or --placement"),
+        ("evaluate coverage m.csv --placement m.csv", "m.csv, line 1: not JSON"),
+        ("sweep coverage m.csv --sensors 2", "exactly one range"),
+        ("sweep coverage m.csv --sensors 3..1", "should rise"),
+        ("build coverage m.csv --out m.zip", "can be saved as .npz"),
+        ("inspect m.csv", "m.csv"),
+    ],
+)
+def test_bad_input_gets_a_message_and_status_2(cli, tmp_path, line, message):
+    done = cli(line)
+    assert (done.status, done.out) == (2, "")
+    assert message in done.err
+    assert [path.name for path in tmp_path.iterdir()] == ["m.csv"]
+
+
+def test_ctrl_c_prints_the_best_placement_and_exits_130(tmp_path):
+    np.savetxt(tmp_path / "m.csv", np.random.default_rng(0).random((900, 400)) < 0.03, "%d", ",")
+    code = "from sensorctl import _cli; _cli._terminal._LOG_EVERY = 0; exit(_cli.main())"
+    line = "solve coverage m.csv --sensors 30 --solver cbc --time-limit 3600 --json"
+    with subprocess.Popen(
+        [sys.executable, "-c", code, *line.split()],
+        cwd=tmp_path,
+        stdout=subprocess.PIPE,
+        stderr=subprocess.PIPE,
+        text=True,
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+    ) as process:
+        next(line for line in process.stderr if "bound" in line)
+        process.send_signal(signal.SIGINT)
+        result = json.loads(process.communicate()[0])
+    assert process.returncode == 130
+    assert (result["status"], result["interrupted"], result["cost"]) == ("feasible", True, 30)

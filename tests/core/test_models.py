@@ -1,0 +1,48 @@
+"""The shared models: their plain values by hand, and every capability against those."""
+
+import numpy as np
+import pytest
+from hypothesis import given
+
+from sensorctl.models import FirstDetection, Impacts, _detection_program, _impacts
+from sensorctl.plugin import Placement
+from sensorctl.testing import _objective_checks as checks
+from sensorctl.testing import cases
+
+TABLE = Impacts.from_pairs([0, 0, 1, 2], [0, 1, 1, 0], [4, 2, 6, 50], [10, 20, 30, 40], 2)
+
+
+@pytest.mark.parametrize(
+    ("objective", "value"),
+    [
+        (FirstDetection(TABLE), (2 + 6 + 30 + 40) / 4),
+        (FirstDetection(TABLE, [2, 1, 1, 0]), (2 + 2 + 6 + 30) / 4),
+        (FirstDetection(TABLE, [2, 1, 1, 0]).worst(), 30),
+        (FirstDetection(TABLE, tail=0.5), 35),
+        (FirstDetection(TABLE, tail=0.6), (0.25 * 40 + 0.25 * 30 + 0.1 * 6) / 0.6),
+        (FirstDetection(TABLE, scale=-2, offset=100), 100 - 39),
+    ],
+)
+def test_statistics(objective, value):
+    assert objective.value(Placement([0, 1])) == pytest.approx(value)
+
+
+@pytest.mark.parametrize("by_cuts", [False, True])
+@given(case=cases())
+def test_capabilities_agree_with_the_value(by_cuts, case):
+    task = case.task()
+    with pytest.MonkeyPatch.context() as patch:
+        if by_cuts:
+            patch.setattr(_detection_program, "_MOST_PAIRS_TO_MERGE", -1)
+            patch.setattr(_impacts, "_BATCH", 3)
+        checks.more_is_no_worse(task)
+        checks.incremental_agrees(task)
+        checks.linear_agrees(task)
+        checks.covers_agree(task)
+
+
+def test_a_relaxed_tail_is_exact_at_its_threshold_and_never_above_within_its_range():
+    objective, both = FirstDetection(TABLE, tail=0.6), Placement([0, 1])
+    assert 6 in objective.thresholds(np.ones(2, dtype=bool))
+    assert objective.relaxed(6, 6).value(both) == pytest.approx(objective.value(both))
+    assert objective.relaxed(2, 30).value(both) < objective.value(both)

@@ -1,0 +1,26 @@
+"""Engines that misbehave as real ones are reported to."""
+
+import os
+import signal
+import time
+
+
+class Stuck:
+    def __init__(self, columns, seed):
+        signal.signal(signal.SIGINT, signal.SIG_IGN)
+
+    def add_rows(self, rows):
+        print("chatter on stdout")
+
+    def solve(self, effort, found):
+        time.sleep(3600)
+
+
+class Crashing(Stuck):
+    def solve(self, effort, found):
+        os._exit(11)
+
+
+class Raising(Stuck):
+    def solve(self, effort, found):
+        raise RuntimeError("the licence has expired")

@@ -1,0 +1,115 @@
+"""The local searches and Lagrangian bounds on their own, against SciPy's MIP solver."""
+
+import numpy as np
+import pytest
+from scipy import optimize, sparse
+
+from sensorctl._registry import registry
+from sensorctl._search import allies
+from sensorctl.models import Covering, FirstDetection, Impacts
+from sensorctl.plugin import Group, Placement, Run, Sites, Task
+from sensorctl_matheuristic._discrete import _neighbourhoods
+from sensorctl_matheuristic._discrete._cover_search import CoverSearch
+from sensorctl_matheuristic._discrete._detection_bound import DetectionBound
+from sensorctl_matheuristic._discrete._lagrange import bound_cover
+from sensorctl_matheuristic._discrete._swaps import kick_best, polish
+
+
+def started(task, **settings):
+    run = Run(task, 300, **allies(task), **settings)
+    run.warm_start()
+    return run
+
+
+def proved(task):
+    run = started(task)
+    registry().solver("cbc").solve(task, run)
+    assert run.closed
+    return run
+
+
+def random_cover(seed):
+    random = np.random.default_rng(seed)
+    matrix = random.random((120, 60)) < 0.09
+    matrix = matrix[matrix.sum(axis=1) >= 3]
+    need = random.integers(1, 2 + seed % 2, len(matrix))
+    costs = random.integers(1, 2 + 4 * (seed % 3), 60).astype(float)
+    best = optimize.milp(
+        costs,
+        integrality=np.ones(60),
+        bounds=(0, 1),
+        constraints=(sparse.csr_array(matrix), need, np.inf),
+    )
+    covering = Covering(matrix, need=need)
+    return Task(Sites(range(60), costs=costs), covering, target=covering.perfect), round(best.fun)
+
+
+def random_detection(seed):
+    random = np.random.default_rng(seed)
+    sites, events = random.random((40, 2)), random.random((150, 2))
+    distance = np.linalg.norm(events[:, None] - sites, axis=2)
+    event, site = np.nonzero(distance < 0.4)
+    table = Impacts.from_pairs(event, site, distance[event, site], np.full(150, 0.6), 40)
+    limits = [
+        {"sensors": 6},
+        {"budget": 9.5},
+        {"sensors": 6, "required": [3], "groups": (Group(range(20), 1, 2),)},
+    ]
+    objective = FirstDetection(table, random.random(150))
+    return Task(Sites(range(40), costs=random.integers(1, 4, 40)), objective, **limits[seed % 3])
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_row_weighting_finds_the_cheapest_cover_and_the_bound_is_near(seed):
+    task, best = random_cover(seed)
+    run = Run(task, 300)
+    search = CoverSearch(run)
+    search.settle(np.random.default_rng(0))
+    assert run.offer(search.placement)
+    bound_cover(run)
+    assert run.score == best
+    assert 0.75 * best <= run.bound <= best
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_swaps_end_where_no_exchange_helps(seed):
+    task = random_detection(seed)
+    run = started(task)
+    polish(run, task.objective, run.best, np.random.default_rng(0))
+    chosen = run.best.sites.tolist()
+    for leaving in [None, *chosen]:
+        for joining in set(range(40)) - set(chosen):
+            other = Placement([site for site in [*chosen, joining] if site != leaving])
+            assert task.violation(other) or task.score(other) >= run.score - 1e-12
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_the_detection_bound_is_valid_and_keeps_the_optimum_hopeful(seed):
+    task = random_detection(seed)
+    exact, run = proved(task), started(task)
+    random = np.random.default_rng(0)
+    for _ in range(20):
+        kick_best(run, task.objective, random)
+    bound = DetectionBound(run, task.objective)
+    bound.improve(1000)
+    assert (0.8 if task.groups else 0.97) * exact.score <= run.bound <= exact.score + 1e-12
+    assert bound.hopeful[np.setdiff1d(exact.best.sites, task.required)].all()
+
+
+@pytest.mark.parametrize("move", [_neighbourhoods.rebuild, _neighbourhoods.resolve])
+def test_general_moves_improve_on_greedy(move):
+    task = random_detection(0)
+    run, random = started(task), np.random.default_rng(0)
+    greedy = run.score
+    for _ in range(15):
+        move(run, random)
+    assert proved(task).score - 1e-12 <= run.score < greedy
+
+
+def test_a_proved_result_is_the_same_on_any_number_of_workers(monkeypatch):
+    monkeypatch.setattr("sensorctl_matheuristic._discrete._covers._SMALL_BLOCK", 0)
+    task, best = random_cover(0)
+    runs = [Run(task, 300, workers=workers, **allies(task)) for workers in (1, 3)]
+    first, second = (registry().solver("matheuristic").solve(task, run) for run in runs)
+    assert first.bound == second.bound == best
+    assert sorted(first.placement.sites) == sorted(second.placement.sites)
