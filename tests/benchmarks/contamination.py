@@ -103,7 +103,7 @@ def networks(folder):
             "peak GB",
             "bytes per event",
         ],
-        [build("BWSN_Network_1", "5min", 200, small), build("BWSN_Network_2", "6h", 12, large)],
+        [build("BWSN_Network_1", "5min", 200, small), build("BWSN_Network_2", "6h", 6, large)],
     )
     table(
         "Contamination: least mean time to detection on those events, whole `solve`",

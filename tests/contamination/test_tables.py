@@ -153,6 +153,12 @@ def test_a_table_of_sensors_gives_sites_and_costs():
     assert found == (7.5 + 125 + 5 + 0.2 + 0.2, ["D", "C"])
 
 
+def test_a_misnamed_column_is_reported():
+    events = frame(EVENTS.replace("Probability", "Chance"))
+    result = sensorctl.evaluate("contamination", frame(PAIRS), events=events, at="A")
+    assert "has no column Probability. Not used: Chance." in result.warnings[0]
+
+
 def test_doubtful_numbers_are_reported():
     events = frame(EVENTS.replace("S2,250,0.5", "S2,1,1.5"))
     result = sensorctl.evaluate("contamination", frame(PAIRS), events=events, at="A")

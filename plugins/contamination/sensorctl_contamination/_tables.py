@@ -77,7 +77,7 @@ def _chama_table(
             f"with the columns Scenario and {UNDETECTED}"
         )
     event_ids = from_cells(events.ids(events.column(*EVENT)))
-    listed = Sites(sorted(set(site_names))) if sites is None else _listed_sites(sites)
+    listed = Sites(sorted(set(site_names))) if sites is None else _listed_sites(sites, context)
     pairs = Pairs(
         event_ids=event_ids,
         events=_indices(event_names, event_ids, impacts.place, f"a scenario of {events.name}"),
@@ -90,8 +90,17 @@ def _chama_table(
     return pairs.table(listed, context)
 
 
-def _listed_sites(sites: Records) -> Sites:
-    ids, costs = from_cells(sites.ids(sites.column(*SITE))), sites.find(COST)
+def _optional(table: Records, name: str, context: Context) -> int | None:
+    """A column that may be left out. A table with more than it needs may have misnamed it."""
+    column = table.find(name)
+    known = {table.find(heading) for heading in (*EVENT, *SITE, UNDETECTED)}
+    if column is None and (unused := [h for at, h in enumerate(table.header) if at not in known]):
+        context.warn(f"{table.name}: has no column {name}. Not used: {some(unused)}.")
+    return column
+
+
+def _listed_sites(sites: Records, context: Context) -> Sites:
+    ids, costs = from_cells(sites.ids(sites.column(*SITE))), _optional(sites, COST, context)
     return Sites(ids) if costs is None else Sites(ids, costs=sites.numbers(costs))
 
 
@@ -107,7 +116,7 @@ def _indices(
 
 
 def _probabilities(events: Records, context: Context) -> FloatArray | None:
-    if (column := events.find(PROBABILITY)) is None:
+    if (column := _optional(events, PROBABILITY, context)) is None:
         return None
     probabilities = events.numbers(column)
     total = probabilities.sum()
