@@ -115,8 +115,9 @@ def scale():
         large = Path(folder, "generated-125000.inp")
         large.write_text(generated_network(125_000))
         rows, first = [], None
-        for path in (network("BWSN_Network_2"), large):
-            options = ["length", path, "--radius", "150m", "--json"]
+        # BWSN_Network_2 is not drawn to one scale. 500 of its map units are 100 to 150 m.
+        for path, radius in ((network("BWSN_Network_2"), 500), (large, "150m")):
+            options = ["length", path, "--radius", radius, "--json"]
             built = sensorctl("build", *options, "--out", Path(folder, "built.npz"))
             solved = sensorctl("solve", *options, "--sensors", 200, "--time-limit", 20)
             figures = (built.result["seconds"]["build"], built.gigabytes, solved.gigabytes)
@@ -125,7 +126,7 @@ def scale():
             found = solved.result
             rows.append([path.stem, *ratios, f"{found['value']:.4f}", f"{found['gap']:.1%}"])
     header = ["network", "build seconds", "build GB", "solve GB", "covered", "gap"]
-    table("Ten times the size: 200 devices of radius 150 m, within 20 s", header, rows)
+    table("Ten times the size: 200 devices of radius about 150 m, within 20 s", header, rows)
 
 
 PARTS = {"table": best_known_table, "fewest": fewest, "exact": exact, "city": city, "scale": scale}

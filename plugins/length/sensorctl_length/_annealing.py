@@ -129,9 +129,13 @@ def _sweep(
             for pair in range(row_starts[k], row_starts[k + 1]):
                 i = near_rows[pair]
                 start = (table[i, 0] - x, table[i, 1] - y, table[i, 2] - z)
-                low, high = chord(
-                    start, (table[i, 3], table[i, 4], table[i, 5]), radius + roam, norm
-                )
+                step = (table[i, 3], table[i, 4], table[i, 5])
+                low, high = chord(start, step, radius + roam, norm)
+                if high - low == 1 and not on_pipes:
+                    # What is in reach from all over the box has no say in where to move.
+                    inner_low, inner_high = chord(start, step, max(radius - roam, 0.0), norm)
+                    if inner_high - inner_low == 1:
+                        continue
                 if low < high:
                     rows[row_count], runs[row_count, 0], runs[row_count, 1] = i, 0, other_count
                     row_count += 1

@@ -60,7 +60,7 @@ class TileFinder:
         reach = self._space.reach(site)
         tiles = self._pieces.tiles(reach[0])
         if site not in self._queues:
-            bounds = tiles.reachable(self._table[:, WORTH])
+            bounds = tiles.reachable(self._table, *reach)
             self._queues[site] = sorted(zip((-bounds).tolist(), range(len(tiles)), strict=True)), {}
         queue, visits = self._queues[site]
         best, settled, unproved = _Visit(self._count), [], 0
@@ -85,7 +85,7 @@ class TileFinder:
     def peaks(self, site: int, floor: float, tolerance: float, stop: Callable[[], bool]) -> Peaks:
         reach = self._space.reach(site)
         tiles = self._pieces.tiles(reach[0])
-        bounds, found = tiles.reachable(self._table[:, WORTH]), []
+        bounds, found = tiles.reachable(self._table, *reach), []
         for tile in np.flatnonzero(bounds > floor).tolist():
             if stop():
                 break

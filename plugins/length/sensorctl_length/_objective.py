@@ -21,6 +21,8 @@ from sensorctl_length._space import space_of
 
 _BYTES_PER_PAIR = 150
 _SAMPLE = 200
+# While any pipe is unheard, the value stays further from 1 than a target forgives.
+_SHORT_OF_ALL = 1 - 1e-11
 
 
 def network_of(question: Question, context: Context) -> Pieces:
@@ -50,7 +52,7 @@ class CoveredLength:
         worth = self.network.worth[touched]
         if not len(left) and np.count_nonzero(worth) == len(self._whole.table):
             return 1.0
-        return float(worth.sum() - left[:, WORTH].sum())
+        return min(float(worth.sum() - left[:, WORTH].sum()), _SHORT_OF_ALL)
 
     def unmet(self, placement: Placement) -> Pieces:
         return self.network.without(self.space.balls(placement)) if len(placement) else self._whole

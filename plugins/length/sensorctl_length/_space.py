@@ -56,6 +56,11 @@ class Space:
         return np.column_stack([points, self.radii[kinds], self.norms[kinds]])
 
 
+def farthest(norm: float, dimensions: int) -> float:
+    """The greatest straight distance that a reach of radius 1 extends."""
+    return max(1.0, dimensions ** (0.5 - 1 / norm))
+
+
 def space_of(pipework: Pipework, options: LengthOptions, context: Context) -> Space:
     types = pipework.sites.types
     if type_names(options) != types:

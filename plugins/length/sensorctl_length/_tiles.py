@@ -9,9 +9,10 @@ from itertools import pairwise, product
 import numpy as np
 
 from sensorctl.plugin import FloatArray, IntArray
-from sensorctl_length._intervals import chords
+from sensorctl_length._intervals import WORTH, chords
 from sensorctl_length._pieces import Pieces, parts
 from sensorctl_length._segments import ranges, sizes
+from sensorctl_length._space import farthest
 
 # In radii. Not a round number, so that edges seldom fall where a reach just grazes a pipe.
 _SIDE = 1.937
@@ -41,8 +42,10 @@ class Tiles:
     def __len__(self) -> int:
         return len(self.centres)
 
-    def reachable(self, worth: FloatArray) -> FloatArray:
-        """A first bound for each tile: the worth of all its pieces."""
+    def reachable(self, table: FloatArray, radius: float, norm: float) -> FloatArray:
+        """A first bound for each tile: the worth of the longest chord on each of its pieces."""
+        longest = 2 * radius * farthest(norm, self._space.dimensions)
+        worth = table[:, WORTH] * (longest / np.maximum(sizes(table), longest))
         tiles = np.repeat(np.arange(len(self)), np.diff(self.starts))
         return np.bincount(tiles, worth[self.rows], len(self)).astype(float)
 

@@ -10,6 +10,7 @@ import shapely
 from sensorctl.plugin import BoolArray, FloatArray
 from sensorctl_length._finder import TileFinder
 from sensorctl_length._pieces import Pieces
+from sensorctl_length._space import farthest
 
 _MOST_SETS = 600
 _CLOSELY_BOUNDED = 40
@@ -20,8 +21,7 @@ def compatible(pieces: Pieces, site: int) -> BoolArray:
     """For each two pieces, whether a device of this site might touch both. False is proved."""
     radius, norm = pieces.space.reach(site)
     lines = pieces.index.geometries
-    corner = max(1, 2 ** (0.5 - 1 / norm))
-    return shapely.distance(lines[:, None], lines) <= 2 * radius * corner * (1 + 1e-9)
+    return shapely.distance(lines[:, None], lines) <= 2 * radius * farthest(norm, 2) * (1 + 1e-9)
 
 
 def far_apart(near: BoolArray) -> list[list[int]]:

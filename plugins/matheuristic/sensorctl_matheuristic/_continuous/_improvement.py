@@ -12,7 +12,6 @@ from sensorctl_matheuristic._continuous._rules import Rules, joined
 from sensorctl_matheuristic._continuous._selection import recombined, sampled, thinned
 from sensorctl_matheuristic._continuous._sequential import extended
 
-_ROUGH = 0.02
 _MOST_CANDIDATES = 1500
 _FEW_CANDIDATES = 80
 _HEATS = (0.003, 0.1)
@@ -36,7 +35,7 @@ class ValueSearch:
         if self.rivals:
             kept = random.random(len(rival)) < random.choice([0, 0.5, 0.8])
             rival = sampled(self.rules, rival[kept], pool, usage, random)
-        rival = self._settled(extended(self.run, self.rules, rival, _ROUGH, self.late), heat, 1)
+        rival = self._settled(extended(self.run, self.rules, rival, self.late), heat, 1)
         self.rivals.appendleft(rival)
         child = crossed(self.run, self.rules, self.current, *self.rivals)
         self._keep(rival)
@@ -71,7 +70,8 @@ class CostSearch:
         self.run, self.rules, self.random = run, rules, random
         self.current = start
         self._cheaper: ValueSearch | None = None
-        self._saving = 0.1
+        self._saving = 0.25
+        self._keep(start)
 
     def step(self, pool: Placement, usage: FloatArray) -> None:
         run, rules = self.run, self.rules
@@ -81,8 +81,7 @@ class CostSearch:
             return
         before = rules.task.cost(self.current)
         completed = [
-            extended(run, rules, new, _ROUGH, cheaper.late)
-            for new in (cheaper.current, cheaper.rivals[0])
+            extended(run, rules, new, cheaper.late) for new in (cheaper.current, cheaper.rivals[0])
         ]
         for new in (*completed, crossed(run, rules, self.current, *completed)):
             if new is not None:

@@ -14,6 +14,7 @@ from sensorctl_matheuristic._continuous._rules import Rules
 from sensorctl_matheuristic._continuous._sequential import solve_sequentially
 
 _CLOSE_ENOUGH = 1e-3
+_PROVED_AT_START = 50
 _PROGRESS = 1e-4
 _PATIENCE = 30
 
@@ -25,7 +26,7 @@ def solve_continuous(run: Run) -> Outcome:
 def _solve(run: Run, goal: Limit | None) -> Outcome:
     """With a `goal`, stop as soon as the value is known to reach it or to fall short."""
     task = run.task
-    if (first := solve_sequentially(run)).infeasible:
+    if (first := solve_sequentially(run, _PROVED_AT_START)).infeasible:
         return first
     if task.start is not None:
         run.offer(task.start)
@@ -49,6 +50,7 @@ def _improve(run: Run, goal: Limit | None) -> None:
     start = rules.new_in(run.best)
     kind = ValueSearch if run.task.target is None else CostSearch
     search = kind(run, rules, start, np.random.default_rng(run.seed))
+    run.offer(rules.whole(search.current))
     pricing, idle = Pricing(run, rules, start), 0
     with ThreadPoolExecutor(1) as beside:
         while not (_is_done(run, goal) or (idle > _PATIENCE and pricing.stalled)):

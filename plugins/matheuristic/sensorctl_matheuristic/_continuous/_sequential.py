@@ -13,11 +13,12 @@ from sensorctl_matheuristic._continuous._rules import Rules, joined
 _TOLERANCE = 1e-6
 # So few devices are placed closely enough for a bound to prove them.
 _FEW, _PROOF_TOLERANCE = 3, 2e-10
+_ROUGH = 0.02
 _WIND_UP = 0.5  # seconds
 
 
-def solve_sequentially(run: Run) -> Outcome:
-    """Past half its time, it takes good positions instead of proving the best."""
+def solve_sequentially(run: Run, proved: float = np.inf) -> Outcome:
+    """After `proved` devices, or half its time, it takes good positions without proof."""
     rules, half = Rules(run.task), run.seconds_left / 2
     run.offer(rules.standing)
 
@@ -37,7 +38,8 @@ def solve_sequentially(run: Run) -> Outcome:
         if run.task.sites.free[site]:
             position[:] = found[0] if len(found) else _anywhere(rules)
         finder.add(site, position)
-    run.offer(rules.whole(extended(run, rules, new, tolerance, hurry, finder)))
+    new = extended(run, rules, new, hurry, lambda n: tolerance if n <= proved else _ROUGH, finder)
+    run.offer(rules.whole(new))
     return run.outcome()
 
 
@@ -45,12 +47,13 @@ def extended(
     run: Run,
     rules: Rules,
     new: Placement,
-    tolerance: float,
     hurry: Callable[[], bool],
+    tolerance: Callable[[int], float] = lambda _: _ROUGH,
     finder: Finder | None = None,
 ) -> Placement:
     """With more devices, until the target is reached or no more fit.
 
+    The `tolerance` may depend on which device this is, counted from 1.
     A `finder` that knows `new` is too dear to waste, so it gets a moment even past the limit.
     """
     task, left, value = rules.task, rules.left(new), rules.value(new)
@@ -66,7 +69,7 @@ def extended(
         if not rules.admits(left, np.array([site]))[0]:
             continue
         finder = finder or rules.objective.unmet(rules.whole(new)).finder()
-        found = finder.best(site, tolerance, hurry)
+        found = finder.best(site, tolerance(len(added)), hurry)
         if not len(found.gains):
             continue
         gain = float(found.gains[0])
