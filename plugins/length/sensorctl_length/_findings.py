@@ -55,7 +55,7 @@ def draw(question: Question, placement: Placement) -> Scene:
     starts, steps = pieces.table[:, :3], pieces.table[:, 3:6]
     layers = (
         Layer(
-            "Pipe",
+            "Pipe within reach",
             "lines",
             tuple(pipework.events[pipe] for pipe in _pipes(network)[rows]),
             np.where(counts, 0, np.nan),
