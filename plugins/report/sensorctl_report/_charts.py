@@ -16,7 +16,15 @@ from sensorctl import Result, Series
 from sensorctl.plugin import amount
 from sensorctl_report._curve import Curve, Point, Score
 from sensorctl_report._legend import COLOURS
-from sensorctl_report._words import clipped, is_share, measured, point_names, standing, titled, worth
+from sensorctl_report._words import (
+    clipped,
+    is_share,
+    measured,
+    point_names,
+    standing,
+    titled,
+    worth,
+)
 
 _ACCENT, _MUTED = COLOURS["accent"], COLOURS["muted"]
 _MOST_BARS = 25
@@ -35,7 +43,9 @@ def draw_curve(figure: Figure, curve: Curve) -> None:
     marks |= {"color": _ACCENT, "clip_on": False}
     plot([p for p in curve.placed if p.proved], "y", "Proved best", **marks)
     plot([p for p in curve.placed if not p.proved], "y", "Best found", mfc="white", **marks)
-    plot(curve.bounded, "bound", "No placement beats this", color=_MUTED, lw=1, ls="--", marker="_")
+    plot(curve.bounded, "bound", "No placement beats this", color=_MUTED, ls="", marker="_")
+    for point in curve.bounded:
+        axes.plot([point.x] * 2, np.array([point.y, point.bound]), color=_MUTED, lw=0.6, zorder=1.5)
     if failed := [point.x for point in curve.points if point.y is None]:
         style = marks | {"marker": "x", "color": COLOURS["missing"], "mew": 1.5}
         on_axis = axes.get_xaxis_transform()
@@ -55,19 +65,20 @@ def draw_comparison(figure: Figure, series: Series) -> None:
     left, right = figure.subplots(1, 2, sharey=True, width_ratios=(2.4, 1))
     reached = [score.reached(result) for result in series]
     heights = [score.plotted(number) for number in reached]
-    names = [f"{clipped(n)}\n{standing(r)}" for n, r in zip(point_names(series), series, strict=True)]
-    _bars(left, heights, _ACCENT)
+    names = [
+        f"{clipped(name)}: {score.text(number)}\n{standing(result)}"
+        for name, number, result in zip(point_names(series), reached, series, strict=True)
+    ]
+    _bars(left, heights, COLOURS["bar"])
     left.set_yticks(rows, names, color=COLOURS["ink"])
     left.invert_yaxis()
     bounds = np.array([score.plotted(result.bound) for result in series], dtype=float)
-    ends = np.fmax(np.array(heights, dtype=float), bounds)
-    _label_rows(left, ends, [score.text(number) for number in reached])
     if np.isfinite(bounds).any():
         label = "No placement beats this, as proved by that solver"
         left.plot(bounds, rows, "|", color=COLOURS["ink"], ms=22, mew=1.6, label=label)
         figure.legend(loc="outside lower center", markerscale=0.5)
     better = "lower" if score.lower_is_better else "higher"
-    _number(left.xaxis, f"{score.label}; {better} is better", heights)
+    _number(left.xaxis, f"{score.label}; {better} is better", heights, most=5)
     seconds = [result.seconds.get("solve", 0) for result in series]
     _bars(right, seconds, COLOURS["network"])
     _label_rows(right, seconds, [f"{number:,.2f}" for number in seconds], room=0.45)
@@ -79,7 +90,7 @@ def draw_gains(figure: Figure, result: Result) -> None:
     figure.set_figheight(0.9 + 0.26 * len(sensors))
     gains = [(sensor.adds or 0) * (100 if is_share(result) else 1) for sensor in sensors]
     _bars(axes, gains, _ACCENT)
-    _label_rows(axes, gains, [worth(result, sensor.adds) for sensor in sensors])
+    _label_rows(axes, gains, [worth(result, sensor.adds, 3) for sensor in sensors])
     axes.set_yticks(range(len(sensors)), [clipped(s.id) for s in sensors], color=COLOURS["ink"])
     axes.set_ylim(len(sensors) - 0.4, -0.6)
     verb = "adds to" if result.sense == "max" else "saves over"
@@ -95,8 +106,10 @@ def _bars(axes: Axes, lengths: Sequence[float | None], colour: str) -> None:
     axes.grid(axis="x")
 
 
-def _label_rows(axes: Axes, ends: Any, texts: Sequence[str], room: float = 0.22) -> None:
-    for row, (end, text) in enumerate(zip(np.nan_to_num(ends), texts, strict=True)):
+def _label_rows(
+    axes: Axes, ends: Sequence[float], texts: Sequence[str], room: float = 0.22
+) -> None:
+    for row, (end, text) in enumerate(zip(ends, texts, strict=True)):
         axes.annotate(text, (max(end, 0), row), (5, 0), textcoords="offset points", va="center")
     axes.set_xmargin(room)
 

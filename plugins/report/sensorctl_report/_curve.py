@@ -21,7 +21,9 @@ class Score:
     def of(cls, series: Series) -> Score:
         first = series[0]
         if first.optimised != "cost":
-            return cls(first, False, titled(measured(first), "%" if is_share(first) else first.unit))
+            return cls(
+                first, False, titled(measured(first), "%" if is_share(first) else first.unit)
+            )
         priced = any(sensor.cost != 1 for result in series for sensor in result.sensors)
         return cls(first, True, "Cost of the sensors" if priced else "Sensors needed")
 
@@ -65,9 +67,8 @@ class Curve:
 
     @property
     def bounded(self) -> list[Point]:
-        """The points of the line that no placement can beat, if it differs from the curve."""
-        known = [point for point in self.placed if point.bound is not None]
-        return known if any(not point.proved for point in known) else []
+        """The points with a known gap to the best possible."""
+        return [point for point in self.placed if point.bound is not None and not point.proved]
 
     @property
     def from_zero(self) -> bool:

@@ -38,7 +38,7 @@ def advice(series: Series) -> str | None:
         return (
             "Its coordinates are the network's own, but a GIS takes GeoJSON to be in longitude "
             "and latitude. In QGIS, right-click the layer, choose Layer CRS > Set Layer CRS, and "
-            "pick the network's coordinate system. Or run again with --crs, such as --crs EPSG:3089."
+            "pick the network's coordinate system. Or run again with --crs, such as EPSG:3089."
         )
     return None
 

@@ -21,15 +21,19 @@ COLOURS = {
     "rule": "#dfe4e9",
     "network": "#b4bcc4",
     "accent": "#0b62a4",
+    "bar": "#5fa3d6",
     "missing": "#f0883a",
     "sensor": "#ffe14d",
     "reach": "#7a2e8e",
 }
 _RAMP = ("#8fd3d6", "#4fb3d3", "#2a8bc4", "#1d62ab", "#1c3c88", "#0b1a4a")
+# Areas are paler, so that the pipes show on top of them.
+_AREA_RAMP = ("#eaf3fa", "#cde2f2", "#a5cde7", "#74b0d9", "#468ec6", "#2166ac")
 # From Paul Tol's muted scheme, without the hues that come near the orange.
 _CATEGORIES = (COLOURS["accent"], "#88ccee", "#882255", "#44aa99", "#332288", "#aa4499")
 # The least or greatest value gets a colour to itself if this share of the elements has it.
 _COMMON = 0.1
+_LONG_TAIL = 10
 
 
 @attrs.frozen(eq=False)
@@ -61,8 +65,9 @@ def legend_for(layers: Sequence[Layer]) -> Legend:
     else:
         values = np.concatenate([layer.values for layer in layers]).astype(float)
         edges, labels = _classes(np.sort(values[np.isfinite(values)]))
-        shades = np.linspace(0, len(_RAMP) - 1, len(labels)).round().astype(int)
-        colours = [_RAMP[shade] for shade in shades] if len(labels) != 1 else [COLOURS["accent"]]
+        ramp = _AREA_RAMP if first.on == "areas" else _RAMP
+        shades = np.linspace(0, len(ramp) - 1, len(labels)).round() if len(labels) != 1 else [3]
+        colours = [ramp[int(shade)] for shade in shades]
     title = titled(first.title, first.unit)
     return Legend(title, (*labels, first.missing), (*colours, COLOURS["missing"]), edges)
 
@@ -83,14 +88,20 @@ def _classes(values: FloatArray) -> tuple[FloatArray, list[str]]:
     for group, (start, stop) in zip(groups, pairwise(ends), strict=True):
         if whole and len(group):
             start, stop = amount(group[0]), amount(group[-1])
-        labels.append(amount(rounded(group[0], 6)) if len(group) == 1 else f"{start} to {stop}")
+        labels.append(_apart(group)[0] if len(group) == 1 else f"{start} to {stop}")
     return edges, labels
 
 
 def _round_cuts(values: FloatArray, classes: int) -> FloatArray:
-    """Quantiles, in the fewest digits that leave something in every class."""
-    exact = np.unique(np.quantile(values, np.arange(1, classes) / classes, method="higher"))
-    exact = exact[exact > values[0]]
+    """Quantiles, in the fewest digits that leave something in every class.
+
+    Quantiles would lump a long tail, often what matters most, so that gets equal ratios instead.
+    """
+    exact = np.quantile(values, np.arange(1, classes) / classes, method="higher")
+    if exact[0] > 0 and values[-1] > _LONG_TAIL * exact[-1]:
+        exact = np.geomspace(exact[0], values[-1], classes)[:-1]
+    below, first = np.unique(np.searchsorted(values, exact), return_index=True)
+    exact = exact[first[below > 0]]
     for digits in range(1, 12):
         cuts = np.array([rounded(cut, digits) for cut in exact])
         if (np.diff([0, *np.searchsorted(values, cuts), len(values)]) > 0).all():

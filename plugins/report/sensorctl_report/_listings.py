@@ -13,7 +13,7 @@ from sensorctl import Result
 from sensorctl.plugin import amount
 from sensorctl_report._words import capital, is_share, measured, rounded, share, titled, worth
 
-_UNITS = {"m": "m", "km": "km", "m2": "m²", "m3": "m³", "s": "s", "kg": "kg", "mg": "mg"}
+_UNITS = {"m", "km", "m2", "m3", "s", "kg", "mg"}
 _SHORT_LIST = 6
 
 
@@ -62,11 +62,11 @@ def sensor_listing(result: Result) -> Listing:
         "#": [str(rank) for rank in range(1, len(sensors) + 1)],
         "Sensor": [sensor.id for sensor in sensors],
     }
-    if any(sensor.type is not None for sensor in sensors):
+    if len({sensor.type for sensor in sensors}) > 1:
         columns["Type"] = [sensor.type or "" for sensor in sensors]
     if any(sensor.cost != 1 for sensor in sensors):
         columns["Cost"] = [amount(sensor.cost) for sensor in sensors]
-    columns[gain_heading(result)] = [worth(result, sensor.adds) for sensor in sensors]
+    columns[gain_heading(result)] = [worth(result, sensor.adds, 3) for sensor in sensors]
     if totals := _running_totals(result):
         columns["So far"] = [worth(result, total) for total in totals]
     return Listing("Sensors", columns, tuple(set(columns) - {"Sensor", "Type"}))
@@ -134,7 +134,7 @@ def _listing(name: str, value: Any) -> Listing:
 def _heading(name: str) -> str:
     stem, _, last = name.rpartition("_")
     if stem and last in _UNITS:
-        return titled(stem.replace("_", " "), _UNITS[last])
+        return titled(stem.replace("_", " "), last)
     return capital(name.replace("_", " "))
 
 

@@ -25,7 +25,7 @@ from sensorctl_report._words import clipped
 _INK = COLOURS["ink"]
 _HALO = [withStroke(linewidth=2.2, foreground="white")]
 _MAP_INCHES = np.array([5.3, 6.2])
-_MOST_LABELS = 30
+_MOST_LABELS = 25
 _LABEL_POINTS = 7
 
 
@@ -34,13 +34,15 @@ class _Sheet:
 
     def __init__(self, axes: Axes, window: Window, crowd: int) -> None:
         self.axes, self.window = axes, window
-        self.weight = float(np.clip(45 / np.sqrt(crowd + 1), 0.45, 1.8))
+        self.weight = float(np.clip(36 / np.sqrt(crowd + 1), 0.45, 1.8))
         self.entries: list[tuple[Artist, str]] = []
 
     def flat(self, shapes: Sequence[FloatArray]) -> list[FloatArray]:
         return [self.window.flat(points) for points in shapes if len(points)]
 
-    def lines(self, shapes: Sequence[FloatArray], colour: str, width: float, order: float) -> Artist:
+    def lines(
+        self, shapes: Sequence[FloatArray], colour: str, width: float, order: float
+    ) -> Artist:
         style: dict[str, Any] = {"color": colour, "lw": width * self.weight, "zorder": order}
         self.axes.add_collection(LineCollection(self.flat(shapes), capstyle="round", **style))
         return Line2D([], [], color=colour, lw=1.7 * width)
@@ -62,7 +64,8 @@ def draw_map(figure: Figure, result: Result, window: Window) -> None:
     axes, side = figure.subplots(1, 2, width_ratios=(_MAP_INCHES[0], 1.65))
     known = geometry.elements(scene.map)
     sheet = _Sheet(axes, window, len(known["links"]))
-    sheet.lines(list(known["links"].values()), COLOURS["network"], 0.55, 2)
+    on_areas = bool(scene.layers) and scene.layers[0].on == "areas"
+    sheet.lines(list(known["links"].values()), _INK if on_areas else COLOURS["network"], 0.55, 2)
     title = None
     if scene.layers:
         title = _layer(sheet, scene.layers[0], geometry.layer_shapes(scene.layers[0], known))
@@ -93,7 +96,7 @@ def _layer(sheet: _Sheet, layer: Layer, shapes: list[FloatArray]) -> str:
         missing = index == legend.missing
         order = 3 if missing else 4
         if layer.on == "areas":
-            handle = sheet.areas(members, facecolor=colour, linewidth=0, alpha=0.8, zorder=1)
+            handle = sheet.areas(members, facecolor=colour, edgecolor=colour, lw=0.2, zorder=1)
         elif layer.on in ("links", "lines"):
             handle = sheet.lines(members, colour, 0.7 if missing else 1.35, order)
         else:
@@ -112,7 +115,8 @@ def _sensors(sheet: _Sheet, result: Result) -> None:
     style = {"mfc": COLOURS["sensor"], "mec": _INK, "mew": size / 7, "zorder": 6}
     sheet.entries.append((sheet.dots(geometry.sensor_points(result), size, **style), "Sensor"))
     if rings := geometry.split(result.scene.reach):
-        ring = sheet.areas(rings, facecolor="none", edgecolor=COLOURS["reach"], lw=0.8, zorder=5)
+        sheet.areas(rings, facecolor="none", edgecolor=COLOURS["reach"], lw=0.8, zorder=5)
+        ring = Line2D([], [], ls="", marker="o", ms=10, mfc="none", mec=COLOURS["reach"], mew=0.8)
         sheet.entries.append((ring, "Its reach"))
 
 

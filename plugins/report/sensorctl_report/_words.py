@@ -8,6 +8,7 @@ from sensorctl import Result, Series
 from sensorctl.plugin import amount
 
 _STANDINGS = {"optimal": "Proved best", "infeasible": "Impossible", "unknown": "None found"}
+_POWERS = {"m2": "m²", "m3": "m³"}
 
 
 def rounded(value: float, digits: int) -> float:
@@ -28,7 +29,7 @@ def capital(text: str) -> str:
 
 
 def titled(name: str, unit: str) -> str:
-    return capital(f"{name} ({unit})" if unit else name)
+    return capital(f"{name} ({_POWERS.get(unit, unit)})" if unit else name)
 
 
 def measured(result: Result) -> str:
@@ -39,11 +40,11 @@ def is_share(result: Result) -> bool:
     return result.sense == "max" and result.perfect == 1 and not result.unit
 
 
-def worth(result: Result, value: float | None) -> str:
+def worth(result: Result, value: float | None, digits: int = 5) -> str:
     """A value of this result's objective."""
     if value is None:
         return "-"
-    return share(value) if is_share(result) else amount(rounded(value, 5), result.unit)
+    return share(value) if is_share(result) else amount(rounded(value, digits), result.unit)
 
 
 def standing(result: Result) -> str:
@@ -51,7 +52,12 @@ def standing(result: Result) -> str:
         return _STANDINGS[result.status]
     if result.optimised is None:
         return "Scored as given"
-    return "Not proved best" if result.gap is None else f"Within {share(result.gap)} of the best"
+    if result.gap is None:
+        return "Not proved best"
+    # The gap is a share of the larger figure: the bound if more is better, else what was found.
+    if result.optimised == "cost" or result.sense == "min":
+        return f"At most {share(result.gap)} left to save"
+    return f"Within {share(result.gap)} of the best"
 
 
 def subject(series: Series) -> str:

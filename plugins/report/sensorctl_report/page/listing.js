@@ -11,6 +11,7 @@ function element(tag, properties = {}, ...children) {
 }
 
 const grouped = (count) => count.toLocaleString("en");
+const cellClass = ({ numeric, printOnly }) => `${numeric ? "number" : ""} ${printOnly ? "print" : ""}`;
 
 function onActivate(target, action) {
   target.addEventListener("click", action);
@@ -48,14 +49,15 @@ class Listing {
   filter() {
     const { query } = this;
     const [exact, partial] = [[], []];
+    const searched = this.columns.filter(({ printOnly }) => !printOnly);
     for (let row = 0; row < this.count; row++) {
-      const cells = query ? this.columns.map(({ cells }) => cells[row].toLowerCase()) : [];
+      const cells = query ? searched.map(({ cells }) => cells[row].toLowerCase()) : [];
       const holding = cells.filter((cell) => cell.includes(query));
       if (!query || holding.some((cell) => cell.split(", ").includes(query))) exact.push(row);
       else if (holding.length) partial.push(row);
     }
     this.matches = exact.concat(partial);
-    this.limit = this.matches.length <= 2 * this.page && !this.plain ? 2 * this.page : this.page;
+    this.limit = this.matches.length <= 1.25 * this.page ? this.matches.length : this.page;
     this.render();
   }
 
@@ -78,7 +80,7 @@ class Listing {
   }
 
   table(rows) {
-    const headings = this.columns.map(({ name, numeric }) => element("th", { className: numeric ? "number" : "" }, name));
+    const headings = this.columns.map((column) => element("th", { className: cellClass(column) }, column.name));
     return element("table", {}, element("thead", {}, element("tr", {}, ...headings)), element("tbody", {}, ...rows));
   }
 
@@ -94,9 +96,9 @@ class Listing {
     return item;
   }
 
-  cell({ name, cells, numeric }, row) {
-    const cell = element("td", { className: numeric ? "number" : "" }, this.text(cells[row]));
-    if (name === this.bars?.column) {
+  cell(column, row) {
+    const cell = element("td", { className: cellClass(column) }, this.text(column.cells[row]));
+    if (column.name === this.bars?.column) {
       cell.classList.add("bar");
       cell.style.setProperty("--bar", `${this.bars.percents[row]}%`);
     }

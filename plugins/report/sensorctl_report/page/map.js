@@ -87,16 +87,13 @@ class NetworkMap {
     const crowd = Math.sqrt(network.links.shapes.length + 1);
     this.weight = clamp((Math.min(view.width, view.height) / 14 / crowd) * Math.sqrt(view.zoom), 0.6, 2);
     under.clear(density);
-    const pipes = () => under.draw(network.links.shapes, { stroke: layer?.on === "areas" ? colours.muted : colours.network, width: 0.8 * this.weight });
-    if (layer?.on !== "areas") pipes();
+    const pipes = (stroke, width) => under.draw(network.links.shapes, { stroke, width: width * this.weight });
+    if (layer?.on !== "areas") pipes(colours.network, 0.8);
     const missing = this.byClass.length - 1;
     for (const index of layer ? [missing, ...this.byClass.slice(1).keys()] : []) {
       under.elements(layer.on, this.byClass[index], layer.colours[index], this.weight, index === missing);
     }
-    if (layer?.on === "areas") {
-      under.fade(0.2);
-      pipes();
-    }
+    if (layer?.on === "areas") pipes(colours.ink, 0.45);
     if (this.sensed) {
       under.fade(0.65);
       under.elements(this.sensed.on, this.sensed.shapes, colours.reach, 1.15 * this.weight);
@@ -158,6 +155,7 @@ class NetworkMap {
   }
 
   // What is at this point: a sensor, else an element of the layer, else one of the network.
+  // Elements that share a note are a group, and light up together.
   find(x, y, reach) {
     const { sensors, network, shapes } = this;
     const sensor = shapes.nearest(sensors.shapes, x, y, 1.3 * reach);
@@ -169,9 +167,10 @@ class NetworkMap {
     for (const part of [stores, this.layer, network.nodes, network.links].filter(Boolean)) {
       let index = shapes.nearest(part.shapes, x, y, reach, part.on === "areas");
       if (index < 0) continue;
-      const marked = { on: part.on, shapes: [part.shapes[index]] };
+      const note = part.notes?.[index];
+      const alike = note ? part.shapes.filter((_, other) => part.notes[other] === note) : [part.shapes[index]];
       if (part === stores) index = network.nodes.shapes.indexOf(part.shapes[index]);
-      return { ...marked, lines: this.describe(part === stores ? network.nodes : part, index) };
+      return { on: part.on, shapes: alike, lines: this.describe(part === stores ? network.nodes : part, index) };
     }
     return null;
   }

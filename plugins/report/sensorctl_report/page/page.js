@@ -57,11 +57,13 @@ class Page {
       if (this.picked !== null) this.map?.reveal([sensors.shapes[sensor], ...(this.sensed()?.shapes ?? [])]);
     };
     const bars = { column: sensors.gain, percents: sensors.bars };
-    this.sensorListing = new Listing(sensors.listing, { onPick, bars, printed: Infinity });
+    const position = { name: "Position", cells: sensors.positions, numeric: true, printOnly: true };
+    const columns = sensors.listing.columns.concat(sensors.positions.some(Boolean) ? [position] : []);
+    this.sensorListing = new Listing({ ...sensors.listing, columns }, { onPick, bars, printed: Infinity });
     byId("sensors").replaceChildren(this.sensorListing.root);
     byId("sensors-card").hidden = !sensors.ids.length;
     const queries = new Map(this.listings.map(({ title, search }) => [title, search.value]));
-    const all = this.map ? listings : [...listings, ...layers.map(layerListing)];
+    const all = this.map ? listings : [...listings, ...layerListings(layers)];
     this.listings = all.map((listing) => new Listing(listing, { query: queries.get(listing.title), onPick: this.locator(listing) }));
     byId("listings").replaceChildren(...this.listings.map(({ root }) => element("section", { className: "card" }, root)));
   }
@@ -69,7 +71,7 @@ class Page {
   // For a plain list of ids that are on the map: what to do when one is picked.
   locator({ columns }, layers = this.result.layers) {
     const [{ name, cells }] = columns;
-    const layer = this.map && !name && layers.find(({ ids }) => ids.includes(cells[0]));
+    const layer = this.map && !name && layers.find(({ ids }) => cells.slice(0, 5).some((id) => ids.includes(id)));
     if (!layer) return null;
     return (row) => this.map.locate(layer.on, layer.shapes.filter((_, index) => layer.ids[index] === cells[row]));
   }
@@ -116,7 +118,7 @@ class Page {
       const sensing = new Uint32Array(layer.ids.length);
       for (const seen of layer.seen) for (const member of seen) sensing[member]++;
       const alone = members.filter((member) => sensing[member] === 1).length;
-      parts.push(element("p", {}, `It senses ${counted(members.length, NOUNS[layer.on])}, of which no other sensor senses ${grouped(alone)}.`));
+      parts.push(element("p", {}, `It watches ${counted(members.length, NOUNS[layer.on])}, and is the only sensor for ${grouped(alone)}.`));
       const cells = [...new Set(members.map((member) => layer.ids[member]))];
       const listing = { title: "What it senses", columns: [{ name: "", cells }] };
       if (cells.length) parts.push(new Listing(listing, { onPick: this.locator(listing, [layer]) }).root);
@@ -158,10 +160,15 @@ function layerKey({ title, on, labels, colours }, byClass) {
   return element("ul", { className: "key" }, element("li", {}, element("b", {}, title)), ...entries);
 }
 
-// With no map to colour, a layer is a table.
-function layerListing({ name, ids, texts, notes }) {
-  const columns = [{ name: "Id", cells: ids }, { name, cells: texts }, { name: "Note", cells: notes }];
-  return { title: `${name}, one by one`, columns: notes.length ? columns : columns.slice(0, 2) };
+// With no map to colour, the layers of the same elements are the columns of a table.
+function layerListings(layers) {
+  const listings = new Map();
+  for (const { name, ids, texts, notes } of layers) {
+    const key = JSON.stringify(ids);
+    if (!listings.has(key)) listings.set(key, { title: `${name}, one by one`, columns: [{ name: "Id", cells: ids }] });
+    listings.get(key).columns.push({ name, cells: texts }, ...(notes.length ? [{ name: "Note", cells: notes }] : []));
+  }
+  return [...listings.values()];
 }
 
 new Page(await unpack(byId("data").textContent));

@@ -61,7 +61,7 @@ class Painter {
       else pen.moveTo(view.screenX(x[first]), view.screenY(y[first]));
       for (let i = first + 1; !marker && i < starts[shape + 1]; i++) pen.lineTo(view.screenX(x[i]), view.screenY(y[i]));
       if (closed) pen.closePath();
-      if (++drawn % SHAPES_PER_PATH === 0 || (fill && stroke)) finish();
+      if (++drawn % SHAPES_PER_PATH === 0 || (marker && fill && stroke)) finish();
     }
     finish();
     pen.globalAlpha = 1;
@@ -70,7 +70,7 @@ class Painter {
   // Elements of a layer in one colour. What is missing differs in form too, for grey prints.
   elements(on, list, colour, weight, missing = false) {
     const styles = {
-      areas: { fill: colour, closed: true },
+      areas: { fill: colour, stroke: colour, width: 0.6, closed: true },
       lines: { stroke: colour, width: weight * (missing ? 1 : 1.9) },
       dots: missing
         ? { marker: "cross", size: 1.5 * weight, stroke: colour, width: 0.9 * weight }
