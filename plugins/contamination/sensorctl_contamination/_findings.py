@@ -86,6 +86,7 @@ def draw(question: Question, placement: Placement) -> Scene:
         return np.divide(sums, totals, np.full(len(ids), np.nan), where=totals > 0)
 
     def layer(title: str, values: FloatArray, unit: str, missing: str = "never detected") -> Layer:
+        title += ", by source"
         return Layer(title, "nodes", ids, values, unit=unit, missing=missing, seen=sensed)
 
     shares = 100 * by_source(seen, np.ones_like(seen))
