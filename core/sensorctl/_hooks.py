@@ -33,6 +33,7 @@ class Writer(Protocol):
 
     def check(self, crs: str | None) -> None:
         """Raise InputError, before the long work, if this file could not be written."""
+        return None
 
     def write(self, series: Series, path: Path) -> None:
         """Write to `path`, a scratch file that the core then moves into place."""
