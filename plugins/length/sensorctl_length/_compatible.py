@@ -7,20 +7,20 @@ no known incompatible subset, which has the same optimum and no symmetry among d
 
 from __future__ import annotations
 
-from itertools import islice
+from itertools import chain, islice
 
 import networkx
 import numpy as np
 from scipy import optimize, sparse
 
-from sensorctl.plugin import FloatArray, Outcome, Placement, Run, Task
+from sensorctl.plugin import BoolArray, FloatArray, Outcome, Placement, Run, Task
 from sensorctl_length._intervals import measured
 from sensorctl_length._objective import CoveredLength
 from sensorctl_length._pieces import Pieces
 from sensorctl_length._touching import compatible
 
 _MOST_SEGMENTS = 1000
-_MOST_SETS = 20_000
+_MOST_SETS = 5000
 _TOLERANCE = 1e-6
 Choice = tuple[int, frozenset[int]]
 
@@ -45,29 +45,50 @@ def solve(run: Run) -> Outcome:
     run.offer(standing)
     pieces = objective.unmet(standing)
     sets: list[Choice] = []
+    warnings: tuple[str, ...] = ()
     for site in np.flatnonzero(task.sites.free & task.allowed).tolist():
-        cliques = networkx.find_cliques(networkx.from_numpy_array(compatible(pieces, site)))
-        sets += [(site, frozenset(clique)) for clique in islice(cliques, _MOST_SETS)]
-    whole, found = len(sets) < _MOST_SETS, standing
-    while sets and not run.finished:
-        chosen = _best_sets(run, pieces, sets, standing)
+        cliques, complete = _cliques(compatible(pieces, site))
+        sets += [(site, clique) for clique in cliques]
+        if not complete:
+            warnings = ("There are too many sets of compatible pipes, so only some were tried.",)
+    found, final = _search(run, pieces, sets, standing) if sets else ([standing], True)
+    if not final:
+        warnings += ("Time ran out before the program of compatible edges was solved.",)
+    best = found[-1] if final else max(found, key=objective.value)
+    run.offer(best)
+    # The program says only which segments to touch. Settling turns touches into length.
+    movable = task.sites.free[best.sites]
+    run.offer(objective.settle(best, movable, 0.01, 8, run.seed, lambda: run.overtime > 0.5))
+    return Outcome(run.best, warnings=warnings)
+
+
+def _cliques(near: BoolArray) -> tuple[list[frozenset[int]], bool]:
+    """All maximal sets of pairwise compatible segments or, failing that, a few through each."""
+    graph = networkx.from_numpy_array(near)
+    cliques = list(islice(networkx.find_cliques(graph), _MOST_SETS + 1))
+    if not (complete := len(cliques) <= _MOST_SETS):
+        through = (islice(networkx.find_cliques(graph, [segment]), 2) for segment in graph)
+        cliques = list(chain.from_iterable(through))
+    return list(dict.fromkeys(map(frozenset, cliques))), complete
+
+
+def _search(
+    run: Run, pieces: Pieces, sets: list[Choice], standing: Placement
+) -> tuple[list[Placement], bool]:
+    """Choose sets, and split those that are not compatible. Says whether the last choice held."""
+    found = [standing]
+    while not run.finished:
+        chosen, before = _best_sets(run, pieces, sets, standing), sets
         points = np.zeros((len(chosen), 3))
-        before = sets
         for index, (site, members) in enumerate(chosen):
             points[index], apart = _common_point(pieces, site, sorted(members))
             sets = _split(sets, site, apart) if apart else sets
         sites = np.append(standing.sites, [site for site, _ in chosen])
-        positions = np.vstack([standing.coordinates(task.sites), objective.space.outward(points)])
-        if chosen:
-            found = Placement(sites, positions)
-        if sets is before:
-            break
-    # The program says only which segments to touch. Settling turns touches into length.
-    movable = task.sites.free[found.sites]
-    run.offer(found)
-    run.offer(objective.settle(found, movable, 0.01, 8, run.seed, lambda: run.overtime > 0.5))
-    cut_short = (f"Only the first {_MOST_SETS:,} compatible sets of a type were tried.",)
-    return Outcome(run.best, warnings=() if whole else cut_short)
+        positions = np.vstack([standing.coordinates(run.task.sites), pieces.space.outward(points)])
+        found.append(Placement(sites, positions))
+        if sets is before and not run.finished:
+            return found, True
+    return found, False
 
 
 def _best_sets(run: Run, pieces: Pieces, sets: list[Choice], standing: Placement) -> list[Choice]:

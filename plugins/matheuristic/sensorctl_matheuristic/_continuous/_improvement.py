@@ -35,7 +35,7 @@ class ValueSearch:
         if self.rivals:
             kept = random.random(len(rival)) < random.choice([0, 0.5, 0.8])
             rival = sampled(self.rules, rival[kept], pool, usage, random)
-        rival = self._settled(extended(self.run, self.rules, rival, self.late), heat, 1)
+        rival = self._settled(extended(self.run, self.rules, rival), heat, 1)
         self.rivals.appendleft(rival)
         child = crossed(self.run, self.rules, self.current, *self.rivals)
         self._keep(rival)
@@ -80,9 +80,7 @@ class CostSearch:
         if cheaper.late():
             return
         before = rules.task.cost(self.current)
-        completed = [
-            extended(run, rules, new, cheaper.late) for new in (cheaper.current, cheaper.rivals[0])
-        ]
+        completed = [extended(run, rules, new) for new in (cheaper.current, cheaper.rivals[0])]
         for new in (*completed, crossed(run, rules, self.current, *completed)):
             if new is not None:
                 self._keep(new)
