@@ -39,6 +39,13 @@ def test_a_sweeps_page_does_not_repeat_the_geometry(tmp_path):
     assert "sensorctl sweep coverage example:ky4 --sensors 1..10 --solver greedy" in ten
 
 
+def test_a_comparisons_page_gives_the_command_for_all_solvers(tmp_path):
+    series = sensorctl.compare("coverage", "example:Net1", sensors=0, solvers=["greedy", "greedy"])
+    series.write(tmp_path / "both.html")
+    command = "sensorctl compare coverage example:Net1 --sensors 0 --solver greedy --solver greedy"
+    assert command in (tmp_path / "both.html").read_text("utf-8")
+
+
 def test_the_wheel_holds_the_pages_parts(tmp_path):
     pytest.importorskip("hatchling")
     plugin = ROOT / "plugins" / "report"

@@ -247,6 +247,13 @@ def test_a_print_lists_every_sensor_with_its_position_and_no_buttons(visit):
     expect(page.locator("button:visible, input:visible")).to_have_count(0)
 
 
+def test_the_printed_map_shows_the_pipes(visit):
+    pdf = pytest.importorskip("pypdfium2").PdfDocument(visit(samples.result()).pdf())
+    pixels = np.array(pdf[0].render(scale=2).to_pil().convert("RGB"), dtype=int)
+    orange = np.abs(pixels - ImageColor.getrgb(COLOURS["missing"])).sum(axis=2) < 60
+    assert orange.sum(axis=1).max() > pixels.shape[1] / 2
+
+
 def test_it_fits_a_phone(visit):
     page = visit(samples.sweep())
     page.set_viewport_size({"width": 360, "height": 700})

@@ -39,7 +39,12 @@ def draw_curve(figure: Figure, curve: Curve) -> None:
             axes.plot([point.x for point in points], heights, label=label, **style)
 
     plot(curve.points, "y", None, color=_ACCENT, lw=1.5, ls=":" if curve.is_front else "-")
-    marks = {"ls": "", "marker": "o", "ms": 5.5 if len(curve.points) < 60 else 3, "zorder": 3}
+    marks: dict[str, Any] = {
+        "ls": "",
+        "marker": "o",
+        "ms": 5.5 if len(curve.points) < 60 else 3,
+        "zorder": 3,
+    }
     marks |= {"color": _ACCENT, "clip_on": False}
     plot([p for p in curve.placed if p.proved], "y", "Proved best", **marks)
     plot([p for p in curve.placed if not p.proved], "y", "Best found", mfc="white", **marks)
@@ -47,7 +52,7 @@ def draw_curve(figure: Figure, curve: Curve) -> None:
     for point in curve.bounded:
         axes.plot([point.x] * 2, np.array([point.y, point.bound]), color=_MUTED, lw=0.6, zorder=1.5)
     if failed := [point.x for point in curve.points if point.y is None]:
-        style = marks | {"marker": "x", "color": COLOURS["missing"], "mew": 1.5}
+        style: dict[str, Any] = marks | {"marker": "x", "color": COLOURS["missing"], "mew": 1.5}
         on_axis = axes.get_xaxis_transform()
         axes.plot(failed, [0] * len(failed), transform=on_axis, label="No placement", **style)
         axes.update_datalim([(x, 0) for x in failed], updatey=False)
@@ -56,7 +61,7 @@ def draw_curve(figure: Figure, curve: Curve) -> None:
     _number(axes.xaxis, curve.x_label, [point.x for point in curve.points])
     _number(axes.yaxis, curve.y_label, [point.y for point in curve.points])
     axes.grid()
-    axes.legend()
+    axes.legend(frameon=True, edgecolor="white", framealpha=0.9)
 
 
 def draw_comparison(figure: Figure, series: Series) -> None:

@@ -7,6 +7,7 @@ blindness. The ramp also darkens steadily, so that it can be read from a grey pr
 from __future__ import annotations
 
 from collections.abc import Sequence
+from decimal import Decimal
 from itertools import pairwise
 
 import attrs
@@ -114,7 +115,7 @@ def _apart(values: FloatArray) -> list[str]:
     digits = next(
         (n for n in range(3, 15) if len({rounded(v, n) for v in values}) == len(set(values))), 15
     )
-    return [f"{rounded(value, digits):,.15g}" for value in values]
+    return [f"{Decimal(repr(rounded(value, digits))).normalize():,f}" for value in values]
 
 
 def value_texts(layer: Layer) -> list[str]:

@@ -52,7 +52,7 @@ class _Store:
         return self.numbers([known.setdefault(shape.tobytes(), len(known)) for shape in shapes])
 
     def contents(self, window: Window | None) -> dict[str, Any]:
-        points = np.frombuffer(b"".join(self._shapes)).reshape(-1, 2)
+        points: FloatArray = np.frombuffer(b"".join(self._shapes)).reshape(-1, 2)
         if window is not None:
             points = window.flat(points) * _steps_per_unit(window)
         x, y = points.clip(-_FARTHEST, _FARTHEST).round().T

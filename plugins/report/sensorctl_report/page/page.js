@@ -118,7 +118,8 @@ class Page {
       const sensing = new Uint32Array(layer.ids.length);
       for (const seen of layer.seen) for (const member of seen) sensing[member]++;
       const alone = members.filter((member) => sensing[member] === 1).length;
-      parts.push(element("p", {}, `It watches ${counted(members.length, NOUNS[layer.on])}, and is the only sensor for ${grouped(alone)}.`));
+      const backing = alone ? `, and is the only sensor for ${grouped(alone)}` : ", which other sensors watch too";
+      parts.push(element("p", {}, `It watches ${counted(members.length, NOUNS[layer.on])}${members.length ? backing : ""}.`));
       const cells = [...new Set(members.map((member) => layer.ids[member]))];
       const listing = { title: "What it senses", columns: [{ name: "", cells }] };
       if (cells.length) parts.push(new Listing(listing, { onPick: this.locator(listing, [layer]) }).root);

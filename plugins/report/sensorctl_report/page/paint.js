@@ -35,10 +35,10 @@ class Painter {
   clear(density) {
     const { canvas, pen, view } = this;
     const [width, height] = [view.width, view.height].map((side) => Math.round(side * density));
-    if (canvas.width !== width || canvas.height !== height) Object.assign(canvas, { width, height });
+    // Setting the size clears it. clearRect would print as a white sheet over the canvas beneath.
+    Object.assign(canvas, { width, height });
     pen.setTransform(density, 0, 0, density, 0, 0);
-    pen.clearRect(0, 0, view.width, view.height);
-    Object.assign(pen, { lineCap: "round", lineJoin: "round", font: FONT, globalAlpha: 1 });
+    Object.assign(pen, { lineCap: "round", lineJoin: "round", font: FONT });
     this.visible = view.box(12);
   }
 
