@@ -254,10 +254,12 @@ def test_the_printed_map_shows_the_pipes(visit):
     assert orange.sum(axis=1).max() > pixels.shape[1] / 2
 
 
-def test_it_fits_a_phone(visit):
-    page = visit(samples.sweep())
+def test_it_fits_a_phone_without_breaking_a_number(visit):
+    page = visit(sensorctl.Series((samples.result(value=85_811_550),), "sweep", "sensors", (2,)))
     page.set_viewport_size({"width": 360, "height": 700})
     assert page.evaluate("document.documentElement.scrollWidth") <= 360
+    count, value = (page.locator(".tile strong").nth(tile).bounding_box() for tile in (0, 1))
+    assert value["height"] == count["height"]
 
 
 @pytest.mark.parametrize("problem", ["coverage", "testcover"])
