@@ -72,6 +72,9 @@ class Continuous(Objective, Protocol):
     def unmet(self, placement: Placement) -> Demand:
         """The demand that this placement leaves."""
 
+    def evened(self) -> Continuous:
+        """The same demand and total, spread evenly: a better guide to reaching all of it."""
+
     def settle(
         self,
         placement: Placement,

@@ -132,6 +132,12 @@ def test_fewest_devices_along_one_pipe(target, fewest):
     assert (result.status, result.cost) == ("optimal", fewest)
 
 
+def test_a_pipe_of_next_to_no_weight_still_counts_towards_everything():
+    pipes = [*STRAIGHT, [(1000, 1100), (1100, 1100)]]
+    result = solve(drawn(pipes, [300, 1e-4]), radius=10.5, target="100%")
+    assert (result.status, result.cost, result.value) == ("optimal", 10, 1)
+
+
 def test_a_cap_on_the_count_beside_a_target():
     options = {"radius": 10.5, "target": "100%"}
     assert solve(drawn(STRAIGHT), sensors=5, **options).cost == 5

@@ -16,7 +16,7 @@ from sensorctl_length import _program
 from sensorctl_length._annealing import anneal
 from sensorctl_length._intervals import WORTH
 from sensorctl_length._pieces import Pieces
-from sensorctl_length._segments import segment_table
+from sensorctl_length._segments import segment_table, sizes
 from sensorctl_length._space import space_of
 
 _BYTES_PER_PAIR = 150
@@ -56,6 +56,12 @@ class CoveredLength:
 
     def unmet(self, placement: Placement) -> Pieces:
         return self.network.without(self.space.balls(placement)) if len(placement) else self._whole
+
+    def evened(self) -> CoveredLength:
+        table = self.network.table.copy()
+        lengths = sizes(table) * (self.network.worth > 0)
+        table[:, WORTH] = lengths / lengths.sum()
+        return CoveredLength(Pieces(table, self.space), self._context)
 
     def settle(
         self,

@@ -47,6 +47,8 @@ def _improve(run: Run, goal: Limit | None) -> None:
     """The two halves of a round share only what the last round left, so threads change nothing."""
     assert run.best is not None
     rules = Rules(run.task)
+    if (run.task.target or 0) >= (rules.base + rules.demand.worth.sum()) * (1 - 1e-13):
+        rules = Rules(attrs.evolve(run.task, objective=rules.objective.evened()))
     start = rules.new_in(run.best)
     kind = ValueSearch if run.task.target is None else CostSearch
     search = kind(run, rules, start, np.random.default_rng(run.seed))
