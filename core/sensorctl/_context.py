@@ -44,6 +44,7 @@ class Context:
     given: frozenset[str] = frozenset()
     progress: Progress = no_progress
     warnings: list[str] = attrs.field(factory=list)
+    _saved: frozenset[str] = frozenset()
     _executor: Callable[[], AbstractContextManager[Executor]] | None = None
     _checkpoint: Checkpoint | None = None
 
@@ -65,7 +66,7 @@ class Context:
     def reject(self, *names: str, because: str) -> None:
         """Refuse any of these options that the user gave, rather than ignore it."""
         for name in names:
-            if name in self.given:
+            if name in self.given - self._saved:
                 raise InputError(f"{flag(name)} does not apply: {because}")
 
     def require_memory(self, size: float, what: str, advice: str) -> None:

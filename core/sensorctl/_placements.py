@@ -49,7 +49,7 @@ def placement_of(name: str, records: list[Mapping[str, Any]], sites: Sites) -> P
     axes = "xyz"[: sites.positions.shape[1]]
     found, points = [], np.empty((len(records), len(axes)))
     for row, (sensor, record) in enumerate(zip(ids, records, strict=True)):
-        point = [record.get(axis) for axis in axes]
+        point: list[Any] = [record.get(axis) for axis in axes]
         placed = all(isinstance(value, int | float) and np.isfinite(value) for value in point)
         site = index.get(sensor)
         if (

@@ -68,9 +68,10 @@ def verified(outcome: Any, run: Run, name: str) -> Outcome:
             bound = None
         else:
             bound = score
-    if relative_gap(score, _evident_bound(task)) == 0 or (
-        bound is not None and relative_gap(score, bound) <= PROOF_TOLERANCE
-    ):
+    evident = _evident_bound(task)
+    if bound is not None or relative_gap(score, evident) == 0:
+        bound = _tightest(task, bound, evident)
+    if bound is not None and relative_gap(score, bound) <= PROOF_TOLERANCE:
         bound = score
     return Outcome(placement, bound, warnings=warnings)
 

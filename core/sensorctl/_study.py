@@ -130,6 +130,7 @@ class Study:
             ),
             progress=self.progress,
             warnings=list(self.warnings),
+            saved=frozenset(self.keywords.keys() - self.given.keys()),
             executor=executor,
             checkpoint=checkpoint,
         )

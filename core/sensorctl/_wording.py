@@ -60,8 +60,14 @@ def verdict(result: Result) -> str:
         limit = f"none that achieves this costs less than {amount(result.bound)}"
     else:
         beyond = "above" if result.sense == "max" else "below"
-        limit = f"no placement within the limits gets {beyond} {amount(result.bound, result.unit)}"
-    return f"The best possible is better by {percent(result.gap)} at most: {limit}."
+        limit = f"no placement within the limits gets {beyond} {_worth(result, result.bound)}"
+    gap = "0.01%" if result.gap < 1e-4 else percent(result.gap)
+    return f"Proved to be within {gap} of the best possible: {limit}."
+
+
+def _worth(result: Result, value: float) -> str:
+    is_share = result.sense == "max" and result.perfect == 1 and not result.unit
+    return f"{100 * value:.5g}%" if is_share else amount(value, result.unit)
 
 
 def headline(result: Result) -> str:
@@ -69,11 +75,9 @@ def headline(result: Result) -> str:
         return f"{result.problem}: {result.status}"
     count = len(result.sensors)
     cost = "" if result.cost == count else f" costing {amount(result.cost)}"
-    value = amount(result.value, result.unit)
+    value = _worth(result, result.value)
     if result.sense == "max" and result.perfect and result.perfect != 1:
         value += f" of {amount(result.perfect)}"
-    elif result.sense == "max" and result.perfect == 1 and not result.unit:
-        value = percent(result.value) if result.value < 0.999 else f"{100 * result.value:.6g}%"
     elif result.sense == "min" and result.baseline is not None:
         value += f" ({amount(result.baseline)} with no sensors)"
     return f"{counted(count, 'sensor')}{cost}; {result.label or result.objective}: {value}"

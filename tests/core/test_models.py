@@ -18,8 +18,8 @@ TABLE = Impacts.from_pairs([0, 0, 1, 2], [0, 1, 1, 0], [4, 2, 6, 50], [10, 20, 3
         (FirstDetection(TABLE), (2 + 6 + 30 + 40) / 4),
         (FirstDetection(TABLE, [2, 1, 1, 0]), (2 + 2 + 6 + 30) / 4),
         (FirstDetection(TABLE, [2, 1, 1, 0]).worst(), 30),
-        (FirstDetection(TABLE, tail=0.5), 35),
-        (FirstDetection(TABLE, tail=0.6), (0.25 * 40 + 0.25 * 30 + 0.1 * 6) / 0.6),
+        (FirstDetection(TABLE).cvar(0.5), 35),
+        (FirstDetection(TABLE).cvar(0.6), (0.25 * 40 + 0.25 * 30 + 0.1 * 6) / 0.6),
         (FirstDetection(TABLE, scale=-2, offset=100), 100 - 39),
     ],
 )
@@ -42,7 +42,7 @@ def test_capabilities_agree_with_the_value(by_cuts, case):
 
 
 def test_a_relaxed_tail_is_exact_at_its_threshold_and_never_above_within_its_range():
-    objective, both = FirstDetection(TABLE, tail=0.6), Placement([0, 1])
+    objective, both = FirstDetection(TABLE).cvar(0.6), Placement([0, 1])
     assert 6 in objective.thresholds(np.ones(2, dtype=bool))
     assert objective.relaxed(6, 6).value(both) == pytest.approx(objective.value(both))
     assert objective.relaxed(2, 30).value(both) < objective.value(both)

@@ -1,11 +1,13 @@
 """The local searches and Lagrangian bounds on their own, against SciPy's MIP solver."""
 
+import attrs
 import numpy as np
 import pytest
 from scipy import optimize, sparse
 
 from sensorctl._registry import registry
 from sensorctl._search import allies
+from sensorctl.linear import solve_exactly
 from sensorctl.models import Covering, FirstDetection, Impacts
 from sensorctl.plugin import Group, Placement, Run, Sites, Task
 from sensorctl_matheuristic._discrete import _neighbourhoods
@@ -92,7 +94,8 @@ def test_the_detection_bound_is_valid_and_keeps_the_optimum_hopeful(seed):
         kick_best(run, task.objective, random)
     bound = DetectionBound(run, task.objective)
     bound.improve(1000)
-    assert (0.8 if task.groups else 0.97) * exact.score <= run.bound <= exact.score + 1e-12
+    relaxed = solve_exactly(run.engine, started(attrs.evolve(task, groups=())), nodes=0)
+    assert 0.995 * relaxed.bound <= run.bound <= exact.score + 1e-12
     assert bound.hopeful[np.setdiff1d(exact.best.sites, task.required)].all()
 
 

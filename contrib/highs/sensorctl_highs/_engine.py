@@ -16,7 +16,8 @@ _Status = highspy.HighsModelStatus
 
 class Highs:
     def __init__(self, columns: Columns, seed: int) -> None:
-        self._highs: Any = highspy.Highs()
+        highs: Any = highspy.Highs()
+        self._highs = highs
         self._relaxed = not columns.integer.any()
         self._set(output_flag=False, threads=1, random_seed=seed, mip_rel_gap=0.0)
         count = len(columns.cost)

@@ -94,7 +94,7 @@ def show_series(series: Series) -> None:
         return
     first = series[0]
     _say(f"{first.problem}: {first.label}{f' ({first.unit})' if first.unit else ''}", "bold")
-    keys = [amount(step) for step in series.steps] or [result.solver for result in series]
+    keys = [amount(step) for step in series.steps] or [str(result.solver) for result in series]
     proofs = {"optimal": "proved best", "infeasible": "impossible", "unknown": "none found"}
     _table(
         (series.axis or "solver", "status", "placed", "cost", "value", "bound", "gap", "seconds"),

@@ -39,8 +39,14 @@ class Blocks:
         self._run, self._reduction = run, reduction
         self._published = -math.inf
         self.runs = [run.branch(block.task(run.task.sites.costs)) for block in reduction.blocks]
-        for block in self.runs:
-            block.warm_start()
+        known = run.task.start if run.best is None else run.best
+        for block, part in zip(reduction.blocks, self.runs, strict=True):
+            if known is not None:
+                part.offer(
+                    Placement(np.flatnonzero(np.isin(block.sites, reduction.stand_in[known.sites])))
+                )
+            if part.best is None or run.best is None:
+                part.warm_start()
         self.publish()
 
     @classmethod

@@ -17,21 +17,26 @@ def _as_csr(matrix: Any) -> sparse.csr_array:
     return sparse.csr_array(matrix, dtype=np.float64)
 
 
-def _per_row(values: Any, rows: Any) -> FloatArray:
-    return np.broadcast_to(as_floats(values), rows.matrix.shape[:1]).copy()
+def per_row(default: float, convert: Callable[[Any], Any]) -> Any:
+    """An attrs field with a value for each row of `self.matrix`; one number or None fills it."""
+
+    def spread(values: Any, owner: Any) -> Any:
+        values = default if values is None else values
+        return convert(np.broadcast_to(values, owner.matrix.shape[:1]).copy())
+
+    return attrs.field(default=None, converter=attrs.Converter(spread, takes_self=True))
 
 
-@attrs.frozen(eq=False)
+@attrs.frozen(eq=False, init=False)
 class Rows:
     """`lower <= matrix @ x <= upper`. A single number serves for every row."""
 
     matrix: sparse.csr_array = attrs.field(converter=_as_csr)
-    lower: FloatArray = attrs.field(
-        default=-np.inf, converter=attrs.Converter(_per_row, takes_self=True)
-    )
-    upper: FloatArray = attrs.field(
-        default=np.inf, converter=attrs.Converter(_per_row, takes_self=True)
-    )
+    lower: FloatArray = per_row(-np.inf, as_floats)
+    upper: FloatArray = per_row(np.inf, as_floats)
+
+    def __init__(self, matrix: Any, lower: Any = None, upper: Any = None) -> None:
+        self.__attrs_init__(matrix, lower, upper)
 
     def __len__(self) -> int:
         return len(self.lower)

@@ -40,10 +40,14 @@ class Block:
 
 @attrs.frozen(eq=False)
 class Reduction:
-    """The forced sites, with a cheapest cover of each block, are a cheapest cover of the whole."""
+    """The forced sites, with a cheapest cover of each block, are a cheapest cover of the whole.
+
+    `stand_in` gives each site's replacement, or -1, which carries a cover over to the blocks.
+    """
 
     forced: IntArray
     blocks: tuple[Block, ...]
+    stand_in: IntArray
 
 
 def stack(covers: list[Cover]) -> Cover:
@@ -66,7 +70,7 @@ def reduce_cover(cover: Cover, task: Task) -> Reduction | None:
     forced = Placement(task.required).counts(len(usable)) > 0
     forced |= usable & (task.sites.costs == 0)
     matrix, need = pattern(cover.matrix), cover.need
-    fresh = forced.copy()
+    fresh, stand_in = forced.copy(), np.arange(len(usable))
     while True:
         need = need - (matrix @ fresh.astype(np.int32))
         usable &= ~fresh
@@ -85,9 +89,11 @@ def reduce_cover(cover: Cover, task: Task) -> Reduction | None:
         # A site in a row that needs several is no substitute for another: both may be wanted.
         single = usable.copy()
         single[matrix[need > 1].indices] = False
-        usable &= dominated_sites(matrix, task.sites.costs, single) == np.arange(len(usable))
+        replacement = dominated_sites(matrix, task.sites.costs, single)
+        usable &= replacement == np.arange(len(usable))
+        stand_in = np.where(stand_in < 0, -1, replacement[stand_in])
         if keep_columns(matrix, usable).nnz == before:
-            return Reduction(np.flatnonzero(forced), _split(matrix, need))
+            return Reduction(np.flatnonzero(forced), _split(matrix, need), stand_in)
 
 
 def _split(matrix: sparse.csr_array, need: IntArray) -> tuple[Block, ...]:
@@ -112,9 +118,9 @@ def _split(matrix: sparse.csr_array, need: IntArray) -> tuple[Block, ...]:
     order = np.argsort(row_batch, kind="stable")
     blocks = []
     for rows in np.split(order, np.flatnonzero(np.diff(row_batch[order])) + 1):
-        part = matrix[rows]
-        sites, columns = np.unique(part.indices, return_inverse=True)
-        arrays = (part.data, columns.astype(np.int32), part.indptr.astype(np.int32))
+        wide = matrix[rows]
+        sites, columns = np.unique(wide.indices, return_inverse=True)
+        arrays = (wide.data, columns.astype(np.int32), wide.indptr.astype(np.int32))
         local = sparse.csr_array(arrays, shape=(len(rows), len(sites)))
         blocks.append(Block(sites.astype(np.int64), Cover(local, need[rows])))
     return tuple(blocks)

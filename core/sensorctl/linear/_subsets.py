@@ -53,7 +53,8 @@ def _containments(matrix: sparse.csr_array, rank: FloatArray, *, for_inner: bool
         from sensorctl.linear._subsets_compiled import containments
 
         arrays = (matrix.indptr, matrix.indices, by_column.indptr, by_column.indices)
-        return containments(*(a.astype(np.int32, copy=False) for a in arrays), rank, for_inner)
+        starts, columns, column_starts, rows = (a.astype(np.int32, copy=False) for a in arrays)
+        return containments(starts, columns, column_starts, rows, rank, for_inner)
     sizes = np.diff(matrix.indptr)
     witness = np.full(len(sizes), -1)
     right = by_column.astype(np.int32)

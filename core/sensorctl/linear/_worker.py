@@ -33,7 +33,7 @@ def main(engine_path: str, parent: int) -> None:
     watchdog.start()
     try:
         engine_type = pkgutil.resolve_name(engine_path)
-        while sys.stdin.buffer.peek(1):
+        while True:  # until the parent closes the pipe
             opening, rows, effort = pickle.load(sys.stdin.buffer)
             if opening is not None:
                 engine = engine_type(*opening)
@@ -42,4 +42,5 @@ def main(engine_path: str, parent: int) -> None:
             send("answer", engine.solve(effort, lambda x: send("found", x)))
     except Exception as error:
         send("error", f"{type(error).__name__}: {error}")
-    os._exit(0)
+    finally:
+        os._exit(0)

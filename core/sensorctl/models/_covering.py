@@ -13,22 +13,13 @@ from sensorctl._arrays import BoolArray, FloatArray, IntArray, as_floats, as_ind
 from sensorctl._objective import Sense
 from sensorctl._sites import Placement
 from sensorctl._task import Limit, Task
-from sensorctl.linear._program import Cover, Program, Rows
+from sensorctl.linear._program import Cover, Program, Rows, per_row
 from sensorctl.linear._subsets import dominated_sites, equal_rows, keep_columns, pattern
 from sensorctl.models._first_detection import FirstDetection
 from sensorctl.models._impacts import Impacts
 
 
-def _per_row(convert: Any) -> Any:
-    return attrs.Converter(
-        lambda values, self: convert(
-            np.broadcast_to(1 if values is None else values, self.matrix.shape[:1])
-        ),
-        takes_self=True,
-    )
-
-
-@attrs.frozen(eq=False, slots=False)
+@attrs.frozen(eq=False, slots=False, init=False)
 class Covering:
     """The total weight of the rows that have at least `need` chosen sites.
 
@@ -36,8 +27,11 @@ class Covering:
     """
 
     matrix: sparse.csr_array = attrs.field(converter=pattern)
-    weights: FloatArray = attrs.field(default=None, converter=_per_row(as_floats))
-    need: IntArray = attrs.field(default=None, converter=_per_row(as_indices))
+    weights: FloatArray = per_row(1, as_floats)
+    need: IntArray = per_row(1, as_indices)
+
+    def __init__(self, matrix: Any, weights: Any = None, need: Any = None) -> None:
+        self.__attrs_init__(matrix, weights, need)
 
     @property
     def sense(self) -> Sense:
@@ -105,7 +99,7 @@ class Covering:
         site_count = len(task.sites)
         usable, merged, replacement = self._reduced(task)
         rows = len(merged.need)
-        upper = np.concatenate([usable, np.ones(rows)])
+        upper = np.append(usable, np.ones(rows)).astype(float)
         # Whole weights on whole columns let the engine round its bounds.
         whole = (merged.need > 1) | (not (merged.weights % 1).any())
         needs = sparse.diags_array(-merged.need.astype(float), shape=(rows, rows))
@@ -146,7 +140,6 @@ class Covering:
         return self.weights[rows] * (counts >= self.need[rows])
 
 
-@attrs.frozen(eq=False, slots=False)
 class _Progress(Covering):
     """Each row earns in proportion to the sites it has, which is submodular."""
 

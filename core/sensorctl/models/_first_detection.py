@@ -30,27 +30,30 @@ class FirstDetection:
     """`offset + scale * mean impact`, with the events' `weights` taken as probabilities.
 
     A negative scale makes it an objective to maximise: tabulate gains as negative impacts.
-    With `tail` below 1 the mean runs over that worst share of the events only, which is CVaR.
     `ideal` is what an event would cost if sensed at once, for percentage targets.
     """
 
     impacts: Impacts
     weights: FloatArray = attrs.field(
-        default=None, converter=attrs.Converter(_probabilities, takes_self=True)
+        default=None,
+        converter=attrs.Converter(_probabilities, takes_self=True),  # type: ignore[misc]
     )
-    tail: float = attrs.field(default=1.0, kw_only=True)
     scale: float = attrs.field(default=1.0, kw_only=True)
     offset: float = attrs.field(default=0.0, kw_only=True)
     ideal: FloatArray | float = attrs.field(default=0.0, kw_only=True)
 
+    def cvar(self, tail: float) -> FirstDetection:
+        """The same events, judged by the mean over this worst share of them."""
+        return self if tail == 1 else _Tail(**attrs.asdict(self, recurse=False), share=tail)
+
     def worst(self) -> FirstDetection:
         """The same events, judged by the worst one that has any weight."""
-        return _Worst(**(attrs.asdict(self, recurse=False) | {"tail": 0.0}))
+        return _Worst(**attrs.asdict(self, recurse=False))
 
-    def __new__(cls, *arguments: Any, **keywords: Any) -> FirstDetection:
-        # Each statistic has capabilities of its own, and so a class of its own.
-        in_tail = cls is FirstDetection and keywords.get("tail", 1) < 1
-        return super().__new__(_Tail if in_tail else cls)
+    @property
+    def tail(self) -> float:
+        """The worst share of the events that counts: 1 for the mean, 0 for the worst case."""
+        return 1.0
 
     @property
     def sense(self) -> Sense:
@@ -124,7 +127,14 @@ class FirstDetection:
         return Cover(matrix, np.ones(shape[0], dtype=np.int64))
 
 
+@attrs.frozen(eq=False, slots=False)
 class _Tail(FirstDetection):
+    share: float = attrs.field(kw_only=True)
+
+    @property
+    def tail(self) -> float:
+        return self.share
+
     def thresholds(self, allowed: BoolArray) -> FloatArray:
         levels = self.impacts.levels()
         lowest = self.threshold(self.impacts.first(np.flatnonzero(allowed)))
@@ -146,6 +156,10 @@ class _Tail(FirstDetection):
 
 
 class _Worst(FirstDetection):
+    @property
+    def tail(self) -> float:
+        return 0.0
+
     @property
     def tie_break(self) -> FirstDetection | None:
         return self.guide

@@ -47,8 +47,10 @@ class DetectionTable:
         table = np.array(rows, dtype=float)
         events, sites = np.nonzero(~np.isnan(table))
         impacts = Impacts.from_pairs(events, sites, table[events, sites], undetected, len(rows[0]))
-        objective = FirstDetection(impacts, weights, tail=self.tail or 1.0, scale=self.scale)
-        return Sites(range(len(rows[0]))), objective if self.tail else objective.worst()
+        objective = FirstDetection(impacts, weights, scale=self.scale)
+        return Sites(range(len(rows[0]))), objective.cvar(
+            self.tail
+        ) if self.tail else objective.worst()
 
 
 @attrs.frozen(eq=False)

@@ -19,7 +19,7 @@ from sensorctl.testing import _solver_checks as solver_checks
 from sensorctl.testing._cases import Case, ProblemSample
 from sensorctl.testing._strategies import cases, installed_samples, problem_samples, sample_cases
 
-_GENERAL = {"incremental": Incremental, "linear": Linear, "continuous": Continuous}
+_GENERAL: dict[str, type] = {"incremental": Incremental, "linear": Linear, "continuous": Continuous}
 
 
 def for_all(

@@ -33,7 +33,7 @@ def objective(question: Question, context: Context) -> Objective:
     if name in GRADED:
         impacts = _kept(instance, name, lambda: _impacts(measured(instance, name)))
         tail = options.tail if options.statistic == "cvar" else 1.0
-        model = FirstDetection(impacts, event_weights(question), tail=tail)
+        model = FirstDetection(impacts, event_weights(question)).cvar(tail)
         return model.worst() if options.statistic == "worst" else model
     weights, sites = event_weights(question), len(instance.sites)
     if name == "likelihood":

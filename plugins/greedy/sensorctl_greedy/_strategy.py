@@ -77,7 +77,7 @@ def _fill_groups(climb: Climb, thrifty: bool) -> None:
     basket = climb.basket
     while shortfalls := basket.shortfalls():
         served = np.bincount(np.concatenate([group.sites for group, _ in shortfalls]))
-        sites = np.array([site for site in np.flatnonzero(served) if basket.fits(site)])
+        sites = np.array([site for site in np.flatnonzero(served).tolist() if basket.fits(site)])
         if not len(sites):
             return
         merit = served[sites] / (basket.task.sites.costs[sites] + 1e-12 if thrifty else 1.0)
@@ -91,7 +91,7 @@ def _ascend(run: Run, climb: Climb, goal: Limit | None) -> None:
     shut = np.setdiff1d(np.flatnonzero(task.allowed & ~basket.open), basket.sites)
     if provable:
         climb.ceilings[shut] = climb.state.gains(shut)
-    due = len(basket.sites)
+    due: float = len(basket.sites)
 
     def prove() -> None:
         nonlocal due

@@ -18,9 +18,12 @@ from sensorctl_matheuristic._discrete._teamwork import engine_of
 # Row weighting needs all parts of a cover to be right at once, so it does best on modest regions.
 _REGION_SITES = (400, 1600)
 _STEPS_PER_SITE = 25
-_EXACT_REGION_SITES = 250
-_EXACT_SHARE = 0.05
-_EXACT_NODES = 100
+# Sub-MIPs untangle long, thin stretches where row weighting is stuck, and are slow in dense ones.
+# So each site remembers how large a region around it could be solved in the time.
+_FIRST_REACH = 900
+_EXACT_SECONDS = 2.5
+_EXACT_SHARE = 0.35
+_EXACT_NODES = 50
 
 
 class CoverSearch:
@@ -35,6 +38,8 @@ class CoverSearch:
         self._chosen = np.ones(len(self._costs), dtype=bool)
         self._lock = threading.Lock()
         self._exact_credit = 0.0
+        self._reach = np.full(len(self._costs), float(min(_FIRST_REACH, len(self._costs) // 2)))
+        self._visits = np.zeros(len(self._costs))
         self.catch_up()
 
     @property
@@ -54,17 +59,18 @@ class CoverSearch:
 
     def move(self, random: np.random.Generator) -> None:
         began = time.monotonic()
-        if self._exact_credit > 0 and len(self._costs) > 2 * _EXACT_REGION_SITES:
+        if self._exact_credit > 0:
             self._exact_credit = 0
             self._solve_region(random)
-            self._exact_credit -= time.monotonic() - began
+            self._exact_credit -= (1 - _EXACT_SHARE) * (time.monotonic() - began)
         else:
             self._reweight(random)
             self._exact_credit += _EXACT_SHARE * (time.monotonic() - began)
 
     def _reweight(self, random: np.random.Generator) -> None:
         chosen = self._chosen.copy()
-        sites, matrix, need = self._region(chosen, int(random.integers(*_REGION_SITES)), random)
+        centre, size = random.integers(len(chosen)), random.integers(*_REGION_SITES)
+        sites, matrix, need = self._region(chosen, int(centre), int(size), random)
         # A step costs as much as the rows and sites that it touches.
         density = matrix.nnz**2 / max(matrix.shape[0] * len(sites), 1)
         steps = int(_STEPS_PER_SITE * max(len(sites), 400) * min(1, 2000 / max(density, 1)))
@@ -74,21 +80,27 @@ class CoverSearch:
 
     def _solve_region(self, random: np.random.Generator) -> None:
         chosen = self._chosen.copy()
-        sites, matrix, need = self._region(chosen, _EXACT_REGION_SITES, random)
+        centre = int(np.argmin(self._visits + random.random(len(chosen))))
+        size = self._reach[centre]
+        sites, matrix, need = self._region(chosen, centre, max(int(size), 20), random)
+        self._visits[sites] += 1
         covering = Covering(matrix, need=need)
         task = Task(Sites(sites, costs=self._costs[sites]), covering, target=covering.perfect)
-        part = self.block.branch(task, seconds=2)
+        part = self.block.branch(task, _EXACT_SECONDS)
+        part.workers = 1
+        part.offer(Placement(np.flatnonzero(chosen[sites])))
         found = solve_exactly(engine_of(part), part, _EXACT_NODES).placement
+        self._reach[sites] = min(size, len(sites)) * (1.4 if part.closed else 0.75)
         if found is not None:
             chosen[sites] = found.counts(len(sites)) > 0
             self._merge(chosen)
 
     def _region(
-        self, chosen: BoolArray, size: int, random: np.random.Generator
+        self, chosen: BoolArray, centre: int, size: int, random: np.random.Generator
     ) -> tuple[IntArray, sparse.csr_array, IntArray]:
-        """The sites around a random one, and what is left to cover with all others as they are."""
+        """The sites around one, and what is left to cover with all others as they are."""
         inside = np.zeros(len(chosen), dtype=bool)
-        ring = random.integers(len(chosen), size=1)
+        ring = np.array([centre])
         while len(ring):
             inside[ring] = True
             size -= len(ring)

@@ -67,7 +67,7 @@ class DetectionBound:
         np.maximum(self._floors, bound + np.maximum(rent - savings, 0), out=self._floors)
         self.usage += 0.03 * (shares - self.usage)
         sensed = np.zeros(len(table))
-        for site in np.flatnonzero(shares):
+        for site in np.flatnonzero(shares).tolist():
             events, values = table.seen_by(site)
             sensed[events] += shares[site] * (values < levels[events])
         return bound, weights * (1 - sensed)
@@ -76,7 +76,7 @@ class DetectionBound:
         """For the count and for the budget: each site's share, and what its room is worth."""
         task, required = self._run.task, Placement(self._run.task.required)
         count = len(savings) if task.sensors is None else task.sensors - len(required)
-        limits = [(np.ones(len(savings)), float(count))]
+        limits: list[tuple[FloatArray, float]] = [(np.ones(len(savings)), float(count))]
         if task.budget is not None:
             limits.append((task.sites.costs, task.budget * (1 + 1e-12) - task.cost(required)))
         return [_knapsack(savings, sizes, max(room, 0)) for sizes, room in limits]

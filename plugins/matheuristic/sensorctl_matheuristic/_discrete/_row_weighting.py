@@ -27,8 +27,10 @@ def improve_cover(
     """The last cover met that costs no more than any before it. `chosen` must be a cover."""
     by_site = matrix.T.tocsr()
     arrays = (matrix.indptr, matrix.indices, by_site.indptr, by_site.indices, need)
-    indices = (array.astype(np.int32, copy=False) for array in arrays)
-    return _search(*indices, costs.astype(np.float64), chosen.copy(), steps, seed)
+    starts, sites, site_starts, rows, need = (each.astype(np.int32, copy=False) for each in arrays)
+    return _search(
+        starts, sites, site_starts, rows, need, costs.astype(np.float64), chosen.copy(), steps, seed
+    )
 
 
 @njit(cache=True, nogil=True)
@@ -87,6 +89,11 @@ def _search(
             member_count -= 1
             members[place] = members[member_count]
         else:
+            for index in range(open_count):
+                row = open_rows[index]
+                weight[row] += 1
+                for entry in range(row_starts[row], row_starts[row + 1]):
+                    score[row_sites[entry]] += 1
             row = open_rows[int(np.random.random() * open_count)]
             site, change, most = -1, 1, -1.0
             for entry in range(row_starts[row], row_starts[row + 1]):
@@ -122,10 +129,4 @@ def _search(
         if change > 0:
             members[member_count] = site
             member_count += 1
-        if site == last_added and change > 0:
-            for index in range(open_count):
-                row = open_rows[index]
-                weight[row] += 1
-                for entry in range(row_starts[row], row_starts[row + 1]):
-                    score[row_sites[entry]] += 1
     return best

@@ -15,7 +15,9 @@ _KICK_CANDIDATES = 1500
 def _rules(task: Task) -> tuple[np.ndarray, np.ndarray]:
     """The count, the budget and the groups as `usage.sum(over chosen sites) <= capacity`."""
     count = len(task.sites)
-    rules = [(np.ones(count), count if task.sensors is None else task.sensors)]
+    rules: list[tuple[np.ndarray, float]] = [
+        (np.ones(count), count if task.sensors is None else task.sensors)
+    ]
     if task.budget is not None:
         rules.append((task.sites.costs, task.budget * (1 + 1e-13)))
     for group in task.groups:
