@@ -29,7 +29,7 @@ def timed(function, *args, **kwargs):
 
 
 def measure(*command):
-    """Run a command: its wall time, and the peak resident memory of it and its children together."""
+    """Run a command: its wall time, and the peak resident memory of it and its children."""
     with tempfile.TemporaryFile("w+") as out, tempfile.TemporaryFile("w+") as err:
         began, peak = time.perf_counter(), 0
         process = subprocess.Popen([str(word) for word in command], stdout=out, stderr=err)

@@ -1,14 +1,11 @@
 """Length coverage. Name parts to run only those: table, fewest, exact, city, scale."""
 
 import sys
-import tempfile
-from pathlib import Path
 from statistics import mean
 
 from sensorctl import solve
 from tests.benchmarks.harness import sensorctl, table
 from tests.data import network
-from tests.generated import generated_network
 
 DEVICES = (2, 5, 8)
 # The best fractions that long runs of simulated annealing found, by radius in map units.
@@ -110,26 +107,7 @@ def city():
     table("200 devices of radius 150 m on ky4", header, rows)
 
 
-def scale():
-    with tempfile.TemporaryDirectory() as folder:
-        large = Path(folder, "generated-125000.inp")
-        large.write_text(generated_network(125_000))
-        rows, first = [], None
-        # BWSN_Network_2 is not drawn to one scale. 500 of its map units are 100 to 150 m.
-        for path, radius in ((network("BWSN_Network_2"), 500), (large, "150m")):
-            options = ["length", path, "--radius", radius, "--json"]
-            built = sensorctl("build", *options, "--out", Path(folder, "built.npz"))
-            solved = sensorctl("solve", *options, "--sensors", 200, "--time-limit", 20)
-            figures = (built.result["seconds"]["build"], built.gigabytes, solved.gigabytes)
-            first = first or figures
-            ratios = [f"{a:.2f} ({a / b:.1f}x)" for a, b in zip(figures, first, strict=True)]
-            found = solved.result
-            rows.append([path.stem, *ratios, f"{found['value']:.4f}", f"{found['gap']:.1%}"])
-    header = ["network", "build seconds", "build GB", "solve GB", "covered", "gap"]
-    table("Ten times the size: 200 devices of radius about 150 m, within 20 s", header, rows)
-
-
-PARTS = {"table": best_known_table, "fewest": fewest, "exact": exact, "city": city, "scale": scale}
+PARTS = {"table": best_known_table, "fewest": fewest, "exact": exact, "city": city}
 
 if __name__ == "__main__":
     if unknown := set(sys.argv[1:]) - PARTS.keys():

@@ -8,10 +8,11 @@ from tests.benchmarks import harness
 from tests.data import network
 from tests.generated import generated_network
 
+# BWSN_Network_2 is not drawn to one scale; 500 of its map units are 100 to 150 m.
 PROBLEMS = {
-    "coverage": ((), ()),
-    "testcover": ((), ()),
-    "length": (("--radius", "150m"), ("--sensors", "200")),
+    "coverage": ((), (), ()),
+    "testcover": ((), (), ()),
+    "length": (("--radius", "500"), ("--radius", "150m"), ("--sensors", "200")),
 }
 
 
@@ -28,12 +29,14 @@ def growth(folder):
     large = folder / "large.inp"
     large.write_text(generated_network(125_000))
     building, solving = [], []
-    for problem, (shape, limit) in PROBLEMS.items():
+    for problem, (small_shape, large_shape, limit) in PROBLEMS.items():
         out = ("--out", folder / "built.npz", "--json")
-        harness.sensorctl("solve", problem, "example:ky4", *shape, *limit, "--time-limit", "2")
+        harness.sensorctl(
+            "solve", problem, "example:ky4", *large_shape, *limit, "--time-limit", "2"
+        )
         small, big = (
             harness.sensorctl("build", problem, path, *shape, *out)
-            for path in (network("BWSN_Network_2"), large)
+            for path, shape in ((network("BWSN_Network_2"), small_shape), (large, large_shape))
         )
         seconds = [run.result["seconds"]["build"] for run in (small, big)]
         figures = [seconds, [small.gigabytes, big.gigabytes]]

@@ -83,7 +83,7 @@ def test_a_written_result_can_be_evaluated_and_extended(cli, tmp_path):
 )
 def test_sweeps(cli, option, values):
     assert [each["value"] for each in cli(f"sweep coverage m.csv {option} --json").json] == values
-    assert "proved best" in cli(f"sweep coverage m.csv {option}").out
+    assert " proved " in cli(f"sweep coverage m.csv {option}").out
 
 
 def test_a_front_holds_every_point_that_no_other_beats(cli, tmp_path):

@@ -48,8 +48,8 @@ class Highs:
         feasible = info.primal_solution_status == highspy.kSolutionStatusFeasible
         x = np.array(highs.getSolution().col_value) if feasible else None
         if status == _Status.kOptimal:
-            rates = np.array(highs.getSolution().col_dual) if self._relaxed else None
-            return Answer("optimal", x, info.objective_function_value - effort.gap, rates)
+            duals = np.array(highs.getSolution().row_dual) if self._relaxed else None
+            return Answer("optimal", x, info.objective_function_value - effort.gap, duals)
         searched = status in (_Status.kTimeLimit, _Status.kSolutionLimit) and not self._relaxed
         return Answer("stopped", x, info.mip_dual_bound if searched else None)
 

@@ -33,7 +33,7 @@ def _say(words: object = "", style: str = "", *, stderr: bool = False) -> None:
 
 def _table(header: Iterable[str], rows: Iterable[Iterable[object]], right: int = 99) -> None:
     """Columns from `right` on hold numbers."""
-    table = Table(box=box.SIMPLE_HEAD, show_edge=False)
+    table = Table(box=box.SIMPLE_HEAD, show_edge=False, collapse_padding=True)
     for index, title in enumerate(header):
         table.add_column(
             _text(title), justify="right" if index >= right else "left", overflow="fold"
@@ -42,7 +42,10 @@ def _table(header: Iterable[str], rows: Iterable[Iterable[object]], right: int =
     for row in rows:
         table.add_row(*map(_text, row))
     _say()
-    Console().print(table)
+    console = Console()
+    # A file or a pipe has no width to keep within.
+    console.width = console.width if console.is_terminal else max(console.width, 200)
+    console.print(table)
 
 
 def complain(message: str) -> None:
@@ -95,13 +98,13 @@ def show_series(series: Series) -> None:
     first = series[0]
     _say(f"{first.problem}: {first.label}{f' ({first.unit})' if first.unit else ''}", "bold")
     keys = [amount(step) for step in series.steps] or [str(result.solver) for result in series]
-    proofs = {"optimal": "proved best", "infeasible": "impossible", "unknown": "none found"}
+    proofs = {"optimal": "proved", "infeasible": "impossible", "unknown": "none found"}
     _table(
         (series.axis or "solver", "status", "placed", "cost", "value", "bound", "gap", "seconds"),
         (
             (
                 key,
-                proofs.get(result.status, "not proved"),
+                proofs.get(result.status, "unproved"),
                 len(result.sensors),
                 *map(amount, (result.cost, result.value, result.bound)),
                 "-" if result.gap is None else percent(result.gap),

@@ -1,13 +1,26 @@
-"""A model without its fixed columns and idle rows, which engines would load only to discard."""
+"""A model as an engine gets it: no fixed columns, idle rows or vanishing coefficients."""
 
 from __future__ import annotations
 
 import attrs
 import numpy as np
+from scipy import sparse
 
 from sensorctl._arrays import FloatArray
 from sensorctl.linear._engine import Answer, Columns, Effort
 from sensorctl.linear._program import Rows
+
+# Coefficients this small beside their row's largest wreck an engine's scaling, and CBC then calls
+# a solution optimal that is not.
+_VANISHING = 1e-9
+_DUAL_NOISE = 1e-9
+
+
+@attrs.frozen(eq=False)
+class Checked(Answer):
+    """An answer on all columns. With `reduced_costs`, they and the bound rest on duality alone."""
+
+    reduced_costs: FloatArray | None = None
 
 
 class Compact:
@@ -18,15 +31,24 @@ class Compact:
         self._fixed = np.where(self._kept, 0, full.lower)
         self._offset = float(full.cost @ self._fixed)
         self.columns = Columns(*(each[self._kept] for each in attrs.astuple(full, recurse=False)))
+        self._rows: list[Rows] = []
 
-    def rows(self, full: Rows) -> Rows:
+    def add_rows(self, full: Rows) -> Rows:
+        """The rows to pass on, which every solution of the given ones meets."""
         taken, matrix = full.matrix @ self._fixed, full.matrix[:, np.flatnonzero(self._kept)]
-        matrix.eliminate_zeros()
-        rising, falling = matrix.multiply(matrix > 0), matrix.multiply(matrix < 0)
-        least = taken + rising @ self.columns.lower + falling @ self.columns.upper
-        most = taken + rising @ self.columns.upper + falling @ self.columns.lower
-        live = (least < full.lower) | (most > full.upper)
-        return Rows(matrix[live], (full.lower - taken)[live], (full.upper - taken)[live])
+        rows = np.repeat(np.arange(len(full)), np.diff(matrix.indptr))
+        largest = np.zeros(len(full))
+        np.maximum.at(largest, rows, np.abs(matrix.data))
+        bounded = np.isfinite(self.columns.upper - self.columns.lower)[matrix.indices]
+        dust = matrix.copy()
+        dust.data *= bounded & (np.abs(matrix.data) < _VANISHING * largest[rows])
+        matrix = matrix - dust
+        least, most = self._activity(dust)
+        lower, upper = full.lower - taken - most, full.upper - taken - least
+        least, most = self._activity(matrix)
+        live = (least < lower) | (most > upper)
+        self._rows.append(Rows(matrix[live], lower[live], upper[live]))
+        return self._rows[-1]
 
     def effort(self, full: Effort) -> Effort:
         return full if full.start is None else attrs.evolve(full, start=full.start[self._kept])
@@ -34,13 +56,31 @@ class Compact:
     def solution(self, x: FloatArray) -> FloatArray:
         return self._spread(x) + self._fixed
 
-    def answer(self, found: Answer) -> Answer:
-        return Answer(
+    def answer(self, found: Answer) -> Checked:
+        bound, rates = (found.bound, None) if found.duals is None else self._by_duality(found.duals)
+        return Checked(
             found.status,
             None if found.x is None else self.solution(found.x),
-            None if found.bound is None else found.bound + self._offset,
-            None if found.reduced_costs is None else self._spread(found.reduced_costs),
+            None if bound is None else bound + self._offset,
+            reduced_costs=None if rates is None else self._spread(rates),
         )
+
+    def _by_duality(self, duals: FloatArray) -> tuple[float, FloatArray]:
+        """Any prices on the rows give a valid bound, however the engine came by them."""
+        rows, columns = Rows.stack(self._rows), self.columns
+        sides = np.where(duals > 0, rows.lower, rows.upper)
+        duals = np.where(np.isfinite(sides), duals, 0)
+        rates = columns.cost - rows.matrix.T @ duals
+        ends = np.where(rates > 0, columns.lower, columns.upper)
+        rates[~np.isfinite(ends) & (np.abs(rates) < _DUAL_NOISE)] = 0
+        priced, rated = duals != 0, rates != 0
+        return float(duals[priced] @ sides[priced] + rates[rated] @ ends[rated]), rates
+
+    def _activity(self, matrix: sparse.csr_array) -> tuple[FloatArray, FloatArray]:
+        """The least and the most that each row can come to."""
+        rising, falling = matrix.multiply(matrix > 0), matrix.multiply(matrix < 0)
+        lower, upper = self.columns.lower, self.columns.upper
+        return rising @ lower + falling @ upper, rising @ upper + falling @ lower
 
     def _spread(self, values: FloatArray) -> FloatArray:
         full = np.zeros(len(self._kept))

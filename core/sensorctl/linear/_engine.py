@@ -35,13 +35,14 @@ class Effort:
 class Answer:
     """The best `x` found, and a proved lower `bound` on the cost.
 
-    With no integer column, `reduced_costs` at the optimum help to shrink the search that follows.
+    With no integer column, give each row's dual value too, if the library has them. The bound is
+    then checked from those, and they help to shrink the search that follows.
     """
 
     status: Literal["optimal", "infeasible", "stopped"]
     x: FloatArray | None = None
     bound: float | None = None
-    reduced_costs: FloatArray | None = None
+    duals: FloatArray | None = None
 
 
 class Engine(Protocol):

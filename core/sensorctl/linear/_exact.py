@@ -13,6 +13,7 @@ import numpy as np
 from sensorctl._arrays import FloatArray
 from sensorctl._sites import Placement
 from sensorctl._solver import PROOF_TOLERANCE, Outcome, Run, relative_gap
+from sensorctl.linear._compact import Checked
 from sensorctl.linear._engine import Answer, Columns, Effort
 from sensorctl.linear._model import Model
 from sensorctl.linear._process import Session
@@ -58,7 +59,7 @@ class _Search:
         run.adopt(solve_model(self.engine, hopeful, nodes))
         return True
 
-    def _relax(self) -> Answer:
+    def _relax(self) -> Checked:
         model, run = self.model, self.run
         columns = attrs.evolve(model.columns, integer=np.zeros_like(model.columns.integer))
         bounds: list[float] = []
@@ -80,7 +81,7 @@ class _Search:
                 self.cuts.append(cuts)
                 session.add_rows(cuts)
 
-    def _unfixed(self, relaxed: Answer) -> Columns:
+    def _unfixed(self, relaxed: Checked) -> Columns:
         """Fix the columns that cannot move from the best placement and still improve on it."""
         columns, best = self.model.columns, self.model.encode(self.run.best)
         if best is None or relaxed.reduced_costs is None or relaxed.bound is None:
@@ -97,6 +98,7 @@ class _Search:
         """Solve, and solve again while the answer violates rows not yet stated."""
         model, run = self.model, self.run
         seen: list[FloatArray] = []
+        previous = None
 
         def found(x: FloatArray) -> None:
             self._offer(x)
@@ -118,7 +120,10 @@ class _Search:
             if answer.x is None:
                 return answer.status != "infeasible"
             placement = self._offer(answer.x)
-            if answer.status != "optimal" or not self._cut_off(answer.x, placement):
+            # The same answer again means that the engine cannot feel the cuts.
+            repeated = previous is not None and np.array_equal(previous, answer.x)
+            previous = answer.x
+            if answer.status != "optimal" or repeated or not self._cut_off(answer.x, placement):
                 self._conclude(answer)
                 break
             self.cuts.extend(filter(None, map(model.separate, seen[-4:-1])))

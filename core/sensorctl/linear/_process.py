@@ -18,7 +18,7 @@ from typing import Any
 from sensorctl._arrays import FloatArray
 from sensorctl._errors import SensorctlError
 from sensorctl._solver import Run
-from sensorctl.linear._compact import Compact
+from sensorctl.linear._compact import Checked, Compact
 from sensorctl.linear._engine import Answer, Columns, Effort
 from sensorctl.linear._program import Rows
 
@@ -90,7 +90,7 @@ class Session:
         self._engine, self._run = engine, run
         self._compact = Compact(columns)
         self._opening: tuple[Columns, int] | None = (self._compact.columns, run.seed)
-        self._unsent = [self._compact.rows(rows)]
+        self._unsent = [self._compact.add_rows(rows)]
         self._worker: _Worker | None = None
         self._reusable = True
 
@@ -104,11 +104,11 @@ class Session:
             self._worker.kill()
 
     def add_rows(self, rows: Rows) -> None:
-        self._unsent.append(self._compact.rows(rows))
+        self._unsent.append(self._compact.add_rows(rows))
 
-    def solve(self, effort: Effort, found: Callable[[FloatArray], object] | None = None) -> Answer:
+    def solve(self, effort: Effort, found: Callable[[FloatArray], object] | None = None) -> Checked:
         if self._run.seconds_left == 0 or not self._reusable:
-            return Answer("stopped")
+            return Checked("stopped")
         worker = self._worker = self._worker or self._borrow()
         self._reusable = False
         worker.send((self._opening, self._unsent, self._compact.effort(effort)))
@@ -132,7 +132,7 @@ class Session:
                 break
             elif kind == "error":
                 raise SensorctlError(f"the engine {self._engine} crashed: {payload}")
-        return Answer("stopped")
+        return Checked("stopped")
 
     def _borrow(self) -> _Worker:
         waiting = _idle[os.getpid(), self._engine]

@@ -109,11 +109,11 @@ def _split(matrix: sparse.csr_array, need: IntArray) -> tuple[Block, ...]:
     parts, sizes = np.unique(part_of[leaders]), np.bincount(part_of)
     batch_of = np.zeros(len(sizes), dtype=np.int64)
     batch = filled = 0
-    for part in parts[np.argsort(sizes[parts], kind="stable")]:
-        if filled and (sizes[part] > _TINY_BLOCK or filled >= _TINY_BATCH):
+    for component in parts[np.argsort(sizes[parts], kind="stable")]:
+        if filled and (sizes[component] > _TINY_BLOCK or filled >= _TINY_BATCH):
             batch, filled = batch + 1, 0
-        batch_of[part] = batch
-        filled += sizes[part]
+        batch_of[component] = batch
+        filled += int(sizes[component])
     row_batch = batch_of[part_of[leaders]]
     order = np.argsort(row_batch, kind="stable")
     blocks = []

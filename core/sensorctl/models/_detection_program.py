@@ -69,6 +69,7 @@ class _Statistic:
         self.spread = table.undetected - self.least
         self.unit = float((objective.weights * self.spread).sum()) / 100 or 1.0
         self.floor = 0.0 if objective.submodular else objective.threshold(self.least)
+        self.ceiling = float(table.undetected.max() - self.floor) / self.unit + 1
 
     def tail_columns(self) -> tuple[sparse.csr_array, FloatArray]:
         """Per event, the columns whose sum caps its impact; and their values."""
@@ -152,7 +153,7 @@ def _level_program(statistic: _Statistic, levels: _Levels) -> Program:
         least = (statistic.least - statistic.floor)[live] / statistic.unit
         rows = Rows.stack([Rows(padded, rows.lower), Rows(capped, least)])
         values = np.append(np.zeros(levels.count), cap_values)
-        upper = np.append(upper, np.full(len(cap_values), np.inf))
+        upper = np.append(upper, np.full(len(cap_values), statistic.ceiling))
 
     def encode(placement: Placement) -> FloatArray:
         impacts = table.first(placement.sites)
@@ -177,15 +178,17 @@ class _Cuts:
             self.columns = sparse.eye_array(count, format="csr")
             self.values = np.full(count, 1 / count)
             self.base = statistic.least
+            self.upper = self._totals(self.table.undetected) + 1
         else:
             self.groups = np.arange(events)
             self.shares = (self.objective.weights > 0).astype(float)
             self.columns, self.values = statistic.tail_columns()
             self.base = np.full(events, statistic.floor)
+            self.upper = np.full(len(self.values), statistic.ceiling)
 
     def program(self) -> Program:
         none = Rows(sparse.csr_array((0, self.table.site_count + len(self.values))))
-        program = self.statistic.program(none, self.values, np.full(len(self.values), np.inf))
+        program = self.statistic.program(none, self.values, self.upper)
         return attrs.evolve(program, separate=self.separate, encode=self.encode)
 
     def encode(self, placement: Placement) -> FloatArray:

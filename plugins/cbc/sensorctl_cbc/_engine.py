@@ -26,8 +26,10 @@ class Cbc:
             model.add_var(lb=lower, ub=upper, obj=cost, var_type=kind)
             for lower, upper, cost, kind in zip(*numbers, kinds, strict=True)
         ]
+        self._row_of: list[int] = []
+        self._row_count = 0
         # CBC cannot solve a model with no rows.
-        model.add_constr(self._columns[0] >= columns.lower[0])
+        model.add_constr(mip.LinExpr(self._columns[:1], [0.0], const=1, sense=">"))
 
     def add_rows(self, rows: Rows) -> None:
         matrix = rows.matrix
@@ -41,6 +43,8 @@ class Cbc:
             for sense, side in sides:
                 if np.isfinite(side):
                     self._model.add_constr(mip.LinExpr(*terms, const=-float(side), sense=sense))
+                    self._row_of.append(self._row_count + row)
+        self._row_count += len(rows)
 
     def solve(self, effort: Effort, found: Callable[[FloatArray], None]) -> Answer:
         model = self._model
@@ -57,8 +61,13 @@ class Cbc:
             return Answer("infeasible")
         x = np.array([column.x for column in self._columns]) if model.num_solutions else None
         if status == mip.OptimizationStatus.OPTIMAL:
-            rates = np.array([column.rc for column in self._columns]) if self._relaxed else None
-            return Answer("optimal", x, model.objective_value - effort.gap, rates)
+            duals = self._duals() if self._relaxed else None
+            return Answer("optimal", x, model.objective_value - effort.gap, duals)
         searched = status == mip.OptimizationStatus.FEASIBLE
         sound = searched and -_HUGE < model.objective_bound < model.objective_value - 1e-6
         return Answer("stopped", x, model.objective_bound if sound else None)
+
+    def _duals(self) -> FloatArray:
+        """A row with two sides is two constraints here."""
+        prices = [constraint.pi or 0.0 for constraint in self._model.constrs][1:]
+        return np.bincount(np.array(self._row_of, int), prices, self._row_count).astype(float)

@@ -37,6 +37,10 @@ class Length(Problem):
         ),
     )
     options = LengthOptions
+    samples = (
+        ("example:Net1", {"radius": 12}),
+        ("example:Net1", {"radius": 25, "place": "nodes"}),
+    )
 
     def load(self, source: Any, options: LengthOptions, context: Context) -> Pipework:
         pipework = read_pipework(source, options, context)
