@@ -31,9 +31,7 @@ def growth(folder):
     building, solving = [], []
     for problem, (small_shape, large_shape, limit) in PROBLEMS.items():
         out = ("--out", folder / "built.npz", "--json")
-        harness.sensorctl(
-            "solve", problem, "example:ky4", *large_shape, *limit, "--time-limit", "2"
-        )
+        harness.sensorctl("build", problem, "example:ky4", *large_shape, *out)  # compiles
         small, big = (
             harness.sensorctl("build", problem, path, *shape, *out)
             for path, shape in ((network("BWSN_Network_2"), small_shape), (large, large_shape))

@@ -21,8 +21,8 @@ _STEPS_PER_SITE = 25
 # Sub-MIPs untangle long, thin stretches where row weighting is stuck, and are slow in dense ones.
 # So each site remembers how large a region around it could be solved in the time.
 _FIRST_REACH = 900
-_EXACT_SECONDS = 2.5
-_EXACT_SHARE = 0.35
+_EXACT_SECONDS = 4.0
+_EXACT_SHARE = 0.5
 _EXACT_NODES = 50
 
 
