@@ -62,7 +62,7 @@ def test_vertices_lie_between_the_ends_in_order(tmp_path):
 
 def test_no_coordinates(tmp_path):
     found, _ = read(tmp_path, TOWN[: TOWN.index("[COORD")])
-    assert np.isnan(found.node_sites().positions).all()
+    assert np.isnan(found.junction_sites().positions).all()
     assert (len(found.map.link_shapes.points), found.map_scale()) == (0, None)
 
 

@@ -66,9 +66,6 @@ class Network:
             return metres_per_degree(self.map.node_points)
         return self.metres_per_map_unit, self.metres_per_map_unit
 
-    def node_sites(self) -> Sites:
-        return Sites(self.node_ids, positions=self.map.node_points)
-
     def junction_sites(self) -> Sites:
         count = len(self.junctions)
         return Sites(self.node_ids[:count], positions=self.map.node_points[:count])

@@ -60,6 +60,12 @@ def sense_bursts(network: Network, options: SensingOptions, context: Context) ->
         raise InputError(f"{network.name}: has no pipes, so there are no bursts to sense")
     events = tuple(network.link_ids[pipe] for pipe in network.pipes)
     matrix = _within_range(network, options.range, context)
+    if not matrix.nnz:
+        nearest = np.ceil(network.lengths[network.pipes].min() / 2)
+        context.warn(
+            f"No junction is within {options.range:,g} m of any pipe's midpoint. "
+            f"Give a --range of {nearest:,.0f} m or more."
+        )
     return Detections(sites, events, matrix, network.map, "links")
 
 

@@ -52,45 +52,30 @@ class LinkKind(IntEnum):
 class NodeValue(IntEnum):
     ELEVATION = 0
     BASEDEMAND = 1
-    PATTERN = 2
     EMITTER = 3
-    INITQUAL = 4
     SOURCEQUAL = 5
-    SOURCEPAT = 6
     SOURCETYPE = 7
     TANKLEVEL = 8
     DEMAND = 9
     HEAD = 10
     PRESSURE = 11
     QUALITY = 12
-    SOURCEMASS = 13
     INITVOLUME = 14
     MIXMODEL = 15
     MIXZONEVOL = 16
-    TANKDIAM = 17
-    MINVOLUME = 18
-    VOLCURVE = 19
     MINLEVEL = 20
     MAXLEVEL = 21
-    MIXFRACTION = 22
-    TANK_KBULK = 23
     TANKVOLUME = 24
-    MAXVOLUME = 25
-    CANOVERFLOW = 26
 
 
 class LinkValue(IntEnum):
     DIAMETER = 0
     LENGTH = 1
     ROUGHNESS = 2
-    MINORLOSS = 3
     INITSTATUS = 4
     INITSETTING = 5
-    KBULK = 6
-    KWALL = 7
     FLOW = 8
     VELOCITY = 9
-    HEADLOSS = 10
     STATUS = 11
     SETTING = 12
     PATTERN = 15
@@ -101,41 +86,23 @@ class TimeValue(IntEnum):
     DURATION = 0
     HYDSTEP = 1
     QUALSTEP = 2
-    PATTERNSTEP = 3
     PATTERNSTART = 4
-    REPORTSTEP = 5
-    REPORTSTART = 6
-    RULESTEP = 7
-    STATISTIC = 8
-    STARTTIME = 10
 
 
 class Setting(IntEnum):
     """The codes of `getoption` and `setoption`."""
 
     TRIALS = 0
-    ACCURACY = 1
     TOLERANCE = 2
     EMITEXPON = 3
-    DEMANDMULT = 4
     FLOWCHANGE = 6
-    SP_GRAVITY = 12
     UNBALANCED = 14
-    SP_DIFFUS = 18
-    BULKORDER = 19
-    WALLORDER = 20
-    TANKORDER = 21
-    CONCENLIMIT = 22
 
 
 class Count(IntEnum):
     NODES = 0
-    TANKS = 1
     LINKS = 2
-    PATTERNS = 3
-    CURVES = 4
     CONTROLS = 5
-    RULES = 6
 
 
 class QualityKind(IntEnum):
