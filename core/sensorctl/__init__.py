@@ -1,8 +1,13 @@
 """Where to put sensors in a water network, with a proof of how close to the best it is."""
 
-from sensorctl._api import build, compare, evaluate, inspect, solve, sweep
+import importlib
+from typing import TYPE_CHECKING, Any
+
 from sensorctl._errors import InputError, SensorctlError
-from sensorctl._result import Result, Sensor, Series
+
+if TYPE_CHECKING:
+    from sensorctl._api import build, compare, evaluate, inspect, solve, sweep
+    from sensorctl._result import Result, Sensor, Series
 
 __all__ = [
     "InputError",
@@ -17,3 +22,15 @@ __all__ = [
     "solve",
     "sweep",
 ]
+
+
+def __getattr__(name: str) -> Any:
+    # Loaded on first use, so that the command line is ready for Ctrl-C from the start.
+    if name not in __all__:
+        raise AttributeError(f"module 'sensorctl' has no attribute {name!r}")
+    module = "sensorctl._result" if name[0].isupper() else "sensorctl._api"
+    return getattr(importlib.import_module(module), name)
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})

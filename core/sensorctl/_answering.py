@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from typing import Any
 
 import attrs
@@ -104,6 +105,10 @@ def _out_of_reach(posed: Posed) -> dict[str, Any] | None:
             f"Even with a sensor at every allowed site, {limit.name} reaches "
             f"{amount(best)}, not {amount(limit.value)}."
         )
+        if limit.objective is task.objective and (goal := posed.request.target) and goal.is_share:
+            none = limit.objective.value(Placement())
+            share = goal.amount * (best - none) / (limit.value - none)
+            reason += f" That is {math.floor(1e4 * share) / 100:g}%, not {100 * goal.amount:g}%."
         if (task.sites.free & task.allowed).any():
             return _infeasible(reason)
         everywhere = Placement(np.flatnonzero(task.allowed))

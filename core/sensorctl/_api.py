@@ -60,7 +60,7 @@ def evaluate(
     given = {"placement": placement} if at is None else {"at": at}
     return make_result(
         posed,
-        placement_of(name, records, study.sites),
+        placement_of(name, records, study.sites, posed.context),
         solver=None,
         status="feasible",
         seconds={"build": round(study.build_seconds, 3), "solve": 0},
@@ -116,7 +116,7 @@ def compare(
     """The same task put to each of `solvers`; by default, to all that can take it."""
     names = [solvers] if isinstance(solvers, str) else list(solvers or ())
     if options.get("solver") is not None:
-        raise InputError("compare takes a list of solvers, not one solver")
+        raise InputError("compare takes solvers=[...], not solver=")
     for name in names:
         registry().solver(name)
     study = Study(problem, source, options, progress).load()

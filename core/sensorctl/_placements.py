@@ -11,10 +11,12 @@ from typing import Any
 import attrs
 import numpy as np
 
+from sensorctl._arrays import FloatArray
 from sensorctl._context import Context
 from sensorctl._errors import InputError
 from sensorctl._result import RESULT_FORMAT, Result
 from sensorctl._sites import Placement, Sites
+from sensorctl._wording import counted, some
 from sensorctl.tables import match_ids, read_text
 
 
@@ -39,12 +41,13 @@ def sensor_records(source: Any, context: Context) -> tuple[str, list[Mapping[str
     return name, records
 
 
-def placement_of(name: str, records: list[Mapping[str, Any]], sites: Sites) -> Placement:
+def placement_of(
+    name: str, records: list[Mapping[str, Any]], sites: Sites, context: Context
+) -> Placement:
     """A sensor stands at the site with its id or, where devices are free, at its coordinates."""
     ids = [str(record.get("id")) for record in records]
     if not sites.free.any():
-        chosen = match_ids(ids, sites.ids, where=name, of="site")
-        return _without_repeats(name, Placement(chosen), sites)
+        return _without_repeats(name, _on_fixed_sites(name, ids, records, sites), sites)
     index = {site_id: site for site, site_id in enumerate(sites.ids)}
     axes = "xyz"[: sites.positions.shape[1]]
     found, points = [], np.empty((len(records), len(axes)))
@@ -63,7 +66,35 @@ def placement_of(name: str, records: list[Mapping[str, Any]], sites: Sites) -> P
         else:
             raise InputError(f"{name}: {sensor!r} is no site, and lacks one of {', '.join(axes)}")
         found.append(site)
+    _warn_if_astray(name, points, sites, context)
     return _without_repeats(name, Placement(found, points), sites)
+
+
+def _on_fixed_sites(
+    name: str, ids: list[str], records: list[Mapping[str, Any]], sites: Sites
+) -> Placement:
+    """Another problem may name a site otherwise, and then its coordinates tell."""
+    known, ids = set(sites.ids), list(ids)
+    by_point = dict(zip(map(tuple, sites.positions[:, :2].tolist()), sites.ids, strict=True))
+    for row, record in enumerate(records):
+        point = (record.get("x"), record.get("y"))
+        if ids[row] not in known and all(isinstance(value, int | float) for value in point):
+            if point not in by_point:
+                raise InputError(
+                    f"{name}: {ids[row]!r} is not at one of this problem's sites, such as "
+                    f"{some(sites.ids, 3)}"
+                )
+            ids[row] = by_point[point]
+    return Placement(match_ids(ids, sites.ids, where=name, of="site"))
+
+
+def _warn_if_astray(name: str, points: FloatArray, sites: Sites, context: Context) -> None:
+    drawn = sites.positions[np.isfinite(sites.positions).all(axis=1), :2]
+    if len(drawn):
+        beyond = np.abs(points[:, :2] - drawn.mean(axis=0)).max(axis=1) > 2 * np.ptp(drawn, 0).max()
+        if beyond.any():
+            astray = counted(int(beyond.sum()), "device")
+            context.warn(f"{name} has {astray} far off the map. Is it from another network?")
 
 
 def _free_site(name: str, sensor: str, device_type: Any, sites: Sites) -> int:

@@ -16,6 +16,7 @@ from sensorctl._objective import Objective
 from sensorctl._options import instantiate
 from sensorctl._problem import Question
 from sensorctl._request import Goal, Request
+from sensorctl._result import Result, Sensor
 from sensorctl._sites import Placement, Sites
 from sensorctl._study import Study
 from sensorctl._task import Group, Limit, Task
@@ -65,6 +66,10 @@ def pose(study: Study, *, searching: bool = True, **changes: Any) -> Posed:
 
 
 def site_indices(spec: Any, sites: Sites, context: Context, where: str) -> IntArray:
+    if isinstance(spec, Result):
+        spec = spec.sensors
+    if isinstance(spec, list | tuple):
+        spec = [each.id if isinstance(each, Sensor) else each for each in spec]
     return np.unique(match_ids(read_ids(spec, context), sites.ids, where=where, of="site"))
 
 

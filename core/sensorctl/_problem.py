@@ -100,6 +100,10 @@ class Problem(Protocol):
     def default_objective(self, instance: Any) -> str:
         return self.objectives[0].name
 
+    def label(self, question: Question) -> str | None:
+        """The objective in words, where options make it other than its ObjectiveSpec says."""
+        return None
+
     def default_target(self, question: Question, objective: Objective) -> float | None:
         """The target when the user sets no limit. None means all that can be reached."""
         return None

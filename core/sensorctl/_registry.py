@@ -18,6 +18,7 @@ from sensorctl._request import RESERVED_NAMES
 from sensorctl._solver import Solver
 from sensorctl._wording import suggestion
 
+INSTALL_ADVICE = "Plugins install with pip; from the source folder: pip install ./contrib/NAME"
 _MEMBERS = {
     "problems": ("name", "objectives", "load", "objective", "describe", "draw"),
     "solvers": ("name", "refusal", "rank", "solve", "capabilities"),
@@ -97,7 +98,7 @@ class Registry:
         for broken in self.broken:
             if broken.name == name:
                 raise InputError(f"the plugin {name!r} failed to load: {broken.error}")
-        hint = suggestion(name, installed) or " Install its plugin with pip."
+        hint = suggestion(name, installed) or f" {INSTALL_ADVICE}"
         known = ", ".join(installed) or "none"
         raise InputError(f"no {kind} named {name!r} is installed (there are: {known}).{hint}")
 

@@ -75,7 +75,7 @@ def make_result(posed: Posed, placement: Placement | None, **facts: Any) -> Resu
         problem=study.problem.name,
         objective=spec.name,
         sense=objective.sense,
-        label=spec.label,
+        label=study.problem.label(posed.question) or spec.label,
         unit=spec.unit,
         baseline=plain(objective.value(Placement())),
         perfect=plain(perfect_value(objective, study.sites)),

@@ -80,7 +80,8 @@ class Study:
         classes = option_classes(self.problem, searching=searching)
         known = {name for options in classes for name in specs(options)}
         for name in self.given.keys() - known:
-            raise InputError(f"{problem} has no option {name!r}.{suggestion(name, known)}")
+            hint = " Call write() on the result." if name == "out" else suggestion(name, known)
+            raise InputError(f"{problem} has no option {name!r}.{hint}")
         for options in classes:
             instantiate(options, self.given)
         if "objective" in self.given:

@@ -33,6 +33,9 @@ def swept_option(problem: Problem, keywords: Mapping[str, Any]) -> tuple[str, li
         for name in (*_LIMITS, *own)
         if (values := _values(name, keywords.get(name))) is not None
     }
+    for name in specs(problem.options).keys() - own if not found else ():
+        if _values(name, keywords.get(name)) is not None:
+            raise InputError(f"{flag(name)} shapes the instance, which a sweep builds only once")
     if len(found) != 1:
         raise InputError(
             "a sweep takes exactly one range, such as --sensors 1..19 or --budget 10..50:5, "
@@ -60,7 +63,7 @@ def _values(name: str, given: Any) -> list[Any] | None:
     if len(units := {match[2], match[4], match[6] or ""} - {""}) > 1:
         raise InputError(f"{flag(name)}: use one unit throughout {given!r}")
     first, last = float(match[1]), float(match[3])
-    unit_steps = name == "sensors" or (first % 1 == last % 1 == 0 and 2 <= last - first <= 30)
+    unit_steps = name == "sensors" or (first % 1 == last % 1 == 0 and 1 < last <= first + 30)
     step = float(match[5]) if match[5] else 1 if unit_steps else (last - first) / 10 or 1
     if last < first or step <= 0 or (last - first) / step >= _MOST_POINTS:
         raise InputError(f"{flag(name)}: {given!r} should rise, in at most {_MOST_POINTS} steps")

@@ -32,10 +32,10 @@ def some(names: Sequence[str], most: int = 8) -> str:
     return ", ".join(names[:most]) + rest
 
 
-def suggestion(name: str, known: Iterable[str]) -> str:
+def suggestion(name: str, known: Iterable[str], likeness: float = 0.6) -> str:
     """` Did you mean ...?`, or nothing if no known name is near."""
     folded = {candidate.casefold(): candidate for candidate in known}
-    near = difflib.get_close_matches(name.casefold(), folded, n=1)
+    near = difflib.get_close_matches(name.casefold(), folded, n=1, cutoff=likeness)
     return f" Did you mean {folded[near[0]]!r}?" if near else ""
 
 
@@ -47,6 +47,10 @@ def verdict(result: Result) -> str:
     if result.optimised is None:
         return "These sensors were scored as given; no search was made."
     by_cost = result.optimised == "cost"
+    if result.status == "optimal" and result.value == result.baseline and not result.cost:
+        return "No sensor is needed, or none that is allowed would help: see any warnings."
+    if result.status == "optimal" and result.value == result.baseline and not by_cost:
+        return "No placement within the limits improves on having no sensors, by this measure."
     if result.status == "optimal":
         better = (
             "cheaper placement achieves this"
@@ -54,7 +58,7 @@ def verdict(result: Result) -> str:
             else "placement within the limits does better"
         )
         return f"Proved the best possible: no {better}."
-    if result.bound is None or result.gap is None:
+    if result.bound is None or result.gap is None or result.gap >= 1:
         return "This placement meets the request. How near it is to the best is not known."
     if by_cost:
         limit = f"none that achieves this costs less than {amount(result.bound)}"
@@ -62,7 +66,9 @@ def verdict(result: Result) -> str:
         beyond = "above" if result.sense == "max" else "below"
         limit = f"no placement within the limits gets {beyond} {_worth(result, result.bound)}"
     gap = "0.01%" if result.gap < 1e-4 else percent(result.gap)
-    return f"Proved to be within {gap} of the best possible: {limit}."
+    if by_cost or result.sense == "min":
+        return f"At most {gap} is left to save: {limit}."
+    return f"This falls short of the best possible by {gap} at most: {limit}."
 
 
 def _worth(result: Result, value: float) -> str:

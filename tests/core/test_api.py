@@ -1,5 +1,7 @@
 """The Python interface, and the parsers behind its options."""
 
+from functools import partial
+
 import pandas as pd
 import pytest
 
@@ -15,6 +17,43 @@ def test_a_result_prints_and_converts_with_its_sensors_ranked():
     assert result.to_frame()[["id", "adds"]].values.tolist() == [["A", 3], ["C", 1]]
     assert result.command is None
     assert sensorctl.evaluate("coverage", FRAME, placement=result).value == 4
+
+
+@pytest.mark.parametrize(
+    ("facts", "words"),
+    [
+        ({"optimised": "cost", "bound": 6, "gap": 0.4}, "At most 40% is left to save"),
+        ({"optimised": "cost", "bound": 0, "gap": 1}, "not known"),
+        (
+            {"optimised": "value", "bound": 10, "gap": 0.2},
+            "falls short of the best possible by 20%",
+        ),
+        ({"optimised": "value", "status": "optimal", "baseline": 8}, "improves on having no"),
+        ({"optimised": "cost", "status": "optimal", "baseline": 8, "cost": 0}, "would help"),
+    ],
+)
+def test_the_verdict_claims_no_more_than_is_proved(facts, words):
+    usual = {"problem": "p", "objective": "o", "solver": "s", "status": "feasible"}
+    assert words in sensorctl.Result(**usual | {"value": 8, "cost": 10} | facts).verdict
+
+
+def test_placements_carry_over_between_problems_or_say_why_not():
+    solve = partial(sensorctl.solve, "length", "example:Net1", radius="10,20", sensors=2)
+    on_nodes = solve(place="nodes", solver="greedy")
+    scored = sensorctl.evaluate("coverage", "example:Net1", placement=on_nodes)
+    assert {s.id for s in scored.sensors} == {s.id.split("/")[0] for s in on_nodes.sensors}
+    more = sensorctl.solve("coverage", "example:Net1", require=scored, sensors=3)
+    assert {s.id for s in scored.sensors} < {s.id for s in more.sensors}
+    far = {"sensors": [{"id": "device#1", "x": 1e6, "y": 0}]}
+    with pytest.raises(sensorctl.InputError, match="not at one of this problem's sites"):
+        sensorctl.evaluate("coverage", "example:Net1", placement=far)
+    astray = sensorctl.evaluate("length", "example:Net1", placement=far, radius=10)
+    assert "far off the map" in astray.warnings[-1]
+
+
+def test_the_label_names_the_statistic():
+    result = sensorctl.evaluate("contamination", "example:Net1", at="12", statistic="worst")
+    assert result.label == "worst time to detection"
 
 
 def test_a_sweep_converts_with_its_axis():

@@ -43,6 +43,7 @@ def test_the_result_has_the_documented_keys_whatever_its_status(cli):
     refused = cli("solve coverage m.csv --target 100% --json")
     assert (refused.status, refused.json["status"]) == (1, "infeasible")
     assert "p6" in refused.err
+    assert "That is 83.33%, not 100%" in refused.err
     scored = cli("evaluate coverage m.csv --at A,007 --json")
     assert scored.json["value"] == 4
     assert list(solved.json) == list(refused.json) == list(scored.json)
@@ -78,7 +79,7 @@ def test_a_written_result_can_be_evaluated_and_extended(cli, tmp_path):
         ("--sensors 3,1", [5, 3]),
         ("--budget 1..3:2", [3, 5]),
         ("--target 50..100%:50", [3, None]),
-        ("--sensors 3 --redundancy 1..2:1", [5, 2]),
+        ("--sensors 3 --redundancy 1..2", [5, 2]),
     ],
 )
 def test_sweeps(cli, option, values):
@@ -136,6 +137,10 @@ def test_check_reports_each_property(cli):
         ("sweep coverage m.csv --sensors 2", "exactly one range"),
         ("sweep coverage m.csv --sensors 3..1", "should rise"),
         ("build coverage m.csv --out m.zip", "can be saved as .npz"),
+        ("sweep coverage example:Net1 --range 1..2km", "--range shapes the instance"),
+        ("solve coverage m.csv --sensor 2", "Did you mean '--sensors'"),
+        ("solve coverage m.csv --cluster x", "pip install ./contrib/"),
+        ("solve coverage m.csv other.csv", "did not expect 'other.csv'"),
         ("inspect m.csv", "m.csv"),
     ],
 )
@@ -148,7 +153,7 @@ def test_bad_input_gets_a_message_and_status_2(cli, tmp_path, line, message):
 
 def test_ctrl_c_prints_the_best_placement_and_exits_130(tmp_path):
     np.savetxt(tmp_path / "m.csv", np.random.default_rng(0).random((900, 400)) < 0.03, "%d", ",")
-    code = "from sensorctl import _cli; _cli._terminal._LOG_EVERY = 0; exit(_cli.main())"
+    code = "from sensorctl._cli import _terminal, main; _terminal._LOG_EVERY = 0; exit(main())"
     line = "solve coverage m.csv --sensors 30 --solver cbc --time-limit 3600 --json"
     with subprocess.Popen(
         [sys.executable, "-c", code, *line.split()],

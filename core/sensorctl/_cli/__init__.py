@@ -7,9 +7,6 @@ import os
 import sys
 from collections.abc import Sequence
 
-from sensorctl._cli._arguments import parse_arguments
-from sensorctl._cli._commands import run_command
-from sensorctl._cli._terminal import complain
 from sensorctl._errors import InputError, SensorctlError
 
 
@@ -18,10 +15,13 @@ def main(arguments: Sequence[str] | None = None) -> int:
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
     try:
+        from sensorctl._cli._arguments import parse_arguments
+        from sensorctl._cli._commands import run_command
+
         status = run_command(parse_arguments(sys.argv[1:] if arguments is None else arguments))
         sys.stdout.flush()
     except KeyboardInterrupt:
-        complain("interrupted")
+        print("error: interrupted", file=sys.stderr)
         return 130
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
@@ -29,6 +29,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except Exception as error:
         if os.environ.get("SENSORCTL_TRACEBACK"):
             raise
+        from sensorctl._cli._terminal import complain
+
         complain(_explained(error))
         return 2 if isinstance(error, InputError) else 1
     return status

@@ -6,12 +6,15 @@ import argparse
 import sys
 from collections.abc import Sequence
 
+from sensorctl._errors import InputError
 from sensorctl._options import OptionSpec, flag, specs
 from sensorctl._output import writers
 from sensorctl._problem import Problem
-from sensorctl._registry import registry, versions
+from sensorctl._registry import INSTALL_ADVICE, registry, versions
 from sensorctl._study import option_classes
+from sensorctl._wording import suggestion
 
+_WITHOUT_SEARCH = ("evaluate", "build")
 _ON_A_PROBLEM = {
     "solve": "find the best placement",
     "evaluate": "score sensors that you already have",
@@ -46,7 +49,21 @@ def parse_arguments(arguments: Sequence[str]) -> argparse.Namespace:
     if not arguments:
         parser.print_help(sys.stderr)
         parser.exit(2)
-    return parser.parse_args(arguments)
+    parsed, unknown = parser.parse_known_args(arguments)
+    if unknown:
+        raise InputError(_unknown_argument(parsed, unknown[0].partition("=")[0]))
+    return parsed
+
+
+def _unknown_argument(parsed: argparse.Namespace, word: str) -> str:
+    if not word.startswith("-") or "problem" not in parsed:
+        return f"{parsed.command} did not expect {word!r}"
+    searching = parsed.command not in _WITHOUT_SEARCH
+    classes = option_classes(registry().problem(parsed.problem), searching=searching)
+    hint = suggestion(word, [flag(name) for options in classes for name in specs(options)], 0.75)
+    return f"{parsed.command} {parsed.problem} has no option {word}." + (
+        hint or f" See --help. It may belong to a plugin. {INSTALL_ADVICE}"
+    )
 
 
 def _version_text() -> str:
@@ -84,7 +101,7 @@ def _add_options(parser: argparse.ArgumentParser, verb: str, problem: Problem) -
         "input", metavar="INPUT", help="an .inp file, a table, an .npz or example:NAME"
     )
     own = parser.add_argument_group(f"options of {problem.name}")
-    for options in option_classes(problem, searching=verb not in ("evaluate", "build")):
+    for options in option_classes(problem, searching=verb not in _WITHOUT_SEARCH):
         for spec in specs(options).values():
             _add_option(own if options is problem.options else parser, spec)
     _json_flag(parser)

@@ -119,6 +119,8 @@ def show_series(series: Series) -> None:
 
 def _show_result(result: Result) -> None:
     _say(headline(result), "bold")
+    if str(asked := result.options.get("target")).endswith("%"):
+        _say(f"The target of {asked} is a value of {amount(result.target, result.unit)}.")
     _say(result.verdict, {"optimal": "green", "feasible": ""}.get(result.status, "red"))
     if result.sensors:
         _show_sensors(result)

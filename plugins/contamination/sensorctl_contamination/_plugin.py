@@ -75,6 +75,17 @@ class ContaminationWarning(Problem):
 
         return objective(question, context)
 
+    def label(self, question: Question) -> str | None:
+        from sensorctl_contamination._objectives import GRADED
+
+        spec = next(spec for spec in self.objectives if spec.name == question.objective)
+        options = question.options
+        if spec.name not in GRADED:
+            return None
+        if options.statistic == "cvar":
+            return f"mean {spec.label} in the worst {100 * options.tail:g}% of events"
+        return f"{options.statistic} {spec.label}"
+
     def describe(self, question: Question, placement: Placement, context: Context) -> Findings:
         from sensorctl_contamination._findings import describe
 
