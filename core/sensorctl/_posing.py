@@ -52,11 +52,17 @@ def perfect_value(objective: Objective, sites: Sites) -> float:
     return objective.value(Placement(np.flatnonzero(~sites.free))) if stated is None else stated
 
 
-def pose(study: Study, *, searching: bool = True, **changes: Any) -> Posed:
+def pose(
+    study: Study, *, searching: bool = True, like: Posed | None = None, **changes: Any
+) -> Posed:
+    """With `like`, a question that differs in its limits alone, the objective is not made again."""
     context = study.context(**changes)
     request: Request = instantiate(Request, study.keywords | changes)
     question = study.question(**changes)
-    objective = study.problem.objective(question, context)
+    if like is None:
+        objective = study.problem.objective(question, context)
+    else:
+        objective, context.warnings = like.task.objective, list(like.context.warnings)
     task = Task(study.sites, objective)
     if searching:
         limits = tuple(_limit(study, context, *limit, changes) for limit in request.limit or ())

@@ -75,9 +75,9 @@ def _values(name: str, given: Any) -> list[Any] | None:
 def along(study: Study, name: str, values: list[Any]) -> Series:
     """Each point starts from the placement of the one before."""
     results: list[Result] = []
-    previous = None
+    previous = posed = None
     for value in values:
-        posed = pose(study, **{name: value})
+        posed = pose(study, like=posed if name in _LIMITS else None, **{name: value})
         result, placement = answer(posed.with_task(start=previous))
         results.append(result)
         previous = placement or previous

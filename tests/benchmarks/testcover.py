@@ -99,5 +99,5 @@ if __name__ == "__main__":
         reduction()
     if arguments.part in (None, "solvers"):
         solvers(arguments.time_limit or 10)
-    if arguments.part == "largest":
+    if arguments.part in (None, "largest"):
         largest(arguments.time_limit or 120)

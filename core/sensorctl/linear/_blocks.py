@@ -52,7 +52,10 @@ class Blocks:
     @classmethod
     def of(cls, cover: Cover, run: Run) -> Blocks | None:
         """None if the cover cannot be met."""
-        reduction = reduce_cover(cover, run.task)
+        reserve = 0.7 * run.seconds_left - 2
+        reduction = reduce_cover(
+            cover, run.task, lambda: run.seconds_left < reserve or run.overtime > 1
+        )
         return None if reduction is None else cls(run, reduction)
 
     @property

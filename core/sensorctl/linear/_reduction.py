@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+
 import attrs
 import numpy as np
 from scipy import sparse
@@ -21,6 +23,8 @@ from sensorctl.linear._subsets import (
 # Blocks of a few sites are solved together, to spare each the overhead of an engine's start.
 _TINY_BLOCK = 24
 _TINY_BATCH = 200
+# Above this many entries, a pass that gains little is not worth repeating.
+_COSTLY_ENTRIES = 2_000_000
 
 
 @attrs.frozen(eq=False)
@@ -64,13 +68,16 @@ def without_implied(cover: Cover, usable: BoolArray) -> Cover:
     return Cover(matrix[keep], need[keep])
 
 
-def reduce_cover(cover: Cover, task: Task) -> Reduction | None:
-    """Force, drop and split until nothing changes. None if some row cannot be met."""
+def reduce_cover(
+    cover: Cover, task: Task, hurry: Callable[[], bool] = lambda: False
+) -> Reduction | None:
+    """Force and drop until little changes or `hurry()`, then split. None if a row cannot be met."""
     usable = task.allowed.copy()
     forced = Placement(task.required).counts(len(usable)) > 0
     forced |= usable & (task.sites.costs == 0)
     matrix, need = pattern(cover.matrix), cover.need
     fresh, stand_in = forced.copy(), np.arange(len(usable))
+    settled = False
     while True:
         need = need - (matrix @ fresh.astype(np.int32))
         usable &= ~fresh
@@ -84,6 +91,8 @@ def reduce_cover(cover: Cover, task: Task) -> Reduction | None:
         if fresh.any():
             continue
         before = matrix.nnz
+        if settled or hurry():
+            return Reduction(np.flatnonzero(forced), _split(matrix, need), stand_in)
         slim = without_implied(Cover(matrix, need), usable)
         matrix, need = slim.matrix, slim.need
         # A site in a row that needs several is no substitute for another: both may be wanted.
@@ -92,8 +101,8 @@ def reduce_cover(cover: Cover, task: Task) -> Reduction | None:
         replacement = dominated_sites(matrix, task.sites.costs, single)
         usable &= replacement == np.arange(len(usable))
         stand_in = np.where(stand_in < 0, -1, replacement[stand_in])
-        if keep_columns(matrix, usable).nnz == before:
-            return Reduction(np.flatnonzero(forced), _split(matrix, need), stand_in)
+        dropped = before - keep_columns(matrix, usable).nnz
+        settled = dropped <= (0.05 * before if before > _COSTLY_ENTRIES else 0)
 
 
 def _split(matrix: sparse.csr_array, need: IntArray) -> tuple[Block, ...]:

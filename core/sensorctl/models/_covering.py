@@ -97,7 +97,13 @@ class Covering:
     def program(self, task: Task) -> Program:
         """One column per distinct row: it may be 1 only if the row has its sites."""
         site_count = len(task.sites)
-        usable, merged, replacement = self._reduced(task)
+        # The points of a sweep differ in their limits alone, and so reduce alike.
+        key = b"".join(
+            each.tobytes() for each in (task.allowed, task.interchangeable, task.sites.costs)
+        )
+        usable, merged, replacement = self._reductions.get(key) or self._reduced(task)
+        if not self._reductions:
+            self._reductions[key] = usable, merged, replacement
         rows = len(merged.need)
         upper = np.append(usable, np.ones(rows)).astype(float)
         # Whole weights on whole columns let the engine round its bounds.
@@ -117,6 +123,10 @@ class Covering:
             value=np.concatenate([np.zeros(site_count), merged.weights]),
             encode=encode,
         )
+
+    @cached_property
+    def _reductions(self) -> dict[bytes, tuple[BoolArray, Covering, IntArray]]:
+        return {}
 
     def _reduced(self, task: Task) -> tuple[BoolArray, Covering, IntArray]:
         """The sites worth using, the merged rows, and which site stands in for each (-1: none)."""

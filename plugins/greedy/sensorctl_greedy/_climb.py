@@ -13,6 +13,8 @@ from sensorctl_greedy._basket import Basket
 # A first placement is worth a little overtime: without one there is no answer at all.
 GRACE = 0.5
 _SHORTLIST = 32
+# After this long in a hurry, all remaining sites are taken unasked.
+_HURRY_SECONDS = 5
 
 
 class Climb:
@@ -115,10 +117,11 @@ class Climb:
     def _hurry(self, run: Run, goal: Limit | None) -> None:
         """Out of time: one pass in the last known order, taking whatever still helps."""
         sites = np.array([site for _, site in sorted(self._heap)], dtype=np.int64)
+        last_call = run.overtime + _HURRY_SECONDS
         for batch in np.array_split(sites, 1 + len(sites) // _SHORTLIST):
             if self.basket.slots == 0 or (goal is not None and goal.met_by(self.state.value)):
                 return
-            blind = run.overtime > 3 * GRACE
+            blind = run.overtime > last_call
             for site in (batch if blind else batch[self._leader.gains(batch) > 0]).tolist():
                 if self.basket.fits(site):
                     (self.basket.add if blind else self.add)(site)

@@ -74,10 +74,11 @@ def _solve_detection(run: Run, objective: FirstDetection) -> Outcome:
     random, reserve = np.random.default_rng(run.seed), 0.8 * run.seconds_left
     assert run.best is not None
     polish(run, objective, run.best, random)
-    for _ in range(_FIRST_KICKS):
+    large = _size(objective, run.task.allowed) > _LARGE
+    for _ in range(_FIRST_KICKS if large else _FIRST_KICKS // 6):
         if not run.finished and run.seconds_left > reserve:
             kick_best(run, objective, random)
-    if run.finished or _size(objective, run.task.allowed) <= _LARGE:
+    if run.finished or not large:
         return _prove_and_search(run, run, objective)
     bound, side = DetectionBound(run, objective), _aside(run)
     with searching(run, _move(side, objective), run.workers - 1, stream=1):
