@@ -7,7 +7,9 @@ from pathlib import Path
 import pytest
 
 ROOT = Path(__file__).resolve().parents[1]
-OUTSIDE_DATA = Path(os.environ.get("SENSORCTL_TEST_DATA", ROOT.parent / "shared" / "data"))
+OUTSIDE_DATA = Path(
+    os.environ.get("SENSORCTL_TEST_DATA", ROOT.parent / "shared" / "data")
+).absolute()
 
 
 def epyt_networks():

@@ -1,8 +1,8 @@
-"""Replay against the EPANET toolkit, and impact tables against Chama."""
+"""Contamination. Name parts to run only those: replay, chama, every-event."""
 
 import sys
-import tempfile
 import time
+from contextlib import closing
 from pathlib import Path
 
 import numpy as np
@@ -10,8 +10,11 @@ import numpy as np
 from sensorctl.plugin import Context
 from sensorctl_contamination._transport._reference import solved
 from sensorctl_network import NodeValue, SourceKind, TimeValue, read_network
-from tests.benchmarks.harness import measure, sensorctl, table
+from tests.benchmarks.harness import measure, run_parts, sensorctl, table
+from tests.cluster import Cluster
 from tests.data import OUTSIDE_DATA, network
+
+SAMPLED_SOURCES = 500
 
 CHAMA = """
 import sys
@@ -88,8 +91,8 @@ def placed(name, path, sensors):
     ]
 
 
-def networks(folder):
-    small, large = folder / "small.npz", folder / "large.npz"
+def replay():
+    small, large = Path("small.npz"), Path("large.npz")
     sensorctl("solve", "contamination", "example:Net1", "--sensors", 2)  # compiles the kernels
     table(
         "Contamination: every node as a source, whole `build --workers 1`, against the toolkit",
@@ -112,7 +115,54 @@ def networks(folder):
     )
 
 
-def against_chama(path):
+def every_event():
+    """All of BWSN_Network_2's events, scaled up from those of a random sample of its nodes."""
+    path, out = network("BWSN_Network_2"), Path("sample.npz")
+    nodes = read_network(path, Context()).node_ids
+    sample = np.random.default_rng(0).choice(nodes, SAMPLED_SOURCES, replace=False)
+
+    def built(sources, *where):
+        options = ("--start-every", "5min", "--sources", ",".join(sources), "--out", out, "--json")
+        return sensorctl("build", "contamination", path, *options, *where)
+
+    def row(name, cores, *where):
+        # A build of one source pays for the hydraulics and the record, as any build does once.
+        fixed, run = built(sample[:1], *where), built(sample, *where)
+        scale = len(nodes) / len(sample)
+        simulating, events = run.seconds - fixed.seconds, run.result["events"]
+        return [
+            name,
+            f"{fixed.seconds:.0f}",
+            f"{simulating:.0f}",
+            f"{events / simulating / cores:,.0f}",
+            f"{events * scale:,.0f}",
+            f"{simulating * cores * scale / 60:.0f}",
+            f"{out.stat().st_size * scale / 1e9:.1f}",
+        ]
+
+    rows = [row("one local core", 1, "--workers", 1), row("two local cores", 2, "--workers", 2)]
+    with closing(Cluster(Path.cwd())) as cluster:
+        cluster.staff(2)
+        rows.append(row("two Dask workers", 2, "--scheduler", cluster.address))
+    table(
+        f"Contamination: BWSN_Network_2, a start every 5 min, from {SAMPLED_SOURCES} random nodes",
+        [
+            "on",
+            "set-up, s",
+            "simulating, s",
+            "events per core-second",
+            "all events",
+            "their core-minutes",
+            "their GB on disk",
+        ],
+        rows,
+    )
+
+
+def against_chama():
+    if not (path := OUTSIDE_DATA / "wst-net3" / "Net3_hourly_ec.impact").exists():
+        print(f"\nNo comparison with Chama: {path.name} is not under SENSORCTL_TEST_DATA.")
+        return
     ours = sensorctl("solve", "contamination", path, "--sensors", 5, "--json")
     theirs = measure(sys.executable, "-c", CHAMA, path)
     rows = [
@@ -135,14 +185,5 @@ def against_chama(path):
     )
 
 
-def main():
-    with tempfile.TemporaryDirectory() as folder:
-        networks(Path(folder))
-    if (path := OUTSIDE_DATA / "wst-net3" / "Net3_hourly_ec.impact").exists():
-        against_chama(path)
-    else:
-        print(f"\nNo comparison with Chama: {path.name} is not under SENSORCTL_TEST_DATA.")
-
-
 if __name__ == "__main__":
-    main()
+    run_parts({"replay": replay, "chama": against_chama, "every-event": every_event})

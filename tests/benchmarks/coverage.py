@@ -75,5 +75,4 @@ def curve():
 
 
 if __name__ == "__main__":
-    fewest_sensors()
-    curve()
+    harness.run_parts({"fewest": fewest_sensors, "curve": curve})

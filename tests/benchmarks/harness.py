@@ -1,5 +1,6 @@
 """Timing, memory and tables for the benchmarks. Run one with `python -m tests.benchmarks.NAME`."""
 
+import contextlib
 import json
 import subprocess
 import sys
@@ -63,3 +64,12 @@ def table(title, header, rows):
     print(f"\n### {title}\n")
     for row in (header, ["---"] * len(header), *rows):
         print("| " + " | ".join(map(str, row)) + " |", flush=True)
+
+
+def run_parts(parts):
+    """Run the parts that the command line names, or all of them, in a scratch folder."""
+    if unknown := set(sys.argv[1:]) - parts.keys():
+        sys.exit(f"No such part: {', '.join(sorted(unknown))}. There are {', '.join(parts)}.")
+    with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
+        for name in sys.argv[1:] or parts:
+            parts[name]()

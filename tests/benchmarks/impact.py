@@ -3,10 +3,8 @@
 Needs `pip install anuga`, here or in the Python that SENSORCTL_ANUGA_PYTHON names.
 """
 
-import contextlib
 import os
 import sys
-import tempfile
 
 import numpy as np
 
@@ -220,7 +218,4 @@ def against_anuga(side=5.0, inflow=0.05, seconds=1800.0, roughness=0.03):
 
 
 if __name__ == "__main__":
-    parts = {"speed": speed, "comparison": comparisons, "anuga": against_anuga}
-    with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
-        for part in sys.argv[1:] or parts:
-            parts[part]()
+    harness.run_parts({"speed": speed, "comparison": comparisons, "anuga": against_anuga})

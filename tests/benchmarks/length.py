@@ -1,10 +1,9 @@
-"""Length coverage. Name parts to run only those: table, fewest, exact, city, scale."""
+"""Length coverage. Name parts to run only those: table, fewest, exact, city."""
 
-import sys
 from statistics import mean
 
 from sensorctl import solve
-from tests.benchmarks.harness import sensorctl, table
+from tests.benchmarks.harness import run_parts, sensorctl, table
 from tests.data import network
 
 DEVICES = (2, 5, 8)
@@ -107,11 +106,6 @@ def city():
     table("200 devices of radius 150 m on ky4", header, rows)
 
 
-PARTS = {"table": best_known_table, "fewest": fewest, "exact": exact, "city": city}
-
 if __name__ == "__main__":
-    if unknown := set(sys.argv[1:]) - PARTS.keys():
-        sys.exit(f"No such part: {', '.join(sorted(unknown))}. There are {', '.join(PARTS)}.")
     length("gessler1985", radius=100, sensors=1)  # compiles the kernels on a cold cache
-    for part in sys.argv[1:] or PARTS:
-        PARTS[part]()
+    run_parts({"table": best_known_table, "fewest": fewest, "exact": exact, "city": city})

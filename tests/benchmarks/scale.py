@@ -1,7 +1,6 @@
 """Start-up time, and how building grows with a network ten times the size of BWSN_Network_2."""
 
 import sys
-import tempfile
 from pathlib import Path
 
 from tests.benchmarks import harness
@@ -25,12 +24,12 @@ def start_up():
     )
 
 
-def growth(folder):
-    large = folder / "large.inp"
+def growth():
+    large = Path("large.inp")
     large.write_text(generated_network(125_000))
     building, solving = [], []
     for problem, (small_shape, large_shape, limit) in PROBLEMS.items():
-        out = ("--out", folder / "built.npz", "--json")
+        out = ("--out", "built.npz", "--json")
         harness.sensorctl("build", problem, "example:ky4", *large_shape, *out)  # compiles
         small, big = (
             harness.sensorctl("build", problem, path, *shape, *out)
@@ -39,7 +38,7 @@ def growth(folder):
         seconds = [run.result["seconds"]["build"] for run in (small, big)]
         figures = [seconds, [small.gigabytes, big.gigabytes]]
         building.append((problem, *(f"{a:.2f} → {b:.2f} ({b / a:.1f}x)" for a, b in figures)))
-        run = harness.sensorctl("solve", problem, folder / "built.npz", *limit, "--json")
+        run = harness.sensorctl("solve", problem, "built.npz", *limit, "--json")
         found = run.result
         gap = "" if found["gap"] is None else f"{found['gap']:.1%}"
         solving.append((problem, found["cost"], gap, f"{run.seconds:.0f}", f"{run.gigabytes:.2f}"))
@@ -50,6 +49,4 @@ def growth(folder):
 
 
 if __name__ == "__main__":
-    start_up()
-    with tempfile.TemporaryDirectory() as scratch:
-        growth(Path(scratch))
+    harness.run_parts({"start-up": start_up, "growth": growth})

@@ -1,9 +1,5 @@
-"""Test cover: the reduction, every solver on the paper's networks, and its largest network.
+"""Test cover: the reduction, every solver on the paper's networks, and its largest network."""
 
-`python -m tests.benchmarks.testcover` runs the first two; add `largest` for the last alone.
-"""
-
-import argparse
 from itertools import combinations
 
 import attrs
@@ -45,7 +41,7 @@ def reduction():
     )
 
 
-def solvers(seconds):
+def solvers(seconds=10):
     def compare(name):
         results = sensorctl.compare("testcover", network(name), time_limit=seconds)
         return {result.solver: result for result in results}
@@ -68,7 +64,7 @@ def solvers(seconds):
     )
 
 
-def largest(seconds):
+def largest(seconds=120):
     run = harness.sensorctl(
         "solve", "testcover", network("BWSN_Network_2"), "--time-limit", seconds, "--json"
     )
@@ -91,13 +87,4 @@ def largest(seconds):
 
 
 if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("part", nargs="?", choices=["reduction", "solvers", "largest"])
-    parser.add_argument("--time-limit", type=float, help="default: 10, and 120 for largest")
-    arguments = parser.parse_args()
-    if arguments.part in (None, "reduction"):
-        reduction()
-    if arguments.part in (None, "solvers"):
-        solvers(arguments.time_limit or 10)
-    if arguments.part in (None, "largest"):
-        largest(arguments.time_limit or 120)
+    harness.run_parts({"reduction": reduction, "solvers": solvers, "largest": largest})

@@ -1,14 +1,10 @@
-"""A real scheduler and real workers, on loopback, each in a folder of its own."""
-
-import json
-import subprocess
-import sys
-import time
+"""Simulating on a real Dask cluster."""
 
 import numpy as np
 import pytest
 
 import sensorctl
+from tests.cluster import Cluster
 
 distributed = pytest.importorskip("distributed")
 cluster_module = pytest.importorskip("sensorctl_dask._cluster")
@@ -19,53 +15,9 @@ JOBS = {
 }
 
 
-class Cluster:
-    def __init__(self, folders):
-        self._folders, self.workers = folders, []
-        described = folders.mktemp("scheduler") / "scheduler.json"
-        self._scheduler = self._start(
-            "scheduler",
-            "--port",
-            "0",
-            "--dashboard-address",
-            "127.0.0.1:0",
-            "--scheduler-file",
-            described,
-        )
-        while not (described.exists() and described.read_text().endswith("}")):
-            assert self._scheduler.poll() is None
-            time.sleep(0.05)
-        self.address = json.loads(described.read_text())["address"]
-
-    def _start(self, role, *words):
-        command = [sys.executable, "-m", f"distributed.cli.dask_{role}", *words]
-        return subprocess.Popen(
-            [*command, "--host", "127.0.0.1", "--no-dashboard"],
-            cwd=self._folders.mktemp(role),
-            stderr=subprocess.DEVNULL,
-        )
-
-    def staff(self, count):
-        alone = ("--no-nanny", "--nthreads", "1", "--dashboard-address", "127.0.0.1:0")
-        while len(self.workers) < count:
-            self.workers.append(self._start("worker", self.address, *alone))
-        with distributed.Client(self.address, set_as_default=False) as client:
-            client.wait_for_workers(count, timeout=120)
-
-    def kill_worker(self):
-        worker = self.workers.pop(0)
-        worker.kill()
-        worker.wait()
-
-    def close(self):
-        self.workers.append(self._scheduler)
-        while self.workers:
-            self.kill_worker()
-
-
 @pytest.fixture(scope="module")
 def cluster(tmp_path_factory):
-    started = Cluster(tmp_path_factory)
+    started = Cluster(tmp_path_factory.mktemp("cluster"))
     yield started
     started.close()
 
