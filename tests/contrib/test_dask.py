@@ -1,5 +1,9 @@
 """Simulating on a real Dask cluster."""
 
+import threading
+from concurrent.futures import ThreadPoolExecutor
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 
@@ -58,3 +62,18 @@ def test_a_scheduler_that_has_gone_is_named(cluster, tmp_path, monkeypatch):
     cluster.close()
     with pytest.raises(sensorctl.InputError, match="no Dask scheduler answers"):
         built("contamination", tmp_path / "x.npz", scheduler=cluster.address)
+
+
+def test_a_fetch_that_never_returns_does_not_hold_dasks_callback_thread():
+    fetching, released, callbacks = threading.Event(), threading.Event(), []
+    remote = SimpleNamespace(
+        result=lambda: (fetching.set(), released.wait()), add_done_callback=callbacks.append
+    )
+    client = SimpleNamespace(nthreads=lambda: {"worker": 1}, submit=lambda *_, **__: remote)
+    with cluster_module._Cluster(client, "nowhere") as executor, ThreadPoolExecutor(1) as dasks:
+        try:
+            executor.submit(len, "shared")
+            dasks.submit(callbacks[0], remote).result(timeout=30)
+            assert fetching.wait(30)
+        finally:
+            released.set()

@@ -9,6 +9,7 @@ import warnings
 from collections.abc import Callable, Iterator
 from concurrent.futures import BrokenExecutor, Executor, Future, InvalidStateError
 from contextlib import contextmanager, suppress
+from queue import SimpleQueue
 from typing import Any
 
 import distributed
@@ -40,9 +41,11 @@ class _Cluster(Executor):
         self._client, self._address = client, address
         self._shared: dict[int, tuple[Any, Any]] = {}
         self._pending: dict[Future[Any], Any] = {}
+        self._finished: SimpleQueue[Future[Any] | None] = SimpleQueue()
         self._closed = threading.Event()
         self.workers = max(1, sum(client.nthreads().values()))
-        threading.Thread(target=self._watch, daemon=True).start()
+        for duty in (self._collect, self._watch):
+            threading.Thread(target=duty, daemon=True).start()
 
     def submit(self, fn: Callable[..., Any], /, *args: Any, **kwargs: Any) -> Future[Any]:
         shared, *rest = args
@@ -54,11 +57,18 @@ class _Cluster(Executor):
         future: Future[Any] = Future()
         remote = self._client.submit(fn, self._shared[id(shared)][1], *rest, pure=False, **kwargs)
         self._pending[future] = remote
-        remote.add_done_callback(lambda _: self._settle(future))
+        remote.add_done_callback(lambda _: self._finished.put(future))
         return future
 
     def shutdown(self, wait: bool = True, *, cancel_futures: bool = False) -> None:
         self._closed.set()
+        self._finished.put(None)
+
+    def _collect(self) -> None:
+        """A fetch never returns if the client closes under it, so it must not run on Dask's
+        callback thread, which Python waits for at exit."""
+        while (future := self._finished.get()) is not None and not self._closed.is_set():
+            self._settle(future)
 
     def _settle(self, future: Future[Any]) -> None:
         with suppress(InvalidStateError, KeyError):
