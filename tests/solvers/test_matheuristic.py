@@ -1,5 +1,7 @@
 """The local searches and Lagrangian bounds on their own, against SciPy's MIP solver."""
 
+import math
+
 import attrs
 import numpy as np
 import pytest
@@ -11,6 +13,7 @@ from sensorctl.linear import solve_exactly
 from sensorctl.models import Covering, FirstDetection, Impacts
 from sensorctl.plugin import Group, Placement, Run, Sites, Task
 from sensorctl_matheuristic._discrete import _neighbourhoods
+from sensorctl_matheuristic._discrete._annealing import Annealing
 from sensorctl_matheuristic._discrete._cover_search import CoverSearch
 from sensorctl_matheuristic._discrete._detection_bound import DetectionBound
 from sensorctl_matheuristic._discrete._lagrange import bound_cover
@@ -71,6 +74,34 @@ def test_row_weighting_finds_the_cheapest_cover_and_the_bound_is_near(seed):
     bound_cover(run)
     assert run.score == best
     assert 0.75 * best <= run.bound <= best
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_annealing_holds_a_cover_with_nothing_needless_and_meets_the_cheapest(seed):
+    task, best = random_cover(seed)
+    matrix, need = task.objective.matrix.toarray().astype(int), task.objective.need
+    chain = Annealing(task.objective, task.sites.costs, np.ones(60, dtype=bool), math.inf)
+    random, costs = np.random.default_rng(0), []
+    while not chain.cold:
+        chain.advance(random)
+        spare = matrix @ chain.chosen - need
+        assert spare.min() == 0
+        assert matrix[spare == 0][:, chain.chosen].any(axis=0).all()
+        costs.append(task.sites.costs[chain.chosen].sum())
+    assert min(costs) == best
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_every_kind_of_move_keeps_a_cover_and_never_a_dearer_one(seed):
+    task, best = random_cover(seed)
+    search, random = CoverSearch(Run(task, 300, **allies(task))), np.random.default_rng(0)
+    costs = []
+    for _ in range(8):
+        search.move(random, 300)
+        assert not task.violation(search.placement)
+        costs.append(task.cost(search.placement))
+    assert costs == sorted(costs, reverse=True)
+    assert best <= costs[-1] <= 1.2 * best
 
 
 @pytest.mark.parametrize("seed", range(6))

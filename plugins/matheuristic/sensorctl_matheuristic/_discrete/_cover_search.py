@@ -1,9 +1,10 @@
-"""Improving one block's cover a neighbourhood at a time."""
+"""Improving one block's cover: by annealing all of it, and a neighbourhood at a time."""
 
 from __future__ import annotations
 
 import threading
 import time
+from collections import deque
 
 import numpy as np
 from scipy import sparse
@@ -12,6 +13,7 @@ from scipy.sparse.csgraph import connected_components
 from sensorctl.linear import solve_exactly
 from sensorctl.models import Covering
 from sensorctl.plugin import BoolArray, IntArray, Placement, Run, Sites, Task
+from sensorctl_matheuristic._discrete._annealing import Annealing
 from sensorctl_matheuristic._discrete._row_weighting import improve_cover
 from sensorctl_matheuristic._discrete._teamwork import engine_of
 
@@ -22,8 +24,11 @@ _STEPS_PER_SITE = 25
 # So each site remembers how large a region around it could be solved in the time.
 _FIRST_REACH = 900
 _EXACT_SECONDS = 4.0
-_EXACT_SHARE = 0.5
 _EXACT_NODES = 50
+# Shares of the time for annealing, row weighting and sub-MIPs. Annealing lives on swaps that cost
+# nothing, which are rare among unequal costs.
+_EQUAL_COST_SHARES = (0.6, 0.2, 0.2)
+_UNEQUAL_COST_SHARES = (0.2, 0.4, 0.4)
 
 
 class CoverSearch:
@@ -33,11 +38,14 @@ class CoverSearch:
         covering = block.task.objective
         assert isinstance(covering, Covering)
         self.block = block
+        self._covering = covering
         self._matrix, self._by_site, self._need = covering.matrix, covering.by_site, covering.need
         self._costs = block.task.sites.costs
         self._chosen = np.ones(len(self._costs), dtype=bool)
         self._lock = threading.Lock()
-        self._exact_credit = 0.0
+        self._shares = np.array(_UNEQUAL_COST_SHARES if np.ptp(self._costs) else _EQUAL_COST_SHARES)
+        self._spent = np.zeros(len(self._shares))
+        self._resting: deque[Annealing] = deque()
         self._reach = np.full(len(self._costs), float(min(_FIRST_REACH, len(self._costs) // 2)))
         self._visits = np.zeros(len(self._costs))
         self.catch_up()
@@ -57,15 +65,25 @@ class CoverSearch:
             if self.block.seconds_left:
                 self._reweight(random)
 
-    def move(self, random: np.random.Generator) -> None:
-        began = time.monotonic()
-        if self._exact_credit > 0:
-            self._exact_credit = 0
-            self._solve_region(random)
-            self._exact_credit -= (1 - _EXACT_SHARE) * (time.monotonic() - began)
+    def move(self, random: np.random.Generator, seconds: float) -> None:
+        """Make the kind of move that is furthest behind. The block has `seconds` still to come."""
+        kind, began = int(np.argmin(self._spent / self._shares)), time.monotonic()
+        if kind == 0:
+            self._anneal(random, 0.8 * seconds * self._shares[kind])
         else:
-            self._reweight(random)
-            self._exact_credit += _EXACT_SHARE * (time.monotonic() - began)
+            (self._reweight if kind == 1 else self._solve_region)(random)
+        self._spent[kind] += time.monotonic() - began
+
+    def _anneal(self, random: np.random.Generator, seconds: float) -> None:
+        try:
+            chain = self._resting.popleft()
+        except IndexError:
+            chain = Annealing(self._covering, self._costs, self._chosen, seconds)
+        chain.advance(random)
+        if chain.cold or self._costs[chain.chosen].sum() < self._costs[self._chosen].sum():
+            self._merge(chain.chosen)
+        if not chain.cold:
+            self._resting.append(chain)
 
     def _reweight(self, random: np.random.Generator) -> None:
         chosen = self._chosen.copy()

@@ -87,9 +87,10 @@ class _Team:
             time.sleep(0.01)
             return None
         gaps = _gaps(blocks)
-        block = blocks[random.choice(len(blocks), p=gaps / gaps.sum())]
-        self._searches[block].move(random)
-        return block
+        shares = gaps / gaps.sum()
+        index = random.choice(len(blocks), p=shares)
+        self._searches[blocks[index]].move(random, shares[index] * self._run.seconds_left)
+        return blocks[index]
 
     def _offering_move(self, random: np.random.Generator) -> None:
         block = self._move(random)
