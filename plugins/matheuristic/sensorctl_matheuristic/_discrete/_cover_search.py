@@ -20,6 +20,8 @@ from sensorctl_matheuristic._discrete._teamwork import engine_of
 # Row weighting needs all parts of a cover to be right at once, so it does best on modest regions.
 _REGION_SITES = (400, 1600)
 _STEPS_PER_SITE = 25
+# On a block that would need more, the time is better spent annealing.
+_MOST_SETTLING_REGIONS = 40
 # Sub-MIPs untangle long, thin stretches where row weighting is stuck, and are slow in dense ones.
 # So each site remembers how large a region around it could be solved in the time.
 _FIRST_REACH = 900
@@ -61,7 +63,7 @@ class CoverSearch:
 
     def settle(self, random: np.random.Generator) -> None:
         """A fixed amount of search, so that its result depends on the seed alone."""
-        for _ in range(4 + len(self._costs) // 150):
+        for _ in range(min(4 + len(self._costs) // 150, _MOST_SETTLING_REGIONS)):
             if self.block.seconds_left:
                 self._reweight(random)
 
