@@ -1,5 +1,7 @@
 """Burst coverage against the plain model in the same CBC."""
 
+from statistics import median
+
 import mip
 import numpy as np
 
@@ -60,18 +62,25 @@ def fewest_sensors():
 
 
 def curve():
+    """The methods take turns, so that a machine whose speed drifts favours none."""
     matrix, counts = detection_matrix("ky2"), range(1, 20)
-    plain, plain_seconds = harness.timed(lambda: [plain_cbc(matrix, count) for count in counts])
-    rows = [("19 plain models in CBC", f"{plain_seconds:.1f}", "")]
-    for solver in ("cbc", "matheuristic"):
-        swept, seconds = harness.timed(
-            sensorctl.sweep, "coverage", network("ky2"), sensors=counts, solver=solver
-        )
-        assert [(each.status, each.value) for each in swept] == [("optimal", v) for v in plain]
-        rows.append(
-            (f"`sweep` with `{solver}`", f"{seconds:.1f}", f"{plain_seconds / seconds:.1f}x")
-        )
-    harness.table("The 19-point ky2 curve, all proved", ("method", "seconds", "faster"), rows)
+    plain_times, times = [], {"cbc": [], "matheuristic": []}
+    for _ in range(3):
+        plain, seconds = harness.timed(lambda: [plain_cbc(matrix, count) for count in counts])
+        plain_times.append(seconds)
+        for solver, taken in times.items():
+            swept, seconds = harness.timed(
+                sensorctl.sweep, "coverage", network("ky2"), sensors=counts, solver=solver
+            )
+            assert [(each.status, each.value) for each in swept] == [("optimal", v) for v in plain]
+            taken.append(seconds)
+    baseline = median(plain_times)
+    rows = [("19 plain models in CBC", f"{baseline:.1f}", "")] + [
+        (f"`sweep` with `{solver}`", f"{median(taken):.1f}", f"{baseline / median(taken):.1f}x")
+        for solver, taken in times.items()
+    ]
+    title = "The 19-point ky2 curve, all proved: the median of three"
+    harness.table(title, ("method", "seconds", "faster"), rows)
 
 
 if __name__ == "__main__":

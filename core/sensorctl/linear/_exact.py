@@ -10,7 +10,7 @@ from __future__ import annotations
 import attrs
 import numpy as np
 
-from sensorctl._arrays import FloatArray
+from sensorctl._arrays import BoolArray, FloatArray
 from sensorctl._sites import Placement
 from sensorctl._solver import PROOF_TOLERANCE, Outcome, Run, relative_gap
 from sensorctl.linear._compact import Checked
@@ -49,7 +49,7 @@ class _Search:
         run, usable = self.run, self.model.columns.upper[: len(self.run.task.sites)] > 0
         if relaxed.x is None or run.task.sites.free.any() or usable.sum() < _FEW_SITES:
             return self._branch(self._unfixed(relaxed), nodes)
-        used = run.among(relaxed.x[: len(usable)] > 1e-6, 0.3 * run.seconds_left)
+        used = run.among(self._favoured(relaxed, usable), 0.3 * run.seconds_left)
         if used.task.allowed.sum() < _WORTH_A_NEW_MODEL * usable.sum():
             solve_model(self.engine, used, _FIRST_SEARCH_NODES)
         columns = self._unfixed(relaxed)
@@ -58,6 +58,19 @@ class _Search:
             return self._branch(columns, nodes)
         run.adopt(solve_model(self.engine, hopeful, nodes))
         return True
+
+    def _favoured(self, relaxed: Checked, usable: BoolArray) -> BoolArray:
+        """The sites that the relaxation uses; under a budget, topped up with those it nearly does.
+
+        Of equally good sites it uses only one, and not always the one that rounds well.
+        """
+        assert relaxed.x is not None
+        sites = relaxed.x[: len(usable)] > 1e-6
+        if relaxed.reduced_costs is not None and self.run.task.optimised == "value":
+            others = np.flatnonzero(usable & ~sites)
+            nearest = np.argsort(relaxed.reduced_costs[others], kind="stable")
+            sites[others[nearest[: max(_FEW_SITES - sites.sum(), 0)]]] = True
+        return sites
 
     def _relax(self) -> Checked:
         model, run = self.model, self.run

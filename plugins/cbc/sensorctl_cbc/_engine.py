@@ -26,6 +26,10 @@ class Cbc:
             model.add_var(lb=lower, ub=upper, obj=cost, var_type=kind)
             for lower, upper, cost, kind in zip(*numbers, kinds, strict=True)
         ]
+        # Primal simplex is the quicker where it can start at once, from the lower bounds.
+        self._corner = columns.lower
+        if self._relaxed and np.isfinite(self._corner).all():
+            model.lp_method = mip.LP_Method.PRIMAL
         self._row_of: list[int] = []
         self._row_count = 0
         # CBC cannot solve a model with no rows.
@@ -33,16 +37,19 @@ class Cbc:
 
     def add_rows(self, rows: Rows) -> None:
         matrix = rows.matrix
+        activity = matrix @ self._corner
+        if (activity < rows.lower).any() or (activity > rows.upper).any():
+            self._model.lp_method = mip.LP_Method.AUTO
         columns = [self._columns[index] for index in matrix.indices.tolist()]
         values, starts = matrix.data.tolist(), matrix.indptr.tolist()
         for row, (lower, upper) in enumerate(zip(rows.lower, rows.upper, strict=True)):
             span = slice(starts[row], starts[row + 1])
             # python-mip drops a row with no terms, even one that cannot hold.
-            terms = (columns[span] or self._columns[:1], values[span] or [0.0])
+            terms = dict(zip(columns[span], values[span], strict=True)) or {self._columns[0]: 0.0}
             sides = [("=", lower)] if lower == upper else [(">", lower), ("<", upper)]
             for sense, side in sides:
                 if np.isfinite(side):
-                    self._model.add_constr(mip.LinExpr(*terms, const=-float(side), sense=sense))
+                    self._model.add_constr(mip.LinExpr(expr=terms, const=-float(side), sense=sense))
                     self._row_of.append(self._row_count + row)
         self._row_count += len(rows)
 
@@ -57,6 +64,7 @@ class Cbc:
             ]
         limits = {} if effort.nodes is None else {"max_nodes": effort.nodes}
         status = model.optimize(max_seconds=effort.seconds, relax=self._relaxed, **limits)
+        model.lp_method = mip.LP_Method.AUTO
         if status in (mip.OptimizationStatus.INFEASIBLE, mip.OptimizationStatus.INT_INFEASIBLE):
             return Answer("infeasible")
         x = np.array([column.x for column in self._columns]) if model.num_solutions else None
