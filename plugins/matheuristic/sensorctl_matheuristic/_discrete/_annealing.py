@@ -17,7 +17,7 @@ from sensorctl.plugin import BoolArray, FloatArray, IntArray
 
 # As shares of a chosen site's mean cost. Any warmer and needless sites pile up.
 _WARMEST, _COLDEST = 1 / 7.5, 1 / 20
-# A sweep offers each site once, on average. Several chains of this length beat one longer chain.
+# A sweep offers each site once, on average. A longer chain gains little more.
 _MOST_SWEEPS = 20_000
 _ENTRIES_PER_CALL = 10_000_000
 
