@@ -3,7 +3,7 @@
 import importlib
 from typing import TYPE_CHECKING, Any
 
-from sensorctl._errors import InputError, SensorctlError
+from sensorctl._protocols.errors import InputError, SensorctlError
 
 if TYPE_CHECKING:
     from sensorctl._api import build, compare, evaluate, inspect, solve, sweep

@@ -8,14 +8,14 @@ from typing import Any
 import attrs
 import numpy as np
 
-from sensorctl._objective import Objective
 from sensorctl._posing import Posed, best_reachable
+from sensorctl._protocols.objective import Objective
+from sensorctl._protocols.sites import Placement
+from sensorctl._protocols.solver import Outcome, relative_gap
+from sensorctl._protocols.task import Task
 from sensorctl._reporting import command_line, make_result
 from sensorctl._result import Result
 from sensorctl._search import Search, choose_solver
-from sensorctl._sites import Placement
-from sensorctl._solver import Outcome, relative_gap
-from sensorctl._task import Task
 from sensorctl._wording import amount, some
 
 _SHARE_TO_EXPLAIN = 0.25

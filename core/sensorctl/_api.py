@@ -13,20 +13,21 @@ from typing import Any
 
 import attrs
 
-from sensorctl import _storage, parse
+from sensorctl import parse
 from sensorctl._answering import answer
-from sensorctl._context import Context, Progress, no_progress
-from sensorctl._errors import InputError
-from sensorctl._files import check_writable
 from sensorctl._front import front
-from sensorctl._options import flag, instantiate
 from sensorctl._placements import placement_of, sensor_records
 from sensorctl._posing import pose
+from sensorctl._protocols.context import Context, Progress, no_progress
+from sensorctl._protocols.errors import InputError
+from sensorctl._protocols.options import flag, instantiate
 from sensorctl._registry import registry
 from sensorctl._reporting import command_line, make_result, plain
 from sensorctl._request import Request
 from sensorctl._result import Result, Series
 from sensorctl._search import choose_solver
+from sensorctl._store import instances as _storage
+from sensorctl._store.files import check_writable
 from sensorctl._study import Study
 from sensorctl._sweeps import along, swept_option
 from sensorctl.tables import read_ids

@@ -5,15 +5,15 @@ from __future__ import annotations
 import attrs
 
 from sensorctl._answering import answer
-from sensorctl._errors import InputError
-from sensorctl._objective import Objective, sign
 from sensorctl._posing import Posed, pose
+from sensorctl._protocols.errors import InputError
+from sensorctl._protocols.objective import Objective, sign
+from sensorctl._protocols.sites import Placement
+from sensorctl._protocols.task import Limit
 from sensorctl._reporting import plain
 from sensorctl._result import Result, Series
 from sensorctl._search import Search, choose_solver
-from sensorctl._sites import Placement
 from sensorctl._study import Study
-from sensorctl._task import Limit
 
 # The least step along the front, as a share of the second objective's whole span.
 _RESOLUTION = 1e-5

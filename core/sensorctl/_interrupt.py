@@ -8,7 +8,7 @@ import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from sensorctl._solver import Run
+from sensorctl._protocols.solver import Run
 
 _PATIENCE = 3.0
 

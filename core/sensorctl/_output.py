@@ -6,11 +6,11 @@ import os
 from pathlib import Path
 from typing import Any
 
-from sensorctl._errors import InputError
-from sensorctl._files import atomic_path, check_writable
-from sensorctl._hooks import Writer
+from sensorctl._protocols.errors import InputError
+from sensorctl._protocols.hooks import Writer
 from sensorctl._registry import registry
 from sensorctl._result import Series
+from sensorctl._store.files import atomic_path, check_writable
 
 
 class _Json(Writer):

@@ -11,11 +11,11 @@ from typing import Any
 import attrs
 import numpy as np
 
-from sensorctl._arrays import FloatArray
-from sensorctl._context import Context
-from sensorctl._errors import InputError
+from sensorctl._protocols.arrays import FloatArray
+from sensorctl._protocols.context import Context
+from sensorctl._protocols.errors import InputError
+from sensorctl._protocols.sites import Placement, Sites
 from sensorctl._result import RESULT_FORMAT, Result
-from sensorctl._sites import Placement, Sites
 from sensorctl._wording import counted, some
 from sensorctl.tables import match_ids, read_text
 

@@ -9,17 +9,17 @@ from typing import Any
 import attrs
 import numpy as np
 
-from sensorctl._arrays import BoolArray, IntArray
-from sensorctl._context import Context
-from sensorctl._errors import InputError
-from sensorctl._objective import Objective
-from sensorctl._options import instantiate
-from sensorctl._problem import Question
+from sensorctl._protocols.arrays import BoolArray, IntArray
+from sensorctl._protocols.context import Context
+from sensorctl._protocols.errors import InputError
+from sensorctl._protocols.objective import Objective
+from sensorctl._protocols.options import instantiate
+from sensorctl._protocols.problem import Question
+from sensorctl._protocols.sites import Placement, Sites
+from sensorctl._protocols.task import Group, Limit, Task
 from sensorctl._request import Goal, Request
 from sensorctl._result import Result, Sensor
-from sensorctl._sites import Placement, Sites
 from sensorctl._study import Study
-from sensorctl._task import Group, Limit, Task
 from sensorctl._wording import some
 from sensorctl.tables import match_ids, read_ids
 

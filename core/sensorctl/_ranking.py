@@ -6,9 +6,9 @@ import heapq
 
 import numpy as np
 
-from sensorctl._continuous import Continuous
-from sensorctl._objective import Incremental, Objective, sign
-from sensorctl._sites import Placement
+from sensorctl._protocols.continuous import Continuous
+from sensorctl._protocols.objective import Incremental, Objective, sign
+from sensorctl._protocols.sites import Placement
 
 # Beyond this, an objective with no shortcut is not asked about every sensor at every step.
 _MOST_TO_COMPARE = 40

@@ -9,13 +9,13 @@ from typing import Any
 import attrs
 import pluggy
 
-from sensorctl._context import Context
-from sensorctl._errors import InputError
-from sensorctl._hooks import API_VERSION, Backend, Hooks, Writer
-from sensorctl._options import flag, specs
-from sensorctl._problem import Problem
+from sensorctl._protocols.context import Context
+from sensorctl._protocols.errors import InputError
+from sensorctl._protocols.hooks import API_VERSION, Backend, Hooks, Writer
+from sensorctl._protocols.options import flag, specs
+from sensorctl._protocols.problem import Problem
+from sensorctl._protocols.solver import Solver
 from sensorctl._request import RESERVED_NAMES
-from sensorctl._solver import Solver
 from sensorctl._wording import suggestion
 
 INSTALL_ADVICE = "Plugins install with pip; from the source folder: pip install ./contrib/NAME"

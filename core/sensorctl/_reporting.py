@@ -11,12 +11,12 @@ from typing import Any
 
 import numpy as np
 
-from sensorctl._options import flag, specs
 from sensorctl._posing import Posed, perfect_value
+from sensorctl._protocols.options import flag, specs
+from sensorctl._protocols.sites import Placement, Sites
 from sensorctl._ranking import ranked
 from sensorctl._registry import versions
 from sensorctl._result import Result, Sensor
-from sensorctl._sites import Placement, Sites
 from sensorctl._study import Study, is_plain
 
 
@@ -101,6 +101,7 @@ def _placement_facts(posed: Posed, placement: Placement) -> dict[str, Any]:
         "metrics": plain(findings.metrics),
         "unseen": findings.unseen,
         "unseen_label": findings.unseen_label,
+        "lead": findings.lead,
         "draw": partial(problem.draw, posed.question, placement),
     }
 

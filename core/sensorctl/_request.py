@@ -9,7 +9,7 @@ from typing import Any
 import attrs
 
 from sensorctl import parse
-from sensorctl._options import option, specs
+from sensorctl._protocols.options import option, specs
 
 
 @attrs.frozen

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any, Literal, overload
 
 import attrs
 
-from sensorctl._scene import Scene
+from sensorctl._protocols.scene import Scene
 from sensorctl._wording import summarise, verdict
 
 if TYPE_CHECKING:
@@ -64,6 +64,7 @@ class Result:
     seed: int = 0
     versions: Mapping[str, str] = attrs.field(factory=dict)
     command: str | None = None
+    lead: str | None = None
     _draw: Callable[[], Scene] = attrs.field(default=Scene, eq=False)
 
     @cached_property

@@ -8,17 +8,17 @@ from typing import Any
 
 import attrs
 
-from sensorctl._errors import InputError, SensorctlError
 from sensorctl._interrupt import stopping_on_interrupt
-from sensorctl._linear_solver import LinearSolver
-from sensorctl._objective import Objective
-from sensorctl._options import instantiate
 from sensorctl._posing import Posed, best_reachable
+from sensorctl._protocols.errors import InputError, SensorctlError
+from sensorctl._protocols.objective import Objective
+from sensorctl._protocols.options import instantiate
+from sensorctl._protocols.sites import Placement
+from sensorctl._protocols.solver import PROOF_TOLERANCE, Outcome, Run, Solver, relative_gap
+from sensorctl._protocols.task import Limit, Task
 from sensorctl._registry import registry
-from sensorctl._sites import Placement
-from sensorctl._solver import PROOF_TOLERANCE, Outcome, Run, Solver, relative_gap
-from sensorctl._task import Limit, Task
 from sensorctl._wording import amount
+from sensorctl.linear._solver import LinearSolver
 
 # Engines work to about this accuracy, so a bound may pass the value by as much and be sound.
 _BOUND_SLACK = 1e-6

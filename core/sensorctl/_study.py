@@ -14,16 +14,16 @@ from typing import Any
 import attrs
 import numpy as np
 
-from sensorctl import _storage
-from sensorctl._arrays import FloatArray
-from sensorctl._checkpoint import Checkpoint
-from sensorctl._context import Context, Progress, core_count, no_progress
-from sensorctl._errors import InputError
-from sensorctl._options import flag, instantiate, specs
-from sensorctl._problem import ObjectiveSpec, Problem, Question
+from sensorctl._protocols.arrays import FloatArray
+from sensorctl._protocols.context import Context, Progress, core_count, no_progress
+from sensorctl._protocols.errors import InputError
+from sensorctl._protocols.options import flag, instantiate, specs
+from sensorctl._protocols.problem import ObjectiveSpec, Problem, Question
+from sensorctl._protocols.sites import Sites
 from sensorctl._registry import registry, versions
 from sensorctl._request import Request, Setup
-from sensorctl._sites import Sites
+from sensorctl._store import instances as _storage
+from sensorctl._store.checkpoint import Checkpoint
 from sensorctl._wording import suggestion
 from sensorctl.tables import read_values
 

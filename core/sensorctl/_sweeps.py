@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 
 from sensorctl._answering import answer
-from sensorctl._errors import InputError
-from sensorctl._options import flag, specs
 from sensorctl._posing import pose
-from sensorctl._problem import Problem
+from sensorctl._protocols.errors import InputError
+from sensorctl._protocols.options import flag, specs
+from sensorctl._protocols.problem import Problem
 from sensorctl._reporting import plain
 from sensorctl._result import Result, Series
 from sensorctl._study import Study

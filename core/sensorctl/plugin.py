@@ -3,20 +3,29 @@
 See also `sensorctl.parse`, `sensorctl.tables`, `sensorctl.models` and `sensorctl.linear`.
 """
 
-from sensorctl._arrays import BoolArray, FloatArray, IntArray
-from sensorctl._context import Context
-from sensorctl._continuous import Continuous, Demand, Finder, Peaks
-from sensorctl._files import atomic_path
-from sensorctl._hooks import Backend, Writer, hookimpl
-from sensorctl._linear_solver import LinearSolver
-from sensorctl._objective import Bottleneck, Coverable, Incremental, Linear, Objective, State
-from sensorctl._options import option
-from sensorctl._problem import Findings, Instance, ObjectiveSpec, Problem, Question
-from sensorctl._scene import Layer, NetworkMap, Scene, Shapes
-from sensorctl._sites import Placement, Sites
-from sensorctl._solver import Outcome, Run, Solver
-from sensorctl._task import Group, Limit, Task
+from sensorctl._compiling import compiled
+from sensorctl._protocols.arrays import BoolArray, FloatArray, IntArray
+from sensorctl._protocols.context import Context
+from sensorctl._protocols.continuous import Continuous, Demand, Finder, Peaks
+from sensorctl._protocols.hooks import Backend, Writer, hookimpl
+from sensorctl._protocols.objective import (
+    Bottleneck,
+    Coverable,
+    Incremental,
+    Linear,
+    Objective,
+    State,
+)
+from sensorctl._protocols.options import option
+from sensorctl._protocols.problem import Findings, Instance, ObjectiveSpec, Problem, Question
+from sensorctl._protocols.scene import Layer, NetworkMap, Scene, Shapes
+from sensorctl._protocols.sites import Placement, Sites
+from sensorctl._protocols.solver import Outcome, Run, Solver
+from sensorctl._protocols.task import Group, Limit, Task
+from sensorctl._store.files import atomic_path
+from sensorctl._store.validation import require_indices, require_lengths, require_starts
 from sensorctl._wording import amount, counted, headline, some
+from sensorctl.linear._solver import LinearSolver
 
 __all__ = [
     "Backend",
@@ -55,9 +64,13 @@ __all__ = [
     "Writer",
     "amount",
     "atomic_path",
+    "compiled",
     "counted",
     "headline",
     "hookimpl",
     "option",
+    "require_indices",
+    "require_lengths",
+    "require_starts",
     "some",
 ]

@@ -68,6 +68,6 @@ def test_a_run_that_gives_no_numbers_is_refused(tmp_path):
 
 def test_memory_is_estimated_first(tmp_path, monkeypatch):
     found, _ = read(tmp_path, TOWN)
-    monkeypatch.setattr("sensorctl._context.available_bytes", lambda: 1e6)
+    monkeypatch.setattr("sensorctl._protocols.context.available_bytes", lambda: 1e6)
     with pytest.raises(InputError, match="Shorten the duration"):
         simulate_hydraulics(found, Context(), 1e9)

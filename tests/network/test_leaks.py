@@ -172,7 +172,7 @@ def test_workers_and_processes_give_the_same_result(tmp_path):
 def test_memory_is_estimated_first(tmp_path, monkeypatch):
     model, _ = read(tmp_path, generated_network(100))
     monkeypatch.setattr(_leaks, "_SMALL_NETWORK", 50)
-    monkeypatch.setattr("sensorctl._context.available_bytes", lambda: 1e4)
+    monkeypatch.setattr("sensorctl._protocols.context.available_bytes", lambda: 1e4)
     with pytest.raises(InputError, match="higher --threshold"):
         leaks_of(model, threshold=0.001)
 

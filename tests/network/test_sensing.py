@@ -72,6 +72,6 @@ def test_the_default_range_is_announced_and_memory_is_estimated(monkeypatch):
     model = read_network("example:Net3", Context())
     sense_bursts(model, SensingOptions(), context := Context())
     assert "--range 1000m" in context.warnings[0]
-    monkeypatch.setattr("sensorctl._context.available_bytes", lambda: 1e5)
+    monkeypatch.setattr("sensorctl._protocols.context.available_bytes", lambda: 1e5)
     with pytest.raises(InputError, match="shorter --range"):
         detections(model, range="100km")

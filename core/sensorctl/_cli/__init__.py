@@ -7,7 +7,7 @@ import os
 import sys
 from collections.abc import Sequence
 
-from sensorctl._errors import InputError, SensorctlError
+from sensorctl._protocols.errors import InputError, SensorctlError
 
 
 def main(arguments: Sequence[str] | None = None) -> int:

@@ -6,10 +6,10 @@ import argparse
 import sys
 from collections.abc import Sequence
 
-from sensorctl._errors import InputError
-from sensorctl._options import OptionSpec, flag, specs
 from sensorctl._output import writers
-from sensorctl._problem import Problem
+from sensorctl._protocols.errors import InputError
+from sensorctl._protocols.options import OptionSpec, flag, specs
+from sensorctl._protocols.problem import Problem
 from sensorctl._registry import INSTALL_ADVICE, registry, versions
 from sensorctl._study import option_classes
 from sensorctl._wording import suggestion

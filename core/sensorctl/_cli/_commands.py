@@ -13,8 +13,8 @@ import attrs
 
 from sensorctl import _api
 from sensorctl._cli import _terminal
-from sensorctl._errors import InputError, SensorctlError
 from sensorctl._output import writer_for, writers
+from sensorctl._protocols.errors import InputError, SensorctlError
 from sensorctl._registry import registry
 from sensorctl._result import Result, Series
 

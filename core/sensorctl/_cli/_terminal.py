@@ -13,7 +13,7 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from sensorctl._context import Progress
+from sensorctl._protocols.context import Progress
 from sensorctl._result import Result, Series
 from sensorctl._wording import amount, headline, percent, some
 

@@ -1,9 +1,9 @@
 """Integer programs, the engines that solve them, and the methods that solvers build on."""
 
+from sensorctl._protocols.program import Cover, Program, Rows
 from sensorctl.linear._blocks import Blocks
 from sensorctl.linear._driver import solve_by_parts, solve_exactly
 from sensorctl.linear._engine import Answer, Columns, Effort, Engine
-from sensorctl.linear._program import Cover, Program, Rows
 
 __all__ = [
     "Answer",

@@ -10,11 +10,11 @@ from typing import TypeVar
 
 import numpy as np
 
-from sensorctl._sites import Placement
-from sensorctl._solver import Outcome, Run
-from sensorctl._task import Task
+from sensorctl._protocols.program import Cover
+from sensorctl._protocols.sites import Placement
+from sensorctl._protocols.solver import Outcome, Run
+from sensorctl._protocols.task import Task
 from sensorctl.linear._model import cover_of
-from sensorctl.linear._program import Cover
 from sensorctl.linear._reduction import Reduction, reduce_cover, stack
 
 Item = TypeVar("Item")

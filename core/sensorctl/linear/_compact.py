@@ -6,9 +6,9 @@ import attrs
 import numpy as np
 from scipy import sparse
 
-from sensorctl._arrays import FloatArray
+from sensorctl._protocols.arrays import FloatArray
+from sensorctl._protocols.program import Rows
 from sensorctl.linear._engine import Answer, Columns, Effort
-from sensorctl.linear._program import Rows
 
 # Coefficients this small beside their row's largest wreck an engine's scaling, and CBC then calls
 # a solution optimal that is not.

@@ -5,13 +5,13 @@ from __future__ import annotations
 from collections.abc import Callable
 from functools import partial
 
-from sensorctl._objective import Bottleneck, Piecewise
-from sensorctl._solver import Outcome, Run
-from sensorctl._trimming import trimmed
+from sensorctl._protocols.objective import Bottleneck, Piecewise
+from sensorctl._protocols.solver import Outcome, Run
 from sensorctl.linear._blocks import Blocks, whole_cover
 from sensorctl.linear._exact import solve_model
 from sensorctl.linear._probing import Method, bisect_counts, bisect_levels, branch_on_threshold
 from sensorctl.linear._process import prepare
+from sensorctl.linear._trimming import trimmed
 
 
 def solve_by_parts(

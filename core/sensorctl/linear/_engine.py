@@ -7,8 +7,8 @@ from typing import Literal, Protocol
 
 import attrs
 
-from sensorctl._arrays import BoolArray, FloatArray
-from sensorctl.linear._program import Rows
+from sensorctl._protocols.arrays import BoolArray, FloatArray
+from sensorctl._protocols.program import Rows
 
 
 @attrs.frozen(eq=False)

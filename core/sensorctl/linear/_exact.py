@@ -10,14 +10,14 @@ from __future__ import annotations
 import attrs
 import numpy as np
 
-from sensorctl._arrays import BoolArray, FloatArray
-from sensorctl._sites import Placement
-from sensorctl._solver import PROOF_TOLERANCE, Outcome, Run, relative_gap
+from sensorctl._protocols.arrays import BoolArray, FloatArray
+from sensorctl._protocols.program import Rows
+from sensorctl._protocols.sites import Placement
+from sensorctl._protocols.solver import PROOF_TOLERANCE, Outcome, Run, relative_gap
 from sensorctl.linear._compact import Checked
 from sensorctl.linear._engine import Answer, Columns, Effort
 from sensorctl.linear._model import Model
 from sensorctl.linear._process import Session
-from sensorctl.linear._program import Rows
 
 # How far an engine's own figure may lie from the true value of its answer.
 _ENGINE_TOLERANCE = 1e-6

@@ -6,12 +6,12 @@ import attrs
 import numpy as np
 from scipy import sparse
 
-from sensorctl._arrays import FloatArray, IntArray
-from sensorctl._objective import Coverable, Linear, sign
-from sensorctl._sites import Placement
-from sensorctl._task import ROUNDING, Limit, Task
+from sensorctl._protocols.arrays import FloatArray, IntArray
+from sensorctl._protocols.objective import Coverable, Linear, sign
+from sensorctl._protocols.program import Cover, Program, Rows
+from sensorctl._protocols.sites import Placement
+from sensorctl._protocols.task import ROUNDING, Limit, Task
 from sensorctl.linear._engine import Columns
-from sensorctl.linear._program import Cover, Program, Rows
 from sensorctl.linear._reduction import without_implied
 
 

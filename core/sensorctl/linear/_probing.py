@@ -10,10 +10,10 @@ from typing import TypeAlias
 import attrs
 import numpy as np
 
-from sensorctl._objective import Bottleneck, Objective, Piecewise
-from sensorctl._sites import Placement
-from sensorctl._solver import Outcome, Run
-from sensorctl._task import Limit
+from sensorctl._protocols.objective import Bottleneck, Objective, Piecewise
+from sensorctl._protocols.sites import Placement
+from sensorctl._protocols.solver import Outcome, Run
+from sensorctl._protocols.task import Limit
 
 Method: TypeAlias = Callable[[Run], Outcome]
 

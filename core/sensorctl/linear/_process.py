@@ -15,12 +15,12 @@ from collections.abc import Callable
 from contextlib import suppress
 from typing import Any
 
-from sensorctl._arrays import FloatArray
-from sensorctl._errors import SensorctlError
-from sensorctl._solver import Run
+from sensorctl._protocols.arrays import FloatArray
+from sensorctl._protocols.errors import SensorctlError
+from sensorctl._protocols.program import Rows
+from sensorctl._protocols.solver import Run
 from sensorctl.linear._compact import Checked, Compact
 from sensorctl.linear._engine import Answer, Columns, Effort
-from sensorctl.linear._program import Rows
 
 _ASK_TO_STOP_AFTER = 0.1
 _KILL_AFTER = 0.8

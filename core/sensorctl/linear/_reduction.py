@@ -8,10 +8,10 @@ import attrs
 import numpy as np
 from scipy import sparse
 
-from sensorctl._arrays import BoolArray, FloatArray, IntArray
-from sensorctl._sites import Placement, Sites
-from sensorctl._task import Task
-from sensorctl.linear._program import Cover
+from sensorctl._protocols.arrays import BoolArray, FloatArray, IntArray
+from sensorctl._protocols.program import Cover
+from sensorctl._protocols.sites import Placement, Sites
+from sensorctl._protocols.task import Task
 from sensorctl.linear._subsets import (
     dominated_sites,
     equal_rows,

@@ -3,7 +3,7 @@
 import numpy as np
 from numba import njit
 
-from sensorctl._arrays import FloatArray, IntArray
+from sensorctl._protocols.arrays import FloatArray, IntArray
 
 
 @njit(cache=True, nogil=True)

@@ -9,11 +9,19 @@ import attrs
 import numpy as np
 from scipy import sparse
 
-from sensorctl._arrays import BoolArray, FloatArray, IntArray, as_floats, as_indices, spans, sums
-from sensorctl._objective import Sense
-from sensorctl._sites import Placement
-from sensorctl._task import Limit, Task
-from sensorctl.linear._program import Cover, Program, Rows, per_row
+from sensorctl._protocols.arrays import (
+    BoolArray,
+    FloatArray,
+    IntArray,
+    as_floats,
+    as_indices,
+    spans,
+    sums,
+)
+from sensorctl._protocols.objective import Sense
+from sensorctl._protocols.program import Cover, Program, Rows, per_row
+from sensorctl._protocols.sites import Placement
+from sensorctl._protocols.task import Limit, Task
 from sensorctl.linear._subsets import dominated_sites, equal_rows, keep_columns, pattern
 from sensorctl.models._first_detection import FirstDetection
 from sensorctl.models._impacts import Impacts

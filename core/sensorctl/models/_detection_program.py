@@ -12,10 +12,10 @@ import attrs
 import numpy as np
 from scipy import sparse
 
-from sensorctl._arrays import FloatArray, IntArray, set_keys, spans, sums
-from sensorctl._sites import Placement
-from sensorctl._task import Task
-from sensorctl.linear._program import Program, Rows
+from sensorctl._protocols.arrays import FloatArray, IntArray, set_keys, spans, sums
+from sensorctl._protocols.program import Program, Rows
+from sensorctl._protocols.sites import Placement
+from sensorctl._protocols.task import Task
 from sensorctl.models._impacts import Impacts
 
 if TYPE_CHECKING:

@@ -9,12 +9,12 @@ import attrs
 import numpy as np
 from scipy import sparse
 
-from sensorctl._arrays import BoolArray, FloatArray, IntArray, as_floats, sums
-from sensorctl._errors import InputError
-from sensorctl._objective import Sense
-from sensorctl._sites import Placement
-from sensorctl._task import ROUNDING, Limit, Task
-from sensorctl.linear._program import Cover, Program
+from sensorctl._protocols.arrays import BoolArray, FloatArray, IntArray, as_floats, sums
+from sensorctl._protocols.errors import InputError
+from sensorctl._protocols.objective import Sense
+from sensorctl._protocols.program import Cover, Program
+from sensorctl._protocols.sites import Placement
+from sensorctl._protocols.task import ROUNDING, Limit, Task
 from sensorctl.models._impacts import Impacts
 
 

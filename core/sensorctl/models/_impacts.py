@@ -10,7 +10,7 @@ import attrs
 import numpy as np
 from scipy import sparse
 
-from sensorctl._arrays import BoolArray, FloatArray, IntArray, as_floats, as_indices
+from sensorctl._protocols.arrays import BoolArray, FloatArray, IntArray, as_floats, as_indices
 
 # Pairs handled at once, so that temporaries stay small beside a table of hundreds of millions.
 _BATCH = 1 << 22

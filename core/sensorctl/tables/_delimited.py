@@ -11,7 +11,7 @@ from typing import TypeAlias
 
 import numpy as np
 
-from sensorctl._errors import InputError
+from sensorctl._protocols.errors import InputError
 from sensorctl.tables._grid import (
     FIRST_DIGIT,
     ONE_COLUMN,

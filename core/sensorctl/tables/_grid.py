@@ -15,8 +15,8 @@ import attrs
 import numpy as np
 from numpy.typing import NDArray
 
-from sensorctl._arrays import BoolArray, IntArray
-from sensorctl._errors import InputError
+from sensorctl._protocols.arrays import BoolArray, IntArray
+from sensorctl._protocols.errors import InputError
 
 Codes: TypeAlias = NDArray[np.integer[Any]]
 

@@ -8,8 +8,8 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from sensorctl._arrays import IntArray
-from sensorctl._errors import InputError
+from sensorctl._protocols.arrays import IntArray
+from sensorctl._protocols.errors import InputError
 from sensorctl._wording import some, suggestion
 from sensorctl.tables._grid import clean, quoted
 from sensorctl.tables._objects import as_text

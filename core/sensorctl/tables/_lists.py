@@ -6,8 +6,8 @@ import os
 from collections.abc import Iterable, Set
 from typing import Any
 
-from sensorctl._context import Context
-from sensorctl._errors import InputError
+from sensorctl._protocols.context import Context
+from sensorctl._protocols.errors import InputError
 from sensorctl._wording import some
 from sensorctl.tables._delimited import split_text
 from sensorctl.tables._grid import Grid, clean

@@ -10,9 +10,9 @@ from typing import NoReturn
 import attrs
 import numpy as np
 
-from sensorctl._arrays import FloatArray
-from sensorctl._context import Context
-from sensorctl._errors import InputError
+from sensorctl._protocols.arrays import FloatArray
+from sensorctl._protocols.context import Context
+from sensorctl._protocols.errors import InputError
 from sensorctl.tables._grid import EMPTY, NUMERALS, Codes, Grid, quoted
 
 _INFINITE = {"inf", "+inf", "infinity", "+infinity", "\u221e", "never"}

@@ -7,9 +7,9 @@ from typing import Any
 
 import attrs
 
-from sensorctl._arrays import FloatArray
-from sensorctl._context import Context
-from sensorctl._errors import InputError
+from sensorctl._protocols.arrays import FloatArray
+from sensorctl._protocols.context import Context
+from sensorctl._protocols.errors import InputError
 from sensorctl._wording import some, suggestion
 from sensorctl.tables._grid import Grid
 from sensorctl.tables._ids import check_ids

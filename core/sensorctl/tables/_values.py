@@ -10,9 +10,9 @@ from typing import Any
 import attrs
 import numpy as np
 
-from sensorctl._arrays import FloatArray
-from sensorctl._context import Context
-from sensorctl._errors import InputError
+from sensorctl._protocols.arrays import FloatArray
+from sensorctl._protocols.context import Context
+from sensorctl._protocols.errors import InputError
 from sensorctl._wording import counted, some
 from sensorctl.tables._delimited import split_text
 from sensorctl.tables._grid import ONE_COLUMN, Grid, quoted

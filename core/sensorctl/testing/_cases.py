@@ -9,11 +9,11 @@ from typing import Any, Protocol
 import attrs
 import numpy as np
 
-from sensorctl._objective import Objective
 from sensorctl._posing import best_reachable, pose
-from sensorctl._sites import Placement, Sites
+from sensorctl._protocols.objective import Objective
+from sensorctl._protocols.sites import Placement, Sites
+from sensorctl._protocols.task import Group, Limit, Task
 from sensorctl._study import Study
-from sensorctl._task import Group, Limit, Task
 from sensorctl.models import Covering, FirstDetection, Impacts
 
 

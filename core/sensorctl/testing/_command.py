@@ -7,7 +7,7 @@ from typing import Any
 
 from hypothesis.configuration import set_hypothesis_home_dir
 
-from sensorctl._context import Progress
+from sensorctl._protocols.context import Progress
 from sensorctl.testing._suites import SolverSuite
 
 

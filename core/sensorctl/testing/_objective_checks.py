@@ -5,9 +5,9 @@ from __future__ import annotations
 import numpy as np
 from scipy import optimize
 
-from sensorctl._objective import Bottleneck, Coverable, Incremental, Linear, sign
-from sensorctl._sites import Placement
-from sensorctl._task import Group, Limit, Task
+from sensorctl._protocols.objective import Bottleneck, Coverable, Incremental, Linear, sign
+from sensorctl._protocols.sites import Placement
+from sensorctl._protocols.task import Group, Limit, Task
 from sensorctl.linear import Program, Rows
 from sensorctl.testing._cases import subsets
 from sensorctl.testing._solver_checks import close, expect

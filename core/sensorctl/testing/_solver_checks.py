@@ -8,11 +8,11 @@ from collections.abc import Callable
 import attrs
 import numpy as np
 
-from sensorctl._options import instantiate
+from sensorctl._protocols.options import instantiate
+from sensorctl._protocols.sites import Placement, Sites
+from sensorctl._protocols.solver import Outcome, Run, Solver
+from sensorctl._protocols.task import Task
 from sensorctl._search import allies
-from sensorctl._sites import Placement, Sites
-from sensorctl._solver import Outcome, Run, Solver
-from sensorctl._task import Task
 from sensorctl.models import Covering
 from sensorctl.testing._cases import Case, subsets
 

@@ -9,11 +9,11 @@ from typing import Any
 import hypothesis
 from hypothesis import strategies as st
 
-from sensorctl._continuous import Continuous
-from sensorctl._objective import Incremental, Linear
+from sensorctl._protocols.continuous import Continuous
+from sensorctl._protocols.objective import Incremental, Linear
+from sensorctl._protocols.solver import Solver
+from sensorctl._protocols.task import Task
 from sensorctl._registry import registry
-from sensorctl._solver import Solver
-from sensorctl._task import Task
 from sensorctl.testing import _objective_checks as objective_checks
 from sensorctl.testing import _solver_checks as solver_checks
 from sensorctl.testing._cases import Case, ProblemSample

@@ -12,10 +12,10 @@ from typing import Any, TypeAlias, TypeVar
 import attrs
 from numpy.typing import NDArray
 
-from sensorctl._checkpoint import Checkpoint
-from sensorctl._errors import InputError, SensorctlError
 from sensorctl._memory import available_bytes
-from sensorctl._options import default_text, flag
+from sensorctl._protocols.errors import InputError, SensorctlError
+from sensorctl._protocols.options import default_text, flag
+from sensorctl._store.checkpoint import Checkpoint
 
 Shared = TypeVar("Shared")
 Chunk = TypeVar("Chunk")

@@ -14,9 +14,9 @@ from typing import Any
 import attrs
 import numpy as np
 
-from sensorctl._errors import InputError
-from sensorctl._files import atomic_path
-from sensorctl._problem import Instance, Problem
+from sensorctl._protocols.errors import InputError
+from sensorctl._protocols.problem import Instance, Problem
+from sensorctl._store.files import atomic_path
 
 INSTANCE_FORMAT = 1
 _HEADER = "sensorctl"
@@ -126,7 +126,7 @@ def _unpack(value: Any, archive: Any) -> Any:
         from scipy import sparse
 
         matrix = sparse.csr_array(_unpack(value["$csr"], archive), shape=value["shape"])
-        matrix.check_format()
+        matrix.check_format(full_check=True)
         return matrix
     return {key: _unpack(item, archive) for key, item in value.items()}
 
@@ -138,7 +138,10 @@ def _rebuild(hint: Any, value: Any) -> Any:
         return _rebuild(next(kind for kind in arguments if kind is not type(None)), value)
     if isinstance(value, dict) and isinstance(hint, type) and attrs.has(hint):
         hints = _annotations(hint)
-        return hint(**{name: _rebuild(hints.get(name), item) for name, item in value.items()})
+        built = hint(**{name: _rebuild(hints.get(name), item) for name, item in value.items()})
+        if hasattr(built, "validate"):
+            built.validate()
+        return built
     if isinstance(value, dict) and len(arguments) == 2:
         return {key: _rebuild(arguments[1], item) for key, item in value.items()}
     if isinstance(value, tuple) and arguments and any(isinstance(item, dict) for item in value):

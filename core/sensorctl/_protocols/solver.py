@@ -10,9 +10,9 @@ from typing import Any, Protocol
 
 import attrs
 
-from sensorctl._arrays import BoolArray
-from sensorctl._sites import Placement
-from sensorctl._task import Task
+from sensorctl._protocols.arrays import BoolArray
+from sensorctl._protocols.sites import Placement
+from sensorctl._protocols.task import Task
 
 # A bound this close to the value differs from it by rounding alone, and counts as a proof.
 PROOF_TOLERANCE = 1e-9

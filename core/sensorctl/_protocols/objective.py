@@ -5,9 +5,9 @@ from __future__ import annotations
 from typing import TYPE_CHECKING, Literal, Protocol, TypeAlias, runtime_checkable
 
 if TYPE_CHECKING:
-    from sensorctl._arrays import BoolArray, FloatArray, IntArray
-    from sensorctl._sites import Placement
-    from sensorctl._task import Task
+    from sensorctl._protocols.arrays import BoolArray, FloatArray, IntArray
+    from sensorctl._protocols.sites import Placement
+    from sensorctl._protocols.task import Task
     from sensorctl.linear import Cover, Program
 
 Sense: TypeAlias = Literal["min", "max"]

@@ -5,9 +5,9 @@ from __future__ import annotations
 import attrs
 import numpy as np
 
-from sensorctl._objective import Incremental
-from sensorctl._solver import Outcome
-from sensorctl._task import Limit, Task
+from sensorctl._protocols.objective import Incremental
+from sensorctl._protocols.solver import Outcome
+from sensorctl._protocols.task import Limit, Task
 
 
 def trimmed(task: Task, outcome: Outcome) -> Outcome:

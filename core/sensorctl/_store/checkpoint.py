@@ -12,8 +12,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from sensorctl._errors import SensorctlError
-from sensorctl._files import atomic_path
+from sensorctl._protocols.errors import SensorctlError
+from sensorctl._store.files import atomic_path
 
 
 class Checkpoint:

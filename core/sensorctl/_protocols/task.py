@@ -7,9 +7,9 @@ from typing import Literal
 import attrs
 import numpy as np
 
-from sensorctl._arrays import BoolArray, IntArray, as_indices
-from sensorctl._objective import Objective, sign
-from sensorctl._sites import Placement, Sites
+from sensorctl._protocols.arrays import BoolArray, IntArray, as_indices
+from sensorctl._protocols.objective import Objective, sign
+from sensorctl._protocols.sites import Placement, Sites
 
 # Forgives rounding in sums, yet tells apart counts as large as 1e11.
 ROUNDING = 1e-12

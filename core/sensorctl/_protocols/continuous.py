@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING, Protocol, runtime_checkable
 
 import attrs
 
-from sensorctl._arrays import BoolArray, FloatArray, IntArray
-from sensorctl._objective import Objective
-from sensorctl._sites import Placement
+from sensorctl._protocols.arrays import BoolArray, FloatArray, IntArray
+from sensorctl._protocols.objective import Objective
+from sensorctl._protocols.sites import Placement
 
 if TYPE_CHECKING:
     from scipy import sparse

@@ -6,9 +6,9 @@ import importlib.util
 
 import attrs
 
-from sensorctl._objective import Linear
-from sensorctl._solver import Outcome, Run, Solver
-from sensorctl._task import Task
+from sensorctl._protocols.objective import Linear
+from sensorctl._protocols.solver import Outcome, Run, Solver
+from sensorctl._protocols.task import Task
 
 
 @attrs.define

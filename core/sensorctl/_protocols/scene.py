@@ -6,7 +6,7 @@ from typing import Literal
 
 import attrs
 
-from sensorctl._arrays import FloatArray, IntArray
+from sensorctl._protocols.arrays import FloatArray, IntArray
 
 
 @attrs.frozen(eq=False)

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from sensorctl._errors import InputError, SensorctlError
+from sensorctl._protocols.errors import InputError, SensorctlError
 
 
 def _scratch_beside(path: Path) -> Path:

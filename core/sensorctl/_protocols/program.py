@@ -9,8 +9,8 @@ import attrs
 import numpy as np
 from scipy import sparse
 
-from sensorctl._arrays import BoolArray, FloatArray, IntArray, as_floats
-from sensorctl._sites import Placement
+from sensorctl._protocols.arrays import BoolArray, FloatArray, IntArray, as_floats
+from sensorctl._protocols.sites import Placement
 
 
 def _as_csr(matrix: Any) -> sparse.csr_array:

@@ -2,10 +2,19 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 import attrs
 import numpy as np
 
-from sensorctl._arrays import BoolArray, FloatArray, IntArray, as_floats, as_ids, as_indices
+from sensorctl._protocols.arrays import (
+    BoolArray,
+    FloatArray,
+    IntArray,
+    as_floats,
+    as_ids,
+    as_indices,
+)
 
 
 @attrs.frozen(eq=False)
@@ -39,6 +48,15 @@ class Sites:
 
     def __len__(self) -> int:
         return len(self.ids)
+
+    @classmethod
+    def joined(cls, parts: Sequence[Sites]) -> Sites:
+        """The fixed sites of all these parts, one after another."""
+        return cls(
+            [site for part in parts for site in part.ids],
+            costs=np.concatenate([part.costs for part in parts]),
+            positions=np.concatenate([part.positions for part in parts]),
+        )
 
 
 @attrs.frozen(eq=False)

@@ -11,10 +11,10 @@ from typing import TYPE_CHECKING, Any, Protocol
 import pluggy
 
 if TYPE_CHECKING:
-    from sensorctl._context import Context
-    from sensorctl._problem import Problem
+    from sensorctl._protocols.context import Context
+    from sensorctl._protocols.problem import Problem
+    from sensorctl._protocols.solver import Solver
     from sensorctl._result import Series
-    from sensorctl._solver import Solver
 
 API_VERSION = 1
 hookspec = pluggy.HookspecMarker("sensorctl")

@@ -2,18 +2,18 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, Protocol
 
 import attrs
 
-from sensorctl._arrays import FloatArray
-from sensorctl._context import Context
-from sensorctl._errors import InputError
-from sensorctl._objective import Objective
-from sensorctl._scene import Scene
-from sensorctl._sites import Placement, Sites
+from sensorctl._protocols.arrays import FloatArray
+from sensorctl._protocols.context import Context
+from sensorctl._protocols.errors import InputError
+from sensorctl._protocols.objective import Objective
+from sensorctl._protocols.scene import Scene
+from sensorctl._protocols.sites import Placement, Sites
 
 
 class Instance(Protocol):
@@ -21,7 +21,8 @@ class Instance(Protocol):
 
     It is saved field by field, so its field names are a file format. Fields hold arrays, CSR
     arrays, JSON scalars, tuples, dicts with string keys, None, or attrs classes of those. Their
-    annotations must resolve at run time (`sparse` and `csr_array` excepted).
+    annotations must resolve at run time (`sparse` and `csr_array` excepted). On loading, each of
+    those classes that has a method `validate()` is asked to raise ValueError if it is not sound.
     """
 
     @property
@@ -62,11 +63,13 @@ class Findings:
     """What there is to say of a placement besides its value.
 
     `metrics` holds JSON values. `unseen` names what the placement leaves out, under `unseen_label`.
+    `lead` is the sentence to read first, where the objective's value alone would mislead.
     """
 
     metrics: Mapping[str, Any] = attrs.field(factory=dict)
     unseen: tuple[str, ...] = ()
     unseen_label: str = "events not detected"
+    lead: str | None = None
 
 
 class Problem(Protocol):
@@ -74,6 +77,7 @@ class Problem(Protocol):
 
     Creating one must be cheap: import heavy libraries inside the methods. `samples` are small
     inputs, each with its options, on which `sensorctl.testing` tries the problem and its solvers.
+    `device_options` are the options in which the devices of a catalogue may differ.
     """
 
     name: str
@@ -83,6 +87,7 @@ class Problem(Protocol):
     exports: tuple[str, ...] = ()
     samples: tuple[tuple[Any, Mapping[str, Any]], ...] = ()
     instance_format: int = 1
+    device_options: tuple[str, ...] = ()
 
     def load(self, source: Any, options: Any, context: Context) -> Instance:
         """Build the instance from a path, `example:NAME` or a Python object."""
@@ -96,6 +101,13 @@ class Problem(Protocol):
     def migrate(self, fields: dict[str, Any], version: int) -> dict[str, Any]:
         """Bring the fields of a saved instance from an older `instance_format` up to date."""
         return fields
+
+    def side_by_side(self, instances: Sequence[Any]) -> Instance:
+        """One instance with the sites of all these, in turn, as `Sites.joined` gives them.
+
+        They come from one input, and differ in `device_options`. Site ids repeat in the result.
+        """
+        raise InputError(f"{self.name} takes no catalogue of devices")
 
     def default_objective(self, instance: Any) -> str:
         return self.objectives[0].name

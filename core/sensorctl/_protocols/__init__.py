@@ -1,0 +1,1 @@
+"""The small core: what problems, objectives and solvers promise each other."""

@@ -1,0 +1,1 @@
+"""Files that outlast a run: saved instances and checkpoints, each written whole."""

@@ -1,0 +1,36 @@
+"""Checks on arrays that come from a file, since compiled loops do not check their indices."""
+
+from __future__ import annotations
+
+from collections.abc import Sized
+
+import numpy as np
+
+from sensorctl._protocols.arrays import IntArray
+
+
+def require_lengths(count: int, **sequences: Sized | None) -> None:
+    """Raise ValueError unless each of these, if it is not None, has `count` entries."""
+    for name, values in sequences.items():
+        if values is not None and len(values) != count:
+            raise ValueError(f"{name} has {len(values)} entries, not {count}")
+
+
+def require_indices(count: int, **arrays: IntArray | None) -> None:
+    """Raise ValueError unless each of these, if it is not None, indexes `count` things."""
+    for name, values in arrays.items():
+        if values is None:
+            continue
+        if values.dtype.kind not in "iu":
+            raise ValueError(f"{name} does not hold whole numbers")
+        if values.size and not 0 <= values.min() <= values.max() < count:
+            raise ValueError(f"{name} points outside its {count} items")
+
+
+def require_starts(count: int, total: int, **arrays: IntArray) -> None:
+    """Raise ValueError unless each of these cuts `total` entries into `count` runs, in order."""
+    require_lengths(count + 1, **arrays)
+    require_indices(total + 1, **arrays)
+    for name, starts in arrays.items():
+        if starts.ndim != 1 or starts[0] or starts[-1] != total or np.any(starts[1:] < starts[:-1]):
+            raise ValueError(f"{name} does not rise from 0 to {total}")
