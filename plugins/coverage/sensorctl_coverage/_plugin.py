@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import Any
 
 import attrs
@@ -16,6 +17,7 @@ from sensorctl.plugin import (
     Problem,
     Question,
     Scene,
+    Sites,
     hookimpl,
     option,
 )
@@ -39,6 +41,7 @@ class Coverage(Problem):
         ObjectiveSpec("worst-missed", "weight of the worst burst missed"),
     )
     options = CoverageOptions
+    device_options = ("range", "threshold")
     samples = (
         ("example:Net1", {"range": "1.7km", "weights": [3, 1, 4, 1, 5, 9, 2, 6, 5, 3, 5, 0]}),
         ("example:Net1", {"range": "2.5km", "redundancy": 2, "weights": [0.5, 2, 1] * 4}),
@@ -49,6 +52,14 @@ class Coverage(Problem):
 
     def instance_type(self) -> type:
         return Detections
+
+    def side_by_side(self, instances: Sequence[Detections]) -> Detections:
+        from scipy import sparse
+
+        first = instances[0]
+        sites = Sites.joined([each.sites for each in instances])
+        matrix = sparse.hstack([each.matrix for each in instances], format="csr")
+        return Detections(sites, first.events, matrix, first.map, first.events_on)
 
     def objective(self, question: Question, context: Context) -> Objective:
         from sensorctl_coverage._objectives import objective

@@ -6,10 +6,9 @@ from typing import NamedTuple
 
 import attrs
 import numpy as np
-from numba import njit
 from scipy import sparse
 
-from sensorctl.plugin import BoolArray, FloatArray, IntArray
+from sensorctl.plugin import BoolArray, FloatArray, IntArray, compiled
 
 BYTES_PER_CELL = 90  # Both layouts, twice over while reducing, and the scratch that makes them.
 
@@ -92,7 +91,7 @@ def strengths(cells: Cells, amounts: FloatArray | BoolArray) -> FloatArray:
     return totals
 
 
-@njit(cache=True, nogil=True)
+@compiled
 def refine(cells: Cells, sites: IntArray, groups: IntArray) -> IntArray:
     """Split the groups of readings by their outputs at these sites. Labels may leave gaps."""
     groups = groups.copy()

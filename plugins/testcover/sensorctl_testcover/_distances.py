@@ -10,9 +10,8 @@ from __future__ import annotations
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
-from sensorctl.plugin import BoolArray, FloatArray, IntArray
+from sensorctl.plugin import BoolArray, FloatArray, IntArray, compiled
 from sensorctl_testcover._cells import Cells, strengths
 
 _STEPS_AT_ONCE = 100_000_000
@@ -118,7 +117,7 @@ class DistanceState:
         np.add.at(self._standing.census[-1], strength, step)
 
 
-@njit(cache=True, nogil=True)
+@compiled
 def _survey(
     cells: Cells, standing: _Standing, readings: IntArray, worth: FloatArray, by_reading: FloatArray
 ) -> int:

@@ -3,9 +3,8 @@
 from __future__ import annotations
 
 import numpy as np
-from numba import njit
 
-from sensorctl.plugin import FloatArray, IntArray
+from sensorctl.plugin import FloatArray, IntArray, compiled
 from sensorctl_testcover._cells import Cells
 
 
@@ -67,7 +66,7 @@ def _grouping(groups: IntArray) -> tuple[IntArray, IntArray]:
     return names[groups], table
 
 
-@njit(cache=True, nogil=True)
+@compiled
 def _move(
     starts: IntArray,
     readings: IntArray,
@@ -93,7 +92,7 @@ def _move(
     return parted
 
 
-@njit(cache=True, nogil=True)
+@compiled
 def _resize(table: IntArray, name: int, change: int) -> int:
     """Change a group's size, and return what it was. Linear probing; size 0 marks a free slot."""
     mask = len(table) - 1

@@ -4,9 +4,8 @@ from __future__ import annotations
 
 import attrs
 import numpy as np
-from numba import njit
 
-from sensorctl.plugin import FloatArray, IntArray
+from sensorctl.plugin import FloatArray, IntArray, compiled
 from sensorctl_testcover._cells import Cells
 
 _MOST_READINGS = 3000
@@ -86,7 +85,7 @@ class ListedState:
         return np.array(changes, dtype=float)
 
 
-@njit(cache=True, nogil=True)
+@compiled
 def _differ(outputs: FloatArray, tolerance: float, pairs: IntArray) -> IntArray:
     differ = np.empty(pairs.shape[1], np.int8)
     for pair in range(len(differ)):

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import io
 import os
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -12,7 +13,7 @@ import numpy as np
 from scipy import sparse
 
 from sensorctl import InputError
-from sensorctl.plugin import Context, counted, some
+from sensorctl.plugin import Context, Sites
 from sensorctl.tables import Records, read_records
 from sensorctl_network import Detections, SensingOptions, is_network, read_detections
 from sensorctl_testcover._cells import BYTES_PER_CELL, lay_out, signature_groups
@@ -92,17 +93,28 @@ def _index_names(source: Any) -> list[str]:
 
 
 def _from_detections(detections: Detections, context: Context) -> Readings:
-    """Bursts with equal readings are one state, and so is no burst."""
-    sites = len(detections.sites)
     context.require_memory(
         detections.matrix.nnz * BYTES_PER_CELL,
         "Telling these bursts apart",
         "Use fewer sites or, for a network, a shorter --range.",
     )
+    return _merged(detections)
+
+
+def side_by_side(instances: Sequence[Readings]) -> Readings:
+    """Bursts are merged anew, since one device may tell apart those that another cannot."""
+    first = instances[0]
+    sites = Sites.joined([each.sites for each in instances])
+    matrix = sparse.hstack([each.unusual[each.reading_of] for each in instances], format="csr")
+    return _merged(Detections(sites, first.events, matrix, first.map, first.events_on))
+
+
+def _merged(detections: Detections) -> Readings:
+    """Bursts with equal readings are one state, and so is no burst."""
+    sites = len(detections.sites)
     matrix = sparse.vstack([sparse.csr_array((1, sites), dtype=bool), detections.matrix], "csr")
     matrix.sort_indices()
     first, group = signature_groups(lay_out(matrix, np.arange(matrix.shape[0])), np.arange(sites))
-    _warn_of_merges(detections.events, first, group, context)
     return Readings(
         sites=detections.sites,
         events=detections.events,
@@ -112,20 +124,3 @@ def _from_detections(detections: Detections, context: Context) -> Readings:
         map=detections.map,
         events_on=detections.events_on,
     )
-
-
-def _warn_of_merges(
-    events: tuple[str, ...], first: np.ndarray, group: np.ndarray, context: Context
-) -> None:
-    reading_of, leader = group[1:], first[group[1:]] - 1
-    if silent := [events[event] for event in np.flatnonzero(reading_of == 0)]:
-        context.warn(
-            f"No site senses {counted(len(silent), 'burst')}, which no placement tells from no "
-            f"burst: {some(silent)}."
-        )
-    later = np.flatnonzero((reading_of > 0) & (leader != np.arange(len(events))))
-    if twins := [f"{events[event]} as {events[leader[event]]}" for event in later]:
-        context.warn(
-            "Bursts that read the same at every site count as one state, which merges "
-            f"{counted(len(twins), 'burst')} into others: {some(twins, 5)}."
-        )

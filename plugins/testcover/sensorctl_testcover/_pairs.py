@@ -5,10 +5,9 @@ from __future__ import annotations
 from collections.abc import Iterator
 
 import numpy as np
-from numba import njit
 from scipy import sparse
 
-from sensorctl.plugin import FloatArray, IntArray
+from sensorctl.plugin import FloatArray, IntArray, compiled
 from sensorctl_testcover._cells import Cells, strengths
 
 _CELLS_AT_ONCE = 2_000_000
@@ -57,7 +56,7 @@ def differences(cells: Cells, pairs: IntArray) -> sparse.csr_array:
     return both
 
 
-@njit(cache=True, nogil=True)
+@compiled
 def _close(
     cells: Cells,
     amounts: FloatArray,

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 from sensorctl.plugin import (
@@ -48,6 +49,7 @@ class Identifying(Problem):
         ),
     )
     options = IdentifyingOptions
+    device_options = ("range", "threshold")
     samples = (
         ("example:Net1", {"range": "1.7km"}),
         ("example:Net1", {"range": "2.5km", "redundancy": 2}),
@@ -63,6 +65,11 @@ class Identifying(Problem):
         from sensorctl_testcover._readings import Readings
 
         return Readings
+
+    def side_by_side(self, instances: Sequence[Readings]) -> Readings:
+        from sensorctl_testcover._loading import side_by_side
+
+        return side_by_side(instances)
 
     def objective(self, question: Question, context: Context) -> Objective:
         from sensorctl_testcover._posing import objective

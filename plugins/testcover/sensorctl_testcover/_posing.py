@@ -50,9 +50,26 @@ def objective(question: Question, context: Context) -> Identified:
     elif question.options.tolerance and not readings.outputs.numeric.all():
         words = [readings.sites.ids[site] for site in np.flatnonzero(~readings.outputs.numeric)]
         context.warn(f"--tolerance leaves out the sites whose outputs are words: {some(words)}.")
+    if readings.outputs is None:
+        _warn_of_merges(readings, context)
     if not judged_by_placement(context):
         warn_of_inseparable(question, Placement(np.arange(len(readings.sites))), context)
     return identified(question)
+
+
+def _warn_of_merges(readings: Readings, context: Context) -> None:
+    events, names = readings.events, readings.names()
+    if silent := [events[event] for event in np.flatnonzero(readings.reading_of == 0)]:
+        context.warn(
+            f"No site senses {counted(len(silent), 'burst')}, which no placement tells from no "
+            f"burst: {some(silent)}."
+        )
+    listed = zip(events, readings.reading_of.tolist(), strict=True)
+    if twins := [f"{event} as {names[at]}" for event, at in listed if at and event != names[at]]:
+        context.warn(
+            "Bursts that read the same at every site count as one state, which merges "
+            f"{counted(len(twins), 'burst')} into others: {some(twins, 5)}."
+        )
 
 
 def default_target(question: Question) -> float | None:

@@ -9,10 +9,9 @@ from __future__ import annotations
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 from scipy import sparse
 
-from sensorctl.plugin import IntArray
+from sensorctl.plugin import IntArray, compiled
 from sensorctl_testcover._cells import Cells
 
 _PAIRS_AT_ONCE = 100_000
@@ -113,7 +112,7 @@ class _Reduction:
         self._kept = kept
 
 
-@njit(cache=True, nogil=True)
+@compiled
 def _candidates(
     cells: Cells, kept: _Kept, readings: IntArray, longest: int, pairs: IntArray
 ) -> tuple[int, int]:
@@ -157,7 +156,7 @@ def _candidates(
     return found, len(readings)
 
 
-@njit(cache=True, nogil=True)
+@compiled
 def _sift(cells: Cells, kept: _Kept, pairs: IntArray, shortest: int, longest: int) -> int:
     """Keep each pair's row unless it contains a kept one. Returns how many pairs were done."""
     width, steps, done = len(cells.tolerance), 0, 0
