@@ -8,6 +8,7 @@ from sensorctl._protocols.arrays import BoolArray, FloatArray, IntArray
 from sensorctl._protocols.context import Context
 from sensorctl._protocols.continuous import Continuous, Demand, Finder, Peaks
 from sensorctl._protocols.hooks import Backend, Writer, hookimpl
+from sensorctl._protocols.locating import Evidence, Locator, Suspects
 from sensorctl._protocols.objective import (
     Bottleneck,
     Coverable,
@@ -35,6 +36,7 @@ __all__ = [
     "Continuous",
     "Coverable",
     "Demand",
+    "Evidence",
     "Finder",
     "Findings",
     "FloatArray",
@@ -46,6 +48,7 @@ __all__ = [
     "Limit",
     "Linear",
     "LinearSolver",
+    "Locator",
     "NetworkMap",
     "Objective",
     "ObjectiveSpec",
@@ -60,6 +63,7 @@ __all__ = [
     "Sites",
     "Solver",
     "State",
+    "Suspects",
     "Task",
     "Writer",
     "amount",

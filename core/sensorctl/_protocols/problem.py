@@ -11,6 +11,7 @@ import attrs
 from sensorctl._protocols.arrays import FloatArray
 from sensorctl._protocols.context import Context
 from sensorctl._protocols.errors import InputError
+from sensorctl._protocols.locating import Locator
 from sensorctl._protocols.objective import Objective
 from sensorctl._protocols.scene import Scene
 from sensorctl._protocols.sites import Placement, Sites
@@ -78,6 +79,7 @@ class Problem(Protocol):
     Creating one must be cheap: import heavy libraries inside the methods. `samples` are small
     inputs, each with its options, on which `sensorctl.testing` tries the problem and its solvers.
     `device_options` are the options in which the devices of a catalogue may differ.
+    With a `locator`, the problem offers `sensorctl locate`.
     """
 
     name: str
@@ -88,6 +90,7 @@ class Problem(Protocol):
     samples: tuple[tuple[Any, Mapping[str, Any]], ...] = ()
     instance_format: int = 1
     device_options: tuple[str, ...] = ()
+    locator: Locator | None = None
 
     def load(self, source: Any, options: Any, context: Context) -> Instance:
         """Build the instance from a path, `example:NAME` or a Python object."""
