@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 
-from sensorctl.models import FirstDetection, Impacts, _detection_program, _impacts
+from sensorctl.models import FirstDetection, Impacts, LazyGreedy, _detection_program, _impacts
 from sensorctl.plugin import Placement
 from sensorctl.testing import _objective_checks as checks
 from sensorctl.testing import cases
@@ -46,3 +46,21 @@ def test_a_relaxed_tail_is_exact_at_its_threshold_and_never_above_within_its_ran
     assert 6 in objective.thresholds(np.ones(2, dtype=bool))
     assert objective.relaxed(6, 6).value(both) == pytest.approx(objective.value(both))
     assert objective.relaxed(2, 30).value(both) < objective.value(both)
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_lazy_greedy_picks_what_asking_every_site_would(seed):
+    random = np.random.default_rng(seed)
+    rows, missed = random.random((30, 60)) < 0.1, np.ones(60, dtype=bool)
+    heavy = random.random(60) < 0.2
+
+    def worth(sites):
+        return np.column_stack(
+            [(rows[sites] & missed) @ each for each in (1.0 * heavy, 1 + ~heavy)]
+        )
+
+    for site in LazyGreedy(worth, np.arange(30)):
+        scores = worth(np.arange(30)).tolist()
+        assert site == scores.index(max(scores)) and any(scores[site])
+        missed &= ~rows[site]
+    assert not rows[:, missed].any()

@@ -8,9 +8,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 
-from sensorctl.linear import Cover, _subsets
+from sensorctl.linear import Cover
 from sensorctl.linear._reduction import reduce_cover
-from sensorctl.models import Covering
+from sensorctl.models import Covering, _subsets
 from sensorctl.plugin import Sites, Task
 
 MATRICES = arrays(bool, (9, 6), fill=st.nothing())

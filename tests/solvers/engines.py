@@ -12,15 +12,15 @@ class Stuck:
     def add_rows(self, rows):
         print("chatter on stdout")
 
-    def solve(self, effort, found):
+    def solve(self, options, found):
         time.sleep(3600)
 
 
 class Crashing(Stuck):
-    def solve(self, effort, found):
+    def solve(self, options, found):
         os._exit(11)
 
 
 class Raising(Stuck):
-    def solve(self, effort, found):
+    def solve(self, options, found):
         raise RuntimeError("the licence has expired")

@@ -8,7 +8,7 @@ import pytest
 from sensorctl import SensorctlError
 from sensorctl._registry import registry
 from sensorctl._search import allies
-from sensorctl.linear import Answer, Columns, Rows, solve_exactly
+from sensorctl.linear import Columns, Rows, Solution, solve_exactly
 from sensorctl.linear._compact import Compact
 from sensorctl.models import FirstDetection, Impacts
 from sensorctl.plugin import Run, Sites, Task
@@ -47,7 +47,8 @@ def test_a_relaxations_bound_comes_from_its_duals_and_not_from_its_word(duals, b
     compact = Compact(Columns(np.array([1.0, 2]), np.zeros(2), np.ones(2), np.zeros(2, dtype=bool)))
     compact.add_rows(Rows([[1, 1]], lower=1))
     assert (
-        compact.answer(Answer("optimal", np.array([0.0, 1]), 2.0, np.array(duals))).bound == bound
+        compact.checked(Solution("optimal", np.array([0.0, 1]), 2.0, np.array(duals))).bound
+        == bound
     )
 
 

@@ -15,7 +15,8 @@ from sensorctl_matheuristic._discrete import _covers, _general
 AS_IF_LARGE = [
     (_detection_program, "_MOST_PAIRS_TO_MERGE", -1),
     (_detection_program, "_CUT_GROUPS", (3, 3)),
-    (_exact, "_FEW_SITES", 2),
+    (_exact, "_FEWEST_TO_NARROW", 2),
+    (_exact, "_FIRST_SEARCH_SITES", 2),
     (_exact, "_WORTH_A_NEW_MODEL", 1),
     (_general, "_SMALL", -1),
     (_general, "_LARGE", -1),

@@ -8,7 +8,7 @@ from typing import Any
 import highspy
 import numpy as np
 
-from sensorctl.linear import Answer, Columns, Effort, Rows
+from sensorctl.linear import Columns, Rows, Solution, SolveOptions
 from sensorctl.plugin import FloatArray
 
 _Status = highspy.HighsModelStatus
@@ -31,27 +31,29 @@ class Highs:
         entries = (matrix.nnz, matrix.indptr[:-1], matrix.indices, matrix.data)
         self._highs.addRows(len(rows), rows.lower, rows.upper, *entries)
 
-    def solve(self, effort: Effort, found: Callable[[FloatArray], None]) -> Answer:
+    def solve(self, options: SolveOptions, found: Callable[[FloatArray], None]) -> Solution:
         highs = self._highs
         # The clock of HiGHS runs on from one solve to the next.
-        self._set(time_limit=highs.getRunTime() + effort.seconds, mip_abs_gap=max(effort.gap, 1e-9))
-        if effort.nodes is not None:
-            self._set(mip_max_nodes=effort.nodes)
-        if effort.start is not None:
-            highs.setSolution(len(effort.start), self._everything, effort.start)
+        self._set(
+            time_limit=highs.getRunTime() + options.seconds, mip_abs_gap=max(options.gap, 1e-9)
+        )
+        if options.nodes is not None:
+            self._set(mip_max_nodes=options.nodes)
+        if options.start is not None:
+            highs.setSolution(len(options.start), self._everything, options.start)
         highs.cbMipImprovingSolution.clear()
         highs.cbMipImprovingSolution += lambda event: found(np.array(event.data_out.mip_solution))
         highs.run()
         status, info = highs.getModelStatus(), highs.getInfo()
         if status in (_Status.kInfeasible, _Status.kUnboundedOrInfeasible):
-            return Answer("infeasible")
+            return Solution("infeasible")
         feasible = info.primal_solution_status == highspy.kSolutionStatusFeasible
         x = np.array(highs.getSolution().col_value) if feasible else None
         if status == _Status.kOptimal:
             duals = np.array(highs.getSolution().row_dual) if self._relaxed else None
-            return Answer("optimal", x, info.objective_function_value - effort.gap, duals)
+            return Solution("optimal", x, info.objective_function_value - options.gap, duals)
         searched = status in (_Status.kTimeLimit, _Status.kSolutionLimit) and not self._relaxed
-        return Answer("stopped", x, info.mip_dual_bound if searched else None)
+        return Solution("stopped", x, info.mip_dual_bound if searched else None)
 
     def _set(self, **options: Any) -> None:
         for name, value in options.items():

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pyscipopt
 
-from sensorctl.linear import Answer, Columns, Effort, Rows
+from sensorctl.linear import Columns, Rows, Solution, SolveOptions
 from sensorctl.plugin import FloatArray
 
 
@@ -41,25 +41,25 @@ class Scip:
             if np.isfinite(lower) or np.isfinite(upper):
                 self._model.addCons(pyscipopt.ExprCons(total, _finite(lower), _finite(upper)))
 
-    def solve(self, effort: Effort, found: Callable[[FloatArray], None]) -> Answer:
+    def solve(self, options: SolveOptions, found: Callable[[FloatArray], None]) -> Solution:
         model = self._model
-        nodes = -1 if effort.nodes is None else effort.nodes
+        nodes = -1 if options.nodes is None else options.nodes
         model.setParams(
             {
-                "limits/time": min(effort.seconds, 1e20),
-                "limits/absgap": effort.gap,
+                "limits/time": min(options.seconds, 1e20),
+                "limits/absgap": options.gap,
                 "limits/nodes": nodes,
             }
         )
-        if effort.start is not None:
+        if options.start is not None:
             start = model.createSol()
-            for column, value in zip(self._columns, effort.start, strict=True):
+            for column, value in zip(self._columns, options.start, strict=True):
                 model.setSolVal(start, column, value)
             model.addSol(start)
         model.optimizeNogil()
         status = model.getStatus()
         if status in ("infeasible", "inforunbd"):
-            return Answer("infeasible")
+            return Solution("infeasible")
         x = np.array([model.getVal(each) for each in self._columns]) if model.getNSols() else None
         bound = None if model.isInfinity(abs(model.getDualbound())) else model.getDualbound()
-        return Answer("optimal" if status in ("optimal", "gaplimit") else "stopped", x, bound)
+        return Solution("optimal" if status in ("optimal", "gaplimit") else "stopped", x, bound)

@@ -8,4 +8,4 @@ SENSORCTL_API = 1
 @hookimpl
 def sensorctl_solvers() -> list[Solver]:
     summary = "exact: reductions, then branch and cut in SCIP"
-    return [LinearSolver("scip", summary, "sensorctl_scip._engine:Scip", "pyscipopt", standing=46)]
+    return [LinearSolver("scip", summary, "sensorctl_scip._engine:Scip", "pyscipopt", priority=46)]

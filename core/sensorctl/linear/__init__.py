@@ -3,7 +3,10 @@
 from sensorctl._protocols.program import Cover, Program, Rows
 from sensorctl.linear._blocks import Blocks
 from sensorctl.linear._driver import solve_by_parts, solve_exactly
-from sensorctl.linear._engine import Answer, Columns, Effort, Engine
+from sensorctl.linear._engine import Columns, Engine, Solution, SolveOptions
+
+# Earlier names.
+Answer, Effort = Solution, SolveOptions
 
 __all__ = [
     "Answer",
@@ -14,6 +17,8 @@ __all__ = [
     "Engine",
     "Program",
     "Rows",
+    "Solution",
+    "SolveOptions",
     "solve_by_parts",
     "solve_exactly",
 ]

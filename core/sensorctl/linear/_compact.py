@@ -8,7 +8,7 @@ from scipy import sparse
 
 from sensorctl._protocols.arrays import FloatArray
 from sensorctl._protocols.program import Rows
-from sensorctl.linear._engine import Answer, Columns, Effort
+from sensorctl.linear._engine import Columns, Solution, SolveOptions
 
 # Coefficients this small beside their row's largest wreck an engine's scaling, and CBC then calls
 # a solution optimal that is not.
@@ -17,8 +17,8 @@ _DUAL_NOISE = 1e-9
 
 
 @attrs.frozen(eq=False)
-class Checked(Answer):
-    """An answer on all columns. With `reduced_costs`, they and the bound rest on duality alone."""
+class CheckedSolution(Solution):
+    """A solution on all columns. With `reduced_costs`, they and the bound rest on duality alone."""
 
     reduced_costs: FloatArray | None = None
 
@@ -50,17 +50,17 @@ class Compact:
         self._rows.append(Rows(matrix[live], lower[live], upper[live]))
         return self._rows[-1]
 
-    def effort(self, full: Effort) -> Effort:
+    def options(self, full: SolveOptions) -> SolveOptions:
         return full if full.start is None else attrs.evolve(full, start=full.start[self._kept])
 
-    def solution(self, x: FloatArray) -> FloatArray:
+    def expand(self, x: FloatArray) -> FloatArray:
         return self._spread(x) + self._fixed
 
-    def answer(self, found: Answer) -> Checked:
+    def checked(self, found: Solution) -> CheckedSolution:
         bound, rates = (found.bound, None) if found.duals is None else self._by_duality(found.duals)
-        return Checked(
+        return CheckedSolution(
             found.status,
-            None if found.x is None else self.solution(found.x),
+            None if found.x is None else self.expand(found.x),
             None if bound is None else bound + self._offset,
             reduced_costs=None if rates is None else self._spread(rates),
         )

@@ -22,7 +22,7 @@ class Columns:
 
 
 @attrs.frozen(eq=False)
-class Effort:
+class SolveOptions:
     """Stop after `seconds` or `nodes`, or once within the absolute `gap`. `start` is feasible."""
 
     seconds: float
@@ -32,7 +32,7 @@ class Effort:
 
 
 @attrs.frozen(eq=False)
-class Answer:
+class Solution:
     """The best `x` found, and a proved lower `bound` on the cost.
 
     With no integer column, give each row's dual value too, if the library has them. The bound is
@@ -56,4 +56,4 @@ class Engine(Protocol):
 
     def add_rows(self, rows: Rows) -> None: ...
 
-    def solve(self, effort: Effort, found: Callable[[FloatArray], None]) -> Answer: ...
+    def solve(self, options: SolveOptions, found: Callable[[FloatArray], None]) -> Solution: ...

@@ -14,8 +14,8 @@ from sensorctl._protocols.arrays import BoolArray, FloatArray
 from sensorctl._protocols.program import Rows
 from sensorctl._protocols.sites import Placement
 from sensorctl._protocols.solver import PROOF_TOLERANCE, Outcome, Run, relative_gap
-from sensorctl.linear._compact import Checked
-from sensorctl.linear._engine import Answer, Columns, Effort
+from sensorctl.linear._compact import CheckedSolution
+from sensorctl.linear._engine import Columns, Solution, SolveOptions
 from sensorctl.linear._model import Model
 from sensorctl.linear._process import Session
 
@@ -23,7 +23,10 @@ from sensorctl.linear._process import Session
 _ENGINE_TOLERANCE = 1e-6
 _STALLED_ROUNDS = 6
 _FIRST_SEARCH_NODES = 50
-_FEW_SITES = 60
+# A model with fewer sites goes straight to branch and cut.
+_FEWEST_TO_NARROW = 60
+# The first search, among the sites that the relaxation favours, gets at least this many.
+_FIRST_SEARCH_SITES = 60
 # On fewer sites an objective merges more rows, so a model is rebuilt once it shrinks this far.
 _WORTH_A_NEW_MODEL = 0.6
 
@@ -47,7 +50,7 @@ class _Search:
         if relaxed.status == "infeasible" or nodes == 0:
             return relaxed.status != "infeasible"
         run, usable = self.run, self.model.columns.upper[: len(self.run.task.sites)] > 0
-        if relaxed.x is None or run.task.sites.free.any() or usable.sum() < _FEW_SITES:
+        if relaxed.x is None or run.task.sites.free.any() or usable.sum() < _FEWEST_TO_NARROW:
             return self._branch(self._unfixed(relaxed), nodes)
         used = run.among(self._favoured(relaxed, usable), 0.3 * run.seconds_left)
         if used.task.allowed.sum() < _WORTH_A_NEW_MODEL * usable.sum():
@@ -59,7 +62,7 @@ class _Search:
         run.adopt(solve_model(self.engine, hopeful, nodes))
         return True
 
-    def _favoured(self, relaxed: Checked, usable: BoolArray) -> BoolArray:
+    def _favoured(self, relaxed: CheckedSolution, usable: BoolArray) -> BoolArray:
         """The sites that the relaxation uses; under a budget, topped up with those it nearly does.
 
         Of equally good sites it uses only one, and not always the one that rounds well.
@@ -69,17 +72,17 @@ class _Search:
         if relaxed.reduced_costs is not None and self.run.task.optimised == "value":
             others = np.flatnonzero(usable & ~sites)
             nearest = np.argsort(relaxed.reduced_costs[others], kind="stable")
-            sites[others[nearest[: max(_FEW_SITES - sites.sum(), 0)]]] = True
+            sites[others[nearest[: max(_FIRST_SEARCH_SITES - sites.sum(), 0)]]] = True
         return sites
 
-    def _relax(self) -> Checked:
+    def _relax(self) -> CheckedSolution:
         model, run = self.model, self.run
         columns = attrs.evolve(model.columns, integer=np.zeros_like(model.columns.integer))
         bounds: list[float] = []
         patience = run.seconds_left / 2
         with Session(self.engine, columns, model.rows, run) as session:
             while True:
-                answer = session.solve(Effort(run.seconds_left))
+                answer = session.solve(SolveOptions(run.seconds_left))
                 if answer.status != "optimal" or answer.x is None or answer.bound is None:
                     return answer
                 self._prove(answer.bound)
@@ -94,7 +97,7 @@ class _Search:
                 self.cuts.append(cuts)
                 session.add_rows(cuts)
 
-    def _unfixed(self, relaxed: Checked) -> Columns:
+    def _unfixed(self, relaxed: CheckedSolution) -> Columns:
         """Fix the columns that cannot move from the best placement and still improve on it."""
         columns, best = self.model.columns, self.model.encode(self.run.best)
         if best is None or relaxed.reduced_costs is None or relaxed.bound is None:
@@ -123,11 +126,11 @@ class _Search:
             if start is not None and ((start < columns.lower) | (start > columns.upper)).any():
                 start = None
             seconds = 0.97 * run.seconds_left
-            effort = Effort(seconds, start, gap if run.gap > PROOF_TOLERANCE else 0, nodes)
+            options = SolveOptions(seconds, start, gap if run.gap > PROOF_TOLERANCE else 0, nodes)
             with Session(
                 self.engine, columns, Rows.stack([model.rows, *self.cuts]), run
             ) as session:
-                answer = session.solve(effort, found)
+                answer = session.solve(options, found)
             if answer.bound is not None:
                 self._prove(answer.bound)
             if answer.x is None:
@@ -156,7 +159,7 @@ class _Search:
             self.cuts.append(cuts)
         return cuts is not None
 
-    def _conclude(self, answer: Answer) -> None:
+    def _conclude(self, answer: Solution) -> None:
         """Where the engine's optimum is the best placement's true value, the proof is whole."""
         run = self.run
         if answer.status == "optimal" and answer.bound is not None and run.score is not None:

@@ -19,8 +19,8 @@ from sensorctl._protocols.arrays import FloatArray
 from sensorctl._protocols.errors import SensorctlError
 from sensorctl._protocols.program import Rows
 from sensorctl._protocols.solver import Run
-from sensorctl.linear._compact import Checked, Compact
-from sensorctl.linear._engine import Answer, Columns, Effort
+from sensorctl.linear._compact import CheckedSolution, Compact
+from sensorctl.linear._engine import Columns, Solution, SolveOptions
 
 _ASK_TO_STOP_AFTER = 0.1
 _KILL_AFTER = 0.8
@@ -106,12 +106,14 @@ class Session:
     def add_rows(self, rows: Rows) -> None:
         self._unsent.append(self._compact.add_rows(rows))
 
-    def solve(self, effort: Effort, found: Callable[[FloatArray], object] | None = None) -> Checked:
+    def solve(
+        self, options: SolveOptions, found: Callable[[FloatArray], object] | None = None
+    ) -> CheckedSolution:
         if self._run.seconds_left == 0 or not self._reusable:
-            return Checked("stopped")
+            return CheckedSolution("stopped")
         worker = self._worker = self._worker or self._borrow()
         self._reusable = False
-        worker.send((self._opening, self._unsent, self._compact.effort(effort)))
+        worker.send((self._opening, self._unsent, self._compact.options(options)))
         self._opening, self._unsent = None, []
         asked = False
         while self._run.overtime < _KILL_AFTER:
@@ -123,16 +125,16 @@ class Session:
             except queue.Empty:
                 continue
             if kind == "found" and found is not None:
-                found(self._compact.solution(payload))
+                found(self._compact.expand(payload))
             elif kind == "answer":
                 self._reusable = not asked
                 # An engine's verdict on a search that was broken into is not to be trusted.
-                return self._compact.answer(Answer("stopped", payload.x) if asked else payload)
+                return self._compact.checked(Solution("stopped", payload.x) if asked else payload)
             elif kind == "error" and asked:
                 break
             elif kind == "error":
                 raise SensorctlError(f"the engine {self._engine} crashed: {payload}")
-        return Checked("stopped")
+        return CheckedSolution("stopped")
 
     def _borrow(self) -> _Worker:
         waiting = _idle[os.getpid(), self._engine]

@@ -12,7 +12,8 @@ from sensorctl._protocols.arrays import BoolArray, FloatArray, IntArray
 from sensorctl._protocols.program import Cover
 from sensorctl._protocols.sites import Placement, Sites
 from sensorctl._protocols.task import Task
-from sensorctl.linear._subsets import (
+from sensorctl.models import Covering
+from sensorctl.models._subsets import (
     dominated_sites,
     equal_rows,
     implied_rows,
@@ -35,8 +36,6 @@ class Block:
     cover: Cover
 
     def task(self, costs: FloatArray) -> Task:
-        from sensorctl.models import Covering
-
         covering = Covering(self.cover.matrix, need=self.cover.need)
         sites = Sites(self.sites.tolist(), costs=costs[self.sites])
         return Task(sites, covering, target=covering.perfect)

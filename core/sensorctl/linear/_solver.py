@@ -16,7 +16,8 @@ class LinearSolver(Solver):
     """Solves any linear objective with an Engine, named `module:Class` and loaded only when used.
 
     It adds the reductions, the warm start, row separation and a time limit that always holds.
-    `library` is the import name of what the engine wraps.
+    `library` is the import name of what the engine wraps. `priority` is its rank among solvers;
+    `standing` is an earlier name for that.
     """
 
     name: str
@@ -25,6 +26,7 @@ class LinearSolver(Solver):
     library: str
     standing: float = 50
     capabilities: tuple[str, ...] = ("linear",)
+    priority: float | None = attrs.field(default=None, kw_only=True)
 
     @property
     def ready(self) -> bool:
@@ -43,7 +45,7 @@ class LinearSolver(Solver):
         return None
 
     def rank(self, task: Task) -> float:
-        return self.standing
+        return self.standing if self.priority is None else self.priority
 
     def solve(self, task: Task, run: Run) -> Outcome:
         from sensorctl.linear._driver import solve_exactly

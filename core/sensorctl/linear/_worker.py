@@ -34,12 +34,12 @@ def main(engine_path: str, parent: int) -> None:
     try:
         engine_type = pkgutil.resolve_name(engine_path)
         while True:  # until the parent closes the pipe
-            opening, rows, effort = pickle.load(sys.stdin.buffer)
+            opening, rows, options = pickle.load(sys.stdin.buffer)
             if opening is not None:
                 engine = engine_type(*opening)
             for part in rows:
                 engine.add_rows(part)
-            send("answer", engine.solve(effort, lambda x: send("found", x)))
+            send("answer", engine.solve(options, lambda x: send("found", x)))
     except Exception as error:
         send("error", f"{type(error).__name__}: {error}")
     finally:

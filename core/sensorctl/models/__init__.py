@@ -1,7 +1,8 @@
-"""The two models that nearly every discrete problem is: covering and first detection."""
+"""The two models that nearly every discrete problem is, and the greedy order that suits both."""
 
 from sensorctl.models._covering import Covering
 from sensorctl.models._first_detection import FirstDetection
 from sensorctl.models._impacts import Impacts
+from sensorctl.models._lazy_greedy import LazyGreedy
 
-__all__ = ["Covering", "FirstDetection", "Impacts"]
+__all__ = ["Covering", "FirstDetection", "Impacts", "LazyGreedy"]

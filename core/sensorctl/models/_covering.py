@@ -22,9 +22,9 @@ from sensorctl._protocols.objective import Sense
 from sensorctl._protocols.program import Cover, Program, Rows, per_row
 from sensorctl._protocols.sites import Placement
 from sensorctl._protocols.task import Limit, Task
-from sensorctl.linear._subsets import dominated_sites, equal_rows, keep_columns, pattern
 from sensorctl.models._first_detection import FirstDetection
 from sensorctl.models._impacts import Impacts
+from sensorctl.models._subsets import dominated_sites, equal_rows, keep_columns, pattern
 
 
 @attrs.frozen(eq=False, slots=False, init=False)

@@ -6,7 +6,7 @@ Both state each event's impact as a linear function of the columns; `_Statistic`
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from typing import Protocol
 
 import attrs
 import numpy as np
@@ -18,9 +18,6 @@ from sensorctl._protocols.sites import Placement
 from sensorctl._protocols.task import Task
 from sensorctl.models._impacts import Impacts
 
-if TYPE_CHECKING:
-    from sensorctl.models._first_detection import FirstDetection
-
 _MOST_PAIRS_TO_MERGE = 300_000
 _FEW_LEVELS = 400
 _MOST_LEVELS = 20_000
@@ -28,9 +25,27 @@ _CUT_GROUPS = (100, 2_000)
 _MOST_TAIL_CUTS = 300
 
 
-def detection_program(objective: FirstDetection, task: Task) -> Program:
+class Detection(Protocol):
+    """What a program needs to know of a FirstDetection."""
+
+    @property
+    def impacts(self) -> Impacts: ...
+    @property
+    def weights(self) -> FloatArray: ...
+    @property
+    def scale(self) -> float: ...
+    @property
+    def offset(self) -> float: ...
+    @property
+    def tail(self) -> float: ...
+    @property
+    def submodular(self) -> bool: ...
+    def threshold(self, impacts: FloatArray) -> float: ...
+
+
+def detection_program(objective: Detection, task: Task) -> Program:
     table = _useful_pairs(objective, task)
-    statistic = _Statistic(attrs.evolve(objective, impacts=table))
+    statistic = _Statistic(objective, table)
     if len(table.sites) <= _MOST_PAIRS_TO_MERGE:
         levels = _Levels(table)
         # Cuts gain little where events have about one level each, as in plain covering.
@@ -40,7 +55,7 @@ def detection_program(objective: FirstDetection, task: Task) -> Program:
     return _Cuts(statistic).program()
 
 
-def _useful_pairs(objective: FirstDetection, task: Task) -> Impacts:
+def _useful_pairs(objective: Detection, task: Task) -> Impacts:
     """The pairs that can matter, given the sites that are required and allowed."""
     table = objective.impacts
     ceilings = table.first(task.required)
@@ -62,9 +77,8 @@ class _Statistic:
     single worst event, each event's excess over that.
     """
 
-    def __init__(self, objective: FirstDetection) -> None:
-        self.objective = objective
-        self.table = table = objective.impacts
+    def __init__(self, objective: Detection, table: Impacts) -> None:
+        self.objective, self.table = objective, table
         self.least = table.first(np.arange(table.site_count))
         self.spread = table.undetected - self.least
         self.unit = float((objective.weights * self.spread).sum()) / 100 or 1.0

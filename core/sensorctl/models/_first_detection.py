@@ -15,6 +15,7 @@ from sensorctl._protocols.objective import Sense
 from sensorctl._protocols.program import Cover, Program
 from sensorctl._protocols.sites import Placement
 from sensorctl._protocols.task import ROUNDING, Limit, Task
+from sensorctl.models._detection_program import detection_program
 from sensorctl.models._impacts import Impacts
 
 
@@ -101,8 +102,6 @@ class FirstDetection:
         return self._rows_within(least, allowed)
 
     def program(self, task: Task) -> Program:
-        from sensorctl.models._detection_program import detection_program
-
         return detection_program(self, task)
 
     def threshold(self, impacts: FloatArray) -> float:

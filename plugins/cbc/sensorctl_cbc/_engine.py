@@ -7,7 +7,7 @@ from collections.abc import Callable
 import mip
 import numpy as np
 
-from sensorctl.linear import Answer, Columns, Effort, Rows
+from sensorctl.linear import Columns, Rows, Solution, SolveOptions
 from sensorctl.plugin import FloatArray
 
 _HUGE = 1e30
@@ -53,27 +53,27 @@ class Cbc:
                     self._row_of.append(self._row_count + row)
         self._row_count += len(rows)
 
-    def solve(self, effort: Effort, found: Callable[[FloatArray], None]) -> Answer:
+    def solve(self, options: SolveOptions, found: Callable[[FloatArray], None]) -> Solution:
         model = self._model
-        model.max_mip_gap_abs = max(effort.gap, 1e-9)
-        if effort.start is not None:
+        model.max_mip_gap_abs = max(options.gap, 1e-9)
+        if options.start is not None:
             model.start = [
                 (column, float(value))
-                for column, value in zip(self._columns, effort.start, strict=True)
+                for column, value in zip(self._columns, options.start, strict=True)
                 if column.var_type != mip.CONTINUOUS
             ]
-        limits = {} if effort.nodes is None else {"max_nodes": effort.nodes}
-        status = model.optimize(max_seconds=effort.seconds, relax=self._relaxed, **limits)
+        limits = {} if options.nodes is None else {"max_nodes": options.nodes}
+        status = model.optimize(max_seconds=options.seconds, relax=self._relaxed, **limits)
         model.lp_method = mip.LP_Method.AUTO
         if status in (mip.OptimizationStatus.INFEASIBLE, mip.OptimizationStatus.INT_INFEASIBLE):
-            return Answer("infeasible")
+            return Solution("infeasible")
         x = np.array([column.x for column in self._columns]) if model.num_solutions else None
         if status == mip.OptimizationStatus.OPTIMAL:
             duals = self._duals() if self._relaxed else None
-            return Answer("optimal", x, model.objective_value - effort.gap, duals)
+            return Solution("optimal", x, model.objective_value - options.gap, duals)
         searched = status == mip.OptimizationStatus.FEASIBLE
         sound = searched and -_HUGE < model.objective_bound < model.objective_value - 1e-6
-        return Answer("stopped", x, model.objective_bound if sound else None)
+        return Solution("stopped", x, model.objective_bound if sound else None)
 
     def _duals(self) -> FloatArray:
         """A row with two sides is two constraints here."""

@@ -33,6 +33,9 @@ class Basket:
         cost = self.spent + self.task.sites.costs[site]
         return bool(self.open[site]) and self.slots > 0 and self.task.affords(cost)
 
+    def fitting(self, sites: IntArray) -> BoolArray:
+        return np.array([self.fits(site) for site in sites.tolist()], dtype=bool)
+
     def add(self, site: int) -> None:
         self.sites.append(site)
         self.spent += self.task.sites.costs[site]

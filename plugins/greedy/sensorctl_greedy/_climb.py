@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-import heapq
 from collections.abc import Callable
 
 import numpy as np
 
+from sensorctl.models import LazyGreedy
 from sensorctl.plugin import FloatArray, Incremental, IntArray, Limit, Run, State
 from sensorctl_greedy._basket import Basket
 
@@ -30,12 +30,9 @@ class Climb:
         self.state = self._started(objective)
         guide = getattr(objective, "guide", None)
         self.submodular = objective.submodular
-        self._lazy = self.submodular or guide is not None
         self._leader = self.state if self.submodular or guide is None else self._started(guide)
         self.ceilings = np.zeros(len(prices))
-        self._asked_at = np.full(len(prices), -1)
-        self._heap: list[tuple[float, int]] = []
-        self._ask(basket.candidates())
+        self._queue = LazyGreedy(self._worth, basket.candidates())
 
     def ascend(self, run: Run, goal: Limit | None, watch: Callable[[], None]) -> None:
         """Until the goal is met, the basket is full or nothing helps. `watch` sees every state."""
@@ -71,52 +68,31 @@ class Climb:
             state.add(site)
         return state
 
-    def _ask(self, sites: IntArray) -> None:
+    def _worth(self, sites: IntArray) -> FloatArray:
+        worth, fitting = np.zeros(len(sites)), self.basket.fitting(sites)
+        sites = sites[fitting]
         self.ceilings[sites] = gains = self._leader.gains(sites)
-        self._asked_at[sites] = len(self.basket.sites)
-        for worth, site in zip((gains / self._prices[sites]).tolist(), sites.tolist(), strict=True):
-            if worth > 0 or not self._lazy:
-                heapq.heappush(self._heap, (-worth, site))
-
-    def _pop_fresh(self) -> int | None:
-        """The best site that fits, by an up-to-date gain."""
-        batch = 4
-        while self._heap and self.basket.slots > 0:
-            stale: list[int] = []
-            while self._heap and len(stale) < batch:
-                site = self._heap[0][1]
-                fresh = self._asked_at[site] == len(self.basket.sites)
-                if fresh and stale:
-                    break
-                heapq.heappop(self._heap)
-                if self.basket.fits(site):
-                    if fresh:
-                        return site
-                    stale.append(site)
-            self._ask(np.array(stale, dtype=np.int64))
-            batch *= 2
-        return None
+        worth[fitting] = gains / self._prices[sites]
+        return worth
 
     def _choose(self) -> int | None:
-        if self.submodular:
-            return self._pop_fresh()
-        if not self._lazy:
-            self._heap.clear()
-            self._ask(self.basket.candidates())
-            return self._pop_fresh()
-        shortlist: list[int] = []
-        while len(shortlist) < _SHORTLIST and (site := self._pop_fresh()) is not None:
-            shortlist.append(site)
-        if not shortlist:
+        if self.basket.slots <= 0:
             return None
-        sites = np.array(shortlist)
+        if self.submodular:
+            return next(self._queue, None)
+        if self._leader is self.state:
+            sites = self.basket.candidates()
+            sites = sites[self.basket.fitting(sites)]
+            return int(sites[self._worth(sites).argmax()]) if len(sites) else None
+        if not len(sites := np.array(self._queue.take(_SHORTLIST))):
+            return None
         worth = (self.state.gains(sites) + self.ceilings[sites]) / self._prices[sites]
-        self._ask(np.delete(sites, worth.argmax()))
+        self._queue.put_back(np.delete(sites, worth.argmax()))
         return int(sites[worth.argmax()])
 
     def _hurry(self, run: Run, goal: Limit | None) -> None:
         """Out of time: one pass in the last known order, taking whatever still helps."""
-        sites = np.array([site for _, site in sorted(self._heap)], dtype=np.int64)
+        sites = self._queue.waiting()
         last_call = run.overtime + _HURRY_SECONDS
         for batch in np.array_split(sites, 1 + len(sites) // _SHORTLIST):
             if self.basket.slots == 0 or (goal is not None and goal.met_by(self.state.value)):

@@ -88,7 +88,8 @@ def _ascend(run: Run, climb: Climb, goal: Limit | None) -> None:
     task, basket = run.task, climb.basket
     provable = climb.submodular and (goal is None or task.optimised == "cost")
     # Groups may have closed sites that another placement uses, so all allowed ones must count.
-    shut = np.setdiff1d(np.flatnonzero(task.allowed & ~basket.open), basket.sites)
+    shut = np.setdiff1d(np.flatnonzero(task.allowed), basket.sites)
+    shut = shut[~basket.fitting(shut)]
     if provable:
         climb.ceilings[shut] = climb.state.gains(shut)
     due: float = len(basket.sites)

@@ -10,10 +10,9 @@ from __future__ import annotations
 import time
 
 import numpy as np
-from numba import njit
 
 from sensorctl.models import Covering
-from sensorctl.plugin import BoolArray, FloatArray, IntArray
+from sensorctl.plugin import BoolArray, FloatArray, IntArray, compiled
 
 # As shares of a chosen site's mean cost. Any warmer and needless sites pile up.
 _WARMEST, _COLDEST = 1 / 7.5, 1 / 20
@@ -50,7 +49,7 @@ class Annealing:
         self._progress += max(spent, self._sweeps / _MOST_SWEEPS)
 
 
-@njit(cache=True, nogil=True)
+@compiled
 def _walk(
     row_starts: IntArray,
     site_starts: IntArray,

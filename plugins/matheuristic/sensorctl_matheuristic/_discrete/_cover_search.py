@@ -15,7 +15,7 @@ from sensorctl.models import Covering
 from sensorctl.plugin import BoolArray, IntArray, Placement, Run, Sites, Task
 from sensorctl_matheuristic._discrete._annealing import Annealing
 from sensorctl_matheuristic._discrete._row_weighting import improve_cover
-from sensorctl_matheuristic._discrete._teamwork import engine_of
+from sensorctl_matheuristic._discrete._threads import engine_of
 
 # Row weighting needs all parts of a cover to be right at once, so it does best on modest regions.
 _REGION_SITES = (400, 1600)

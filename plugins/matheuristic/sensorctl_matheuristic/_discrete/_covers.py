@@ -10,7 +10,7 @@ import numpy as np
 from sensorctl.linear import Blocks, solve_exactly
 from sensorctl.plugin import Outcome, Run
 from sensorctl_matheuristic._discrete._lagrange import bound_cover
-from sensorctl_matheuristic._discrete._teamwork import (
+from sensorctl_matheuristic._discrete._threads import (
     OWN_ENGINE,
     engine_of,
     search_until,

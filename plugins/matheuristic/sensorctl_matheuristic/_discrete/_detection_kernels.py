@@ -3,12 +3,11 @@
 from __future__ import annotations
 
 import numpy as np
-from numba import njit
 
-from sensorctl.plugin import BoolArray, FloatArray, IntArray
+from sensorctl.plugin import BoolArray, FloatArray, IntArray, compiled
 
 
-@njit(cache=True, nogil=True)
+@compiled
 def savings_below(
     starts: IntArray,
     sites: IntArray,
@@ -26,7 +25,7 @@ def savings_below(
             savings[sites[pair]] += weight * (level - values[pair])
 
 
-@njit(cache=True, nogil=True)
+@compiled
 def rank_chosen(
     events: IntArray,
     starts: IntArray,
@@ -57,7 +56,7 @@ def rank_chosen(
         loss[owner[event]] += weights[event] * (second[event] - first[event])
 
 
-@njit(cache=True, nogil=True)
+@compiled
 def next_swap(
     candidates: IntArray,
     starts: IntArray,

@@ -6,7 +6,7 @@ from collections.abc import Callable
 
 from scipy import optimize
 
-from sensorctl.linear import Answer, Columns, Effort, Rows
+from sensorctl.linear import Columns, Rows, Solution, SolveOptions
 from sensorctl.plugin import FloatArray
 
 _OPTIMAL, _INFEASIBLE = 0, 2
@@ -21,17 +21,19 @@ class Milp:
         if len(rows):
             self._rows.append(optimize.LinearConstraint(rows.matrix, rows.lower, rows.upper))
 
-    def solve(self, effort: Effort, found: Callable[[FloatArray], None]) -> Answer:
+    def solve(self, options: SolveOptions, found: Callable[[FloatArray], None]) -> Solution:
         columns = self._columns
         solved = optimize.milp(
             columns.cost,
             integrality=columns.integer,
             bounds=optimize.Bounds(columns.lower, columns.upper),
             constraints=self._rows,
-            options={"time_limit": effort.seconds, "node_limit": effort.nodes, "mip_rel_gap": 0},
+            options={"time_limit": options.seconds, "node_limit": options.nodes, "mip_rel_gap": 0},
         )
         if solved.status == _OPTIMAL:
-            return Answer("optimal", solved.x, solved.fun)
+            return Solution("optimal", solved.x, solved.fun)
         if solved.status == _INFEASIBLE:
-            return Answer("infeasible")
-        return Answer("stopped", solved.x, solved.mip_dual_bound if columns.integer.any() else None)
+            return Solution("infeasible")
+        return Solution(
+            "stopped", solved.x, solved.mip_dual_bound if columns.integer.any() else None
+        )

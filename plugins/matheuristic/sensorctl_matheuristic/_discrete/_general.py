@@ -10,7 +10,7 @@ from sensorctl.linear import solve_exactly
 from sensorctl.models import FirstDetection
 from sensorctl.plugin import BoolArray, Incremental, Linear, Outcome, Run, Task
 from sensorctl_matheuristic._discrete._neighbourhoods import enumerated, rebuild, resolve
-from sensorctl_matheuristic._discrete._teamwork import Move, engine_of, search_until, searching
+from sensorctl_matheuristic._discrete._threads import Move, engine_of, search_until, searching
 
 # Sizes are in (event, site) pairs. A small table is proved before compiled code has loaded.
 _SMALL = 100_000

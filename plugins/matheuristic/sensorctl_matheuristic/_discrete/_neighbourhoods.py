@@ -10,7 +10,7 @@ import numpy as np
 
 from sensorctl.linear import solve_exactly
 from sensorctl.plugin import Incremental, IntArray, Outcome, Placement, Run
-from sensorctl_matheuristic._discrete._teamwork import engine_of
+from sensorctl_matheuristic._discrete._threads import engine_of
 
 _CANDIDATES = 40
 _MOST_FREED = 8

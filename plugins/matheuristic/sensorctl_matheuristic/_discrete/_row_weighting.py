@@ -7,10 +7,9 @@ stay short grow heavier, which drives the search out of local optima.
 from __future__ import annotations
 
 import numpy as np
-from numba import njit
 from scipy import sparse
 
-from sensorctl.plugin import BoolArray, FloatArray, IntArray
+from sensorctl.plugin import BoolArray, FloatArray, IntArray, compiled
 
 # Among more chosen sites than this, the one to drop is the best of a sample.
 _SAMPLE = 128
@@ -33,7 +32,7 @@ def improve_cover(
     )
 
 
-@njit(cache=True, nogil=True)
+@compiled
 def _search(
     row_starts: IntArray,
     row_sites: IntArray,

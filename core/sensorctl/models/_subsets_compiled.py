@@ -1,12 +1,12 @@
 """The compiled search for contained rows, for matrices too large for a sparse product."""
 
 import numpy as np
-from numba import njit
 
+from sensorctl._compiling import compiled
 from sensorctl._protocols.arrays import FloatArray, IntArray
 
 
-@njit(cache=True, nogil=True)
+@compiled
 def containments(
     starts: IntArray,
     columns: IntArray,

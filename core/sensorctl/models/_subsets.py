@@ -50,7 +50,7 @@ def _containments(matrix: sparse.csr_array, rank: FloatArray, *, for_inner: bool
     """
     by_column = matrix.T.tocsr()
     if (np.diff(by_column.indptr).astype(float) ** 2).sum() > _MOST_PRODUCT_STEPS:
-        from sensorctl.linear._subsets_compiled import containments
+        from sensorctl.models._subsets_compiled import containments
 
         arrays = (matrix.indptr, matrix.indices, by_column.indptr, by_column.indices)
         starts, columns, column_starts, rows = (a.astype(np.int32, copy=False) for a in arrays)
