@@ -6,8 +6,9 @@ import heapq
 
 import numpy as np
 
+from sensorctl._protocols.capabilities import Incremental
 from sensorctl._protocols.continuous import Continuous
-from sensorctl._protocols.objective import Incremental, Objective, sign
+from sensorctl._protocols.objective import Objective, sign
 from sensorctl._protocols.sites import Placement
 
 # Beyond this, an objective with no shortcut is not asked about every sensor at every step.

@@ -30,6 +30,13 @@ class Sensor:
     type: str | None = None
     cost: float = 1
     adds: float | None = None
+    existing: bool = False
+    loses: float | None = None
+    access_point: str | None = None
+    access_x: float | None = None
+    access_y: float | None = None
+    phase: int | None = None
+    moved_from: str | None = None
 
 
 @attrs.frozen(kw_only=True, repr=False, slots=False)

@@ -10,11 +10,12 @@ if TYPE_CHECKING:
     from sensorctl._result import Result
 
 
-def amount(value: float | None, unit: str = "") -> str:
+def amount(value: float | None, unit: str = "", *, digits: int = 6) -> str:
+    """A number for people, with its unit: its whole part in full, and otherwise `digits` digits."""
     if value is None:
         return "-"
-    whole = value == round(value) or abs(value) >= 1e6
-    text = f"{value:,.0f}" if whole and abs(value) < 1e15 else f"{value:,.6g}"
+    whole = value == round(value) or abs(value) >= 10**digits - 0.5
+    text = f"{value:,.0f}" if whole and abs(value) < 1e15 else f"{value:,.{digits}g}"
     return f"{text} {unit}".rstrip()
 
 

@@ -5,26 +5,27 @@ See also `sensorctl.parse`, `sensorctl.tables`, `sensorctl.models` and `sensorct
 
 from sensorctl._compiling import compiled
 from sensorctl._protocols.arrays import BoolArray, FloatArray, IntArray
-from sensorctl._protocols.context import Context
-from sensorctl._protocols.continuous import Continuous, Demand, Finder, Peaks
-from sensorctl._protocols.hooks import Backend, Writer, hookimpl
-from sensorctl._protocols.locating import Evidence, Locator, Suspects
-from sensorctl._protocols.objective import (
+from sensorctl._protocols.capabilities import (
     Bottleneck,
     Coverable,
     Incremental,
     Linear,
-    Objective,
+    Piecewise,
     State,
 )
+from sensorctl._protocols.context import Context
+from sensorctl._protocols.continuous import Continuous, Demand, Finder, Peaks
+from sensorctl._protocols.hooks import Backend, Command, Points, Writer, hookimpl
+from sensorctl._protocols.locating import Evidence, Locator, Suspects
+from sensorctl._protocols.objective import Objective
 from sensorctl._protocols.options import option
 from sensorctl._protocols.problem import Findings, Instance, ObjectiveSpec, Problem, Question
 from sensorctl._protocols.scene import Layer, NetworkMap, Scene, Shapes
 from sensorctl._protocols.sites import Placement, Sites
 from sensorctl._protocols.solver import Outcome, Run, Solver
 from sensorctl._protocols.task import Group, Limit, Task
+from sensorctl._protocols.validation import require_indices, require_lengths, require_starts
 from sensorctl._store.files import atomic_path
-from sensorctl._store.validation import require_indices, require_lengths, require_starts
 from sensorctl._wording import amount, counted, headline, some
 from sensorctl.linear._solver import LinearSolver
 
@@ -32,6 +33,7 @@ __all__ = [
     "Backend",
     "BoolArray",
     "Bottleneck",
+    "Command",
     "Context",
     "Continuous",
     "Coverable",
@@ -54,7 +56,9 @@ __all__ = [
     "ObjectiveSpec",
     "Outcome",
     "Peaks",
+    "Piecewise",
     "Placement",
+    "Points",
     "Problem",
     "Question",
     "Run",

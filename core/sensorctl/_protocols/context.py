@@ -7,15 +7,14 @@ from collections import deque
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from concurrent.futures import BrokenExecutor, Executor, Future, ThreadPoolExecutor
 from contextlib import AbstractContextManager
-from typing import Any, TypeAlias, TypeVar
+from pathlib import Path
+from typing import Any, Protocol, TypeAlias, TypeVar
 
 import attrs
 from numpy.typing import NDArray
 
-from sensorctl._memory import available_bytes
 from sensorctl._protocols.errors import InputError, SensorctlError
-from sensorctl._protocols.options import default_text, flag
-from sensorctl._store.checkpoint import Checkpoint
+from sensorctl._protocols.options import flag, specs
 
 Shared = TypeVar("Shared")
 Chunk = TypeVar("Chunk")
@@ -30,13 +29,36 @@ def core_count() -> int:
     return os.cpu_count() or 1
 
 
+def available_bytes() -> int:
+    import psutil
+
+    memory: int = psutil.virtual_memory().available
+    try:
+        # psutil reports the host's memory inside a container.
+        limit = int(Path("/sys/fs/cgroup/memory.max").read_text())
+    except (OSError, ValueError):
+        return memory
+    return min(memory, limit - int(psutil.Process().memory_info().rss))
+
+
 def no_progress(label: str, done: float, total: float | None) -> None:
     """The library is silent by default."""
 
 
+class ChunkStore(Protocol):
+    def find(self, label: str, index: int) -> Arrays | None: ...
+
+    def keep(self, label: str, index: int, arrays: Arrays) -> None: ...
+
+
 @attrs.define(kw_only=True)
 class Context:
-    """`given` holds the names of the options that the user set; `crs` is `--crs`."""
+    """What a problem type works with: the user's settings, and a place for its warnings.
+
+    `given` holds the names of the options that the user set, and `crs` is `--crs`. An objective may
+    keep `out_of_time`, which is true while a solve is past its limit, to cut long work short in a
+    capability. If it then raises TimeoutError, the solve ends with the best found so far.
+    """
 
     seed: int = 0
     workers: int = attrs.field(factory=core_count)
@@ -44,9 +66,11 @@ class Context:
     given: frozenset[str] = frozenset()
     progress: Progress = no_progress
     warnings: list[str] = attrs.field(factory=list)
+    engines: dict[str, str] = attrs.field(factory=dict)
+    out_of_time: Callable[[], bool] = attrs.field(default=lambda: False)
     _saved: frozenset[str] = frozenset()
     _executor: Callable[[], AbstractContextManager[Executor]] | None = None
-    _checkpoint: Checkpoint | None = None
+    _checkpoint: ChunkStore | None = None
 
     def warn(self, message: str) -> None:
         """Put an assumption that changes the answer into the result's warnings."""
@@ -55,13 +79,16 @@ class Context:
 
     def assume(self, options: Any, *names: str) -> None:
         """Warn of those of these options that were left at their defaults."""
-        assumed = [
-            f"{flag(name)} {default_text(type(options), name)}"
-            for name in names
-            if name not in self.given
-        ]
-        if assumed:
-            self.warn(f"Assumed by default: {', '.join(assumed)}.")
+        for name in (name for name in names if name not in self.given):
+            spec = specs(type(options))[name]
+            meaning = spec.help[:1].lower() + spec.help[1:].rstrip(".")
+            said = f"The answer rests on a default for {meaning}."
+            said = said if spec.caution is None else spec.caution.format(spec.default)
+            self.warn(f"{said} (Assumed by default: {flag(name)} {spec.default}.)")
+
+    def credit(self, engine: str, version: str) -> None:
+        """Name a simulator that the answer rests on, among the result's `versions`."""
+        self.engines[engine] = version
 
     def reject(self, *names: str, because: str) -> None:
         """Refuse any of these options that the user gave, rather than ignore it."""

@@ -2,13 +2,18 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from argparse import ArgumentParser, Namespace
+from collections.abc import Iterable, Sequence
 from concurrent.futures import Executor
 from contextlib import AbstractContextManager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Protocol
 
+import attrs
 import pluggy
+
+from sensorctl._protocols.arrays import FloatArray
+from sensorctl._protocols.sites import Sites
 
 if TYPE_CHECKING:
     from sensorctl._protocols.context import Context
@@ -50,6 +55,29 @@ class Backend(Protocol):
         """An executor; its optional `workers` attribute says how many calls it runs at once."""
 
 
+class Command(Protocol):
+    """A command of the command line: `sensorctl NAME`."""
+
+    name: str
+    summary: str = ""
+
+    def configure(self, parser: ArgumentParser, words: Sequence[str]) -> None:
+        """Add its arguments. It is asked only when named; `words` are those that follow."""
+
+    def run(self, arguments: Namespace) -> int:
+        """Do the work, and return the exit status. A SensorctlError is shown as a message."""
+
+
+@attrs.frozen(eq=False)
+class Points:
+    """Places from the file called `name`: a row of `positions` (x, y on the map) for each id."""
+
+    name: str
+    ids: tuple[str, ...]
+    positions: FloatArray
+    costs: FloatArray | None = None
+
+
 class Hooks(Protocol):
     @hookspec
     def sensorctl_problems(self) -> Iterable[Problem]: ...
@@ -63,6 +91,13 @@ class Hooks(Protocol):
     @hookspec
     def sensorctl_backends(self) -> Iterable[Backend]: ...
 
+    @hookspec
+    def sensorctl_commands(self) -> Iterable[Command]: ...
+
     @hookspec(firstresult=True)
     def sensorctl_inspect(self, source: Any, context: Context) -> dict[str, Any] | None:
         """JSON facts about an input (nested dicts print as sections), or None if it is not ours."""
+
+    @hookspec(firstresult=True)
+    def sensorctl_points(self, source: Any, context: Context, sites: Sites) -> Points | None:
+        """The points of a file or table, on the map of these sites; None if it is not ours."""

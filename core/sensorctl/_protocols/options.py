@@ -14,15 +14,19 @@ _KEY = "sensorctl"
 
 @attrs.frozen
 class OptionSpec:
+    """An option as `option` declared it."""
+
     name: str
     default: Any
     help: str
     metavar: str | None
     building: bool
     repeat: bool
+    caution: str | None
 
     @property
     def is_switch(self) -> bool:
+        """Whether the flag takes no value."""
         return self.default is False
 
 
@@ -38,6 +42,7 @@ def option(
     metavar: str | None = None,
     building: bool = False,
     repeat: bool = False,
+    caution: str | None = None,
 ) -> Any:
     """Declare a field of an attrs class as an option.
 
@@ -45,6 +50,7 @@ def option(
     field's value, or raises ValueError; the default, unless None, passes through it too. A default
     of False makes a switch. `building` marks an option that shapes the instance, and so cannot be
     changed for a saved one. A `repeat` flag may be given many times, and arrives as a list.
+    `caution` is what `Context.assume` says: what the default, written `{}`, means for the answer.
     """
 
     def convert(value: Any, field: attrs.Attribute[Any]) -> Any:
@@ -59,7 +65,7 @@ def option(
         default=default,
         converter=attrs.Converter(convert, takes_field=True),  # type: ignore[call-overload]
         kw_only=True,
-        metadata={_KEY: OptionSpec("", default, help, metavar, building, repeat)},
+        metadata={_KEY: OptionSpec("", default, help, metavar, building, repeat, caution)},
     )
 
 
@@ -71,10 +77,6 @@ def specs(options: type | None) -> dict[str, OptionSpec]:
         for field in attrs.fields(options)
         if _KEY in field.metadata
     }
-
-
-def default_text(options: type, name: str) -> str:
-    return str(specs(options)[name].default)
 
 
 def instantiate(options: type | None, keywords: Mapping[str, Any]) -> Any:

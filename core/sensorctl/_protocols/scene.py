@@ -7,6 +7,7 @@ from typing import Literal
 import attrs
 
 from sensorctl._protocols.arrays import FloatArray, IntArray
+from sensorctl._protocols.validation import require_indices, require_lengths, require_starts
 
 
 @attrs.frozen(eq=False)
@@ -18,6 +19,10 @@ class Shapes:
 
     def __len__(self) -> int:
         return len(self.starts) - 1
+
+    def validate(self) -> None:
+        """Raise ValueError if the arrays do not fit each other."""
+        require_starts(len(self), len(self.points), starts=self.starts)
 
 
 @attrs.frozen(eq=False)
@@ -34,6 +39,12 @@ class NetworkMap:
     link_ids: tuple[str, ...]
     link_shapes: Shapes
     unit: str | None = None
+
+    def validate(self) -> None:
+        """Raise ValueError if the arrays do not fit each other."""
+        require_lengths(len(self.node_ids), kinds=self.node_kinds, points=self.node_points)
+        require_lengths(len(self.link_ids), link_shapes=self.link_shapes)
+        require_indices(3, node_kinds=self.node_kinds)
 
 
 @attrs.frozen(eq=False)

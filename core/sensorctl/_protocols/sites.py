@@ -15,6 +15,7 @@ from sensorctl._protocols.arrays import (
     as_ids,
     as_indices,
 )
+from sensorctl._protocols.validation import require_indices, require_lengths
 
 
 @attrs.frozen(eq=False)
@@ -48,6 +49,16 @@ class Sites:
 
     def __len__(self) -> int:
         return len(self.ids)
+
+    def validate(self) -> None:
+        """Raise ValueError if the arrays do not fit each other."""
+        count = len(self)
+        require_lengths(count, positions=self.positions, free=self.free, type_of=self.type_of)
+        require_indices(len(self.types), type_of=self.type_of)
+        if self.costs.shape != (count,) or not (np.isfinite(self.costs) & (self.costs >= 0)).all():
+            raise ValueError("the sites' costs are not one number, 0 or more, for each")
+        if self.positions.shape[1:] not in ((2,), (3,)) or self.free.dtype != bool:
+            raise ValueError("the sites' positions or freedoms are of the wrong kind")
 
     @classmethod
     def joined(cls, parts: Sequence[Sites]) -> Sites:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import math
 import threading
 import time
@@ -78,6 +79,7 @@ class Run:
 
     @property
     def seconds_left(self) -> float:
+        """Until the time limit; 0 once it has passed or the run was stopped."""
         return max(0.0, self._ends - time.monotonic())
 
     @property
@@ -101,6 +103,7 @@ class Run:
 
     @property
     def finished(self) -> bool:
+        """Whether to stop: the gap is closed, or the time is up."""
         return self.closed or self.seconds_left == 0
 
     def stop(self) -> None:
@@ -109,6 +112,8 @@ class Run:
 
     def offer(self, placement: Placement) -> bool:
         """Keep the placement if it meets the constraints and beats the best; say whether it did."""
+        # A copy, since the caller may go on to change its arrays.
+        placement = copy.deepcopy(placement)
         if self.task.violation(placement) is not None:
             return False
         score = self.task.score(placement)
@@ -188,6 +193,7 @@ class Run:
         return run
 
     def outcome(self) -> Outcome:
+        """The best placement and bound so far, for a solver to return."""
         return Outcome(self.best, self.bound)
 
     def _changed(self) -> None:

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from typing import Literal
+from functools import cached_property
+from typing import TYPE_CHECKING, Literal
 
 import attrs
 import numpy as np
@@ -11,17 +12,21 @@ from sensorctl._protocols.arrays import BoolArray, IntArray, as_indices
 from sensorctl._protocols.objective import Objective, sign
 from sensorctl._protocols.sites import Placement, Sites
 
+if TYPE_CHECKING:
+    from sensorctl._protocols.program import Rows
+
 # Forgives rounding in sums, yet tells apart counts as large as 1e11.
 ROUNDING = 1e-12
 
 
 @attrs.frozen(eq=False)
 class Group:
-    """Between `least` and `most` sensors go to these sites."""
+    """Between `least` and `most` sensors go to these sites, and they cost at most `budget`."""
 
     sites: IntArray = attrs.field(converter=as_indices)
     least: int = 0
     most: int | None = None
+    budget: float | None = None
 
 
 @attrs.frozen(eq=False)
@@ -33,10 +38,11 @@ class Limit:
     name: str = "the objective"
 
     def met_by(self, value: float) -> bool:
+        """Whether this value of the objective is good enough."""
         return sign(self.objective) * (value - self.value) <= ROUNDING * abs(self.value)
 
 
-@attrs.frozen(eq=False)
+@attrs.frozen(eq=False, slots=False)
 class Task:
     """With a `target`: the least cost that reaches it. Without: the best value.
 
@@ -62,6 +68,7 @@ class Task:
 
     @property
     def optimised(self) -> Literal["value", "cost"]:
+        """The quantity that scores and bounds refer to."""
         return "value" if self.target is None else "cost"
 
     @property
@@ -76,13 +83,34 @@ class Task:
             return self.limits
         return (*self.limits, Limit(self.objective, self.target))
 
+    @cached_property
+    def group_rows(self) -> Rows:
+        """The groups as rows over the sites: one for each count, then one for each budget."""
+        from scipy import sparse
+
+        from sensorctl._protocols.program import Rows
+
+        priced = [group for group in self.groups if group.budget is not None]
+        groups = [*self.groups, *priced]
+        starts = np.cumsum([0, *(len(group.sites) for group in groups)])
+        sites = np.concatenate([as_indices(()), *(group.sites for group in groups)])
+        shape = (len(groups), len(self.sites))
+        matrix = sparse.csr_array((np.ones(len(sites), dtype=bool), sites, starts), shape=shape)
+        matrix.sum_duplicates()
+        matrix = matrix.astype(float)
+        spending = slice(matrix.indptr[len(self.groups)], None)
+        matrix.data[spending] = self.sites.costs[matrix.indices[spending]]
+        least = [group.least for group in self.groups] + [0] * len(priced)
+        most = [np.inf if group.most is None else group.most for group in self.groups]
+        return Rows(matrix, least, [*most, *(group.budget for group in priced)])
+
     @property
     def interchangeable(self) -> BoolArray:
         """The sites that may give way to a no dearer one which serves the objective as well."""
         sites = self.allowed & (not self.limits)
         sites[self.required] = False
-        for group in self.groups:
-            sites[group.sites] = False
+        if self.groups:
+            sites[self.group_rows.matrix.indices] = False
         return sites
 
     @property
@@ -93,16 +121,18 @@ class Task:
         unrestricted, wanted = sites.free & self.allowed, sites.free.copy()
         wanted[self.required] = True
         for group in self.groups:
-            unrestricted[group.sites] &= group.most is None
+            unrestricted[group.sites] &= group.most is None and group.budget is None
             wanted[group.sites] |= group.least > 0
         cheapest = np.full(kinds.max(initial=0) + 1, np.inf)
         np.minimum.at(cheapest, kinds[unrestricted], sites.costs[unrestricted])
         return self.allowed & (wanted | (sites.costs < cheapest[kinds]))
 
     def cost(self, placement: Placement) -> float:
+        """What the placement's sensors cost together."""
         return float(self.sites.costs[placement.sites].sum())
 
     def affords(self, cost: float) -> bool:
+        """Whether this cost is within the budget."""
         return self.budget is None or cost <= self.budget * (1 + ROUNDING)
 
     def score(self, placement: Placement) -> float:
@@ -145,11 +175,14 @@ class Task:
             return f"it has {len(placement)} sensors, over the limit of {self.sensors}"
         if not self.affords(self.cost(placement)):
             return f"it costs {self.cost(placement):g}, over the budget of {self.budget:g}"
-        counts = placement.counts(len(self.sites))
-        for number, group in enumerate(self.groups, 1):
-            count = int(counts[group.sites].sum())
-            if count < group.least or (group.most is not None and count > group.most):
-                return f"it has {count} sensors in group {number}"
+        if not self.groups:
+            return None
+        rows = self.group_rows
+        held = rows.matrix @ placement.counts(len(self.sites))
+        for row in np.flatnonzero((held < rows.lower) | (held > rows.upper * (1 + ROUNDING))):
+            if row >= len(self.groups):
+                return f"it spends {held[row]:g} in a group whose budget is {rows.upper[row]:g}"
+            return f"it has {held[row]:.0f} sensors in group {row + 1}"
         return None
 
     def _demand_violation(self, placement: Placement) -> str | None:

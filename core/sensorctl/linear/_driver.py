@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from functools import partial
 
-from sensorctl._protocols.objective import Bottleneck, Piecewise
+from sensorctl._protocols.capabilities import Bottleneck, Piecewise
 from sensorctl._protocols.solver import Outcome, Run
 from sensorctl.linear._blocks import Blocks, whole_cover
 from sensorctl.linear._exact import solve_model

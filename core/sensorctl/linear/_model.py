@@ -7,7 +7,8 @@ import numpy as np
 from scipy import sparse
 
 from sensorctl._protocols.arrays import FloatArray, IntArray
-from sensorctl._protocols.objective import Coverable, Linear, sign
+from sensorctl._protocols.capabilities import Coverable, Linear
+from sensorctl._protocols.objective import sign
 from sensorctl._protocols.program import Cover, Program, Rows
 from sensorctl._protocols.sites import Placement
 from sensorctl._protocols.task import ROUNDING, Limit, Task

@@ -10,7 +10,8 @@ from typing import TypeAlias
 import attrs
 import numpy as np
 
-from sensorctl._protocols.objective import Bottleneck, Objective, Piecewise
+from sensorctl._protocols.capabilities import Bottleneck, Piecewise
+from sensorctl._protocols.objective import Objective
 from sensorctl._protocols.sites import Placement
 from sensorctl._protocols.solver import Outcome, Run
 from sensorctl._protocols.task import Limit

@@ -6,7 +6,7 @@ import importlib.util
 
 import attrs
 
-from sensorctl._protocols.objective import Linear
+from sensorctl._protocols.capabilities import Linear
 from sensorctl._protocols.solver import Outcome, Run, Solver
 from sensorctl._protocols.task import Task
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import attrs
 import numpy as np
 
-from sensorctl._protocols.objective import Incremental
+from sensorctl._protocols.capabilities import Incremental
 from sensorctl._protocols.solver import Outcome
 from sensorctl._protocols.task import Limit, Task
 

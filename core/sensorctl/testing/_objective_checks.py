@@ -5,7 +5,8 @@ from __future__ import annotations
 import numpy as np
 from scipy import optimize
 
-from sensorctl._protocols.objective import Bottleneck, Coverable, Incremental, Linear, sign
+from sensorctl._protocols.capabilities import Bottleneck, Coverable, Incremental, Linear
+from sensorctl._protocols.objective import sign
 from sensorctl._protocols.sites import Placement
 from sensorctl._protocols.task import Group, Limit, Task
 from sensorctl.linear import Program, Rows

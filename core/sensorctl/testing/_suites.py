@@ -9,8 +9,8 @@ from typing import Any
 import hypothesis
 from hypothesis import strategies as st
 
+from sensorctl._protocols.capabilities import Incremental, Linear
 from sensorctl._protocols.continuous import Continuous
-from sensorctl._protocols.objective import Incremental, Linear
 from sensorctl._protocols.solver import Solver
 from sensorctl._protocols.task import Task
 from sensorctl._registry import registry
