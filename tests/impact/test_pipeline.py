@@ -13,6 +13,7 @@ from sensorctl.plugin import Context
 from sensorctl_impact import _mesh
 from sensorctl_impact._options import ImpactOptions
 from sensorctl_impact._plugin import Impact
+from tests.data import ROOT
 from tests.impact.samples import EAST, NORTH, UTM, area_of, build, geojson, town, write
 
 TO_DEGREES = pyproj.Transformer.from_crs(UTM, "EPSG:4326", always_xy=True).transform
@@ -118,8 +119,34 @@ def test_a_network_in_one_line_without_demand_still_runs(tmp_path):
 
 
 def test_the_wave_speed_sets_the_times(tmp_path):
-    instance, _ = build(town(tmp_path), wave_speed="1km/s")
+    instance, _ = build(town(tmp_path), wave_speed="1km/s", report_every=0)
     assert instance.minutes[[5]].toarray()[0] * 60 == pytest.approx([1.8, 1.2, 0.6, 1.2, 0.6, 0.1])
+
+
+def test_the_reporting_interval_is_added_to_each_time(tmp_path):
+    (usual, warnings), (at_once, _), (hourly, told) = (
+        build(town(tmp_path), **given)
+        for given in ({}, {"report_every": 0}, {"report_every": "1h"})
+    )
+    assert usual.minutes.data == pytest.approx(at_once.minutes.data + 15)
+    assert hourly.minutes.data == pytest.approx(at_once.minutes.data + 60)
+    assert "every 15 minutes" in warnings
+    assert "--report-every" not in told
+
+
+def test_an_instance_without_a_reporting_interval_does_not_pretend_to_one():
+    with pytest.raises(InputError, match=r"--report-every.*Build it again"):
+        sensorctl.solve("impact", ROOT / "tests/formats/1/impact.npz", report_every="15min")
+
+
+def test_thresholds_side_by_side_detect_what_each_does_alone(tmp_path):
+    keen, dull = (build(town(tmp_path), threshold=drop)[0] for drop in ("0.5m", "8.5m"))
+    both = Impact().side_by_side([keen, dull])
+    both.validate()
+    assert keen.minutes.nnz > dull.minutes.nnz > 0
+    assert both.sites.ids == keen.sites.ids * 2
+    assert both.first_minutes([8]).tolist() == dull.first_minutes([2]).tolist()
+    assert both.first_minutes([2, 8]).tolist() == keen.first_minutes([2]).tolist()
 
 
 def test_the_mesh_follows_the_size_of_the_leaks(tmp_path):
@@ -165,7 +192,7 @@ def test_a_saved_network_gives_the_same_result_and_scene(tmp_path):
     assert (saved.value, saved.metrics) == (direct.value, direct.metrics)
     assert saved.metrics["clustered_impact"] > 0
     times, _, depths, criticality = saved.scene.layers
-    assert np.nanmin(times.values) == pytest.approx(1 / 6)
+    assert np.nanmin(times.values) == pytest.approx(15 + 1 / 6)
     assert 0.005 < depths.values.max() < 0.1
     worst = criticality.shapes.points.reshape(-1, 4, 2)[criticality.values.argmax()]
     assert shapely.Polygon(worst).distance(shapely.Point(EAST + 100, NORTH)) < 50

@@ -175,6 +175,7 @@ def test_a_time_of_zero_is_raised_to_the_floor(tmp_path):
         (FLOODS, {"flood": np.ones((3, 5))}, "3 rows for 7 leaks"),
         (FLOODS, {"criticality": None}, "needs both"),
         (FLOODS, {"threshold": "1m"}, "--threshold does not apply"),
+        (FLOODS, {"report_every": "1h"}, "--report-every does not apply"),
         (FLOODS, {"facility_weight": 1}, "--facility-weight does not apply"),
         (FLOODS, {"failure_clusters": 2}, "--failure-clusters does not apply"),
     ],

@@ -1,4 +1,4 @@
-"""The two objectives, utility and damage, as first detection."""
+"""The objectives: utility and damage as first detection, and leaks detected as a covering."""
 
 from __future__ import annotations
 
@@ -6,7 +6,7 @@ import attrs
 import numpy as np
 
 from sensorctl import InputError
-from sensorctl.models import FirstDetection, Impacts
+from sensorctl.models import Covering, FirstDetection, Impacts
 from sensorctl.plugin import Context, Question, amount, counted, some
 from sensorctl_impact._heuristics import Harm
 from sensorctl_impact._instance import LeakImpacts
@@ -20,13 +20,20 @@ class ImpactObjective(FirstDetection):
     harm: Harm = attrs.field(kw_only=True)
 
 
-def objective(question: Question, context: Context) -> ImpactObjective:
+def objective(question: Question, context: Context) -> ImpactObjective | Covering:
     instance: LeakImpacts = question.instance
     options = question.options
     _check_weights(question, context)
+    if "report_every" in context.given and options.report_every != instance.report_every:
+        raise InputError(
+            "--report-every: this instance was built without it. Build it again to change that."
+        )
     impacts = instance.leak_impacts(options)
     weights = np.ones(len(impacts)) if question.weights is None else question.weights
     _warn_of_idle_leaks(instance, bool((weights * impacts).any()), context)
+    if question.objective == "detected":
+        detectable = np.diff(instance.minutes.indptr) > 0
+        return Covering(instance.minutes[detectable], weights[detectable])
     pairs = instance.minutes.tocoo()
     if question.objective == "utility":
         values, undetected = -impacts[pairs.row] / pairs.data, np.zeros(len(impacts))

@@ -29,6 +29,13 @@ class ImpactOptions(LeakOptions):
         metavar="SPEED",
         building=True,
     )
+    report_every: float = option(
+        "15min",
+        "How often sensors report. It is added to each detection time; 0 gives the paper's model.",
+        parse=parse.duration(zero=True),
+        metavar="TIME",
+        building=True,
+    )
     terrain: Any = _file(
         "Ground levels: a GeoTIFF, an ASCII grid or points. Default: the junctions' elevations."
     )

@@ -35,7 +35,14 @@ def simulate(source: Any, options: ImpactOptions, context: Context) -> LeakImpac
     leaks = simulate_leaks(network, options, context)
     side = choose_side(leaks.outflows, options, context)
     terrain = read_terrain(network, area, side, options, context)
-    minutes = travel_times(network, leaks, context, options.wave_speed) / 60
+    seconds = travel_times(network, leaks, context, options.wave_speed)
+    minutes = (seconds + options.report_every) / 60
+    if "report_every" not in context.given:
+        context.warn(
+            f"Sensors were assumed to report every {options.report_every / 60:g} minutes, which is "
+            "added to each detection time. Quicker reports draw sensors towards the worst leaks. "
+            "Give your loggers' interval with --report-every."
+        )
     floods = flood_all(terrain, side, area.junctions, leaks.outflows, options, context)
 
     context.progress("Weighing regions", 0, None)
@@ -62,6 +69,7 @@ def simulate(source: Any, options: ImpactOptions, context: Context) -> LeakImpac
             outflows=leaks.outflows,
         ),
         map=network.map,
+        report_every=options.report_every,
     )
 
 

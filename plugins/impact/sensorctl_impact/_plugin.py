@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import Any
 
 from sensorctl.plugin import (
@@ -19,7 +20,7 @@ from sensorctl.plugin import (
 from sensorctl_impact._drawing import draw
 from sensorctl_impact._evaluation import describe
 from sensorctl_impact._heuristics import nodal_order, regional_order
-from sensorctl_impact._instance import LeakImpacts
+from sensorctl_impact._instance import LeakImpacts, side_by_side
 from sensorctl_impact._options import ImpactOptions
 from sensorctl_impact._solvers import PaperSolver
 from sensorctl_network import is_network
@@ -34,8 +35,11 @@ class Impact(Problem):
     objectives = (
         ObjectiveSpec("utility", "sum of impact / detection minutes", "", _CAPABILITIES),
         ObjectiveSpec("damage", "mean of impact x detection minutes", "", _CAPABILITIES),
+        ObjectiveSpec("detected", "detectable leaks detected"),
     )
     options = ImpactOptions
+    device_options = ("threshold",)
+    open_ended_limits = ("detected",)
     samples = (
         ("example:Net1", {}),
         (
@@ -60,6 +64,9 @@ class Impact(Problem):
 
     def instance_type(self) -> type:
         return LeakImpacts
+
+    def side_by_side(self, instances: Sequence[LeakImpacts]) -> LeakImpacts:
+        return side_by_side(instances)
 
     def objective(self, question: Question, context: Context) -> Objective:
         from sensorctl_impact._objectives import objective

@@ -9,9 +9,8 @@ from __future__ import annotations
 import math
 
 import numpy as np
-from numba import njit
 
-from sensorctl.plugin import BoolArray, FloatArray, IntArray
+from sensorctl.plugin import BoolArray, FloatArray, IntArray, compiled
 
 FILM = 5e-4  # Water no deeper than this, in metres, stays where it is.
 UNLOADED = -1
@@ -21,7 +20,7 @@ _COURANT = 0.3  # Of a side. Gravity waves on this mesh are stable up to 0.41.
 _WORK_PER_CALL = 2_000_000
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@compiled(error_model="numpy")
 def advance(
     neighbours: IntArray,
     bed: FloatArray,

@@ -19,7 +19,9 @@ class PaperSolver(Solver):
     def refusal(self, task: Task) -> str | None:
         if not isinstance(task.objective, Harmful):
             return "it needs the flood levels and detection times of leaks"
-        if task.groups or task.limits:
+        # An open-ended task limits the leaks detected, which is these solvers' own rule.
+        own = ("detected",) if task.open_ended else ()
+        if task.groups or any(limit.name not in own for limit in task.limits):
             return "it cannot keep to --at-least, --at-most or --limit"
         return None
 

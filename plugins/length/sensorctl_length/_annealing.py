@@ -13,7 +13,7 @@ import numpy as np
 import shapely
 
 from sensorctl.plugin import BoolArray, FloatArray, IntArray
-from sensorctl_length._intervals import NORM, RADIUS, Vector, chord, compiled, gain_at, gaps
+from sensorctl_length._intervals import NORM, RADIUS, Vector, chord, gain_at, gaps, kernel
 from sensorctl_length._pieces import Pieces, squares
 
 _TRIES = 12
@@ -77,7 +77,7 @@ def _neighbourhoods(
     return np.searchsorted(owners, each), rows, np.searchsorted(devices, each), others.copy()
 
 
-@compiled
+@kernel
 def _onto_pipes(table: FloatArray, rows: IntArray, point: Vector) -> Vector:
     best, nearest = math.inf, (math.inf, math.inf, math.inf)
     for i in rows:
@@ -91,7 +91,7 @@ def _onto_pipes(table: FloatArray, rows: IntArray, point: Vector) -> Vector:
     return nearest
 
 
-@compiled
+@kernel
 def _sweep(
     table: FloatArray,
     balls: FloatArray,

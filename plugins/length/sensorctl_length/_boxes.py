@@ -13,13 +13,13 @@ from __future__ import annotations
 import numpy as np
 
 from sensorctl.plugin import FloatArray, IntArray
-from sensorctl_length._intervals import WORTH, Vector, chord, compiled, measure
+from sensorctl_length._intervals import WORTH, Vector, chord, kernel, measure
 
 _DEEPEST = 200
 _SMALLEST = 1e-11
 
 
-@compiled
+@kernel
 def _tangent(
     point: Vector, step: Vector, span: float, radius: float, spread: float, norm: float
 ) -> tuple[float, float, float, float]:
@@ -32,7 +32,7 @@ def _tangent(
     return (size - radius) / slope, u / slope, v / slope, w / slope
 
 
-@compiled
+@kernel
 def _examine(
     table: FloatArray,
     order: IntArray,
@@ -89,7 +89,7 @@ def _examine(
     return int(kept), certain, gain, min(bound, plain)
 
 
-@compiled
+@kernel
 def search(
     table: FloatArray,
     cells: FloatArray,

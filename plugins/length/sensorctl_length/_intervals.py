@@ -9,9 +9,8 @@ from __future__ import annotations
 import math
 
 import numpy as np
-from numba import njit
 
-from sensorctl.plugin import FloatArray, IntArray
+from sensorctl.plugin import FloatArray, IntArray, compiled
 
 WORTH, SOURCE = 6, 7
 RADIUS, NORM = 3, 4
@@ -19,10 +18,10 @@ Vector = tuple[float, float, float]
 # A pipe that runs along the flat side of a reach is inside it, however the last digits fall.
 _GRAZE = 1e-10
 
-compiled = njit(cache=True, nogil=True, error_model="numpy")
+kernel = compiled(error_model="numpy")
 
 
-@compiled
+@kernel
 def measure(x: float, y: float, z: float, norm: float) -> tuple[float, float, float, float]:
     """A vector's size, and the gradient of the size: the outward normal of the ball through it."""
     if norm == 2:
@@ -54,7 +53,7 @@ def measured(vectors: FloatArray, norm: float) -> tuple[FloatArray, FloatArray]:
     return both[:, 0], both[:, 1:]
 
 
-@compiled
+@kernel
 def _entry(start: Vector, step: Vector, radius: float, norm: float) -> float:
     """Where a segment enters a ball at the origin; above 1 if it does not.
 
@@ -76,7 +75,7 @@ def _entry(start: Vector, step: Vector, radius: float, norm: float) -> float:
     return along
 
 
-@compiled
+@kernel
 def chord(start: Vector, step: Vector, radius: float, norm: float) -> tuple[float, float]:
     """The span, within 0 to 1, of a segment in a ball at the origin. A miss has low >= high."""
     x, y, z = start
@@ -99,7 +98,7 @@ def chord(start: Vector, step: Vector, radius: float, norm: float) -> tuple[floa
     return max(nearest - half, 0.0), min(nearest + half, 1.0)
 
 
-@compiled
+@kernel
 def chords(table: FloatArray, rows: IntArray, balls: FloatArray, which: IntArray) -> FloatArray:
     """The span of each pair of a row and a ball."""
     spans = np.empty((len(rows), 2))
@@ -111,7 +110,7 @@ def chords(table: FloatArray, rows: IntArray, balls: FloatArray, which: IntArray
     return spans
 
 
-@compiled
+@kernel
 def gaps(
     table: FloatArray,
     rows: IntArray,
@@ -165,7 +164,7 @@ def gaps(
     return count
 
 
-@compiled
+@kernel
 def gain_at(table: FloatArray, count: int, point: Vector, radius: float, norm: float) -> float:
     """The worth within a ball of the table's first rows."""
     gain = 0.0

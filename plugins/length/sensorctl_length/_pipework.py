@@ -8,7 +8,17 @@ import attrs
 import numpy as np
 
 from sensorctl import InputError
-from sensorctl.plugin import Context, FloatArray, IntArray, NetworkMap, Sites, counted, some
+from sensorctl.plugin import (
+    Context,
+    FloatArray,
+    IntArray,
+    NetworkMap,
+    Sites,
+    counted,
+    require_indices,
+    require_lengths,
+    some,
+)
 from sensorctl_length._options import LengthOptions
 from sensorctl_network import Network, read_network
 
@@ -33,6 +43,21 @@ class Pipework:
     pipe_nodes: IntArray
     diameters: FloatArray
     lengths: FloatArray
+
+    def validate(self) -> None:
+        pipes, nodes = len(self.events), len(self.map.node_ids)
+        require_lengths(
+            pipes, pipe_links=self.pipe_links, diameters=self.diameters, lengths=self.lengths
+        )
+        require_indices(len(self.map.link_ids), pipe_links=self.pipe_links)
+        require_indices(nodes, pipe_nodes=self.pipe_nodes)
+        if self.pipe_nodes.shape != (pipes, 2) or self.sites.type_of is None:
+            raise ValueError("the pipes' nodes or the sites' types are incomplete")
+        if self.node_points.shape != (nodes, self.sites.positions.shape[1]):
+            raise ValueError("node_points is not a point for each node")
+        sizes = np.concatenate([self.diameters, self.lengths, self.map_scale or ()])
+        if not (np.isfinite(sizes) & (sizes >= 0)).all():
+            raise ValueError("a diameter, a length or the scale is not a number of 0 or more")
 
 
 def type_names(options: LengthOptions) -> tuple[str, ...]:
