@@ -62,7 +62,9 @@ def _simulation_metrics(question: Question, first: IntArray, weights: FloatArray
     waves, weights = first[first >= 0], weights[first >= 0]
     metrics = {"detection_minutes": _mean(simulation.wave_times[waves] / 60, weights)}
     for label, harm in _MEANS.items():
-        metrics[label] = _mean(simulation.wave_harm[waves, HARMS.index(harm)], weights)
+        metrics[label] = _mean(simulation.measure(harm, waves), weights)
+    if simulation.thresholds > 1:
+        metrics["extent_m"] = None
     return metrics
 
 
@@ -77,11 +79,12 @@ def draw(question: Question, placement: Placement) -> Scene:
         return Scene()
     first = simulation.first_waves(placement.sites)
     seen, weights = first >= 0, event_weights(question)
-    ids = tuple(simulation.sites.ids[node] for node in simulation.sources)
-    sensed = _sources_sensed(simulation, placement)
+    nodes, origins = np.unique(simulation.event_sources, return_inverse=True)
+    ids = tuple(simulation.sites.ids[node] for node in nodes)
+    sensed = _sources_sensed(simulation, origins, placement)
 
     def by_source(values: FloatArray | BoolArray, counted: BoolArray) -> FloatArray:
-        sources = np.flatnonzero(counted) // len(simulation.start_times)
+        sources = origins[counted]
         sums, totals = (np.bincount(sources, weights[counted] * v, len(ids)) for v in (values, 1))
         return np.divide(sums, totals, np.full(len(ids), np.nan), where=totals > 0)
 
@@ -96,18 +99,19 @@ def draw(question: Question, placement: Placement) -> Scene:
     detected = layer("Events detected", np.where(shares > 0, shares, np.nan), "%", "none")
     layers = [detected, minutes] if question.objective == "likelihood" else [minutes, detected]
     if question.objective in HARMS:
-        by_wave, undetected = simulation.measure(question.objective)
-        harm = undetected.astype(float)
-        harm[seen] = by_wave[first[seen]]
+        harm = simulation.undetected(question.objective).astype(float)
+        harm[seen] = simulation.measure(question.objective, first[seen])
         title, unit = _HARM_LAYERS[question.objective]
         layers.insert(0, layer(title, by_source(harm, np.ones_like(seen)), unit, "no weight"))
     return Scene(simulation.map, tuple(layers))
 
 
-def _sources_sensed(simulation: Simulation, placement: Placement) -> tuple[IntArray, ...]:
+def _sources_sensed(
+    simulation: Simulation, origins: IntArray, placement: Placement
+) -> tuple[IntArray, ...]:
     """For each sensor, the sources of the events that it sees."""
     sightings = simulation.sightings
-    pairs = np.flatnonzero(np.isin(sightings.sites, placement.sites, kind="table"))
+    pairs = sightings.at(placement.sites)
     events = np.searchsorted(sightings.starts, pairs, side="right") - 1
-    sources, sites = events // len(simulation.start_times), sightings.sites[pairs]
+    sources, sites = origins[events], sightings.sites[pairs]
     return tuple(np.unique(sources[sites == site]) for site in placement.sites)

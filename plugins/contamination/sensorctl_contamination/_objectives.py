@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from functools import partial
 from typing import TypeVar
 
 import numpy as np
@@ -57,6 +58,10 @@ def check(question: Question, context: Context) -> None:
         )
     if table is not None and name not in ("impact", "likelihood"):
         raise InputError(f"the objective {name} needs a network. A table has impact and likelihood")
+    if name == "extent" and question.instance.simulation.thresholds > 1:
+        raise InputError(
+            "the objective extent is the pipe above one threshold, and these devices have several"
+        )
     if question.weights is not None and not question.weights.any():
         raise InputError("--weights: there is no event with a weight above zero")
     if options.statistic != "mean" and used.isdisjoint(GRADED):
@@ -97,13 +102,12 @@ def measured(instance: Contamination, name: str) -> Table:
     facts = instance.facts
     if isinstance(facts, Table):
         return facts
-    by_wave, undetected = facts.measure(name)
     return Table(
         sites=facts.sites,
         events=facts.events,
         sightings=facts.sightings,
-        impacts=np.repeat(by_wave, facts.wave_sizes),
-        undetected=undetected,
+        impacts=facts.by_pair(partial(facts.measure, name)),
+        undetected=facts.undetected(name),
     )
 
 

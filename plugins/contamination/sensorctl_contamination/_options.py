@@ -57,8 +57,9 @@ def _amount(units: dict[str, float], bare: str) -> Callable[[Any], float]:
     return bounded
 
 
-def _time(default: str | None, help: str, *, zero: bool = False) -> Any:
-    return option(default, help, parse=_seconds(zero=zero), metavar="TIME", building=True)
+def _time(default: str | None, help: str, caution: str | None = None, *, zero: bool = False) -> Any:
+    seconds = _seconds(zero=zero)
+    return option(default, help, parse=seconds, metavar="TIME", building=True, caution=caution)
 
 
 def _file(help: str) -> Any:
@@ -75,14 +76,27 @@ class Options:
         metavar="NODES",
         building=True,
     )
-    start_every: int = _time("1h", "the time between the starts of events at a node")
-    start_window: int = _time("24h", "events start from time 0 until just before this")
-    inject_for: int = _time("2h", "how long each injection lasts")
+    start_every: int = _time(
+        "1h",
+        "the time between the starts of events at a node",
+        "Events were taken to start every {}; one that starts in between can take another path.",
+    )
+    start_window: int = _time(
+        "24h",
+        "events start from time 0 until just before this",
+        "Events were taken to start in the first {}; flows that come only later are not tried.",
+    )
+    inject_for: int = _time(
+        "2h",
+        "how long each injection lasts",
+        "Each injection was taken to last {}; a longer one does more harm and is easier to detect.",
+    )
     mass_rate: float = option(
         "479167mg/min",
         "what is injected, in mg, g or kg per s, min or h",
         parse=_amount(_MG_PER_SECOND, "mg/min"),
         metavar="RATE",
+        caution="Each injection was taken to be {}; a weaker one is detected at fewer nodes.",
         building=True,
     )
     threshold: float = option(
@@ -90,12 +104,17 @@ class Options:
         "the least that a sensor notices, in mg/L or ug/L",
         parse=_amount(_MG_PER_LITRE, "mg/L"),
         metavar="LEVEL",
+        caution="Sensors were taken to notice {}; less sensitive ones miss more events.",
         building=True,
     )
     duration: int | None = _time(
         None, "the length of the run; default: the file's, or the start window and a day"
     )
-    step: int = _time("5min", "the time between samples; the other times are multiples of it")
+    step: int = _time(
+        "5min",
+        "the time between samples; the other times are multiples of it",
+        "Sensors were taken to sample every {}; slower ones detect later.",
+    )
     response_delay: int = _time("0min", "how long harm goes on after detection", zero=True)
     engine: str = option(
         "replay",

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -44,6 +45,7 @@ class ContaminationWarning(Problem):
         ObjectiveSpec("impact", "impact"),
     )
     options = Options
+    device_options = ("threshold",)
     exports = (".impact", ".csv")
     samples = (
         ("example:Net1", _SAMPLE),
@@ -66,6 +68,11 @@ class ContaminationWarning(Problem):
 
     def instance_type(self) -> type:
         return Contamination
+
+    def side_by_side(self, instances: Sequence[Contamination]) -> Contamination:
+        from sensorctl_contamination._devices import side_by_side
+
+        return side_by_side(instances)
 
     def default_objective(self, instance: Contamination) -> str:
         return "time" if instance.table is None else "impact"

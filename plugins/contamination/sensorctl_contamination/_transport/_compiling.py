@@ -10,8 +10,9 @@ from __future__ import annotations
 from collections.abc import Callable
 from typing import Any, TypeVar
 
-from numba import njit
 from numba.extending import register_jitable
+
+from sensorctl.plugin import compiled
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 _OPTIONS: dict[str, Any] = {"_nrt": False, "error_model": "numpy"}
@@ -19,8 +20,7 @@ _OPTIONS: dict[str, Any] = {"_nrt": False, "error_model": "numpy"}
 
 def kernel(function: Function) -> Function:
     """For what Python calls."""
-    compiled: Any = njit(cache=True, nogil=True, **_OPTIONS)(function)
-    return compiled
+    return compiled(**_OPTIONS)(function)
 
 
 def inlined(function: Function) -> Function:
