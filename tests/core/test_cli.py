@@ -107,7 +107,7 @@ def test_help_shows_a_problems_own_options_with_defaults(cli):
 
 def test_check_reports_each_property(cli):
     report = cli("check greedy --examples 5 --json")
-    assert (report.status, report.json["passed"], len(report.json["checks"])) == (0, True, 6)
+    assert (report.status, report.json["passed"], len(report.json["checks"])) == (0, True, 7)
 
 
 @pytest.mark.parametrize(

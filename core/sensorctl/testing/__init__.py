@@ -6,8 +6,17 @@ In a pytest file, subclass a suite:
         solver = "my-solver"
 """
 
-from sensorctl.testing._cases import Case
+from sensorctl.testing._cases import Case, CoveringRows, DetectionTable, Planted, ProblemSample
 from sensorctl.testing._strategies import cases
 from sensorctl.testing._suites import ProblemSuite, SolverSuite
 
-__all__ = ["Case", "ProblemSuite", "SolverSuite", "cases"]
+__all__ = [
+    "Case",
+    "CoveringRows",
+    "DetectionTable",
+    "Planted",
+    "ProblemSample",
+    "ProblemSuite",
+    "SolverSuite",
+    "cases",
+]

@@ -2,22 +2,24 @@
 
 from __future__ import annotations
 
+import itertools
+
 import numpy as np
 from scipy import optimize
 
-from sensorctl._protocols.capabilities import Bottleneck, Coverable, Incremental, Linear
+from sensorctl._protocols.capabilities import Bottleneck, Coverable, Incremental, Linear, Piecewise
 from sensorctl._protocols.objective import sign
 from sensorctl._protocols.sites import Placement
 from sensorctl._protocols.task import Group, Limit, Task
 from sensorctl.linear import Program, Rows
 from sensorctl.testing._cases import subsets
-from sensorctl.testing._solver_checks import close, expect
+from sensorctl.testing._solver_checks import beats, close, expect
 
 _PLACEMENTS_TRIED = 6
 _MOST_ROUNDS = 200
 
 
-def _some_placements(task: Task) -> list[Placement]:
+def some_placements(task: Task) -> list[Placement]:
     every = subsets(task)
     picks = np.random.default_rng(0).permutation(len(every))[:_PLACEMENTS_TRIED]
     return [every[0], *(every[pick] for pick in picks), every[-1]]
@@ -27,27 +29,49 @@ def _fixed_only(task: Task) -> bool:
     return not task.sites.free.any()
 
 
+def _values(task: Task) -> dict[frozenset[int], float]:
+    return {frozenset(each.sites.tolist()): task.objective.value(each) for each in subsets(task)}
+
+
 def more_is_no_worse(task: Task) -> None:
     objective = task.objective
-    for placement in _some_placements(task):
-        value = objective.value(placement)
-        expect(np.isfinite(value), f"the value of {placement.sites} is {value}")
-        reordered = objective.value(placement[::-1])
-        expect(close(value, reordered), f"the value of {placement.sites} depends on their order")
-        fewer = objective.value(placement[1:])
-        no_worse = sign(objective) * (value - fewer) <= 0 or close(value, fewer)
-        expect(no_worse, f"{placement.sites} scores {value}, but {fewer} without the first")
+    expect(objective.sense in ("min", "max"), f"its sense is {objective.sense!r}, not min or max")
+    values, way = _values(task), sign(objective)
+    for sites, value in values.items():
+        said = f"the sites {sorted(sites)} score {value}"
+        expect(np.isfinite(value), said)
         perfect = getattr(objective, "perfect", value)
-        within = sign(objective) * (perfect - value) <= 0 or close(perfect, value)
-        expect(within, f"{placement.sites} scores {value}, beyond the perfect {perfect}")
+        expect(not beats(way, value, perfect), f"{said}, beyond the perfect {perfect}")
+        for site in sites:
+            fewer = values[sites - {site}]
+            fault = f"{said}, but {fewer} without {site}, and the sense is {objective.sense}"
+            expect(not beats(way, fewer, value), fault)
+    for placement in some_placements(task):
+        same = close(values[frozenset(placement.sites.tolist())], objective.value(placement[::-1]))
+        expect(same, f"the value of {placement.sites} changes when asked again in reverse order")
+
+
+def _gains_fall(task: Task) -> None:
+    values = _values(task)
+    for sites, value in values.items():
+        for first, second in itertools.combinations(sites, 2):
+            early = abs(values[sites - {second}] - values[sites - {first, second}])
+            late = abs(value - values[sites - {first}])
+            expect(
+                not beats(-1, late, early + 1e-9 * abs(value)),
+                f"it claims to be submodular, yet at {sorted(sites - {first, second})} "
+                f"adding {second} raises the gain of {first} from {early} to {late}",
+            )
 
 
 def incremental_agrees(task: Task) -> None:
     objective = task.objective
     if not isinstance(objective, Incremental) or not _fixed_only(task):
         return
+    if objective.submodular:
+        _gains_fall(task)
     pool, chosen = np.flatnonzero(task.allowed), set[int]()
-    state, earlier = objective.start(), dict[int, float]()
+    state = objective.start()
     for site in [*pool.tolist(), *np.random.default_rng(0).choice(pool, 12).tolist()]:
         value = objective.value(Placement(sorted(chosen)))
         expect(close(state.value, value), f"at {chosen} the state says {state.value}, not {value}")
@@ -58,12 +82,6 @@ def incremental_agrees(task: Task) -> None:
                 true = abs(changed - value)
                 agrees = close(said, true) or abs(said - true) <= 1e-9 * abs(value)
                 expect(agrees, f"at {chosen}, {name} gives {said} for site {other}, not {true}")
-                if name == "gains" and objective.submodular:
-                    falls = said <= earlier.get(other, said) * (1 + 1e-6) + 1e-9
-                    expect(falls, f"it claims to be submodular, yet the gain of {other} grew")
-                    earlier[other] = said
-        if site in chosen:
-            earlier.clear()
         (state.drop if site in chosen else state.add)(site)
         chosen ^= {site}
 
@@ -76,7 +94,7 @@ def linear_agrees(task: Task) -> None:
     everything = (Group(np.arange(len(task.sites))),)
     plain = Task(task.sites, objective, allowed=task.allowed, groups=everything)
     program = objective.program(plain)
-    for placement in _some_placements(task):
+    for placement in some_placements(task):
         value, said = objective.value(placement), _best_value(program, plain, placement)
         expect(close(said, value), f"at {placement.sites} the program gives {said}, not {value}")
         if program.encode is not None:
@@ -114,7 +132,7 @@ def covers_agree(task: Task) -> None:
         return
     every = subsets(task)
     values = [objective.value(placement) for placement in every]
-    for target in {objective.value(placement) for placement in _some_placements(task)}:
+    for target in {objective.value(placement) for placement in some_placements(task)}:
         cover = objective.cover(target, task.allowed)
         if isinstance(objective, Bottleneck):
             listed = any(close(level, target) for level in objective.levels())
@@ -124,3 +142,14 @@ def covers_agree(task: Task) -> None:
             covered = (cover.matrix @ placement.counts(len(task.sites)) >= cover.need).all()
             agrees = covered == Limit(objective, target).met_by(value)
             expect(agrees, f"the cover for {target} misjudges {placement.sites}, worth {value}")
+
+
+def pieces_agree(task: Task) -> None:
+    objective = task.objective
+    if not isinstance(objective, Piecewise) or not _fixed_only(task):
+        return
+    pieces = [objective.relaxed(each, each) for each in objective.thresholds(task.allowed)]
+    for placement in some_placements(task):
+        value = objective.value(placement)
+        exact = any(close(piece.value(placement), value) for piece in pieces)
+        expect(exact, f"no threshold gives {placement.sites} its value, {value}")

@@ -21,7 +21,8 @@ def cases(capability: str | None = None) -> st.SearchStrategy[Case]:
     """Tasks whose objectives offer only `incremental` or only `linear`; or, by default, any.
 
     Any other capability, such as `continuous`, draws on the samples of the installed problems
-    that declare it.
+    that declare it. The result is a Hypothesis strategy. It raises InputError if such a sample
+    cannot be loaded.
     """
     if capability not in (None, "incremental", "linear"):
         return sample_cases(installed_samples([capability]))
@@ -67,7 +68,9 @@ def installed_samples(capabilities: Sequence[str | None]) -> list[ProblemSample]
     return found
 
 
-def _some_of(sites: Sequence[int], least: int = 0, most: int | None = None) -> Any:
+def _some_of(
+    sites: Sequence[int], least: int = 0, most: int | None = None
+) -> st.SearchStrategy[tuple[int, ...]]:
     chosen = st.lists(st.sampled_from(sites), unique=True, min_size=least, max_size=most)
     return chosen.map(lambda each: tuple(sorted(each)))
 
