@@ -202,12 +202,7 @@ class _DetectionState:
         objective = self._objective
         if not objective.submodular:
             return self._changes(self._lower(self._impacts.copy(), site) for site in sites)
-        saved = np.empty(len(sites))
-        for index, site in enumerate(sites):
-            events, values = self._table.seen_by(site)
-            falls = np.maximum(self._impacts[events] - values, 0)
-            saved[index] = (falls * objective.weights[events]).sum()
-        return abs(objective.scale) * saved
+        return abs(objective.scale) * self._table.savings(self._impacts, objective.weights, sites)
 
     def losses(self, sites: IntArray) -> FloatArray:
         objective = self._objective

@@ -10,7 +10,6 @@ import numpy as np
 
 from sensorctl.models import FirstDetection
 from sensorctl.plugin import BoolArray, FloatArray, Placement, Run
-from sensorctl_matheuristic._discrete._detection_kernels import savings_below
 from sensorctl_matheuristic._discrete._lagrange import ascend
 
 
@@ -59,16 +58,13 @@ class DetectionBound:
 
     def _dual(self, levels: FloatArray) -> tuple[float, FloatArray]:
         table, weights = self._table, self._objective.weights
-        savings = np.zeros(table.site_count)
-        savings_below(table.starts, table.sites, table.values, weights, levels, savings)
-        savings *= self._open
+        savings = table.savings(levels, weights, workers=self._run.workers) * self._open
         shares, rent = min(self._knapsacks(savings), key=lambda each: (each[0] * savings).sum())
         bound = float((weights * levels).sum() - (shares * savings).sum())
         np.maximum(self._floors, bound + np.maximum(rent - savings, 0), out=self._floors)
         self.usage += 0.03 * (shares - self.usage)
-        sensed = np.zeros(len(table))
-        for site in np.flatnonzero(shares).tolist():
-            events, values = table.seen_by(site)
+        sensed, used = np.zeros(len(table)), np.flatnonzero(shares)
+        for site, (events, values) in zip(used.tolist(), table.columns(used), strict=True):
             sensed[events] += shares[site] * (values < levels[events])
         return bound, weights * (1 - sensed)
 

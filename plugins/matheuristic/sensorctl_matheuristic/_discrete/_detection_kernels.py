@@ -8,24 +8,6 @@ from sensorctl.plugin import BoolArray, FloatArray, IntArray, compiled
 
 
 @compiled
-def savings_below(
-    starts: IntArray,
-    sites: IntArray,
-    values: FloatArray,
-    weights: FloatArray,
-    levels: FloatArray,
-    savings: FloatArray,
-) -> None:
-    """Add up, per site, how far below their levels it would bring the events."""
-    for event in range(len(levels)):
-        level, weight = levels[event], weights[event]
-        for pair in range(starts[event], starts[event + 1]):
-            if values[pair] >= level:
-                break
-            savings[sites[pair]] += weight * (level - values[pair])
-
-
-@compiled
 def rank_chosen(
     events: IntArray,
     starts: IntArray,
