@@ -2,7 +2,8 @@ import numpy as np
 import pytest
 
 from sensorctl import InputError
-from sensorctl.tables import match_ids, read_ids
+from sensorctl.plugin import Sites
+from sensorctl.tables import guard_formula, match_ids, read_ids
 
 
 @pytest.mark.parametrize(
@@ -79,3 +80,39 @@ def test_the_nearest_is_found_among_many():
     ids = [f"J-{index}" for index in range(150_000)]
     with pytest.raises(InputError, match="Did you mean 'J-123456'"):
         match_ids(["J123456"], ids, where="--at", of="site")
+
+
+SITES = Sites(["10", "11", "12"], positions=[[-20.04, 70], [30, 70], [50, 10]])
+
+
+@pytest.mark.parametrize(
+    "form",
+    [
+        "id,x,y\n10,{},{}\n11,30,70\n",
+        "Hydrant,Easting (m),Northing (m)\n10,{},{}\n11,30,70\n",
+        "X-Coord;Y-Coord;Node ID\n{};{};10\n30,0;70,0;11\n",
+        "name,POINT_X,POINT_Y\n10,{},{}\n11,,\n",
+        "lat,lon,id\n{1},{0},10\n70,30,11\n",
+        "WKT,id\nPOINT ({} {}),10\nPOINT (30 70),11\n",
+    ],
+)
+def test_points_pass_for_ids_only_where_those_sites_are(file, context, form):
+    assert read_ids(file(form.format(-20, 70)), context, sites=SITES) == ("10", "11")
+    with pytest.raises(InputError, match=r"line 2: '10' is at \(-20, 45\).*--access-points"):
+        read_ids(file(form.format(-20, 45)), context, sites=SITES)
+
+
+def test_other_tables_of_points(file, context):
+    with pytest.raises(InputError, match=r"none has the id of a site.*--access-points"):
+        read_ids(file("id,x,y\nH1,1,2\n"), context, sites=SITES)
+    plan = file("id,rank,x,y,z,type,cost,adds\n10,1,5,5,,,9,2\n")
+    assert (read_ids(plan, context, sites=SITES), context.warnings) == (("10",), [])
+    assert read_ids(file("id,x,y\n10,1,2\n"), context, sites=Sites(["10"])) == ("10",)
+    assert "could not confirm" in context.warnings[0]
+
+
+def test_a_guard_against_formulas_is_undone(file, context):
+    ids = ("=1+1", "'@x", "@x", "''@x", "\uff0bA", "-5", "'a")
+    cells = [guard_formula(name) for name in ids]
+    assert cells == ["'=1+1", "''@x", "'@x", "'''@x", "'\uff0bA", "-5", "'a"]
+    assert read_ids(file("\n".join(["id", *cells])), context) == ids

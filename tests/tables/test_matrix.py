@@ -247,3 +247,42 @@ def test_the_published_burst_matrix(context):
     values = read_detection_matrix(path, context).values.toarray()
     assert np.array_equal(values, np.loadtxt(path, delimiter=","))
     assert not context.warnings
+
+
+@pytest.mark.parametrize("index", [False, True])
+@pytest.mark.parametrize(
+    "kind", [list, np.array, lambda ids: list(np.array(ids)), lambda ids: pd.array(ids, "string")]
+)
+def test_sites_with_lists_of_events(tmp_path, context, kind, index):
+    many = [f"S {number}" for number in range(30)]
+    lists = {"A": many, "B": ["S 1", "O'Hara, 2"], "C": []}
+    frame = pd.DataFrame({"Sensor": list(lists), "Coverage": list(map(kind, lists.values()))})
+    frame.to_csv(tmp_path / "coverage.csv", index=index)
+    for source in (frame, frame.set_index("Sensor"), tmp_path / "coverage.csv"):
+        matrix = read_detection_matrix(source, context)
+        seen = zip(matrix.columns, matrix.values.toarray().T, strict=True)
+        assert {site: np.array(matrix.rows)[rows].tolist() for site, rows in seen} == lists
+    assert not context.warnings
+
+
+def test_long_lists_of_events(tmp_path, context):
+    frame = pd.DataFrame({"Sensor": [7, 8], "Coverage": [np.arange(30_000), np.array([1.0, 1.0])]})
+    assert read_detection_matrix(frame, context).values.sum(axis=0).tolist() == [30_000, 1]
+    frame.to_csv(path := tmp_path / "coverage.csv")
+    with pytest.raises(InputError, match="line 2, column 3: the list was shortened"):
+        read_detection_matrix(path, context)
+    frame.assign(Coverage=frame.Coverage.map(np.ndarray.tolist)).to_csv(path)
+    assert read_detection_matrix(path, context).values.shape == (30_000, 2)
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        ("Sensor,Coverage\nA,['S1']\nB,['S2\n", "line 3, column 2.*is not a list of ids"),
+        ("Sensor,Coverage\nA,['S1']\nA,['S2']\n", "line 3: duplicate id 'A'"),
+        ("Sensor,Coverage,Price\nA,['S1'],4\n", "'Price' looks like costs"),
+    ],
+)
+def test_faults_in_lists_of_events(file, context, text, cause):
+    with pytest.raises(InputError, match=cause):
+        read_detection_matrix(file(text), context)

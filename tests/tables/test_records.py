@@ -102,3 +102,8 @@ def test_line_numbers_hold_through_a_long_file(file, context):
 def test_a_frame_s_floats_come_back_exactly(context):
     values = np.random.default_rng(0).lognormal(0, 20, 2000)
     assert np.array_equal(read_records(pd.DataFrame({"a": values}), context).numbers(0), values)
+
+
+def test_a_header_that_the_caller_expects_may_repeat(file, context):
+    path = file("a,b,kind\n1,2,x\na,b,kind\n3,4,y\n")
+    assert read_records(path, context, expect=["kind"]).text(2) == ("x", "y")

@@ -137,3 +137,18 @@ def test_python_objects(context, source):
 def test_nan_is_refused(context, source):
     with pytest.raises(InputError, match=r"the costs, row 1.*NaN"):
         costs(source, context, NUMBERS)
+
+
+@pytest.mark.parametrize(
+    ("text", "expected"),
+    [
+        ("1 10.0\n3 10.0\n__default 5.0\n", [10, 5, 10]),
+        ("__default 5\n   2   100\n", [5, 100, 5]),
+        ("1 2\n__default 3\n", [2, 3, 3]),
+        ("__default 1.5\n", [1.5, 1.5, 1.5]),
+        ("site,cost\n__default,0\n2,7\n", [0, 7, 0]),
+    ],
+)
+def test_a_default_row_stands_for_the_rest(file, context, text, expected):
+    assert costs(file(text), context, NUMBERS) == expected
+    assert not context.warnings

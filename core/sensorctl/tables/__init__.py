@@ -3,6 +3,7 @@
 Importing this is cheap: scipy and openpyxl load only for the input that needs them.
 """
 
+from sensorctl.tables._cells import guard_formula
 from sensorctl.tables._ids import match_ids
 from sensorctl.tables._lists import read_ids
 from sensorctl.tables._matrix import Matrix, read_detection_matrix, read_number_matrix
@@ -14,6 +15,7 @@ __all__ = [
     "Matrix",
     "Records",
     "decode",
+    "guard_formula",
     "match_ids",
     "read_detection_matrix",
     "read_ids",

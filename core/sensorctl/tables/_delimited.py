@@ -4,23 +4,15 @@ from __future__ import annotations
 
 import csv
 import re
+from array import array
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterable
 from itertools import chain, repeat
-from typing import TypeAlias
 
 import numpy as np
 
 from sensorctl._protocols.errors import InputError
-from sensorctl.tables._grid import (
-    FIRST_DIGIT,
-    ONE_COLUMN,
-    Codes,
-    Grid,
-    Vocabulary,
-    check_cells,
-    rectangle,
-)
+from sensorctl.tables._grid import FIRST_DIGIT, ONE_COLUMN, Codes, Grid, Vocabulary, check_cells
 
 _DECLARED = re.compile(r'\s*"?sep=([^\w\n"])"?[,;\t ]*$', re.IGNORECASE)
 _QUOTED = re.compile(r'"[^"]*"')
@@ -29,9 +21,7 @@ _NOT_A_TABLE = re.compile(
 )
 _BLOCK = 1 << 20
 _LONG_LINE = 200
-
-Rows: TypeAlias = tuple[Codes, list[int], range | list[int]]
-"""Cells in reading order, then each row's width and line number."""
+_LONGEST_CELL = 1 << 26  # a cell may list every event
 
 
 def split_text(text: str, name: str, separator: str | None = None, *, spaces: bool = True) -> Grid:
@@ -54,21 +44,27 @@ def split_text(text: str, name: str, separator: str | None = None, *, spaces: bo
     check_cells(len(lines), max(map(str.count, lines, repeat(separator)), default=0) + 1, name)
 
     vocabulary = Vocabulary(name)
-    step = max(1, _BLOCK * len(lines) // (len(text) + 1))
-    if len(text) > _LONG_LINE * len(lines):
-        step = 1
-    blocks = list(_blocks(lines, separator, step, vocabulary))
-    widths = np.fromiter(chain.from_iterable(block[1] for block in blocks), np.int64)
-    return Grid(
-        name=name,
-        words=vocabulary.words,
-        codes=rectangle([block[0] for block in blocks], widths, name),
-        widths=widths,
-        lines=np.fromiter(chain.from_iterable(block[2] for block in blocks), np.int64),
-        origin="text",
-        separator=separator,
-        unfinished=unfinished,
-    )
+    wide = len(text) > _LONG_LINE * len(lines)
+    step = 1 if wide else max(1, _BLOCK * len(lines) // (len(text) + 1))
+    pieces, widths, numbers, start = [], array("q"), array("q"), 0
+    while start < len(lines):
+        block = lines[start : start + step]
+        joined, end = separator.join(block), start + len(block)
+        starts: Iterable[int] = range(start + 1, end + 1)
+        if step == 1 and (codes := _single_digits(joined, separator, vocabulary)) is not None:
+            counts = [len(codes)]
+        elif '"' in joined:
+            rows, starts, end = _quoted_rows(lines, start, end, separator, name)
+            codes, counts = vocabulary.encode(chain.from_iterable(rows)), list(map(len, rows))
+        else:
+            counts = [line.count(separator) + 1 for line in block]
+            codes = vocabulary.encode_rows(joined.split(separator), counts[0] if step > 1 else 1)
+        pieces.append(codes)
+        widths.extend(counts)
+        numbers.extend(starts)
+        start = end
+    facts = {"origin": "text", "separator": separator, "unfinished": unfinished}
+    return vocabulary.grid(pieces, np.asarray(widths), lines=np.asarray(numbers), **facts)
 
 
 def _find_separator(lines: list[str], spaces: bool) -> str:
@@ -110,24 +106,6 @@ def _aligned_by_spaces(sample: list[str]) -> bool:
     )
 
 
-def _blocks(lines: list[str], separator: str, step: int, vocabulary: Vocabulary) -> Iterator[Rows]:
-    start = 0
-    while start < len(lines):
-        block = lines[start : start + step]
-        end = start + len(block)
-        joined = separator.join(block)
-        if step == 1 and (digits := _single_digits(joined, separator, vocabulary)) is not None:
-            yield digits, [len(digits)], [end]
-        elif '"' in joined:
-            rows, numbers, end = _quoted_rows(lines, start, end, separator, vocabulary.name)
-            yield vocabulary.encode(chain.from_iterable(rows)), list(map(len, rows)), numbers
-        else:
-            widths = [line.count(separator) + 1 for line in block]
-            codes = vocabulary.encode_rows(joined.split(separator), widths[0] if step > 1 else 1)
-            yield codes, widths, range(start + 1, end + 1)
-        start = end
-
-
 def _single_digits(line: str, separator: str, vocabulary: Vocabulary) -> Codes | None:
     """A line of a 0/1 matrix, read straight from its bytes; the first cell may be a label."""
     label, _, rest = line.partition(separator)
@@ -147,6 +125,7 @@ def _quoted_rows(
     # The csv module would take padding after a closing quote as a fault.
     padding = re.compile(rf'"[^\S{re.escape(separator)}]+(?={re.escape(separator)}|$)')
     source = (padding.sub('"', lines[index]) + "\n" for index in range(start, len(lines)))
+    csv.field_size_limit(max(csv.field_size_limit(), _LONGEST_CELL))
     reader = csv.reader(source, delimiter=separator, skipinitialspace=True, strict=True)
     rows, numbers, done = [], [], start
     while done < end:

@@ -6,8 +6,6 @@ each text is parsed once.
 
 from __future__ import annotations
 
-import re
-import unicodedata
 from collections.abc import Iterable, Sequence
 from typing import Any, Literal, TypeAlias
 
@@ -17,6 +15,7 @@ from numpy.typing import NDArray
 
 from sensorctl._protocols.arrays import BoolArray, IntArray
 from sensorctl._protocols.errors import InputError
+from sensorctl.tables._cells import NUMERALS, clean, quoted
 
 Codes: TypeAlias = NDArray[np.integer[Any]]
 
@@ -26,20 +25,6 @@ EMPTY = 0
 FIRST_DIGIT = 1
 ONE_COLUMN = "\0"  # as a separator: decoded text never holds it
 _MANY_WORDS = 100_000
-NUMERALS = re.compile(r"[-+.,0-9eEinf]*")
-_INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u2060"))
-
-
-def clean(text: str) -> str:
-    """A cell without stray spaces, or the guards that keep a spreadsheet from changing it."""
-    if not text.isascii():
-        text = unicodedata.normalize("NFC", text.translate(_INVISIBLE))
-    text = text.strip()
-    if text.startswith(("'=", "'+", "'-", "'@")):
-        return text[1:]
-    if text.startswith('="') and text.endswith('"'):
-        return text[2:-1].strip()
-    return text
 
 
 class Vocabulary(dict[str, int]):
@@ -52,9 +37,10 @@ class Vocabulary(dict[str, int]):
 
     def __missing__(self, text: str) -> int:
         word = clean(text)
-        code = self.get(word)
+        guarded = word[:1] == "'"  # as a key, this word would stand for another
+        code = None if guarded else self.get(word)
         if code is None:
-            code = self[word] = len(self.words)
+            code = self[text if guarded else word] = len(self.words)
             self.words.append(word)
         self[text] = code
         return code
@@ -78,13 +64,24 @@ class Vocabulary(dict[str, int]):
             columns.append(self.append(column) if numbers else self.encode(column))
         return np.column_stack(columns).ravel()
 
+    def grid(self, pieces: Sequence[Codes], widths: IntArray, **facts: Any) -> Grid:
+        """Cells in reading order, as rows that are padded to the longest."""
+        width = int(widths.max(initial=0))
+        check_cells(len(widths), width, self.name)
+        codes = cells = np.concatenate([np.zeros(0, np.uint8), *pieces])
+        if len(cells) < len(widths) * width:
+            codes = np.zeros((len(widths), width), cells.dtype)
+            codes[np.arange(width) < widths[:, None]] = cells
+        codes = codes.reshape(len(widths), width)
+        return Grid(self.name, self.words, codes, widths, np.arange(width), **facts)
+
     def _narrow(self, codes: Codes) -> Codes:
         if len(self.words) > MOST_WORDS:
             raise InputError(f"{self.name}: has over {MOST_WORDS:,} different values, the limit")
         return codes.astype(np.min_scalar_type(len(self.words)))
 
 
-@attrs.frozen(eq=False, kw_only=True)
+@attrs.frozen(eq=False)
 class Grid:
     """`widths` counts each row's cells as written; `lines` and `columns` say where they were.
 
@@ -96,12 +93,10 @@ class Grid:
     words: Sequence[str]
     codes: Codes
     widths: IntArray
+    columns: IntArray
     lines: IntArray
     origin: Literal["text", "sheet", "python"]
     separator: str | None = None
-    columns: IntArray = attrs.field(
-        default=attrs.Factory(lambda self: np.arange(self.width), takes_self=True)
-    )
     header: bool | None = None
     labels: bool | None = None
     unfinished: bool = False
@@ -109,18 +104,23 @@ class Grid:
     def __len__(self) -> int:
         return len(self.codes)
 
+    def __getitem__(self, key: slice | BoolArray | tuple[slice, slice | list[int]]) -> Grid:
+        """Some rows, or some rows and columns, as of an array."""
+        rows, columns = key if isinstance(key, tuple) else (key, slice(None))
+        return attrs.evolve(
+            self,
+            codes=self.codes[rows][:, columns],
+            widths=np.sort(np.arange(self.width)[columns]).searchsorted(self.widths[rows]),
+            columns=self.columns[columns],
+            lines=self.lines[rows],
+        )
+
     @property
     def width(self) -> int:
         return self.codes.shape[1]
 
     def spell(self, codes: Codes) -> tuple[str, ...]:
         return tuple(map(self.words.__getitem__, codes.tolist()))
-
-    def used_rows(self) -> BoolArray:
-        return np.asarray(self.codes.any(axis=1))
-
-    def used_columns(self) -> BoolArray:
-        return np.asarray(self.codes.any(axis=0))
 
     def row(self, row: int) -> tuple[str, ...]:
         return self.spell(self.codes[row])
@@ -131,30 +131,27 @@ class Grid:
     def cell(self, row: int, column: int) -> str:
         return self.words[self.codes[row, column]]
 
-    def take(self, rows: slice | NDArray[Any]) -> Grid:
-        return attrs.evolve(
-            self, codes=self.codes[rows], widths=self.widths[rows], lines=self.lines[rows]
-        )
+    def used(self, axis: int = 1) -> BoolArray:
+        """Which rows hold anything; with axis 0, which columns."""
+        return np.asarray(self.codes.any(axis=axis))
 
-    def between(self, first: int, end: int) -> Grid:
-        """Only these columns."""
-        return attrs.evolve(
-            self,
-            codes=self.codes[:, first:end],
-            widths=np.clip(self.widths, first, end) - first,
-            columns=self.columns[first:end],
-        )
+    def distinct(self) -> Codes:
+        """The codes that occur, bar that of the empty cell."""
+        seen = np.zeros(len(self.words), bool)
+        seen[self.codes] = True
+        seen[EMPTY] = False
+        return np.flatnonzero(seen)
 
-    def pick(self, columns: Sequence[int]) -> Grid:
-        """These columns of a rectangle, in this order."""
-        if list(columns) == list(range(self.width)):
-            return self
-        return attrs.evolve(
-            self,
-            codes=self.codes[:, columns],
-            widths=np.full(len(self), len(columns)),
-            columns=self.columns[list(columns)],
-        )
+    def first(self, codes: Codes) -> tuple[str, str] | None:
+        """The place and the text of the first cell that has one of these codes."""
+        if not len(codes) or not (found := np.isin(self.codes, codes)).any():
+            return None
+        row, column = divmod(int(found.argmax()), self.width)
+        return self.place(row, column), self.cell(row, column)
+
+    def refuse(self, codes: Codes, cause: str) -> None:
+        if found := self.first(codes):
+            raise InputError(f"{found[0]}: {quoted(found[1]) if found[1] else 'the cell'} {cause}")
 
     def place(self, row: int, column: int | None = None) -> str:
         return f"{self.name}, {self.position(row, column)}"
@@ -181,19 +178,3 @@ def check_cells(rows: int, columns: int, name: str) -> None:
             f"{name}: has {rows:,} rows of up to {columns:,} cells, and the limit is "
             f"{MOST_CELLS:,} cells"
         )
-
-
-def rectangle(pieces: Sequence[Codes], widths: IntArray, name: str) -> Codes:
-    """Cells in reading order, as rows that are padded to the longest."""
-    width = int(widths.max(initial=0))
-    check_cells(len(widths), width, name)
-    cells = np.concatenate([np.zeros(0, np.uint8), *pieces])
-    if len(cells) == len(widths) * width:
-        return cells.reshape(len(widths), width)
-    codes = np.zeros((len(widths), width), cells.dtype)
-    codes[np.arange(width) < widths[:, None]] = cells
-    return codes
-
-
-def quoted(text: str) -> str:
-    return repr(text if len(text) <= 60 else text[:57] + "...")

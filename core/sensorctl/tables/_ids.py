@@ -11,8 +11,7 @@ import numpy as np
 from sensorctl._protocols.arrays import IntArray
 from sensorctl._protocols.errors import InputError
 from sensorctl._wording import some, suggestion
-from sensorctl.tables._grid import clean, quoted
-from sensorctl.tables._objects import as_text
+from sensorctl.tables._cells import as_text, clean, quoted
 
 UNKNOWN = -1
 _SHORTLIST = 300
@@ -30,31 +29,37 @@ def check_ids(ids: Sequence[str], place: Callable[[int], str]) -> None:
             raise InputError(f"{place(index)}: duplicate id {quoted(name)}, also at {place(first)}")
 
 
-def match_ids(names: Sequence[str], ids: Sequence[str], *, where: str, of: str) -> IntArray:
-    """The index in `ids` of each name: its exact match, or its only match in another letter case.
-
-    `where` is the file or option that gave the names, and `of` what they name, such as "site".
-    """
-    return match_at([as_text(name) for name in names], ids, lambda _: where, of)
-
-
-def match_at(
-    names: Sequence[str], ids: Sequence[str], place: Callable[[int], str], of: str
+def match_ids(
+    names: Sequence[str], ids: Sequence[str], *, where: str | Callable[[int], str], of: str
 ) -> IntArray:
+    """Find each name among known ids: its exact match, or its only match in another letter case.
+
+    Args:
+        names: What the user wrote.
+        ids: The known ids.
+        where: The file or option that gave the names, or a function from a name's index to that.
+        of: What the ids name, such as "site".
+
+    Returns:
+        The index in `ids` of each name.
+
+    Raises:
+        InputError: A name matches no id, or several. The message offers the nearest.
+    """
+    names = [as_text(name) for name in names]
     found = look_up(names, ids)
     unknown = np.flatnonzero(found == UNKNOWN).tolist()
     if not unknown:
         return found
-    name = names[unknown[0]]
-    alike = [repr(known) for known in ids if _loose(known) == _loose(name)]
-    if alike:
+    name, place = names[unknown[0]], where(unknown[0]) if callable(where) else where
+    if alike := [repr(known) for known in ids if _loose(known) == _loose(name)]:
         raise InputError(
-            f"{place(unknown[0])}: {quoted(name)} could be the {of} {' or '.join(alike)}. "
+            f"{place}: {quoted(name)} could be the {of} {' or '.join(alike)}. "
             "Write it in the same letter case"
         )
     others = list(dict.fromkeys(quoted(names[index]) for index in unknown))[1:]
     raise InputError(
-        f"{place(unknown[0])}: there is no {of} {quoted(name)}."
+        f"{place}: there is no {of} {quoted(name)}."
         + (_nearest(name, ids) or (f" The ids are {some(ids, 5)}." if len(ids) else ""))
         + (f" Also unknown: {some(others, 5)}." if others else "")
     )

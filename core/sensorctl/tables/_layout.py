@@ -13,43 +13,38 @@ from sensorctl._protocols.arrays import BoolArray
 from sensorctl._protocols.context import Context
 from sensorctl._protocols.errors import InputError
 from sensorctl._wording import counted
-from sensorctl.tables._grid import EMPTY, Grid, quoted
-from sensorctl.tables._numbers import distinct
-from sensorctl.tables._words import fold, is_missing, is_text, is_total, names_ids, shape, shapes
+from sensorctl.tables._cells import quoted
+from sensorctl.tables._grid import EMPTY, Grid
+from sensorctl.tables._words import fold, is_name, is_text, is_total, names_ids, shape, shapes
 
 _MOST_TITLES = 30
 
 
 def find_table(grid: Grid, context: Context, expect: Iterable[str] = ()) -> Grid:
-    """The rows and columns that hold the table, which are then known to make a rectangle."""
+    """The rows and columns that hold the table. `expect` holds names that mark its header."""
     if grid.origin == "python":
-        if not grid.codes.size:
-            raise InputError(f"{grid.name}: is empty")
-        _check_widths(grid)
-        return grid
-    grid = _trim_columns(_keep(grid, grid.used_rows()))
+        return _rectangular(_keep(grid, np.full(len(grid), grid.width > 0)))
+    names = {fold(name) for name in expect}
+    grid = _trim_columns(_keep(grid, grid.used()))
     grid = _trim_columns(_without_comments(grid, context))
-    titles = _count_titles(grid, {fold(name) for name in expect})
-    if titles:
+    if titles := _count_titles(grid, names):
         context.warn(
             f"{grid.name}: skipped {counted(titles, 'title row')} above the table, "
             f"from {_beginning(grid, 0)}."
         )
-    grid = _without_footer(grid.take(slice(titles, None)), context)
-    grid = _with_corner(_trim_columns(_without_repeated_header(grid)))
-    _check_widths(grid)
-    return grid
+    grid = _without_repeated_header(_without_footer(grid[titles:], context), names)
+    return _rectangular(_with_corner(_trim_columns(grid)))
 
 
 def _keep(grid: Grid, rows: BoolArray) -> Grid:
     if not rows.any():
         raise InputError(f"{grid.name}: is empty")
-    return grid if rows.all() else grid.take(rows)
+    return grid if rows.all() else grid[rows]
 
 
 def _trim_columns(grid: Grid) -> Grid:
-    used = np.flatnonzero(grid.used_columns())
-    return grid.between(int(used[0]), int(used[-1]) + 1)
+    used = np.flatnonzero(grid.used(0))
+    return grid[:, used[0] : used[-1] + 1]
 
 
 def _filled(grid: Grid, row: int) -> tuple[str, ...]:
@@ -62,11 +57,8 @@ def _beginning(grid: Grid, row: int) -> str:
 
 def _without_comments(grid: Grid, context: Context) -> Grid:
     """Drops rows that start with `# `, bar a header that is marked so, as numpy writes it."""
-    marked = [
-        code
-        for code in distinct(grid.between(0, 1)).tolist()
-        if grid.words[code][:2] in ("#", "# ")
-    ]
+    starts = grid[:, :1].distinct().tolist()
+    marked = [code for code in starts if grid.words[code][:2] in ("#", "# ")]
     comments = np.isin(grid.codes[:, 0], marked)
     first = int(comments.argmin())
     if first and grid.width > 1:
@@ -117,7 +109,7 @@ def _is_title(grid: Grid, head: list[tuple[str, ...]], row: int, fullest: int) -
     gaps = np.diff(grid.lines[: len(head)])
     set_apart = bool(gaps[row] > np.median([1, *gaps[row + 1 :]]))
     numbers_follow = any(not is_text(cell) for later in head[row + 2 :] for cell in later)
-    over_header = numbers_follow and all(is_text(cell) and not is_missing(cell) for cell in below)
+    over_header = numbers_follow and all(map(is_name, below))
     if fullest == 1:
         prose = " " in cells[0] and not any(" " in later[0] for later in head[-2:])
         return prose and (set_apart or over_header or names_ids(below[0]))
@@ -145,15 +137,15 @@ def _without_footer(grid: Grid, context: Context) -> Grid:
     while end > 2 and len(grid) - end < _MOST_TITLES and _is_footer(grid, end - 1):
         end -= 1
         context.warn(f"{grid.name}: skipped {_beginning(grid, end)}, below the table.")
-    return attrs.evolve(grid.take(slice(end)), unfinished=grid.unfinished and end == len(grid))
+    return attrs.evolve(grid[:end], unfinished=grid.unfinished and end == len(grid))
 
 
 def _is_footer(grid: Grid, row: int) -> bool:
     first, *rest = _filled(grid, row)
     if rest:
         return is_total(first) and not any(map(is_text, rest))
-    above = grid.take(slice(1, min(1000, max(2, row - 2))))
-    labels = grid.take(slice(1, min(1000, row))).column(0)
+    above = grid[1 : min(1000, max(2, row - 2))]
+    labels = grid[1 : min(1000, row)].column(0)
     if " " not in first or not is_text(first) or shape(first) in shapes(above.column(0)):
         return False
     # It could still be a labelled row whose other cells are empty.
@@ -163,10 +155,11 @@ def _is_footer(grid: Grid, row: int) -> bool:
     return bool(set_apart or among_numbers or odd or ": " in first)
 
 
-def _without_repeated_header(grid: Grid) -> Grid:
+def _without_repeated_header(grid: Grid, expect: set[str]) -> Grid:
     """Files that were joined end to end hold their header more than once."""
     header = _filled(grid, 0)
-    if not (names_ids(header[0]) or fold(header[-1]) == "state") or len(header) < 2:
+    expected = any(fold(name) in expect and is_text(name) for name in header)
+    if not (names_ids(header[0]) or expected) or len(header) < 2:
         return grid
     alike = np.flatnonzero(grid.codes[:, -1] == grid.codes[0, -1])[1:]
     keep = np.ones(len(grid), bool)
@@ -188,13 +181,13 @@ def _with_corner(grid: Grid) -> Grid:
     return attrs.evolve(grid, widths=np.full(len(grid), grid.width))
 
 
-def _check_widths(grid: Grid) -> None:
+def _rectangular(grid: Grid) -> Grid:
     if (grid.widths == grid.width).all():
-        return
+        return grid
     usual = int(grid.widths[0])
     if 2 * np.count_nonzero(grid.widths == usual) < len(grid):
         usual = int(np.bincount(grid.widths).argmax())
-    overfull = grid.between(usual, grid.width).used_rows()
+    overfull = grid[:, usual:].used()
     row = int((overfull | (grid.widths < usual)).argmax())
     if overfull[row]:
         advice = "Put quotes round any cell that holds the separator, such as a decimal comma"

@@ -10,32 +10,22 @@ import attrs
 import numpy as np
 
 from sensorctl._protocols.errors import InputError
-from sensorctl.tables._grid import Codes, Grid, Vocabulary, check_cells, rectangle
+from sensorctl.tables._cells import as_text
+from sensorctl.tables._grid import Codes, Grid, Vocabulary, check_cells
 
 
-def is_pandas(source: Any, kind: str) -> bool:
+def is_pandas(source: object, kind: str) -> bool:
     """Nothing can be a pandas object before pandas is imported, so this need not import it."""
     return "pandas" in sys.modules and isinstance(source, getattr(sys.modules["pandas"], kind))
 
 
-def is_sparse(source: Any) -> bool:
+def is_sparse(source: object) -> bool:
     return "scipy.sparse" in sys.modules and sys.modules["scipy.sparse"].issparse(source)
 
 
-def describe(source: Any) -> str:
+def describe(source: object) -> str:
     array = isinstance(source, np.ndarray) or is_sparse(source)
     return "the array" if array else f"the {type(source).__name__}"
-
-
-def as_text(value: Any) -> str:
-    """A value as it would be typed: 7.0 is `7`, and a missing one is empty."""
-    if isinstance(value, str):
-        return str(value)
-    if isinstance(value, float | np.floating):
-        return "" if value != value else str(value).removesuffix(".0")
-    if isinstance(value, bytes):
-        return value.decode(errors="replace")
-    return "" if value is None or type(value).__name__ in ("NAType", "NaTType") else str(value)
 
 
 def is_counting(index: Any) -> bool:
@@ -67,7 +57,7 @@ def object_grid(source: Any, name: str) -> Grid:
     return _from_rows([row if _is_row(row) else [row] for row in rows], name)
 
 
-def _is_row(value: Any) -> bool:
+def _is_row(value: object) -> bool:
     ordered = isinstance(value, Iterable) and not isinstance(value, str | bytes | Set | Mapping)
     return ordered and getattr(value, "ndim", 1) > 0
 
@@ -127,15 +117,9 @@ def _from_columns(columns: Sequence[Any], names: Sequence[Any] | None, name: str
     codes = np.column_stack(coded) if coded else np.zeros((0, 0), np.uint8)
     if names is not None:
         codes = np.vstack([vocabulary.encode(map(as_text, names)), codes])
-    return Grid(
-        name=name,
-        words=vocabulary.words,
-        codes=codes,
-        widths=np.full(len(codes), len(columns)),
-        lines=np.arange(len(codes)) - (names is not None),
-        origin="python",
-        header=names is not None,
-    )
+    header, widths = names is not None, np.full(len(codes), len(columns))
+    lines = np.arange(len(codes)) - header
+    return vocabulary.grid([codes.ravel()], widths, lines=lines, origin="python", header=header)
 
 
 def _encode(column: Any, vocabulary: Vocabulary) -> Codes:
@@ -157,14 +141,6 @@ def _from_rows(rows: Sequence[Iterable[Any]], name: str) -> Grid:
         for row in cells
         for value in row
     )
-    plain = not any(isinstance(value, str) for row in cells[:1] for value in row)
-    return Grid(
-        name=name,
-        words=vocabulary.words,
-        codes=rectangle([codes], widths, name),
-        widths=widths,
-        lines=np.arange(len(rows)),
-        origin="python",
-        header=False if plain else None,
-        labels=False if plain else None,
-    )
+    marked = None if any(isinstance(value, str) for row in cells[:1] for value in row) else False
+    facts = {"origin": "python", "header": marked, "labels": marked}
+    return vocabulary.grid([codes], widths, lines=np.arange(len(rows)), **facts)

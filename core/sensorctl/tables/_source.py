@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import os
 import re
-from typing import Any
 
 from sensorctl._protocols.context import Context
 from sensorctl._protocols.errors import InputError
@@ -17,7 +16,7 @@ from sensorctl.tables._workbook import read_workbook
 _WITH_SHEET = re.compile(r"(.+\.xls[xm])#(.+)", re.IGNORECASE)
 
 
-def load(source: Any, context: Context, *, name: str | None = None, spaces: bool = True) -> Grid:
+def load(source: object, context: Context, *, name: str | None = None, spaces: bool = True) -> Grid:
     """A file is told by its content, not its extension. `name` is for a Python object."""
     sheet = None
     if isinstance(source, str | os.PathLike):
@@ -27,7 +26,11 @@ def load(source: Any, context: Context, *, name: str | None = None, spaces: bool
         data = read_bytes(name)
     elif hasattr(source, "read") and hasattr(source, "seek"):
         name = str(getattr(source, "name", name or describe(source)))
-        data = _read_open_file(source, name)
+        try:
+            data = source.read()
+            data = data.encode() if isinstance(data, str) else data
+        except (OSError, ValueError) as error:
+            raise InputError(f"{name}: cannot be read: {error}") from error
     else:
         return object_grid(source, name or describe(source))
     if data.startswith(b"PK\x03\x04"):
@@ -35,11 +38,3 @@ def load(source: Any, context: Context, *, name: str | None = None, spaces: bool
     text = decode(data, name, context)
     del data  # a large matrix should not be held twice
     return split_text(text, name, spaces=spaces)
-
-
-def _read_open_file(file: Any, name: str) -> bytes:
-    try:
-        content = file.read()
-        return content.encode() if isinstance(content, str) else content
-    except (OSError, ValueError) as error:
-        raise InputError(f"{name}: cannot be read: {error}") from error

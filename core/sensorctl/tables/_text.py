@@ -14,12 +14,6 @@ from sensorctl._wording import suggestion
 
 MOST_BYTES = 2_000_000_000
 
-_BYTE_ORDER_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32-le"),
-    (codecs.BOM_UTF32_BE, "utf-32-be"),
-    (codecs.BOM_UTF16_LE, "utf-16-le"),
-    (codecs.BOM_UTF16_BE, "utf-16-be"),
-)
 _SIGNATURES = {
     b"PK\x03\x04": "a zip archive or a workbook, not text",
     b"\x1f\x8b": "compressed with gzip. Unpack it first",
@@ -39,7 +33,18 @@ _SAMPLE = 1 << 16
 
 
 def read_text(path: str | os.PathLike[str], context: Context) -> str:
-    """The text of a file in any usual encoding, with every line ended by a line feed."""
+    """Read a text file in any usual encoding.
+
+    Args:
+        path: A file or a pipe.
+        context: Is warned if the encoding is a guess.
+
+    Returns:
+        The text, with every line ended by a line feed.
+
+    Raises:
+        InputError: The file cannot be read, is over 2 GB, or is binary or damaged.
+    """
     return decode(read_bytes(path), os.fspath(path), context)
 
 
@@ -52,17 +57,16 @@ def read_bytes(path: str | os.PathLike[str]) -> bytes:
         status = file.stat()
         if stat.S_ISDIR(status.st_mode):
             raise InputError(f"{name}: is a folder, not a file")
-        if stat.S_ISREG(status.st_mode):
-            check_size(status.st_size, name)
-            return file.read_bytes()
-        if not stat.S_ISFIFO(status.st_mode):
+        if not (stat.S_ISREG(status.st_mode) or stat.S_ISFIFO(status.st_mode)):
             raise InputError(f"{name}: is not an ordinary file")
-        with file.open("rb") as pipe:
-            data = pipe.read(MOST_BYTES + 1)
+        check_size(status.st_size, name)
+        with file.open("rb") as stream:
+            data = stream.read(MOST_BYTES + 1 if stat.S_ISFIFO(status.st_mode) else -1)
         check_size(len(data), name)
         return data
     except FileNotFoundError:
-        raise InputError(f"{name}: no such file.{_similar_file(file)}") from None
+        beside = next(os.walk(file.parent), ("", [], []))[2][:5000]
+        raise InputError(f"{name}: no such file.{suggestion(file.name, beside)}") from None
     except OSError as error:
         raise InputError(f"{name}: cannot be read: {error.strerror or error}") from error
     except InputError:
@@ -78,20 +82,24 @@ def check_size(size: int, name: str) -> None:
         )
 
 
-def _similar_file(file: Path) -> str:
-    try:
-        return suggestion(file.name, os.listdir(file.parent)[:5000])
-    except OSError:
-        return ""
-
-
 def decode(data: bytes, name: str, context: Context) -> str:
-    """Bytes as text, with every line ended by a line feed. `name` is for messages."""
+    """As `read_text`, for bytes in hand.
+
+    Args:
+        data: A file's content.
+        name: What messages call the file.
+        context: Is warned if the encoding is a guess.
+
+    Returns:
+        The text, with every line ended by a line feed.
+
+    Raises:
+        InputError: The bytes are binary or damaged.
+    """
     for signature, kind in _SIGNATURES.items():
         if data.startswith(signature):
             raise InputError(f"{name}: is {kind}")
-    wide = _wide_encoding(data)
-    if wide:
+    if wide := _wide_encoding(data):
         text = _decode_wide(data, wide, name)
     else:
         text = _decode_narrow(data.removeprefix(codecs.BOM_UTF8).rstrip(b"\0"), name, context)
@@ -99,24 +107,18 @@ def decode(data: bytes, name: str, context: Context) -> str:
     text = text.lstrip("\ufeff").rstrip("\0\x1a")
     if "\r" in text:
         text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
-    if "\0" in text:
-        text = _without_padding(text, name)
+    text, _, padding = text.partition("\0")
+    if padding.strip("\0\x1a \t\n"):
+        line = text.count("\n") + 1
+        raise InputError(f"{name}, line {line}: has a NUL byte, so the file is binary or damaged")
     if len(_CONTROL.findall(text, 0, _SAMPLE)) > 2 + min(len(text), _SAMPLE) // 100:
         raise InputError(f"{name}: is a binary file, not text")
     return text
 
 
-def _without_padding(text: str, name: str) -> str:
-    before, _, after = text.partition("\0")
-    if after.strip("\0\x1a \t\n"):
-        line = before.count("\n") + 1
-        raise InputError(f"{name}, line {line}: has a NUL byte, so the file is binary or damaged")
-    return before
-
-
 def _wide_encoding(data: bytes) -> str | None:
-    for mark, encoding in _BYTE_ORDER_MARKS:
-        if data.startswith(mark):
+    for encoding in ("utf-32-le", "utf-32-be", "utf-16-le", "utf-16-be"):
+        if data.startswith("\ufeff".encode(encoding)):
             return encoding
     # Without a mark, UTF-16 shows as a zero in every other byte.
     head = data[:4096].rstrip(b"\0")
@@ -151,7 +153,11 @@ def _decode_narrow(data: bytes, name: str, context: Context) -> str:
         text = data.decode(errors="surrogateescape")
         text = _ESCAPED.sub(lambda stray: _WESTERN[ord(stray[0]) - 0xDC00], text)
     else:
-        encoding, text = _decode_code_page(data, _code_page(sample))
+        page = _code_page(sample)
+        try:
+            encoding, text = f"Windows-{page}", data.decode(f"cp{page}")
+        except UnicodeDecodeError:
+            encoding, text = "Windows-1252", data.decode("latin-1").translate(_WESTERN)
     line = data.count(b"\n", 0, first) + 1
     words = re.split(r"[ \t\r,;]", text.split("\n", line)[line - 1])
     word = next((word for word in words if not word.isascii()), "")
@@ -160,13 +166,6 @@ def _decode_narrow(data: bytes, name: str, context: Context) -> str:
         f"line {line}. If that is wrong, save the file as UTF-8."
     )
     return text
-
-
-def _decode_code_page(data: bytes, page: int) -> tuple[str, str]:
-    try:
-        return f"Windows-{page}", data.decode(f"cp{page}")
-    except UnicodeDecodeError:
-        return "Windows-1252", data.decode("latin-1").translate(_WESTERN)
 
 
 def _code_page(sample: bytes) -> int:

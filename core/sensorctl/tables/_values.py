@@ -3,9 +3,8 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from itertools import takewhile
-from typing import Any
 
 import attrs
 import numpy as np
@@ -14,17 +13,21 @@ from sensorctl._protocols.arrays import FloatArray
 from sensorctl._protocols.context import Context
 from sensorctl._protocols.errors import InputError
 from sensorctl._wording import counted, some
+from sensorctl.tables._amounts import check_unused, find_amount
+from sensorctl.tables._cells import quoted
 from sensorctl.tables._delimited import split_text
-from sensorctl.tables._grid import ONE_COLUMN, Grid, quoted
-from sensorctl.tables._ids import UNKNOWN, check_ids, look_up, match_at
+from sensorctl.tables._grid import ONE_COLUMN, Grid
+from sensorctl.tables._ids import UNKNOWN, check_ids, look_up, match_ids
 from sensorctl.tables._layout import find_table
-from sensorctl.tables._numbers import NumberReader, all_numbers, is_number
+from sensorctl.tables._numbers import all_numbers, is_number, read_numbers
 from sensorctl.tables._source import load
-from sensorctl.tables._words import counts_up, fold, is_missing, is_text, names_ids
+from sensorctl.tables._words import counts_up, fold, is_name, is_text, names_ids
+
+_REST = "__default"  # as an id: all those that are not listed
 
 
 def read_values(
-    source: Any,
+    source: object,
     ids: Sequence[str],
     context: Context,
     *,
@@ -32,14 +35,31 @@ def read_values(
     of: str,
     default: float | None = None,
 ) -> FloatArray:
-    """A finite number of 0 or more for each of `ids`, from `id,value` pairs or a list in order.
+    """Read one number for each id, from `id,value` pairs or from a list in order.
 
-    `what` is the kind of number ("cost") and `of` what the ids name ("site"). Ids that the pairs
-    leave out get `default`, with a warning, or are refused if it is None.
+    Args:
+        source: A path, an open file, a DataFrame, a Series, an array, a list or a dict.
+        ids: The ids that need a number.
+        context: Is warned of what was skipped, guessed or filled in.
+        what: The kind of number, such as "cost". It picks the column of a wider table.
+        of: What the ids name, such as "site".
+        default: For the ids that the pairs leave out, unless a pair `__default` gives their value.
+
+    Returns:
+        A finite number of 0 or more for each of `ids`.
+
+    Raises:
+        InputError: A value is not such a number, or an id is unknown, repeated or left out.
     """
     grid = load(source, context, name=f"the {what}s")
-    if grid.separator in (",", " ") and _is_split_column(grid, ids):
-        grid = _rejoin(grid, context)
+    if grid.separator in (",", " ") and (lines := _split_numbers(grid, ids)):
+        example = next(line for line in reversed(lines.values()) if grid.separator in line)
+        context.warn(
+            f"{grid.name}: lines such as {quoted(example)} were read as one number each, not as "
+            "an id and a value."
+        )
+        text = (re.sub('["\n]', "", lines.get(line + 1, "")) for line in range(max(lines)))
+        grid = split_text("\n".join(text), grid.name, ONE_COLUMN)
     table = find_table(grid, context, (what, f"{what}s", "value", "id", of))
     reader = _Reader(table, ids, context, what, of, default)
     if table.width == 1:
@@ -47,56 +67,36 @@ def read_values(
     return reader.across() if _runs_across(table, ids) else reader.pairs()
 
 
-def _is_split_column(grid: Grid, ids: Sequence[str]) -> bool:
-    """Whether `0,12` on each line is one number, rather than an id and its value."""
-    used = np.flatnonzero(grid.used_rows()).tolist()
-    if grid.width < 2 or not used or not is_number(_joined(_written(grid, used[-1]), grid)):
-        return False
-    rows = [_written(grid, row) for row in used]
+def _split_numbers(grid: Grid, ids: Sequence[str]) -> dict[int, str] | None:
+    """The lines by number, if `0,12` on each is one number rather than an id and its value."""
+    grid, join = grid[grid.used()], (grid.separator or "").join
+    if grid.width < 2 or not len(grid) or not is_number(join(grid.row(-1)[: grid.widths[-1]])):
+        return None
+    rows = [grid.row(row)[:width] for row, width in enumerate(grid.widths.tolist())]
     heading = list(takewhile(lambda row: is_text(row[0]), rows))
     body = rows[len(heading) :]
-    if all(len(row) == 1 for row in body) or not all_numbers([_joined(row, grid) for row in body]):
-        return False
+    if all(len(row) == 1 for row in body) or not all_numbers(list(map(join, body))):
+        return None
     # The line above is a title if it has spaces, and otherwise a header of so many columns.
     columns = len(heading[-1]) if heading and " " not in "".join(heading[-1]) else None
-    if columns not in (None, 1) and grid.separator == ",":
-        return False
     starts = [row[0] for row in body]
     matched = len(set(look_up(starts, ids).tolist()) - {UNKNOWN})
-    ragged = any(len(row) != 2 for row in body)
+    ragged, different = any(len(row) != 2 for row in body), len(set(starts))
     if matched == len(ids) or (matched == len(body) and not ragged):
-        return False
+        return None
     if grid.separator == " ":
-        return ragged or not matched
-    # Pairs with a slip in them still name most ids once, and must be refused for that slip.
-    different = len(set(starts))
-    few = 2 * matched <= len(body) and (ragged or different < len(body))
-    return few or 2 * different <= len(body) or (columns == 1 and len(body) == len(ids))
-
-
-def _written(grid: Grid, row: int) -> tuple[str, ...]:
-    return grid.row(row)[: grid.widths[row]]
-
-
-def _joined(cells: Sequence[str], grid: Grid) -> str:
-    return (grid.separator or "").join(cells)
-
-
-def _rejoin(grid: Grid, context: Context) -> Grid:
-    lines = [""] * int(grid.lines[-1])
-    for row in range(len(grid)):
-        lines[grid.lines[row] - 1] = re.sub('["\n]', "", _joined(_written(grid, row), grid))
-    example = next(line for line in reversed(lines) if (grid.separator or "") in line)
-    context.warn(
-        f"{grid.name}: lines such as {quoted(example)} were read as one number each, not as an id "
-        "and a value."
-    )
-    return split_text("\n".join(lines), grid.name, ONE_COLUMN)
+        split = ragged or not matched
+    else:
+        # Pairs with a slip in them still name most ids once, and must be refused for that slip.
+        few = 2 * matched <= len(body) and (ragged or different < len(body))
+        split = few or 2 * different <= len(body) or (columns == 1 and len(body) == len(ids))
+        split = split and columns in (None, 1)
+    return dict(zip(grid.lines.tolist(), map(join, rows), strict=True)) if split else None
 
 
 def _runs_across(table: Grid, ids: Sequence[str]) -> bool:
     """Whether the values are in one row, perhaps below their ids."""
-    if len(table) > 2 or table.labels:
+    if len(table) > 2 or table.labels or _REST in table.column(0):
         return False
     top = look_up(table.row(0), ids) != UNKNOWN
     if len(table) == 1:
@@ -117,44 +117,31 @@ class _Reader:
     default: float | None
 
     def column(self) -> FloatArray:
-        first = self.table.cell(0, 0)
-        header = self.table.header
+        first, header = self.table.cell(0, 0), self.table.header
         if names_ids(first):
             raise InputError(
                 f"{self.table.place(0)}: the only column is headed {first!r}, so it holds ids and "
                 f"no {self.what}s. Add a column of {self.what}s"
             )
-        if header is None:
-            header = is_text(first) and not is_missing(first)
-        return self._in_order(self.table.take(slice(header, None)))
+        return self._in_order(self.table[is_name(first) if header is None else header :])
 
     def across(self) -> FloatArray:
-        table = self.table
-        start = table.cell(len(table) - 1, 0)
-        if is_text(start) and not is_missing(start):
-            table = table.between(1, table.width)
-        if len(table) == 1:
-            if self.default is not None and table.width == 2 and table.cell(0, 0) in self.ids:
-                self.context.warn(f"{table.place(0)} was read as two {self.what}s, with no id.")
-            return self._in_order(table)
-        names = table.row(0)
-        check_ids(names, lambda column: table.place(0, column))
-        found = match_at(names, self.ids, lambda column: table.place(0, column), self.of)
-        return self._spread(found, self._numbers(table.take(slice(1, None))))
+        table = self.table[:, is_name(self.table.cell(-1, 0)) :]
+        if len(table) > 1:
+            return self._by_id(table.row(0), lambda column: table.place(0, column), table[1:])
+        if self.default is not None and table.width == 2 and table.cell(0, 0) in self.ids:
+            self.context.warn(f"{table.place(0)} was read as two {self.what}s, with no id.")
+        return self._in_order(table)
 
     def pairs(self) -> FloatArray:
         header = self._has_header()
-        body = self.table.take(slice(header, None))
+        body = self.table[header:]
         id_column, value_column = self._columns(header)
-        values = body.between(value_column, value_column + 1)
-        names = body.column(id_column)
+        names, values = body.column(id_column), body[:, [value_column]]
         numbered = header and not self.table.cell(0, id_column) and self.table.origin != "python"
         if numbered and counts_up(names) and (look_up(names, self.ids) == UNKNOWN).all():
             return self._in_order(values)  # row numbers, as pandas and R write them
-        check_ids(names, body.place)
-        found = match_at(names, self.ids, body.place, self.of)
-        check_ids([self.ids[index] for index in found], body.place)
-        return self._spread(found, self._numbers(values))
+        return self._by_id(names, body.place, values)
 
     def _has_header(self) -> bool:
         if self.table.header is not None:
@@ -168,38 +155,36 @@ class _Reader:
 
     def _columns(self, header: bool) -> tuple[int, int]:
         """Which column holds the ids, and which the values."""
-        table = self.table
-        names = [fold(name) for name in table.row(0)] if header else []
-        values = [at for at, name in enumerate(names) if re.match(rf"{fold(self.what)}s?\b", name)]
-        values = values or [at for at, name in enumerate(names) if name == "value"]
+        table, top = self.table, self.table.row(0) if header else ()
+        names = [fold(name) for name in top]
         if table.width == 2:
-            swapped = header and (values == [0] or names_ids(names[1])) and not names_ids(names[0])
-            return (1, 0) if swapped and not table.labels else (0, 1)
+            swapped = header and not table.labels and not names_ids(top[0])
+            if swapped and not names_ids(top[1]):
+                first, second = (find_amount([name], self.what, table.name) for name in top)
+                swapped = second is None and (first == 0 or names[0] == "value" != names[1])
+            return (1, 0) if swapped else (0, 1)
         own = [at for at, name in enumerate(names) if name in (self.of, f"{self.of}id", "id")]
         id_column = (own or [at for at, name in enumerate(names) if names_ids(name)] or [0])[0]
-        values = [at for at in values if at != id_column] or self._only_numbers(id_column, header)
+        others = ["" if at == id_column else name for at, name in enumerate(top)]
+        found = find_amount(others, self.what, table.name)
+        values = [at for at, name in enumerate(names) if name == "value" and at != id_column]
+        # Else the only column that could hold values: not ids, notes or nameless row numbers.
+        values = ([found] if found is not None else values) or [
+            at
+            for at, name in enumerate(table.row(0))
+            if at != id_column and name and any(map(is_number, table[header:1000].column(at)))
+        ]
         if len(values) != 1:
             raise InputError(
                 f"{table.place(0)}: has {table.width} columns ({some(table.row(0), 5)}). Give two, "
                 f"the {self.of} and its {self.what}, or head one column {self.what!r}"
             )
+        unused = (name for at, name in enumerate(others) if at != values[0])
+        check_unused(unused, table.name, self.context, ("cost", "weight"))
         return id_column, values[0]
 
-    def _only_numbers(self, id_column: int, header: bool) -> list[int]:
-        """The columns that could hold the values: not the ids, notes or nameless row numbers."""
-        body = self.table.take(slice(header, 1000))
-        return [
-            at
-            for at in range(body.width)
-            if at != id_column and self.table.cell(0, at) and any(map(is_number, body.column(at)))
-        ]
-
-    def _numbers(self, cells: Grid) -> FloatArray:
-        reader = NumberReader(cells, self.table, self.context)
-        return reader.read(empty=None, negative=False, infinite=False).ravel()
-
     def _in_order(self, cells: Grid) -> FloatArray:
-        values = self._numbers(cells)
+        values = read_numbers(cells, self.table, self.context).ravel()
         if len(values) != len(self.ids):
             headed = len(cells) < len(self.table)
             below = f" below the header {quoted(self.table.cell(0, 0))}" if headed else ""
@@ -210,9 +195,14 @@ class _Reader:
             )
         return values
 
-    def _spread(self, found: Any, given: FloatArray) -> FloatArray:
-        values = np.full(len(self.ids), np.nan)
-        values[found] = given
+    def _by_id(self, names: Sequence[str], place: Callable[[int], str], cells: Grid) -> FloatArray:
+        known = [*self.ids, _REST] if _REST in names and _REST not in self.ids else self.ids
+        check_ids(names, place)
+        found = match_ids(names, known, where=place, of=self.of)
+        check_ids([known[index] for index in found], place)
+        values = np.full(len(self.ids) + 1, np.nan)
+        values[found] = read_numbers(cells, self.table, self.context).ravel()
+        values = np.where(np.isnan(values), values[-1], values)[:-1]
         left_out = np.isnan(values)
         if left_out.any():
             missing = [self.ids[index] for index in np.flatnonzero(left_out).tolist()]

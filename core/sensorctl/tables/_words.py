@@ -13,7 +13,7 @@ _FALSE = {"false", "no", "falsch", "faux", "falso", "onwaar", ""}
 _ZERO_OR_ONE = re.compile(r"\+?([01])(?:[.,]0*)?(?:[eE][-+]?0+)?|-0(?:[.,]0*)?")
 _NOT_A_NUMBER = {"nan", "-nan", "na", "n/a", "null", "none", "<na>", "-", "?"}
 _THINGS = "site|sensor|node|junction|event|scenario|pipe|link|leak|burst|region|location|candidate"
-_ID_NAME = re.compile(rf"(?:{_THINGS}|row)s?(?:id|name|no|number)?|ids?|name|label|index")
+_ID_NAME = re.compile(rf"(?:{_THINGS}|entity|row)s?(?:id|name|no|number)?|ids?|name|label|index")
 
 
 def truth(word: str) -> bool | None:
@@ -30,6 +30,10 @@ def is_missing(word: str) -> bool:
 
 def is_text(word: str) -> bool:
     return truth(word) is None and not is_number(word)
+
+
+def is_name(word: str) -> bool:
+    return is_text(word) and not is_missing(word)
 
 
 def fold(name: str) -> str:

@@ -16,8 +16,8 @@ import numpy as np
 from sensorctl._protocols.context import Context
 from sensorctl._protocols.errors import InputError
 from sensorctl._wording import some, suggestion
-from sensorctl.tables._grid import Grid, Vocabulary, check_cells, rectangle
-from sensorctl.tables._objects import as_text
+from sensorctl.tables._cells import as_text
+from sensorctl.tables._grid import Grid, Vocabulary, check_cells
 from sensorctl.tables._text import check_size
 from sensorctl.tables._words import is_text
 
@@ -26,26 +26,22 @@ _LAST_ROW = 1_048_576
 
 def read_workbook(data: bytes, name: str, sheet: str | None, context: Context) -> Grid:
     try:
-        _check_archive(data, name)
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # of styles and extensions, which do not matter here
+        with zipfile.ZipFile(io.BytesIO(data)) as archive, warnings.catch_warnings(action="ignore"):
+            check_size(sum(member.file_size for member in archive.infolist()), f"{name}, unpacked")
+            if not any(member.endswith("workbook.xml") for member in archive.namelist()):
+                raise InputError(
+                    f"{name}: is a zip archive, not an .xlsx workbook. "
+                    "Save the table as .xlsx or CSV"
+                )
             with closing(_open(data, results=False)) as book:
                 chosen = _choose(book.worksheets, name, sheet, context)
                 where = name if len(book.worksheets) == 1 else f"{name}#{chosen.title}"
-                return _unmerge(_grid(_rows(chosen, data, where), where), _merged(chosen, data))
+                grid = _grid(_rows(chosen, data, where), where)
+                return _unmerge(grid, archive.read(chosen._worksheet_path))
     except (InputError, MemoryError):
         raise
     except Exception as error:  # openpyxl lets through whatever its zip and XML parsers raise
         raise InputError(f"{name}: the workbook is damaged or cut off ({error})") from error
-
-
-def _check_archive(data: bytes, name: str) -> None:
-    with zipfile.ZipFile(io.BytesIO(data)) as archive:
-        check_size(sum(member.file_size for member in archive.infolist()), f"{name}, unpacked")
-        if not any(member.endswith("workbook.xml") for member in archive.namelist()):
-            raise InputError(
-                f"{name}: is a zip archive, not an .xlsx workbook. Save the table as .xlsx or CSV"
-            )
 
 
 def _open(data: bytes, *, results: bool) -> Any:
@@ -127,28 +123,18 @@ def _grid(rows: Iterator[list[str]], name: str) -> Grid:
         pieces.append(np.trim_zeros(vocabulary.encode(row), "b") if row else np.zeros(0, np.uint8))
         width = max(width, len(pieces[-1]))
         check_cells(len(pieces), width, name)
-    return Grid(
-        name=name,
-        words=vocabulary.words,
-        codes=rectangle(pieces, np.array([len(piece) for piece in pieces], np.int64), name),
-        widths=np.full(len(pieces), width),
-        lines=np.arange(1, len(pieces) + 1),
-        origin="sheet",
-    )
+    widths, lines = np.array(list(map(len, pieces)), np.int64), np.arange(1, len(pieces) + 1)
+    grid = vocabulary.grid(pieces, widths, lines=lines, origin="sheet")
+    grid.widths[:] = width  # a sheet has no short rows
+    return grid
 
 
-def _merged(sheet: Any, data: bytes) -> list[str]:
-    """The merged ranges, which openpyxl does not list when it streams a sheet."""
-    with zipfile.ZipFile(io.BytesIO(data)) as archive:
-        markup = archive.read(sheet._worksheet_path)
-    return [cells.decode() for cells in re.findall(rb'mergeCell ref="(\w+:\w+)"', markup)]
-
-
-def _unmerge(grid: Grid, merged: list[str]) -> Grid:
+def _unmerge(grid: Grid, markup: bytes) -> Grid:
     """A value that spans rows belongs to each. Text that spans columns is a title."""
     from openpyxl.utils import range_boundaries
 
-    for cells in merged:
+    # openpyxl does not list the merged ranges when it streams a sheet.
+    for cells in map(bytes.decode, re.findall(rb'mergeCell ref="(\w+:\w+)"', markup)):
         left, top, right, bottom = range_boundaries(cells)
         if top > len(grid) or left > grid.width:
             continue
