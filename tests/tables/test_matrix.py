@@ -255,7 +255,7 @@ def test_the_published_burst_matrix(context):
 )
 def test_sites_with_lists_of_events(tmp_path, context, kind, index):
     many = [f"S {number}" for number in range(30)]
-    lists = {"A": many, "B": ["S 1", "O'Hara, 2"], "C": []}
+    lists = {"A": many, "B": ["S 1", "Oak, 2"], "C": []}
     frame = pd.DataFrame({"Sensor": list(lists), "Coverage": list(map(kind, lists.values()))})
     frame.to_csv(tmp_path / "coverage.csv", index=index)
     for source in (frame, frame.set_index("Sensor"), tmp_path / "coverage.csv"):

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 import re
-from collections.abc import Iterable, Set
+from collections.abc import Iterable, Sequence, Set
 
 import numpy as np
 
@@ -25,11 +25,8 @@ from sensorctl.tables._words import fold, is_text, names_ids, shape, shapes
 
 _HEADINGS = ("id", "site", "sensor", "node", "junction", "name")
 _OF_A_PLAN = {"id", "rank", "adds"}  # columns of the CSV files that sensorctl writes
-_AXES = (
-    "x|east(?:ing)?|lon|long|lng|longitude|rechtswert",
-    "y|north(?:ing)?|lat|latitude|hochwert",
-)
-_ABOUT = r"(?:coord[a-z]*|pos(?:ition)?|point|map|gis|gps|utm|wgs84|dd|deg|m|ft|[-.]|[(\[].*)*"
+_X, _Y = "x|east(?:ing)?|lon|long|lng|longitude", "y|north(?:ing)?|lat|latitude"
+_ABOUT = re.compile(r"coord(inate)?s?|pos(ition)?|point|map|g[ip]s|utm|wgs84|deg|[-.]|[(\[].*")
 _POINT = re.compile(r"point[ zm]*\( *(\S+) +([^ )]+)", re.IGNORECASE)
 _NEAR = 0.005  # of the map's size, which forgives rounded coordinates
 
@@ -78,7 +75,8 @@ def _from_table(grid: Grid, sites: Sites | None, context: Context) -> tuple[str,
         return ids
     last, *others = table.row(-1)
     if sites is not None and _coordinates(first, table[1:]) and not set(first) >= _OF_A_PLAN:
-        _check_points(table, named[0] if named else 0, sites, context)
+        named = named or [0]
+        _check_points(table, named[0], sites, context)
     if not named and (any(map(is_text, others)) or shape(last) in shapes(others)):
         raise InputError(
             f"{table.place(0)}: has {table.width} columns ({some(first, 5)}). "
@@ -100,13 +98,10 @@ def _from_table(grid: Grid, sites: Sites | None, context: Context) -> tuple[str,
 
 def _coordinates(header: tuple[str, ...], body: Grid) -> list[tuple[str, ...]]:
     """The texts of x and of y, from two columns or from one of points; or nothing."""
+    names = [_ABOUT.sub("", fold(name)) for name in header]
     found = [
-        [
-            at
-            for at, name in enumerate(header)
-            if re.fullmatch(f"{_ABOUT}({axis}){_ABOUT}", fold(name))
-        ]
-        for axis in _AXES
+        [at for at, name in enumerate(names) if re.fullmatch(f"(?:{axis})(?:m|ft|dd)?", name)]
+        for axis in (_X, _Y)
     ]
     if all(found):
         return [body.column(columns[0]) for columns in found]
@@ -141,9 +136,7 @@ def _check_points(table: Grid, column: int, sites: Sites, context: Context) -> N
         )
 
 
-def _check_amounts(
-    table: Grid, ids: tuple[str, ...], sites: Sites | None, context: Context
-) -> None:
+def _check_amounts(table: Grid, ids: Sequence[str], sites: Sites | None, context: Context) -> None:
     """Costs beside the ids are not read, which matters unless they are the sites' costs already."""
     costs = np.nan if sites is None else sites.costs[look_up(ids, sites.ids)]
     unused = [

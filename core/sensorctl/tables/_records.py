@@ -128,13 +128,16 @@ class Records:
         return self._body[:, [column]]
 
 
-def read_records(source: object, context: Context, *, expect: Iterable[str] = ()) -> Records:
+def read_records(
+    source: object, context: Context, *, expect: Iterable[str] = (), name: str | None = None
+) -> Records:
     """Read a table with one record to a row, and leave the meaning of its columns to the caller.
 
     Args:
         source: A path, an open file, a DataFrame, an array, a list or a dict.
         context: Is warned of what was skipped or guessed.
         expect: Column names that mark the header, and its repeats, if it has any of them.
+        name: What messages call a source that is no file.
 
     Returns:
         The rows below the header.
@@ -143,7 +146,7 @@ def read_records(source: object, context: Context, *, expect: Iterable[str] = ()
         InputError: The source is no table, is ragged, or has no rows.
     """
     expect = tuple(expect)
-    table = find_table(load(source, context), context, expect)
+    table = find_table(load(source, context, name=name), context, expect)
     if table.labels and table.header and not table.cell(0, 0) and table.cell(-1, 0).isdigit():
         table = table[:, 1:]  # row numbers, as filtering a frame leaves them
     has_header = table.header
