@@ -12,6 +12,7 @@ from sensorctl.plugin import Context
 from sensorctl_network import read_network
 
 NORMS = (2, 1, "inf", 3, 1.5)
+SLANTED = {2: "1:0.9/0.2:-0.1/0.7:0.2", 3: "1:0.9:0.6/0.2:-0.1:0/0.7:0.2:0.1/0:0:0.3"}
 
 
 def inp_text(pipes, diameters=None, *, lengths=None, undrawn=()):
@@ -52,6 +53,9 @@ def points_of(result):
 
 
 def reach(point, radius, norm=2):
+    if ":" in str(norm):
+        corners = radius * np.array([each.split(":") for each in norm.split("/")], dtype=float)
+        return shapely.MultiPoint(point + np.vstack([corners, -corners])).convex_hull
     angles = np.linspace(0, 2 * np.pi, 4096 if norm not in (1, "inf") else 8, endpoint=False)
     ring = np.column_stack([np.cos(angles), np.sin(angles)])
     ring /= np.linalg.norm(ring, float(norm), axis=1, keepdims=True)

@@ -10,6 +10,7 @@ import sensorctl
 from tests.length.drawings import (
     LADDER,
     NORMS,
+    SLANTED,
     STRAIGHT,
     drawn,
     inp_text,
@@ -23,7 +24,12 @@ from tests.length.drawings import (
 radii = st.floats(3, 60)
 
 
-@given(layouts(), radii, st.sampled_from(NORMS), st.sampled_from(["none", "diameter", "area"]))
+@given(
+    layouts(),
+    radii,
+    st.sampled_from([*NORMS, SLANTED[2]]),
+    st.sampled_from(["none", "diameter", "area"]),
+)
 def test_covered_length_agrees_with_shapely(layout, radius, norm, weight):
     pipes, diameters, random = layout
     points = random.uniform(1000, 1100, (4, 2))
@@ -62,6 +68,24 @@ def test_three_dimensions_agree_with_sampling(norm):
     assert found == pytest.approx(expected, abs=1e-4)
 
 
+def test_corners_can_spell_the_diamond_and_the_square():
+    network = drawn([[(1000, 1000, 0), (1030, 1010, 40)], [(1000, 1000, 0), (1000, 1030, 25)]])
+    solids = {"1": "1:0:0/0:1:0/0:0:1", "inf": "1:1:1/1:1:-1/1:-1:1/-1:1:1"}
+    options = {"at": "N0/9,N1/14", "radius": "9,14", "dimensions": 3}
+    for norms in ("1,inf", "inf,1"):
+        named, spelled = (
+            sensorctl.evaluate("length", network, norm=norm, **options)
+            for norm in (norms, [solids[name] for name in norms.split(",")])
+        )
+        assert spelled.value == pytest.approx(named.value)
+
+
+def test_a_polygon_is_drawn_with_its_corners():
+    result = sensorctl.evaluate("length", drawn(LADDER), at="N0", radius=40, norm=SLANTED[2])
+    ring = shapely.Polygon(result.scene.reach.points)
+    assert ring.hausdorff_distance(reach((1000, 1000), 40, SLANTED[2])) < 1e-6
+
+
 def test_a_bent_pipe_slopes_evenly():
     network = drawn([[(1000, 1000, 0), (1030, 1000, 0), (1030, 1010, 40)]])
     found = value_at(network, [(1030, 1000, 30)], radius=5, dimensions=3)
@@ -84,6 +108,12 @@ def test_a_radius_with_a_unit_is_converted_to_map_units():
     in_feet = drawn(STRAIGHT, lengths=[30.48])
     assert value_at(in_feet, [(1050, 1000)], radius="3.048m") == pytest.approx(0.2)
     assert value_at(in_feet, [(1050, 1000)], radius=10) == pytest.approx(0.2)
+    bare, metres = (
+        " ".join(sensorctl.evaluate("length", in_feet, at="N0", radius=radius).warnings)
+        for radius in (10, "10m")
+    )
+    assert "taken in map units, which is 3.05 m" in bare
+    assert "map units" not in metres
 
 
 def test_a_reach_in_degrees_is_round_on_the_ground():
@@ -123,6 +153,10 @@ def test_missing_coordinates_are_named():
         ({"radius": 1e-9}, "proportion"),
         ({"norm": 0.5}, "--norm"),
         ({"norm": "1,2"}, "--norm"),
+        ({"norm": "1:0/0:x"}, "--norm.*not a list of corners"),
+        ({"norm": "2:0/0:1"}, "--norm.*units of the radius"),
+        ({"norm": "1:1/0.5:0.5"}, "--norm.*flat"),
+        ({"norm": SLANTED[3]}, "--norm.*is 2 numbers"),
         ({"device_cost": "1,2"}, "--device-cost"),
         ({"device_cost": 2, "costs": [3]}, "--device-cost does not apply"),
         ({"dimensions": 4}, "--dimensions"),
@@ -139,6 +173,7 @@ def test_findings_and_drawing():
     assert result.unseen == ("P3",)
     assert (result.metrics["pipes_heard"], result.metrics["pipes_wholly_heard"]) == (3, 1)
     assert result.metrics["length_heard_m"] == pytest.approx(70 + math.sqrt(700))
+    assert result.lead.startswith("1 device can hear 96.5 m of the 281 m of pipe, and 3 of the 4")
     scene = result.scene
     pieces = scene.layers[0]
     lines = shapely.linestrings(pieces.shapes.points.reshape(-1, 2, 2))

@@ -9,10 +9,12 @@ from hypothesis import strategies as st
 import sensorctl
 from sensorctl.plugin import Context, Placement, Question
 from sensorctl_length._plugin import Length
+from sensorctl_network import read_network
 from tests.data import network as shipped
 from tests.length.drawings import (
     LADDER,
     NORMS,
+    SLANTED,
     STRAIGHT,
     drawn,
     layouts,
@@ -38,12 +40,13 @@ def objective_of(network, **keywords):
 @given(
     layouts(),
     st.floats(3, 70),
-    st.sampled_from(NORMS),
+    st.sampled_from([*NORMS, SLANTED]),
     st.sampled_from([2, 3]),
     st.sampled_from([0.2, 0.01, 1e-4]),
 )
 def test_no_position_beats_the_single_device_bound(layout, radius, norm, dimensions, tolerance):
     pipes, diameters, random = layout
+    norm = norm[dimensions] if norm is SLANTED else norm
     hilly = [[(x, y, (x * y) % 17) for x, y in pipe] for pipe in pipes]
     network = drawn(hilly, diameters)
     objective, sites = objective_of(network, radius=radius, norm=norm, dimensions=dimensions)
@@ -166,6 +169,42 @@ def test_types_costs_and_constraints(options, value, cost, solver):
     assert result.gap <= 1e-3
 
 
+@pytest.mark.parametrize("solver", ["sequential", "matheuristic"])
+def test_one_large_device_beats_the_better_buy(solver):
+    options = {"radius": "2,3", "device_cost": "1000,1900", "budget": 1900}
+    result = solve("example:Net3", solver=solver, **options)
+    assert (result.status, result.value) == ("optimal", pytest.approx(0.1474, abs=1e-4))
+
+
+def test_the_search_does_as_well_as_any_fixed_mix_of_types():
+    radii, costs, budget = ("2", "3", "5"), (1, 1.9, 3.3), 5.7
+    network = read_network("example:Net3", Context())
+    options = {"radius": radii, "device_cost": costs, "budget": budget}
+    best = 0
+    for mix in itertools.product(range(6), repeat=3):
+        if 0 <= budget + 1e-9 - np.dot(mix, costs) < min(costs):
+            exactly = [f"{count}:device/{radius}" for count, radius in zip(mix, radii, strict=True)]
+            best = max(best, solve(network, at_least=exactly, solver="sequential", **options).value)
+    assert solve(network, gap="3%", **options).value >= best * (1 - 1e-3)
+
+
+@pytest.mark.parametrize("solver", ["matheuristic", "cbc"])
+def test_a_solid_may_serve_best_from_outside_the_networks_box(solver):
+    # The level triangle fits the octahedron's top face, and not the hexagon through its middle.
+    corners = [(1009, 1000, 0), (995, 1007, 0), (995, 993, 0)]
+    network = drawn([list(pair) for pair in itertools.combinations(corners, 2)])
+    options = {"norm": "1:0:0.8/-0.55:0.8:0.8/-0.55:-0.8:0.8", "dimensions": 3, "radius": 10}
+    result = solve(network, sensors=1, solver=solver, **options)
+    assert result.value == pytest.approx(1)
+    assert abs(result.sensors[0].z) > 4
+
+
+def test_exactly_so_many_devices_can_be_demanded():
+    options = {"radius": 30, "sensors": 4}
+    assert len(solve(drawn(STRAIGHT), **options).sensors) < 4
+    assert len(solve(drawn(STRAIGHT), at_least="4:device", **options).sensors) == 4
+
+
 def test_groups_that_cannot_hold_are_infeasible():
     result = solve(drawn(LADDER), radius=10, sensors=1, at_least=["1:N0", "1:N1"])
     assert result.status == "infeasible"
@@ -190,7 +229,14 @@ def test_the_exact_model_proves_two_devices_on_gessler():
 
 
 @pytest.mark.parametrize(
-    "options", [{"norm": 1}, {"norm": "inf", "dimensions": 3}, {"place": "pipes"}, {"norm": 3}]
+    "options",
+    [
+        {"norm": 1},
+        {"norm": "inf", "dimensions": 3},
+        {"place": "pipes"},
+        {"norm": 3},
+        {"norm": SLANTED[2]},
+    ],
 )
 def test_the_exact_model_and_the_heuristic_bound_each_other(options):
     network = drawn([[(1000, 1000, 0), (1050, 1010, 9)], [(1000, 1025, 4), (1040, 1030, 0)]])

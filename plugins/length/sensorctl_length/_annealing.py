@@ -13,7 +13,17 @@ import numpy as np
 import shapely
 
 from sensorctl.plugin import BoolArray, FloatArray, IntArray
-from sensorctl_length._intervals import NORM, RADIUS, Vector, chord, gain_at, gaps, kernel
+from sensorctl_length._intervals import (
+    NORM,
+    RADIUS,
+    Faces,
+    Vector,
+    chord,
+    gain_at,
+    gaps,
+    kernel,
+    measure,
+)
 from sensorctl_length._pieces import Pieces, squares
 
 _TRIES = 12
@@ -61,7 +71,18 @@ def anneal(
                 1.0 * space.on_pipes,
             )
             number = int(random.integers(2**31))
-            _sweep(network.table, balls, moving, anchors, nearby, heats, rules, number, scratch)
+            _sweep(
+                network.table,
+                balls,
+                moving,
+                anchors,
+                nearby,
+                heats,
+                rules,
+                space.faces,
+                number,
+                scratch,
+            )
 
 
 def _neighbourhoods(
@@ -100,6 +121,7 @@ def _sweep(
     nearby: tuple[IntArray, IntArray, IntArray, IntArray],
     heats: FloatArray,
     rules: tuple[float, float, float, float, float],
+    faces: Faces,
     seed: int,
     scratch: FloatArray,
 ) -> None:
@@ -117,7 +139,9 @@ def _sweep(
             x, y, z, radius, norm = balls[j, 0], balls[j, 1], balls[j, 2], balls[j, 3], balls[j, 4]
             # Within this visit the device stays in a box, whose corners are at most `roam` away.
             origin, box = (x, y, z), longest * radius
-            roam = box * (2 + vertical) ** (1 / norm)
+            roam = 0.0
+            for across, up in ((1.0, 1.0), (1.0, -1.0), (-1.0, 1.0), (-1.0, -1.0)):
+                roam = max(roam, box * measure(across, up, vertical, norm, faces)[0])
             other_count = 0
             for pair in range(ball_starts[k], ball_starts[k + 1]):
                 other = near_balls[pair]
@@ -130,17 +154,17 @@ def _sweep(
                 i = near_rows[pair]
                 start = (table[i, 0] - x, table[i, 1] - y, table[i, 2] - z)
                 step = (table[i, 3], table[i, 4], table[i, 5])
-                low, high = chord(start, step, radius + roam, norm)
+                low, high = chord(start, step, radius + roam, norm, faces)
                 if high - low == 1 and not on_pipes:
                     # What is in reach from all over the box has no say in where to move.
-                    inner_low, inner_high = chord(start, step, max(radius - roam, 0.0), norm)
+                    inner_low, inner_high = chord(start, step, max(radius - roam, 0.0), norm, faces)
                     if inner_high - inner_low == 1:
                         continue
                 if low < high:
                     rows[row_count], runs[row_count, 0], runs[row_count, 1] = i, 0, other_count
                     row_count += 1
-            count = gaps(table, rows[:row_count], balls, others, runs, sliver, scratch)
-            gain, stride = gain_at(scratch, count, origin, radius, norm), box
+            count = gaps(table, rows[:row_count], balls, others, runs, sliver, faces, scratch)
+            gain, stride = gain_at(scratch, count, origin, radius, norm, faces), box
             for _ in range(_TRIES):
                 point = (
                     x + stride * (2 * np.random.random() - 1),
@@ -154,7 +178,7 @@ def _sweep(
                 strayed = max(abs(point[0] - anchors[k, 0]), abs(point[1] - anchors[k, 1]))
                 if max(moved, abs(point[2] - origin[2])) > box or strayed > leash * radius:
                     continue
-                trial = gain_at(scratch, count, point, radius, norm)
+                trial = gain_at(scratch, count, point, radius, norm, faces)
                 if trial >= gain + heat * typical_gain * math.log(1 - np.random.random()):
                     (x, y, z), gain = point, trial
             balls[j, 0], balls[j, 1], balls[j, 2] = x, y, z

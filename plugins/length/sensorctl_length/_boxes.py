@@ -13,7 +13,7 @@ from __future__ import annotations
 import numpy as np
 
 from sensorctl.plugin import FloatArray, IntArray
-from sensorctl_length._intervals import WORTH, Vector, chord, kernel, measure
+from sensorctl_length._intervals import WORTH, Faces, Vector, chord, kernel, measure
 
 _DEEPEST = 200
 _SMALLEST = 1e-11
@@ -21,10 +21,16 @@ _SMALLEST = 1e-11
 
 @kernel
 def _tangent(
-    point: Vector, step: Vector, span: float, radius: float, spread: float, norm: float
+    point: Vector,
+    step: Vector,
+    span: float,
+    radius: float,
+    spread: float,
+    norm: float,
+    faces: Faces,
 ) -> tuple[float, float, float, float]:
     """How far short of `point` a chord ends, at least, and how moving the device lengthens it."""
-    size, u, v, w = measure(point[0], point[1], point[2], norm)
+    size, u, v, w = measure(point[0], point[1], point[2], norm, faces)
     slope = u * step[0] + v * step[1] + w * step[2]
     # A tangent that overshoots the point by much, within the cell, is worse than none.
     if size <= radius or slope <= 0 or radius + spread - size > slope * span / 4:
@@ -41,6 +47,7 @@ def _examine(
     corners: FloatArray,
     radius: float,
     norm: float,
+    faces: Faces,
 ) -> tuple[int, float, float, float]:
     """Sort the rows still in doubt to the front of `order`.
 
@@ -49,33 +56,35 @@ def _examine(
     """
     spread = 0.0
     for c in range(len(corners)):
-        spread = max(spread, measure(corners[c, 0], corners[c, 1], corners[c, 2], norm)[0])
+        spread = max(spread, measure(corners[c, 0], corners[c, 1], corners[c, 2], norm, faces)[0])
         corners[c, 3] = 0.0
     kept, certain, gain, plain = np.int64(0), 0.0, 0.0, 0.0
     for k in range(count):
         i = order[k]
         x, y, z = table[i, 0] - centre[0], table[i, 1] - centre[1], table[i, 2] - centre[2]
         u, v, w, worth = table[i, 3], table[i, 4], table[i, 5], table[i, WORTH]
-        low, high = chord((x, y, z), (u, v, w), radius + spread, norm)
+        low, high = chord((x, y, z), (u, v, w), radius + spread, norm, faces)
         span = high - low
         if span <= 0:
             continue
         if span == 1:
-            far = max(measure(x, y, z, norm)[0], measure(x + u, y + v, z + w, norm)[0])
+            far = max(
+                measure(x, y, z, norm, faces)[0], measure(x + u, y + v, z + w, norm, faces)[0]
+            )
             if far <= radius - spread:
                 certain += worth
                 continue
         order[k], order[kept] = order[kept], i
         kept += 1
-        near_low, near_high = chord((x, y, z), (u, v, w), radius, norm)
+        near_low, near_high = chord((x, y, z), (u, v, w), radius, norm, faces)
         gain += worth * max(near_high - near_low, 0.0)
         first = (x + low * u, y + low * v, z + low * w)
         last = (x + high * u, y + high * v, z + high * w)
-        a = _tangent(first, (-u, -v, -w), span, radius, spread, norm)
-        b = _tangent(last, (u, v, w), span, radius, spread, norm)
+        a = _tangent(first, (-u, -v, -w), span, radius, spread, norm, faces)
+        b = _tangent(last, (u, v, w), span, radius, spread, norm, faces)
         level, u_rise, v_rise, w_rise = span - a[0] - b[0], a[1] + b[1], a[2] + b[2], a[3] + b[3]
         if low > 0 and high < 1:
-            widest = 2 * radius / measure(u, v, w, norm)[0]
+            widest = 2 * radius / measure(u, v, w, norm, faces)[0]
             span = min(span, widest)
             if level >= widest:
                 level, u_rise, v_rise, w_rise = widest, 0.0, 0.0, 0.0
@@ -96,6 +105,7 @@ def search(
     signs: FloatArray,
     radius: float,
     norm: float,
+    faces: Faces,
     floor: float,
     tolerance: float,
     work: int,
@@ -124,7 +134,7 @@ def search(
                         corners[c, k] += signs[c, axis] * stack[top, 3 * axis + 3 + k]
             centre, count = (stack[top, 0], stack[top, 1], stack[top, 2]), int(stack[top, -2])
             kept, certain, gain, bound = _examine(
-                table, order, count, centre, corners, radius, norm
+                table, order, count, centre, corners, radius, norm, faces
             )
             certain += stack[top, -1]
             work -= count + 4

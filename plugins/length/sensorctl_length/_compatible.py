@@ -14,9 +14,9 @@ import numpy as np
 from scipy import optimize, sparse
 
 from sensorctl.plugin import BoolArray, FloatArray, Outcome, Placement, Run, Task
+from sensorctl_length._finder import PipeDemand
 from sensorctl_length._intervals import measured
 from sensorctl_length._objective import CoveredLength
-from sensorctl_length._pieces import Pieces
 from sensorctl_length._touching import compatible
 
 _MOST_SEGMENTS = 1000
@@ -41,9 +41,9 @@ def refusal(task: Task) -> str | None:
 def solve(run: Run) -> Outcome:
     task, objective = run.task, run.task.objective
     assert isinstance(objective, CoveredLength)
-    standing = Placement(task.required, task.sites.positions[task.required])
-    run.offer(standing)
-    pieces = objective.unmet(standing)
+    existing = Placement(task.required, task.sites.positions[task.required])
+    run.offer(existing)
+    pieces = objective.unmet(existing)
     sets: list[Choice] = []
     warnings: tuple[str, ...] = ()
     for site in np.flatnonzero(task.sites.free & task.allowed).tolist():
@@ -51,7 +51,7 @@ def solve(run: Run) -> Outcome:
         sets += [(site, clique) for clique in cliques]
         if not complete:
             warnings = ("There are too many sets of compatible pipes, so only some were tried.",)
-    found, final = _search(run, pieces, sets, standing) if sets else ([standing], True)
+    found, final = _search(run, pieces, sets, existing) if sets else ([existing], True)
     if not final:
         warnings += ("Time ran out before the program of compatible edges was solved.",)
     best = found[-1] if final else max(found, key=objective.value)
@@ -73,25 +73,27 @@ def _cliques(near: BoolArray) -> tuple[list[frozenset[int]], bool]:
 
 
 def _search(
-    run: Run, pieces: Pieces, sets: list[Choice], standing: Placement
+    run: Run, pieces: PipeDemand, sets: list[Choice], existing: Placement
 ) -> tuple[list[Placement], bool]:
     """Choose sets, and split those that are not compatible. Says whether the last choice held."""
-    found = [standing]
+    found = [existing]
     while not run.finished:
-        chosen, before = _best_sets(run, pieces, sets, standing), sets
+        chosen, before = _best_sets(run, pieces, sets, existing), sets
         points = np.zeros((len(chosen), 3))
         for index, (site, members) in enumerate(chosen):
             points[index], apart = _common_point(pieces, site, sorted(members))
             sets = _split(sets, site, apart) if apart else sets
-        sites = np.append(standing.sites, [site for site, _ in chosen])
-        positions = np.vstack([standing.coordinates(run.task.sites), pieces.space.outward(points)])
+        sites = np.append(existing.sites, [site for site, _ in chosen])
+        positions = np.vstack([existing.coordinates(run.task.sites), pieces.space.outward(points)])
         found.append(Placement(sites, positions))
         if sets is before and not run.finished:
             return found, True
     return found, False
 
 
-def _best_sets(run: Run, pieces: Pieces, sets: list[Choice], standing: Placement) -> list[Choice]:
+def _best_sets(
+    run: Run, pieces: PipeDemand, sets: list[Choice], existing: Placement
+) -> list[Choice]:
     task, segments = run.task, len(pieces.table)
     rows = [segment for _, members in sets for segment in members]
     columns = np.repeat(np.arange(len(sets)), [len(members) for _, members in sets])
@@ -99,10 +101,10 @@ def _best_sets(run: Run, pieces: Pieces, sets: list[Choice], standing: Placement
     is_set = np.arange(len(sets) + segments) < len(sets)
     constraints = [(sparse.hstack([touched, -sparse.eye_array(segments)]), 0, np.inf)]
     if task.sensors is not None:
-        constraints.append((is_set, 0, task.sensors - len(standing)))
+        constraints.append((is_set, 0, task.sensors - len(existing)))
     if task.budget is not None:
         costs = np.pad(task.sites.costs[[site for site, _ in sets]], (0, segments))
-        constraints.append((costs, 0, max(task.budget - task.cost(standing), 0)))
+        constraints.append((costs, 0, max(task.budget - task.cost(existing), 0)))
     answer = optimize.milp(
         np.pad(-pieces.worth / pieces.worth.mean(), (len(sets), 0)),
         constraints=[optimize.LinearConstraint(*each) for each in constraints],
@@ -114,7 +116,7 @@ def _best_sets(run: Run, pieces: Pieces, sets: list[Choice], standing: Placement
 
 
 def _common_point(
-    pieces: Pieces, site: int, members: list[int]
+    pieces: PipeDemand, site: int, members: list[int]
 ) -> tuple[FloatArray, frozenset[int]]:
     """The point least far from all the segments and, if that is too far, the few that say why.
 
@@ -126,12 +128,13 @@ def _common_point(
     middle = (table[:, :3] + table[:, 3:6] / 2).mean(axis=0)
     starts, steps = (table[:, :3] - middle) / radius, table[:, 3:6] / radius
     ends = np.vstack([starts, starts + steps])
-    bounds = [*zip(ends.min(axis=0), ends.max(axis=0), strict=True), (0, None), *[(0, 1)] * count]
+    box = zip(*pieces.space.box(ends, 1), strict=True)
+    bounds = [*box, (0, None), *[(0, 1)] * count]
     x = np.concatenate([np.zeros(4), np.full(count, 0.5)])
     rows, limits = np.empty((0, len(x))), np.empty(0)
     for _ in range(100):
         offsets = starts + x[4:, None] * steps - x[:3]
-        distances, normals = measured(offsets, norm)
+        distances, normals = measured(offsets, norm, pieces.space.faces)
         if distances.max() <= 1 + _TOLERANCE:
             break
         slopes = np.diag((normals * steps).sum(axis=1))

@@ -5,6 +5,7 @@ from __future__ import annotations
 import heapq
 import math
 from collections.abc import Callable
+from functools import cached_property
 
 import attrs
 import numpy as np
@@ -38,8 +39,24 @@ class _Visit:
     point: FloatArray = attrs.field(factory=lambda: np.zeros(3))
 
 
+class PipeDemand(Pieces):
+    """Pieces that can be searched. Their tiles serve one search after another."""
+
+    @cached_property
+    def _tiles(self) -> dict[float, Tiles]:
+        return {}
+
+    def tiles(self, radius: float) -> Tiles:
+        if radius not in self._tiles:
+            self._tiles[radius] = Tiles(self, radius)
+        return self._tiles[radius]
+
+    def finder(self, prices: FloatArray | None = None) -> TileFinder:
+        return TileFinder(self, prices)
+
+
 class TileFinder:
-    def __init__(self, pieces: Pieces, prices: FloatArray | None, work: int = _WORK) -> None:
+    def __init__(self, pieces: PipeDemand, prices: FloatArray | None, work: int = _WORK) -> None:
         self._pieces, self._space, self._work = pieces, pieces.space, work
         self._table = pieces.table
         if prices is not None:
@@ -134,7 +151,7 @@ class TileFinder:
         ball = self._space.balls(Placement([site]))
         x, y, z, radius, norm = ball[0]
         table = self._open(self._pieces.near(ball, radius)[1], ball[0], radius)
-        gain = gain_at(table, len(table), (x, y, z), radius, norm)
+        gain = gain_at(table, len(table), (x, y, z), radius, norm, self._space.faces)
         found = slice(int(gain > 0))
         return Peaks(self._space.sites.positions[[site]][found], np.array([gain])[found], gain)
 
@@ -159,7 +176,8 @@ class TileFinder:
         runs = np.zeros((len(rows), 2), dtype=np.int64)
         runs[:, 1] = len(which)
         out = np.empty((len(rows) * (len(which) + 1), 8))
-        return out[: gaps(self._table, rows, self._balls, which, runs, self._space.sliver, out)]
+        sliver, faces = self._space.sliver, self._space.faces
+        return out[: gaps(self._table, rows, self._balls, which, runs, sliver, faces, out)]
 
     def _search(
         self, tiles: Tiles, tile: int, reach: tuple[float, float], floor: float, tolerance: float
@@ -171,5 +189,6 @@ class TileFinder:
         if not len(table):
             return 0.0, point, 0.0
         cells = tiles.cells(tile, table)
-        gain, bound = search(table, cells, tiles.signs, *reach, floor, tolerance, work, point)
+        shape = (*reach, self._space.faces)
+        gain, bound = search(table, cells, tiles.signs, *shape, floor, tolerance, work, point)
         return gain, point, bound

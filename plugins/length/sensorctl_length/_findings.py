@@ -14,15 +14,17 @@ from sensorctl.plugin import (
     Question,
     Scene,
     Shapes,
+    amount,
+    counted,
 )
-from sensorctl_length._intervals import NORM, RADIUS, SOURCE, WORTH
+from sensorctl_length._intervals import NORM, RADIUS, SOURCE, WORTH, measured
 from sensorctl_length._objective import network_of
 from sensorctl_length._pieces import Pieces
 from sensorctl_length._pipework import Pipework
 from sensorctl_length._segments import sizes
 from sensorctl_length._space import Space
 
-_RING_POINTS = 65
+_RING_STEPS = 64
 
 
 def describe(question: Question, placement: Placement) -> Findings:
@@ -43,7 +45,15 @@ def describe(question: Question, placement: Placement) -> Findings:
         "radius_map_units": network.space.radii,
         "radius_m": None if scale is None else network.space.radii * scale[1],
     }
-    return Findings(metrics, tuple(pipework.events[pipe] for pipe in missed), "pipes not heard")
+    heard, whole = shares @ pipework.lengths, pipework.lengths[drawn > 0].sum()
+    size, unit = (1e3, "km") if whole >= 1e4 else (1, "m")
+    lead = (
+        f"{counted(len(placement), 'device')} can hear {amount(heard / size, unit, digits=3)} of "
+        f"the {amount(whole / size, unit, digits=3)} of pipe, and "
+        f"{np.count_nonzero(shares):,} of the {counted(len(shares), 'pipe')} at least in part."
+    )
+    unheard = tuple(pipework.events[pipe] for pipe in missed)
+    return Findings(metrics, unheard, "pipes not heard", lead)
 
 
 def draw(question: Question, placement: Placement) -> Scene:
@@ -95,15 +105,14 @@ def _pipe_shares(
 
 
 def _rings(space: Space, placement: Placement) -> FloatArray:
-    balls = space.balls(placement)
-    angles = np.linspace(0, 2 * np.pi, _RING_POINTS) % (2 * np.pi)
-    square = np.column_stack([np.cos(angles), np.sin(angles), np.zeros(_RING_POINTS)])
-    square /= np.abs(square).max(axis=1, keepdims=True)
-    rings = np.empty((len(balls), _RING_POINTS, 3))
-    for ring, ball in zip(rings, balls, strict=True):
-        unit = square / np.linalg.norm(square, ball[NORM], axis=1, keepdims=True)
-        ring[:] = ball[:3] + ball[RADIUS] * unit
-    return rings
+    """Each reach's outline, level with its device."""
+    corners = [np.arctan2(hull.corners[:, 1], hull.corners[:, 0]) for hull in space.hulls]
+    around = np.concatenate([np.arange(_RING_STEPS) * 2 * np.pi / _RING_STEPS, *corners])
+    angles = np.append(np.unique(around % (2 * np.pi)), 0)
+    circle = np.column_stack([np.cos(angles), np.sin(angles), np.zeros(len(angles))])
+    units = {norm: circle / measured(circle, norm, space.faces)[0][:, None] for norm in space.norms}
+    rings = [ball[:3] + ball[RADIUS] * units[ball[NORM]] for ball in space.balls(placement)]
+    return np.reshape(rings, (len(placement), len(angles), 3))
 
 
 def _shapes(space: Space, lines: FloatArray) -> Shapes:

@@ -2,6 +2,10 @@
 
 A *table* has a row per segment: its start (x, y, z), its step to the end, its worth and its
 source. A *ball* is a row of x, y, z, radius and norm. Plane geometry has z = 0.
+
+A norm of 1 or more is an order. One of -1, -2 and so on is a polyhedron, and picks its normals from
+the end of `faces`. Where there is none, `faces` is None, and the compiler leaves that case out.
+Every ball is symmetric about its centre, and lies within its radius along each axis.
 """
 
 from __future__ import annotations
@@ -15,6 +19,7 @@ from sensorctl.plugin import FloatArray, IntArray, compiled
 WORTH, SOURCE = 6, 7
 RADIUS, NORM = 3, 4
 Vector = tuple[float, float, float]
+Faces = FloatArray | None
 # A pipe that runs along the flat side of a reach is inside it, however the last digits fall.
 _GRAZE = 1e-10
 
@@ -22,12 +27,21 @@ kernel = compiled(error_model="numpy")
 
 
 @kernel
-def measure(x: float, y: float, z: float, norm: float) -> tuple[float, float, float, float]:
+def measure(
+    x: float, y: float, z: float, norm: float, faces: Faces
+) -> tuple[float, float, float, float]:
     """A vector's size, and the gradient of the size: the outward normal of the ball through it."""
     if norm == 2:
         size = math.sqrt(x * x + y * y + z * z)
         scale = 1 / size if size > 0 else 0.0
         return size, x * scale, y * scale, z * scale
+    if faces is not None and norm < 0:
+        size, u, v, w, kind = 0.0, 0.0, 0.0, 0.0, int(norm)
+        for face in range(faces.shape[1]):
+            a, b, c = faces[kind, face, 0], faces[kind, face, 1], faces[kind, face, 2]
+            if a * x + b * y + c * z > size:
+                size, u, v, w = a * x + b * y + c * z, a, b, c
+        return size, u, v, w
     a, b, c = abs(x), abs(y), abs(z)
     size = max(a, max(b, c))
     if size == 0:
@@ -47,14 +61,14 @@ def measure(x: float, y: float, z: float, norm: float) -> tuple[float, float, fl
     return size, math.copysign(u, x), math.copysign(v, y), math.copysign(w, z)
 
 
-def measured(vectors: FloatArray, norm: float) -> tuple[FloatArray, FloatArray]:
+def measured(vectors: FloatArray, norm: float, faces: Faces) -> tuple[FloatArray, FloatArray]:
     """The size and the normal of each row."""
-    both = np.array([measure(x, y, z, norm) for x, y, z in vectors]).reshape(-1, 4)
+    both = np.array([measure(x, y, z, norm, faces) for x, y, z in vectors]).reshape(-1, 4)
     return both[:, 0], both[:, 1:]
 
 
 @kernel
-def _entry(start: Vector, step: Vector, radius: float, norm: float) -> float:
+def _entry(start: Vector, step: Vector, radius: float, norm: float, faces: Faces) -> float:
     """Where a segment enters a ball at the origin; above 1 if it does not.
 
     Distance is convex along the segment, so Newton's steps approach the entry from outside.
@@ -63,9 +77,9 @@ def _entry(start: Vector, step: Vector, radius: float, norm: float) -> float:
     for _ in range(100):
         x, y, z = start[0] + along * step[0], start[1] + along * step[1], start[2] + along * step[2]
         if max(abs(x), abs(y)) > 2 * radius:
-            size, u, v, w = measure(x, y, 0.0, math.inf)
+            size, u, v, w = measure(x, y, 0.0, math.inf, faces)
         else:
-            size, u, v, w = measure(x, y, z, norm)
+            size, u, v, w = measure(x, y, z, norm, faces)
         if size <= radius * (1 + _GRAZE):
             break
         slope = -(u * step[0] + v * step[1] + w * step[2])
@@ -76,15 +90,17 @@ def _entry(start: Vector, step: Vector, radius: float, norm: float) -> float:
 
 
 @kernel
-def chord(start: Vector, step: Vector, radius: float, norm: float) -> tuple[float, float]:
+def chord(
+    start: Vector, step: Vector, radius: float, norm: float, faces: Faces
+) -> tuple[float, float]:
     """The span, within 0 to 1, of a segment in a ball at the origin. A miss has low >= high."""
     x, y, z = start
     u, v, w = step
     if norm != 2:
-        low = _entry(start, step, radius, norm)
+        low = _entry(start, step, radius, norm, faces)
         if low >= 1:
             return 1.0, 0.0
-        return low, 1 - _entry((x + u, y + v, z + w), (-u, -v, -w), radius, norm)
+        return low, 1 - _entry((x + u, y + v, z + w), (-u, -v, -w), radius, norm, faces)
     squared = u * u + v * v + w * w
     if squared == 0:
         return 1.0, 0.0
@@ -99,14 +115,16 @@ def chord(start: Vector, step: Vector, radius: float, norm: float) -> tuple[floa
 
 
 @kernel
-def chords(table: FloatArray, rows: IntArray, balls: FloatArray, which: IntArray) -> FloatArray:
+def chords(
+    table: FloatArray, rows: IntArray, balls: FloatArray, which: IntArray, faces: Faces
+) -> FloatArray:
     """The span of each pair of a row and a ball."""
     spans = np.empty((len(rows), 2))
     for pair in range(len(rows)):
         i, j = rows[pair], which[pair]
         start = (table[i, 0] - balls[j, 0], table[i, 1] - balls[j, 1], table[i, 2] - balls[j, 2])
         step = (table[i, 3], table[i, 4], table[i, 5])
-        spans[pair, 0], spans[pair, 1] = chord(start, step, balls[j, RADIUS], balls[j, NORM])
+        spans[pair, 0], spans[pair, 1] = chord(start, step, balls[j, RADIUS], balls[j, NORM], faces)
     return spans
 
 
@@ -118,6 +136,7 @@ def gaps(
     which: IntArray,
     runs: IntArray,
     sliver: float,
+    faces: Faces,
     out: FloatArray,
 ) -> int:
     """Write to `out` what the balls leave of the rows, and say how many pieces that is.
@@ -142,7 +161,7 @@ def gaps(
                 table[i, 1] - balls[j, 1],
                 table[i, 2] - balls[j, 2],
             )
-            low, high = chord((x, y, z), step, balls[j, RADIUS], balls[j, NORM])
+            low, high = chord((x, y, z), step, balls[j, RADIUS], balls[j, NORM], faces)
             for span in range(count - 1, first - 1 if low < high else count - 1, -1):
                 begin, end = out[span, 0], out[span, 1]
                 if high <= begin or low >= end:
@@ -165,11 +184,13 @@ def gaps(
 
 
 @kernel
-def gain_at(table: FloatArray, count: int, point: Vector, radius: float, norm: float) -> float:
+def gain_at(
+    table: FloatArray, count: int, point: Vector, radius: float, norm: float, faces: Faces
+) -> float:
     """The worth within a ball of the table's first rows."""
     gain = 0.0
     for i in range(count):
         start = (table[i, 0] - point[0], table[i, 1] - point[1], table[i, 2] - point[2])
-        low, high = chord(start, (table[i, 3], table[i, 4], table[i, 5]), radius, norm)
+        low, high = chord(start, (table[i, 3], table[i, 4], table[i, 5]), radius, norm, faces)
         gain += table[i, WORTH] * max(high - low, 0.0)
     return gain

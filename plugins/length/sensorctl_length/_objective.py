@@ -14,8 +14,8 @@ from sensorctl.models import Covering
 from sensorctl.plugin import BoolArray, Context, Objective, Placement, Question, State, Task
 from sensorctl_length import _program
 from sensorctl_length._annealing import anneal
+from sensorctl_length._finder import PipeDemand
 from sensorctl_length._intervals import WORTH
-from sensorctl_length._pieces import Pieces
 from sensorctl_length._segments import segment_table, sizes
 from sensorctl_length._space import space_of
 
@@ -25,9 +25,9 @@ _SAMPLE = 200
 _SHORT_OF_ALL = 1 - 1e-11
 
 
-def network_of(question: Question, context: Context) -> Pieces:
+def network_of(question: Question, context: Context) -> PipeDemand:
     space = space_of(question.instance, question.options, context)
-    return Pieces(segment_table(question, space), space)
+    return PipeDemand(segment_table(question, space), space)
 
 
 def objective(question: Question, context: Context) -> Objective:
@@ -43,7 +43,7 @@ class CoveredLength:
     perfect = 1.0
     submodular = True
 
-    def __init__(self, network: Pieces, context: Context) -> None:
+    def __init__(self, network: PipeDemand, context: Context) -> None:
         self.network, self.space, self._context = network, network.space, context
         self._whole = network.without(np.empty((0, 5)))
 
@@ -54,14 +54,14 @@ class CoveredLength:
             return 1.0
         return min(float(worth.sum() - left[:, WORTH].sum()), _SHORT_OF_ALL)
 
-    def unmet(self, placement: Placement) -> Pieces:
+    def unmet(self, placement: Placement) -> PipeDemand:
         return self.network.without(self.space.balls(placement)) if len(placement) else self._whole
 
     def evened(self) -> CoveredLength:
         table = self.network.table.copy()
         lengths = sizes(table) * (self.network.worth > 0)
         table[:, WORTH] = lengths / lengths.sum()
-        return CoveredLength(Pieces(table, self.space), self._context)
+        return CoveredLength(PipeDemand(table, self.space), self._context)
 
     def settle(
         self,
@@ -136,7 +136,7 @@ def compile_kernels(question: Question) -> None:
     """On first use numba takes seconds, which should not come out of the search's time."""
     table = np.array([[0.0, 0, 0, 1, 0, 0, 1, 0]])
     space = space_of(question.instance, question.options, Context())
-    covered = CoveredLength(Pieces(table * space.radii[0], space), Context())
+    covered = CoveredLength(PipeDemand(table * space.radii[0], space), Context())
     site = len(space.sites) - 1
     if space.sites.free[site]:
         found = covered.unmet(Placement()).finder().best(site, 0.1, bool)

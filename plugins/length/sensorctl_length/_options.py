@@ -4,12 +4,16 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from typing import Any
+from typing import TypeAlias, TypeVar
 
 import attrs
 
 from sensorctl import parse
 from sensorctl.plugin import option
+
+Each = TypeVar("Each")
+Corners: TypeAlias = tuple[tuple[float, ...], ...]
+_MOST_CORNERS = 32
 
 
 @attrs.frozen
@@ -21,12 +25,26 @@ class Radius:
     in_metres: bool
 
 
-def _radius(value: Any) -> Radius:
+def _radius(value: object) -> Radius:
     text = "".join(str(value).split())
     return Radius(text, parse.length()(value), text[-1].isalpha())
 
 
-def _norm(value: Any) -> float:
+def _corners(text: str) -> Corners:
+    try:
+        corners = tuple(tuple(map(float, each.split(":"))) for each in text.split("/"))
+    except ValueError:
+        raise ValueError(f"{text!r} is not a list of corners, such as 1:0/0.5:0.5") from None
+    if not all(abs(part) <= 1 for corner in corners for part in corner):
+        raise ValueError("corners are in units of the radius, from -1 to 1")
+    if len(corners) > _MOST_CORNERS:
+        raise ValueError(f"takes {_MOST_CORNERS} corners at most")
+    return corners
+
+
+def _norm(value: object) -> float | Corners:
+    if ":" in str(value):
+        return _corners(str(value))
     if str(value).strip().lower() in ("inf", "infinity"):
         return math.inf
     if (order := parse.number()(value)) < 1:
@@ -34,12 +52,12 @@ def _norm(value: Any) -> float:
     return order
 
 
-def _dimensions(value: Any) -> int:
+def _dimensions(value: object) -> int:
     return int(parse.choice("2", "3")(value))
 
 
-def _per_type(each: Callable[[Any], Any]) -> Callable[[Any], tuple[Any, ...]]:
-    def several(value: Any) -> tuple[Any, ...]:
+def _per_type(each: Callable[[object], Each]) -> Callable[[object], tuple[Each, ...]]:
+    def several(value: object) -> tuple[Each, ...]:
         words = value if isinstance(value, list | tuple) else str(value).split(",")
         if not words:
             raise ValueError("needs a value")
@@ -57,11 +75,12 @@ class LengthOptions:
         parse=_per_type(_radius),
         metavar="R[,R...]",
     )
-    norm: tuple[float, ...] = option(
+    norm: tuple[float | Corners, ...] = option(
         "2",
-        "the shape of a device's reach: 2 a disc, 1 a diamond, inf a square; or one per radius",
+        "the shape of a device's reach: 2 a disc, 1 a diamond, inf a square, or the corners "
+        "of a polygon, as 1:0/0:0.5, which are mirrored through its centre; or one per radius",
         parse=_per_type(_norm),
-        metavar="2|1|inf|TAU",
+        metavar="2|1|inf|TAU|X:Y/X:Y...",
     )
     device_cost: tuple[float, ...] | None = option(
         None,
@@ -82,6 +101,7 @@ class LengthOptions:
         "what a length of pipe is weighted by; area makes it a volume",
         parse=parse.choice("diameter", "none", "area"),
         metavar="diameter|none|area",
+        caution="Each length of pipe counts in proportion to its {}, which draws devices to mains.",
     )
     dimensions: int = option(
         2,

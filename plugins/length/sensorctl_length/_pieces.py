@@ -1,9 +1,9 @@
-"""Straight pieces of pipe with a spatial index: the demand that devices meet."""
+"""Straight pieces of pipe with a spatial index."""
 
 from __future__ import annotations
 
 from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import Self
 
 import numpy as np
 import shapely
@@ -13,10 +13,6 @@ from sensorctl.plugin import FloatArray, IntArray, Placement
 from sensorctl_length._intervals import RADIUS, SOURCE, WORTH, chords, gaps
 from sensorctl_length._segments import ranges, sizes
 from sensorctl_length._space import Space
-
-if TYPE_CHECKING:
-    from sensorctl_length._finder import TileFinder
-    from sensorctl_length._tiles import Tiles
 
 _MOST_EVEN_PIECES = 400_000
 
@@ -35,24 +31,12 @@ def parts(table: FloatArray, rows: IntArray, low: FloatArray, high: FloatArray) 
     return cut
 
 
-def left_by(
-    table: FloatArray, rows: IntArray, balls: FloatArray, which: IntArray, sliver: float
-) -> tuple[IntArray, FloatArray]:
-    """From pairs of a row and a ball: the distinct rows, and what the balls leave of them."""
-    order = np.argsort(rows, kind="stable")
-    touched, firsts, counts = np.unique(rows[order], return_index=True, return_counts=True)
-    out = np.empty((len(touched) + len(rows), 8))
-    runs = np.column_stack([firsts, firsts + counts])
-    return touched, out[: gaps(table, touched, balls, which[order], runs, sliver, out)]
-
-
 class Pieces:
     """A table of segments, cut from the whole `network`."""
 
     def __init__(self, table: FloatArray, space: Space, network: Pieces | None = None) -> None:
         self.table, self.space = table, space
         self._network = network
-        self._tiles: dict[float, Tiles] = {}
 
     @property
     def network(self) -> Pieces:
@@ -77,30 +61,36 @@ class Pieces:
     def heard(self, balls: FloatArray) -> tuple[IntArray, IntArray, FloatArray, FloatArray]:
         """Each ball and row that meet, and the span of the row that is inside."""
         which, rows = self.near(balls, balls[:, RADIUS])
-        low, high = chords(self.table, rows, balls, which).T
+        low, high = chords(self.table, rows, balls, which, self.space.faces).T
         meet = low < high
         return which[meet], rows[meet], low[meet], high[meet]
 
     def left(self, balls: FloatArray) -> tuple[IntArray, FloatArray]:
         """The rows that the balls meet, and what they leave of those."""
         which, rows, _, _ = self.heard(balls)
-        return left_by(self.table, rows, balls, which, self.space.sliver)
+        order = np.argsort(rows, kind="stable")
+        touched, firsts, counts = np.unique(rows[order], return_index=True, return_counts=True)
+        out = np.empty((len(touched) + len(rows), 8))
+        runs = np.column_stack([firsts, firsts + counts])
+        sliver, faces = self.space.sliver, self.space.faces
+        count = gaps(self.table, touched, balls, which[order], runs, sliver, faces, out)
+        return touched, out[:count]
 
-    def without(self, balls: FloatArray) -> Pieces:
+    def without(self, balls: FloatArray) -> Self:
         """What the balls leave. Each piece's source is a row of this table."""
         touched, left = self.left(balls)
         untouched = self.worth > 0
         untouched[touched] = False
         whole = self.table[untouched]
         whole[:, SOURCE] = np.flatnonzero(untouched)
-        return Pieces(np.vstack([whole, left]), self.space, self.network)
+        return type(self)(np.vstack([whole, left]), self.space, self.network)
 
     def shares(self, placement: Placement) -> sparse.csr_array:
         which, rows, low, high = self.heard(self.space.balls(placement))
         shape = (len(self.table), len(placement))
         return sparse.csr_array((high - low, (rows, which)), shape=shape)
 
-    def divided(self, at: Placement, size: float | None = None) -> tuple[Pieces, IntArray]:
+    def divided(self, at: Placement, size: float | None = None) -> tuple[Self, IntArray]:
         _, rows, low, high = self.heard(self.space.balls(at))
         lengths = sizes(self.table)
         counts = np.ones(len(lengths), dtype=np.int64)
@@ -115,16 +105,4 @@ class Pieces:
         # A new row starts again from 0, so it makes no piece with the row before.
         real = np.flatnonzero(np.diff(cuts) * lengths[rows[1:]] > self.space.sliver / 1000)
         table = parts(self.table, rows[real], cuts[real], cuts[real + 1])
-        return Pieces(table, self.space, self.network), rows[real]
-
-    def tiles(self, radius: float) -> Tiles:
-        from sensorctl_length._tiles import Tiles
-
-        if radius not in self._tiles:
-            self._tiles[radius] = Tiles(self, radius)
-        return self._tiles[radius]
-
-    def finder(self, prices: FloatArray | None = None) -> TileFinder:
-        from sensorctl_length._finder import TileFinder
-
-        return TileFinder(self, prices)
+        return type(self)(table, self.space, self.network), rows[real]

@@ -9,19 +9,19 @@ from __future__ import annotations
 
 import math
 from itertools import combinations, product
-from typing import TYPE_CHECKING, Any
+from typing import Protocol
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import sparse
 
 from sensorctl.linear import Program, Rows
-from sensorctl.plugin import FloatArray, IntArray, Limit, Placement, Task, counted
+from sensorctl.plugin import Continuous, FloatArray, IntArray, Limit, Placement, Task, counted
+from sensorctl_length._finder import PipeDemand
 from sensorctl_length._intervals import chords, measured
 from sensorctl_length._slots import slots
+from sensorctl_length._space import Space
 from sensorctl_length._touching import compatible, far_apart, most_gain, touch_sets
-
-if TYPE_CHECKING:
-    from sensorctl_length._objective import CoveredLength
 
 _MOST_SEGMENTS = 500
 _MOST_DEVICES = 30
@@ -32,7 +32,16 @@ _ROW_SCALE = 10.0
 _FAN = (0.002, 0.01, 0.05)
 
 
-def refusal(objective: CoveredLength, task: Task) -> str | None:
+class PipeObjective(Continuous, Protocol):
+    """What the model needs of the objective."""
+
+    network: PipeDemand
+    space: Space
+
+    def unmet(self, placement: Placement) -> PipeDemand: ...
+
+
+def refusal(objective: PipeObjective, task: Task) -> str | None:
     if task.limits:
         return "the exact model takes no --limit on devices that go anywhere"
     advice = "Use --solver matheuristic, which bounds its gap, or --place nodes"
@@ -46,15 +55,15 @@ def refusal(objective: CoveredLength, task: Task) -> str | None:
     return None
 
 
-def exact(objective: CoveredLength, task: Task) -> Program:
+def exact(objective: PipeObjective, task: Task) -> Program:
     return _Model(objective, task).program()
 
 
 class _Model:
-    def __init__(self, objective: CoveredLength, task: Task) -> None:
+    def __init__(self, objective: PipeObjective, task: Task) -> None:
         self.objective, self.task, self.space = objective, task, objective.space
-        self.standing = Placement(task.required[~task.sites.free[task.required]])
-        self.pieces = objective.unmet(self.standing)
+        self.existing = Placement(task.required[~task.sites.free[task.required]])
+        self.pieces = objective.unmet(self.existing)
         self.slots = slots(objective, task, _MOST_DEVICES)
         self.free = task.sites.free[self.slots]
         self.unit = self.space.radii.min()
@@ -89,7 +98,7 @@ class _Model:
             integer=integer,
             rows=Rows.stack(rows),
             value=value,
-            offset=self.objective.value(self.standing),
+            offset=self.objective.value(self.existing),
             separate=self._separate,
             encode=self._encode,
             decode=self._decode,
@@ -99,7 +108,9 @@ class _Model:
         first, self.width = self.width, self.width + math.prod(shape)
         return np.arange(first, self.width).reshape(shape)
 
-    def _rows(self, *terms: tuple[IntArray, Any], lower: Any = -np.inf, upper: Any = 0) -> Rows:
+    def _rows(
+        self, *terms: tuple[IntArray, ArrayLike], lower: ArrayLike = -np.inf, upper: ArrayLike = 0
+    ) -> Rows:
         """Each term has columns, one or several for each row, and their coefficients."""
         blocks = [np.broadcast_arrays(columns, values) for columns, values in terms]
         columns, values = (np.column_stack(side) for side in zip(*blocks, strict=True))
@@ -112,13 +123,14 @@ class _Model:
 
     def _bound_columns(self) -> None:
         sites = self.task.sites
-        self.upper[: len(sites)] = (self.standing.counts(len(sites))) + np.bincount(
+        self.upper[: len(sites)] = (self.existing.counts(len(sites))) + np.bincount(
             self.slots, minlength=len(sites)
         )
         ends = np.vstack([self.rails[:, :3], self.rails[:, :3] + self.rails[:, 3:]])
         pinned = self.space.inward(sites.positions[self.slots]) / self.unit
-        self.lower[self.point] = np.where(self.free[:, None], ends.min(axis=0), pinned)
-        self.upper[self.point] = np.where(self.free[:, None], ends.max(axis=0), pinned)
+        low, high = self.space.box(ends, self.space.radii.max() / self.unit)
+        self.lower[self.point] = np.where(self.free[:, None], low, pinned)
+        self.upper[self.point] = np.where(self.free[:, None], high, pinned)
 
     def _counting(self) -> Rows:
         sites = np.unique(self.slots)
@@ -143,7 +155,8 @@ class _Model:
         site, used = int(self.slots[device]), self.used[[device]]
         touches, low, high = self.touches[device], self.low[device], self.high[device]
         radius, norm = self.space.reach(site)
-        widest = np.minimum(1, 2 * radius / self.unit / measured(self.steps, norm)[0])
+        sizes, _ = measured(self.steps, norm, self.space.faces)
+        widest = np.minimum(1, 2 * radius / self.unit / sizes)
         rows = [
             self._rows((low, 1), (high, -1)),
             self._rows((high, 1), (touches, -1)),
@@ -195,10 +208,10 @@ class _Model:
         directions = np.pad(grid, ((0, 0), (0, 3 - self.space.dimensions)))
         axes = np.count_nonzero(directions, axis=1)
         faces = {1: axes == self.space.dimensions, math.inf: axes == 1}.get(norm, axes > 0)
-        directions = directions[faces]
+        directions = directions[faces] if norm > 0 else self.space.hulls[int(norm)].middles
         every = np.arange(len(self.starts))
         segments, directions = every.repeat(len(directions)), np.tile(directions, (len(every), 1))
-        if norm not in (1, math.inf):
+        if 1 < norm < math.inf:
             across = np.cross(self.steps, (0, 0, 1))
             directions = np.vstack([directions, self.steps, -self.steps, across, -across])
             segments = np.append(segments, np.tile(every, 4))
@@ -209,7 +222,7 @@ class _Model:
     ) -> Rows:
         """If the device touches a segment, this end of its span is behind these tangents."""
         radius, norm = self.space.reach(int(self.slots[device]))
-        _, normals = measured(towards, norm)
+        _, normals = measured(towards, norm, self.space.faces)
         point = self.point[device]
         rearmost = np.minimum(normals * self.lower[point], normals * self.upper[point]).sum(axis=1)
         room = radius / self.unit - (normals * self.starts[segments]).sum(axis=1)
@@ -247,7 +260,7 @@ class _Model:
         if self.task.target is not None:
             return Limit(self.objective, self.task.target).met_by(value)
         credit = (x[self.high] - x[self.low]).sum(axis=0) @ self.pieces.worth
-        return bool(value >= (self.objective.value(self.standing) + credit) * (1 - _VIOLATION))
+        return bool(value >= (self.objective.value(self.existing) + credit) * (1 - _VIOLATION))
 
     def _decode(self, x: FloatArray) -> Placement:
         """A tangent lets a device stand a little off its best spot, so it is settled."""
@@ -257,9 +270,9 @@ class _Model:
             rails = x[self.on].argmax(axis=1)
             along = np.clip(x[self.along[np.arange(len(rails)), rails]], 0, 1)
             points = self.rails[rails, :3] + along[:, None] * self.rails[rails, 3:]
-        sites = np.append(self.standing.sites, self.slots[used])
+        sites = np.append(self.existing.sites, self.slots[used])
         positions = self.space.outward(points[used] * self.unit)
-        found = Placement(sites, np.vstack([self.standing.coordinates(self.task.sites), positions]))
+        found = Placement(sites, np.vstack([self.existing.coordinates(self.task.sites), positions]))
         settled = self.objective.settle(found, self.task.sites.free[sites], 1e-4, 20, 0, bool)
         return max(found, settled, key=self.objective.value)
 
@@ -268,7 +281,7 @@ class _Model:
         x[: len(self.task.sites)] = placement.counts(len(self.task.sites))
         placement = placement[np.isin(placement.sites, self.slots)]
         balls = self.space.balls(placement)
-        spans = _disjoint_spans(self.pieces.table, balls)
+        spans = _disjoint_spans(self.pieces, balls)
         credits = (spans[..., 1] - spans[..., 0]) @ self.pieces.worth
         points = x[self.point]
         for index in np.argsort(-credits, kind="stable"):
@@ -297,10 +310,11 @@ def _fan(towards: FloatArray, dimensions: int) -> FloatArray:
     return np.vstack([units, *(units + angle * side for angle in _FAN for side in sides)])
 
 
-def _disjoint_spans(table: FloatArray, balls: FloatArray) -> FloatArray:
+def _disjoint_spans(pieces: PipeDemand, balls: FloatArray) -> FloatArray:
     """Devices by segments by (low, high): shared length goes to the span that starts first."""
+    table = pieces.table
     which, rows = np.divmod(np.arange(len(balls) * len(table)), max(len(table), 1))
-    spans = chords(table, rows, balls, which).reshape(len(balls), len(table), 2)
+    spans = chords(table, rows, balls, which, pieces.space.faces).reshape(len(balls), len(table), 2)
     spans[spans[..., 0] >= spans[..., 1]] = 0
     for row in range(len(table)):
         reached = 0.0

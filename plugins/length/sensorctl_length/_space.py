@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from functools import cached_property
+
 import attrs
 import numpy as np
 
@@ -9,6 +11,7 @@ from sensorctl import InputError
 from sensorctl.plugin import Context, FloatArray, IntArray, Placement, Sites, amount
 from sensorctl_length._options import LengthOptions, Radius
 from sensorctl_length._pipework import Pipework, type_names
+from sensorctl_length._polyhedra import Hull, hull_of
 
 _SLIVER = 1e-9
 _DEFAULT_RADIUS = 1 / 20
@@ -16,15 +19,19 @@ _DEFAULT_RADIUS = 1 / 20
 _RADII = (1e-7, 1e4)
 
 
-@attrs.frozen(eq=False)
+@attrs.frozen(eq=False, slots=False)
 class Space:
-    """`radii` and `norms` are per type of device. A gap shorter than `sliver` is rounding."""
+    """`radii` and `norms` are per type of device. A gap shorter than `sliver` is rounding.
+
+    A negative norm indexes `hulls`.
+    """
 
     sites: Sites
     origin: FloatArray
     stretch: FloatArray
     radii: FloatArray
     norms: FloatArray
+    hulls: tuple[Hull, ...]
     on_pipes: bool
     sliver: float
 
@@ -40,6 +47,23 @@ class Space:
 
     def outward(self, points: FloatArray) -> FloatArray:
         return points[:, : self.dimensions] / self.stretch + self.origin
+
+    @cached_property
+    def faces(self) -> FloatArray | None:
+        """The hulls' normals, repeated until each has as many."""
+        if not self.hulls:
+            return None
+        most = max(len(hull.normals) for hull in self.hulls)
+        return np.array([np.resize(hull.normals, (most, 3)) for hull in self.hulls])
+
+    def box(self, points: FloatArray, radius: float) -> tuple[FloatArray, FloatArray]:
+        """The least and greatest coordinates worth trying, to reach lines between these points.
+
+        In the plane, or with a reach that is symmetric along each axis, some point of their
+        bounding box is as near to all of them as any point outside it.
+        """
+        margin = radius if self.hulls and self.dimensions == 3 else 0
+        return points.min(axis=0) - margin, points.max(axis=0) + margin
 
     def reach(self, site: int) -> tuple[float, float]:
         """The radius and the norm of a site's device."""
@@ -58,7 +82,7 @@ class Space:
 
 def farthest(norm: float, dimensions: int) -> float:
     """The greatest straight distance that a reach of radius 1 extends."""
-    return max(1.0, dimensions ** (0.5 - 1 / norm))
+    return max(1.0, dimensions ** (0.5 - max(1 / norm, 0)))
 
 
 def space_of(pipework: Pipework, options: LengthOptions, context: Context) -> Space:
@@ -83,20 +107,39 @@ def space_of(pipework: Pipework, options: LengthOptions, context: Context) -> Sp
         radii = np.array([_default_radius(pipework, width, context)])
     else:
         radii = np.array([_in_map_units(radius, pipework, width) for radius in options.radius])
+        for radius in (each for each in options.radius if not each.in_metres):
+            context.warn(
+                f"--radius {radius.text} has no unit, so it was taken in map units"
+                f"{_on_ground(pipework, radius.amount)}. For metres, write {radius.text}m."
+            )
     sliver = max(_SLIVER * min(radii.min(), width), 4 * np.spacing(np.abs(drawn).max()))
-    norms = np.broadcast_to(np.array(options.norm), radii.shape)
-    on_pipes = options.place == "pipes"
-    return Space(pipework.sites, (low + high) / 2, stretch, radii, norms, on_pipes, float(sliver))
+    shapes = [norm for norm in options.norm if isinstance(norm, tuple)]
+    norms = [shapes.index(n) - len(shapes) if isinstance(n, tuple) else n for n in options.norm]
+    return Space(
+        sites=pipework.sites,
+        origin=(low + high) / 2,
+        stretch=stretch,
+        radii=radii,
+        norms=np.broadcast_to(np.array(norms, dtype=float), radii.shape),
+        hulls=tuple(hull_of(corners, len(low)) for corners in shapes),
+        on_pipes=options.place == "pipes",
+        sliver=float(sliver),
+    )
 
 
 def _default_radius(pipework: Pipework, width: float, context: Context) -> float:
     radius = _DEFAULT_RADIUS * width
-    ground = "" if pipework.map_scale is None else f" ({radius * pipework.map_scale[1]:,.0f} m)"
     context.warn(
-        f"Assumed by default: --radius {amount(radius)} map units{ground}, a twentieth of the "
-        "map's width. Give the radius that your devices hear."
+        "Each device was taken to hear a twentieth of the map's width. The whole plan rests on "
+        "that, so give the radius that yours hear. (Assumed by default: "
+        f"--radius {amount(radius)} map units{_on_ground(pipework, radius)}.)"
     )
     return radius
+
+
+def _on_ground(pipework: Pipework, size: float) -> str:
+    scale = pipework.map_scale
+    return "" if scale is None else f", which is {amount(size * scale[1], 'm', digits=3)}"
 
 
 def _in_map_units(radius: Radius, pipework: Pipework, width: float) -> float:

@@ -25,11 +25,10 @@ class Tiles:
     """Tile t can reach the pieces `rows[starts[t]:starts[t + 1]]`, and no others."""
 
     def __init__(self, pieces: Pieces, radius: float) -> None:
-        self._pieces, self._space = pieces, pieces.space
+        self._pieces, self._space, self._radius = pieces, pieces.space, radius
         network = pieces.network.table
-        # Moving a device into the network's bounding box brings it nearer to every pipe.
         ends = np.vstack([network[:, :3], network[:, :3] + network[:, 3:6]])
-        self._low, self._high = ends.min(axis=0), ends.max(axis=0)
+        self._low, self._high = self._space.box(ends, radius)
         width = (self._high - self._low)[:2].max()
         self.side = max(
             min(_SIDE * radius, width / _LEAST_ACROSS), sizes(network).sum() / _MOST_ALONG_PIPES
@@ -56,9 +55,10 @@ class Tiles:
             return cells[starts[tile] : starts[tile + 1]]
         cell = self._boxes[tile : tile + 1]
         if self._space.dimensions == 3:
-            heights = np.append(table[:, 2], table[:, 2] + table[:, 5])
+            ends = np.vstack([table[:, :3], table[:, :3] + table[:, 3:6]])
+            (*_, low), (*_, high) = self._space.box(ends, self._radius)
             cell = cell.copy()
-            cell[0, 0, 2], cell[0, 3, 2] = (heights.max() + heights.min()) / 2, np.ptp(heights) / 2
+            cell[0, 0, 2], cell[0, 3, 2] = (high + low) / 2, (high - low) / 2
         return cell
 
     def _occupied(self, radius: float) -> FloatArray:
@@ -103,7 +103,7 @@ class Tiles:
         plan[:, [2, 5]] = 0
         outlines = np.zeros((len(self), 5))
         outlines[:, :2], outlines[:, 3:] = self.centres, (self.side / 2, math.inf)
-        low, high = chords(plan, rows, outlines, tiles).T
+        low, high = chords(plan, rows, outlines, tiles, self._space.faces).T
         inside = low < high
         cut = parts(network.table, rows[inside], low[inside], high[inside])
         cells = np.stack([cut[:, :3] + cut[:, 3:6] / 2, cut[:, 3:6] / 2], axis=1)

@@ -8,8 +8,7 @@ import numpy as np
 import shapely
 
 from sensorctl.plugin import BoolArray, FloatArray
-from sensorctl_length._finder import TileFinder
-from sensorctl_length._pieces import Pieces
+from sensorctl_length._finder import PipeDemand, TileFinder
 from sensorctl_length._space import farthest
 
 _MOST_SETS = 600
@@ -17,7 +16,7 @@ _CLOSELY_BOUNDED = 40
 _WORK = 50_000
 
 
-def compatible(pieces: Pieces, site: int) -> BoolArray:
+def compatible(pieces: PipeDemand, site: int) -> BoolArray:
     """For each two pieces, whether a device of this site might touch both. False is proved."""
     radius, norm = pieces.space.reach(site)
     lines = pieces.index.geometries
@@ -40,14 +39,14 @@ def far_apart(near: BoolArray) -> list[list[int]]:
 
 
 def most_gain(
-    pieces: Pieces, site: int, members: BoolArray | None = None, tolerance: float = 1e-8
+    pieces: PipeDemand, site: int, members: BoolArray | None = None, tolerance: float = 1e-8
 ) -> float:
     """A proved bound on what one device gains, from these pieces or from all."""
     prices = None if members is None else members.astype(float)
     return TileFinder(pieces, prices, _WORK).best(site, tolerance, bool).bound
 
 
-def touch_sets(pieces: Pieces, site: int) -> tuple[BoolArray, FloatArray] | None:
+def touch_sets(pieces: PipeDemand, site: int) -> tuple[BoolArray, FloatArray] | None:
     """Every set that a device might touch, and the most it gains there. None if they are many."""
     import networkx
 

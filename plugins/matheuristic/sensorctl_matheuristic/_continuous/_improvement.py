@@ -3,17 +3,19 @@
 from __future__ import annotations
 
 from collections import deque
+from itertools import cycle, islice, product
 
 import attrs
 import numpy as np
 
-from sensorctl.plugin import FloatArray, Placement, Run
+from sensorctl.plugin import FloatArray, IntArray, Placement, Run
 from sensorctl_matheuristic._continuous._rules import Rules, joined
 from sensorctl_matheuristic._continuous._selection import recombined, sampled, thinned
 from sensorctl_matheuristic._continuous._sequential import extended
 
 _MOST_CANDIDATES = 1500
 _FEW_CANDIDATES = 80
+_MOST_EXCHANGED = 4
 _HEATS = (0.003, 0.1)
 _POLISH_HEAT = 1e-3
 
@@ -27,15 +29,23 @@ class ValueSearch:
         self.run, self.rules, self.random = run, rules, random
         self.current, self.value = start, rules.value(start)
         self.rivals: deque[Placement] = deque(maxlen=6)
+        types = random.permutation(rules.types).tolist() if len(rules.types) > 1 else []
+        self._exchanges = cycle(product(range(1, _MOST_EXCHANGED + 1), types))
+        self._steps = 0
 
     def step(self, pool: Placement, usage: FloatArray) -> None:
         random = self.random
         heat = float(np.exp(random.uniform(*np.log(_HEATS))))
-        rival = self.current
+        rival, owed = self.current, None
         if self.rivals:
-            kept = random.random(len(rival)) < random.choice([0, 0.5, 0.8])
-            rival = sampled(self.rules, rival[kept], pool, usage, random)
-        rival = self._settled(extended(self.run, self.rules, rival), heat, 1)
+            kept = rival[random.random(len(rival)) < random.choice([0, 0.5, 0.8])]
+            # The relaxation buys fractions of the best buy, so it never suggests another type.
+            if self._steps % 2 and (mix := self._other_mix()) is not None:
+                rival, owed = _towards(self.rules, kept, mix)
+            else:
+                rival = sampled(self.rules, kept, pool, usage, random)
+        self._steps += 1
+        rival = self._settled(extended(self.run, self.rules, rival, owed), heat, 1)
         self.rivals.appendleft(rival)
         child = crossed(self.run, self.rules, self.current, *self.rivals)
         self._keep(rival)
@@ -48,6 +58,20 @@ class ValueSearch:
 
     def late(self) -> bool:
         return self.run.seconds_left == 0
+
+    def _other_mix(self) -> IntArray | None:
+        """Devices at each site: more of one type than now, and fewer of others to make room."""
+        rules, current = self.rules, self.current
+        for more, site in islice(self._exchanges, _MOST_EXCHANGED * len(rules.types)):
+            mix = current.counts(len(rules.task.sites))
+            mix[site] += more
+            others = self.random.permutation(current.sites[current.sites != site]).tolist()
+            while (broken := rules.matrix @ mix > rules.room).any() and others:
+                other = others.pop()
+                mix[other] -= (rules.matrix[broken, other] > 0).any()
+            if not broken.any():
+                return mix
+        return None
 
     def _settled(self, new: Placement, heat: float, effort: float) -> Placement:
         whole, seed = self.rules.whole(new), int(self.random.integers(2**31))
@@ -113,6 +137,16 @@ class CostSearch:
                 rules.whole(choice)
             ):
                 self.current = choice
+
+
+def _towards(rules: Rules, kept: Placement, mix: IntArray) -> tuple[Placement, IntArray]:
+    """Those of the devices that the mix has room for, and the sites still owed, dearest first."""
+    owed, fits = mix.copy(), np.zeros(len(kept), dtype=bool)
+    for device, site in enumerate(kept.sites):
+        fits[device] = owed[site] > 0
+        owed[site] -= fits[device]
+    order = np.argsort(-rules.use, kind="stable")
+    return kept[fits], np.repeat(order, owed[order])
 
 
 def crossed(run: Run, rules: Rules, *parents: Placement) -> Placement | None:

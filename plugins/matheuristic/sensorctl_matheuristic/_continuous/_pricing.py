@@ -49,7 +49,7 @@ class Pricing:
         """One round. Returns the bound that it proved."""
         if not (rounds := len(self._bounds)):
             # With the start alone in the pool, nothing would hold the first prices in place.
-            floors = self._unit * self.rules.appetite
+            floors = self._unit * self.rules.use
             self._add_peaks(self._search(np.ones(len(self._met)), floors, 0.02))
         elif rounds % _REFINE_EVERY == 0:
             self._refine(best, cut=rounds <= _REFINE_EVERY * _MOST_REFINEMENTS)
@@ -70,7 +70,7 @@ class Pricing:
         return max((bound for _, bound in proofs), key=lambda bound: self.rules.task.sign * bound)
 
     def _search(self, prices: FloatArray, floors: FloatArray, tolerance: float) -> dict[int, Peaks]:
-        finder, free = self.pieces.finder(prices), self.rules.open[self._free[self.rules.open]]
+        finder, free = self.pieces.finder(prices), self.rules.types
         return {
             site: finder.peaks(site, floors[site], tolerance, self._late) for site in free.tolist()
         }
@@ -86,7 +86,7 @@ class Pricing:
         if rules.task.target is None:
             return bound, bound
         # A bound on cost moves in whole devices, which would hide progress.
-        rate = (gains / rules.appetite).max() or 1
+        rate = (gains / rules.use).max() or 1
         return (rules.base + unpriced - rules.task.target) / rate, bound
 
     def _add_peaks(self, peaks: dict[int, Peaks]) -> None:

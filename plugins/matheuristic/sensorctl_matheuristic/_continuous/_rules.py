@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 import numpy as np
 from scipy import optimize, sparse
 
@@ -30,19 +28,21 @@ def joined(*placements: Placement) -> Placement:
 class Rules:
     """New devices go to the `open` sites, and must keep `matrix @ counts <= room`.
 
-    The required fixed sites are `standing`. They give `base`, and leave `demand`.
+    The required fixed sites are `existing`. They give `base`, and leave `demand`. `types` are
+    the open sites that are free.
     """
 
     def __init__(self, task: Task) -> None:
         assert isinstance(task.objective, Continuous)
         self.task, self.objective, sites = task, task.objective, task.sites
-        self.standing = self.at(task.required[~sites.free[task.required]])
-        self.base = self.objective.value(self.standing)
-        self.demand = self.objective.unmet(self.standing)
-        self.open = np.setdiff1d(np.flatnonzero(task.worth_trying), self.standing.sites)
+        self.existing = self.at(task.required[~sites.free[task.required]])
+        self.base = self.objective.value(self.existing)
+        self.demand = self.objective.unmet(self.existing)
+        self.open = np.setdiff1d(np.flatnonzero(task.worth_trying), self.existing.sites)
+        self.types = self.open[sites.free[self.open]]
         self.matrix, self.room = self._rows()
-        self.room -= self.matrix @ self.standing.counts(len(sites))
-        self.appetite = self._appetite()
+        self.room -= self.matrix @ self.existing.counts(len(sites))
+        self.use = self._use()
 
     def at(self, fixed: IntArray) -> Placement:
         return Placement(fixed, self.task.sites.positions[fixed])
@@ -51,11 +51,11 @@ class Rules:
         return self.objective.value(self.whole(new))
 
     def whole(self, new: Placement) -> Placement:
-        return joined(self.standing, new)
+        return joined(self.existing, new)
 
     def new_in(self, placement: Placement) -> Placement:
         placed = Placement(placement.sites, placement.coordinates(self.task.sites))
-        return placed[~np.isin(placed.sites, self.standing.sites)]
+        return placed[~np.isin(placed.sites, self.existing.sites)]
 
     def reached(self, value: float) -> bool:
         target = self.task.target
@@ -78,9 +78,17 @@ class Rules:
         """Sites that meet every minimum cheaply, leaning to high `gains`. None if none can."""
         if (self.room >= 0).all():
             return self.open[:0]
-        costs = (self.appetite[self.open] + 1e-3) * (2 - gains / (gains.max() or 1))
+        costs = (self.use[self.open] + 1e-3) * (2 - gains / (gains.max() or 1))
         answer = self._solve(costs)
         return None if answer.x is None else np.repeat(self.open, np.rint(answer.x).astype(int))
+
+    def best_mix(self, gains: FloatArray) -> IntArray:
+        """The sites that would gain most if every device gained as the first does, best first."""
+        answer = self._solve(-gains * _SCALE / (gains.max() or 1))
+        if answer.status != 0:
+            return self.open[:0]
+        counts, order = np.rint(answer.x).astype(int), np.argsort(-gains)
+        return np.repeat(self.open[order], counts[order])
 
     def bound(self, gains: FloatArray, unpriced: float) -> float:
         """Lagrange's bound on the value or the cost, which is infinite if the task is infeasible.
@@ -101,9 +109,11 @@ class Rules:
         answer = self._solve(costs / cost_unit, optimize.LinearConstraint(gains, needed / unit))
         if answer.status == _INFEASIBLE:
             return np.inf
-        return task.cost(self.standing) + (_proved(answer) * cost_unit if answer.status == 0 else 0)
+        return task.cost(self.existing) + (_proved(answer) * cost_unit if answer.status == 0 else 0)
 
-    def _solve(self, costs: FloatArray, *more: optimize.LinearConstraint) -> Any:
+    def _solve(
+        self, costs: FloatArray, *more: optimize.LinearConstraint
+    ) -> optimize.OptimizeResult:
         rows = optimize.LinearConstraint(sparse.csr_array(self.matrix[:, self.open]), ub=self.room)
         return optimize.milp(
             costs,
@@ -131,7 +141,7 @@ class Rules:
         matrix = np.array([row for row, _ in rows]).reshape(len(rows), count)
         return matrix, np.array([room for _, room in rows], dtype=float)
 
-    def _appetite(self) -> FloatArray:
+    def _use(self) -> FloatArray:
         """For each site, how much a device uses of whatever is scarce, up to 1."""
         task = self.task
         if task.target is None and task.budget is None:
@@ -142,5 +152,5 @@ class Rules:
         return np.maximum(uses / (uses.max() or 1), 1e-9)
 
 
-def _proved(answer: Any) -> float:
+def _proved(answer: optimize.OptimizeResult) -> float:
     return float(min(answer.fun, answer.mip_dual_bound))

@@ -54,8 +54,9 @@ def _improve(run: Run, goal: Limit | None) -> None:
     search = kind(run, rules, start, np.random.default_rng(run.seed))
     run.offer(rules.whole(search.current))
     pricing, idle = Pricing(run, rules, start), 0
+    patience = _PATIENCE * (2 if len(rules.types) > 1 else 1)
     with ThreadPoolExecutor(1) as beside:
-        while not (_is_done(run, goal) or (idle > _PATIENCE and pricing.stalled)):
+        while not (_is_done(run, goal) or (idle > patience and pricing.stalled)):
             pool, usage, before = pricing.pool, pricing.usage, run.score or 0.0
             bound = None if pricing.stalled else beside.submit(pricing.tighten, search.current)
             if bound is not None and run.workers == 1:

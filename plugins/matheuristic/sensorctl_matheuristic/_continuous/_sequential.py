@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-import heapq
 from functools import partial
 
 import numpy as np
 
-from sensorctl.plugin import Finder, FloatArray, Outcome, Peaks, Placement, Run
+from sensorctl.models import LazyGreedy
+from sensorctl.plugin import Finder, FloatArray, IntArray, Outcome, Peaks, Placement, Run
 from sensorctl_matheuristic._continuous._rules import Rules, joined
 
 _TOLERANCE = 1e-6
@@ -42,56 +42,77 @@ class _Placer:
 
 def solve_sequentially(run: Run, proved: float = np.inf) -> Outcome:
     rules = Rules(run.task)
-    run.offer(rules.standing)
+    run.offer(rules.existing)
     tolerance = _PROOF_TOLERANCE if rules.most_devices() <= _FEW else _TOLERANCE
     placer = _Placer(run, rules.demand.finder(), tolerance, proved)
     gains = np.array([placer.best(site).bound for site in rules.open.tolist()])
     if (owed := rules.minimum(gains)) is None or (bound := rules.bound(gains, 0.0)) == np.inf:
         return Outcome(None, infeasible=True)
     run.prove(bound)
-    new = rules.at(owed)
-    assert new.positions is not None
-    for site, position in zip(owed.tolist(), new.positions, strict=True):
-        found = placer.best(site).positions
-        if run.task.sites.free[site]:
-            position[:] = found[0] if len(found) else _anywhere(rules)
-        placer.add(site, position)
-    run.offer(rules.whole(extended(run, rules, new, placer)))
+    new = extended(run, rules, rules.at(owed[:0]), owed, placer)
+    run.offer(rules.whole(new))
+    if len(rules.types) > 1 and run.task.target is None and not run.finished:
+        # The best buy for the money can leave too little for a device that would have done more.
+        mix = rules.best_mix(gains)
+        if sorted(mix) != sorted(new.sites):
+            placer = _Placer(run, rules.demand.finder(), tolerance, min(proved, _FEW))
+            run.offer(rules.whole(extended(run, rules, new[:0], mix, placer)))
     return run.outcome()
 
 
-def extended(run: Run, rules: Rules, new: Placement, placer: _Placer | None = None) -> Placement:
-    """With more devices, until the target is reached or no more fit.
+def extended(
+    run: Run,
+    rules: Rules,
+    new: Placement,
+    owed: IntArray | None = None,
+    placer: _Placer | None = None,
+) -> Placement:
+    """With a device of each `owed` site, then more until the target is reached or none fits.
 
     A `placer` that knows `new` is too dear to waste, so it gets a moment even past the limit.
     """
-    task, left, value = rules.task, rules.left(new), rules.value(new)
-    unused = task.sites.free[rules.open] | ~np.isin(rules.open, new.sites)
-    queue = [
-        (-np.inf, site) for site in rules.open[unused & rules.admits(left, rules.open)].tolist()
-    ]
-    added, latest = [new], run.overtime + _WIND_UP if placer else 0
-    while queue and run.overtime <= latest:
-        if rules.reached(value + 1e-9) and rules.reached(value := rules.value(joined(*added))):
-            break
-        _, site = heapq.heappop(queue)
-        if not rules.admits(left, np.array([site]))[0]:
-            continue
-        placer = placer or _Placer(run, rules.objective.unmet(rules.whole(new)).finder(), _ROUGH, 0)
-        found = placer.best(site)
-        if not len(found.gains):
-            continue
-        gain = float(found.gains[0])
-        useful = gain if task.target is None else min(gain, task.target - value)
-        entry = (-useful / rules.appetite[site], site)
-        if queue and entry > queue[0]:
-            heapq.heappush(queue, entry)
-            continue
-        placer.add(site, found.positions[0])
-        added.append(Placement([site], found.positions[:1]))
-        left, value = left - rules.matrix[:, site], value + gain
-        if task.sites.free[site]:
-            heapq.heappush(queue, entry)
+    task, free = rules.task, rules.task.sites.free
+    added, left, value = [new], rules.left(new), rules.value(new)
+    latest = run.overtime + _WIND_UP if placer else 0
+    if owed is None and not rules.admits(left, rules.open).any():
+        return new
+    placing = placer or _Placer(run, rules.objective.unmet(rules.whole(new)).finder(), _ROUGH, 0)
+    found: dict[int, Peaks] = {}
+
+    def add(site: int, position: FloatArray) -> None:
+        nonlocal left, value
+        placing.add(site, position)
+        added.append(Placement([site], position[None]))
+        left, value = left - rules.matrix[:, site], value + found[site].gains[:1].sum()
+
+    def worth(sites: IntArray) -> FloatArray:
+        gains = np.zeros(len(sites))
+        for index in np.flatnonzero(rules.admits(left, sites)):
+            if run.overtime <= latest:
+                found[sites[index]] = peaks = placing.best(int(sites[index]))
+                gains[index] = peaks.gains[:1].sum()
+        # What rounding leaves of a target must not pass for nothing.
+        useful = np.inf if task.target is None else max(task.target - value, 1e-15)
+        return np.minimum(gains, useful) / rules.use[sites]
+
+    def reached() -> bool:
+        nonlocal value
+        return rules.reached(value + 1e-9) and rules.reached(value := rules.value(joined(*added)))
+
+    for site in () if owed is None else owed.tolist():
+        found[site] = placing.best(site)
+        if len(found[site].gains):
+            add(site, found[site].positions[0])
+        else:
+            add(site, _anywhere(rules) if free[site] else task.sites.positions[site])
+    if not reached():
+        unused = free[rules.open] | ~np.isin(rules.open, joined(*added).sites)
+        for site in (queue := LazyGreedy(worth, rules.open[unused], batch=1)):
+            add(site, found[site].positions[0])
+            if reached():
+                break
+            if free[site]:
+                queue.put_back([site])
     return joined(*added)
 
 
