@@ -7,7 +7,8 @@ from sensorctl._protocols.errors import InputError, SensorctlError
 
 if TYPE_CHECKING:
     from sensorctl._api import build, compare, evaluate, inspect, solve, sweep
-    from sensorctl._result import Result, Sensor, Series
+    from sensorctl._results.record import Sensor
+    from sensorctl._results.result import Result, Series
 
 __all__ = [
     "InputError",
@@ -28,7 +29,7 @@ def __getattr__(name: str) -> Any:
     # Loaded on first use, so that the command line is ready for Ctrl-C from the start.
     if name not in __all__:
         raise AttributeError(f"module 'sensorctl' has no attribute {name!r}")
-    module = "sensorctl._result" if name[0].isupper() else "sensorctl._api"
+    module = "sensorctl._results.result" if name[0].isupper() else "sensorctl._api"
     return getattr(importlib.import_module(module), name)
 
 

@@ -3,7 +3,7 @@
 See also `sensorctl.parse`, `sensorctl.tables`, `sensorctl.models` and `sensorctl.linear`.
 """
 
-from sensorctl._compiling import compiled
+from sensorctl._linear_solver import LinearSolver
 from sensorctl._protocols.arrays import BoolArray, FloatArray, IntArray
 from sensorctl._protocols.capabilities import (
     Bottleneck,
@@ -15,7 +15,7 @@ from sensorctl._protocols.capabilities import (
 )
 from sensorctl._protocols.context import Context
 from sensorctl._protocols.continuous import Continuous, Demand, Finder, Peaks
-from sensorctl._protocols.hooks import Backend, Command, Points, Writer, hookimpl
+from sensorctl._protocols.hooks import Backend, Command, Points, hookimpl
 from sensorctl._protocols.locating import Evidence, Locator, Suspects
 from sensorctl._protocols.objective import Objective
 from sensorctl._protocols.options import option
@@ -24,10 +24,12 @@ from sensorctl._protocols.scene import Layer, NetworkMap, Scene, Shapes
 from sensorctl._protocols.sites import Placement, Sites
 from sensorctl._protocols.solver import Outcome, Run, Solver
 from sensorctl._protocols.task import Group, Limit, Task
-from sensorctl._protocols.validation import require_indices, require_lengths, require_starts
+from sensorctl._results.result import Writer
+from sensorctl._results.sentences import headline
+from sensorctl._store.compiling import compiled
 from sensorctl._store.files import atomic_path
-from sensorctl._wording import amount, counted, headline, some
-from sensorctl.linear._solver import LinearSolver
+from sensorctl._store.validation import require_indices, require_lengths, require_starts
+from sensorctl._wording import amount, counted, some
 
 __all__ = [
     "Backend",

@@ -72,7 +72,7 @@ def test_a_crash_or_a_wrong_type_names_the_solver(script):
 
 @pytest.mark.parametrize("watches_the_clock", [True, False])
 def test_ctrl_c_returns_the_best_so_far(watches_the_clock, monkeypatch):
-    monkeypatch.setattr("sensorctl._interrupt._PATIENCE", 0.1)
+    monkeypatch.setattr("sensorctl._pipeline.interruption._PATIENCE", 0.1)
 
     def script(task, run):
         run.offer(Placement([0]))

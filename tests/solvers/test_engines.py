@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 from sensorctl import SensorctlError
+from sensorctl._pipeline.solvers import assistants
 from sensorctl._registry import registry
-from sensorctl._search import allies
 from sensorctl.linear import Columns, Rows, Solution, solve_exactly
 from sensorctl.linear._compact import Compact
 from sensorctl.models import FirstDetection, Impacts
@@ -17,7 +17,7 @@ from sensorctl.testing._solver_checks import hard_task
 
 def solve_with(engine, seconds):
     task = hard_task()
-    return solve_exactly(f"tests.solvers.engines:{engine}", Run(task, seconds, **allies(task)))
+    return solve_exactly(f"tests.solvers.engines:{engine}", Run(task, seconds, **assistants(task)))
 
 
 def test_a_stuck_engine_is_killed_and_the_warm_start_returned(capfd):
@@ -64,5 +64,5 @@ def test_impacts_that_differ_by_rounding_alone_do_not_spoil_a_proof(name):
     dense[sites, events] = scales[events] * times
     pairs = itertools.combinations(dense, 2)
     best = min(np.minimum(np.minimum(*pair), dense).mean(axis=1).min() for pair in pairs)
-    outcome = registry().solver(name).solve(task, Run(task, 300, **allies(task)))
+    outcome = registry().solver(name).solve(task, Run(task, 300, **assistants(task)))
     assert [task.score(outcome.placement), outcome.bound] == pytest.approx([best, best])

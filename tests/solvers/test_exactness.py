@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 
+from sensorctl._pipeline.solvers import assistants
 from sensorctl._registry import registry
-from sensorctl._search import allies
 from sensorctl.linear import _exact
 from sensorctl.models import _detection_program
 from sensorctl.plugin import Run
@@ -33,7 +33,7 @@ def test_proves_the_optimum(name, large, case):
     if solver.refusal(task) is not None:
         assert case.only == "incremental"
         return
-    run = Run(task, 120, **allies(task))
+    run = Run(task, 120, **assistants(task))
     with pytest.MonkeyPatch.context() as patch:
         for module, constant, value in AS_IF_LARGE * large:
             patch.setattr(module, constant, value)

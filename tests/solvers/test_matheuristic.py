@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 from scipy import optimize, sparse
 
+from sensorctl._pipeline.solvers import assistants
 from sensorctl._registry import registry
-from sensorctl._search import allies
 from sensorctl.linear import solve_exactly
 from sensorctl.models import Covering, FirstDetection, Impacts
 from sensorctl.plugin import Group, Placement, Run, Sites, Task
@@ -21,7 +21,7 @@ from sensorctl_matheuristic._discrete._swaps import kick_best, polish
 
 
 def started(task, **settings):
-    run = Run(task, 300, **allies(task), **settings)
+    run = Run(task, 300, **assistants(task), **settings)
     run.warm_start()
     return run
 
@@ -94,7 +94,7 @@ def test_annealing_holds_a_cover_with_nothing_needless_and_meets_the_cheapest(se
 @pytest.mark.parametrize("seed", range(6))
 def test_every_kind_of_move_keeps_a_cover_and_never_a_dearer_one(seed):
     task, best = random_cover(seed)
-    search, random = CoverSearch(Run(task, 300, **allies(task))), np.random.default_rng(0)
+    search, random = CoverSearch(Run(task, 300, **assistants(task))), np.random.default_rng(0)
     costs = []
     for _ in range(8):
         search.move(random, 300)
@@ -143,7 +143,7 @@ def test_general_moves_improve_on_greedy(move):
 def test_a_proved_result_is_the_same_on_any_number_of_workers(monkeypatch):
     monkeypatch.setattr("sensorctl_matheuristic._discrete._covers._SMALL_BLOCK", 0)
     task, best = random_cover(0)
-    runs = [Run(task, 300, workers=workers, **allies(task)) for workers in (1, 3)]
+    runs = [Run(task, 300, workers=workers, **assistants(task)) for workers in (1, 3)]
     first, second = (registry().solver("matheuristic").solve(task, run) for run in runs)
     assert first.bound == second.bound == best
     assert sorted(first.placement.sites) == sorted(second.placement.sites)

@@ -4,7 +4,9 @@ from __future__ import annotations
 
 import io
 import os
+import signal
 import sys
+import threading
 from collections.abc import Sequence
 
 from sensorctl._protocols.errors import InputError, SensorctlError
@@ -14,11 +16,13 @@ def main(arguments: Sequence[str] | None = None) -> int:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
+    in_main = threading.current_thread() is threading.main_thread()
+    if takes_over := in_main and signal.getsignal(signal.SIGTERM) is signal.SIG_DFL:
+        signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
-        from sensorctl._cli._arguments import parse_arguments
         from sensorctl._cli._commands import run_command
 
-        status = run_command(parse_arguments(sys.argv[1:] if arguments is None else arguments))
+        status = run_command(sys.argv[1:] if arguments is None else arguments)
         sys.stdout.flush()
     except KeyboardInterrupt:
         print("error: interrupted", file=sys.stderr)
@@ -33,6 +37,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
 
         complain(_explained(error))
         return 2 if isinstance(error, InputError) else 1
+    finally:
+        if takes_over:
+            signal.signal(signal.SIGTERM, signal.SIG_DFL)
     return status
 
 

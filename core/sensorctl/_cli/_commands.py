@@ -1,101 +1,110 @@
-"""What each command does with its parsed arguments."""
+"""The commands, built in and from plugins, and the choice among them."""
 
 from __future__ import annotations
 
 import argparse
-import json
-import os
-from collections.abc import Callable
-from pathlib import Path
+import sys
+from collections.abc import Sequence
 from typing import Any
 
 import attrs
 
 from sensorctl import _api
 from sensorctl._cli import _terminal
-from sensorctl._output import writer_for, writers
-from sensorctl._protocols.errors import InputError, SensorctlError
-from sensorctl._registry import registry
-from sensorctl._result import Result, Series
+from sensorctl._cli._placing import ON_A_PROBLEM, OnProblem, add_json_flag, escaped, report_facts
+from sensorctl._pipeline.options import declared
+from sensorctl._protocols.errors import InputError
+from sensorctl._protocols.hooks import Command
+from sensorctl._protocols.options import flag
+from sensorctl._registry import INSTALL_ADVICE, registry, versions
+from sensorctl._results.result import writers
+from sensorctl._wording import suggestion
 
 
-def run_command(arguments: argparse.Namespace) -> int:
-    options = vars(arguments)
-    command, as_json = options.pop("command"), options.pop("json", False)
-    if command == "list":
-        _emit(_catalogue(), as_json, _terminal.show_catalogue)
+class List(Command):
+    name = "list"
+    summary = "show the problems, solvers and broken plugins"
+
+    def configure(self, parser: argparse.ArgumentParser, words: Sequence[str]) -> None:
+        add_json_flag(parser)
+
+    def run(self, arguments: argparse.Namespace) -> int:
+        _terminal.emit(_installed(), arguments.json, _terminal.show_installed)
         return 0
-    if command == "check":
-        return _check(options["solver"], options["examples"], as_json)
-    if command not in ("inspect", "build"):
-        return _place(command, options, as_json)
-    with _terminal.progress() as progress:
-        facts = getattr(_api, command)(source=options.pop("input"), progress=progress, **options)
-    _terminal.warn(facts["warnings"])
-    _emit(facts, as_json, _terminal.show_facts)
-    return 0
 
 
-def _emit(facts: Any, as_json: bool, show: Callable[[Any], None]) -> None:
-    if as_json:
-        print(json.dumps(facts, indent=1))
-    else:
-        show(facts)
+class Inspect(Command):
+    name = "inspect"
+    summary = "show a network's size, units and graph metrics"
+
+    def configure(self, parser: argparse.ArgumentParser, words: Sequence[str]) -> None:
+        parser.add_argument("source", metavar="NETWORK", help="an .inp file, or example:NAME")
+        parser.add_argument("--crs", help="the map's coordinate system, such as EPSG:3089")
+        add_json_flag(parser)
+
+    def run(self, arguments: argparse.Namespace) -> int:
+        return report_facts(_api.inspect, arguments)
 
 
-def _place(command: str, options: dict[str, Any], as_json: bool) -> int:
-    outputs = [Path(name) for name in options.pop("out", ())]
-    for path in outputs:
-        writer_for(path, options.get("crs"))
-        _refuse_input(path, options)
-    with _terminal.progress() as progress:
-        found = getattr(_api, command)(source=options.pop("input"), progress=progress, **options)
-    series = Series((found,)) if isinstance(found, Result) else found
-    _terminal.warn(warning for result in series for warning in result.warnings)
-    if as_json:
-        print(series.to_json())
-        _terminal.warn(result.verdict for result in series if result.value is None)
-    else:
-        _terminal.show_series(series)
-    placed = any(result.value is not None for result in series)
-    failures = []
-    for path in outputs:
-        if not placed and path.suffix.lower() != ".json":
-            _terminal.note(f"There is no placement, so {path} was not written.")
-            continue
+class Check(Command):
+    name = "check"
+    summary = "try a solver or a problem against brute force"
+
+    def configure(self, parser: argparse.ArgumentParser, words: Sequence[str]) -> None:
+        parser.add_argument("name", metavar="NAME", help="a solver or a problem")
+        parser.add_argument("--examples", type=int, default=50, metavar="N", help="per property")
+        add_json_flag(parser)
+
+    def run(self, arguments: argparse.Namespace) -> int:
         try:
-            series.write(path)
-            _terminal.note(f"Wrote {path}")
-            advise = getattr(writers()[path.suffix.lower()], "advice", None)
-            if advise is not None and (advice := advise(series)):
-                _terminal.warn([f"{path}: {advice}"])
-        except SensorctlError as error:
-            failures.append(error)
-    if failures:
-        raise type(failures[0])("; ".join(map(str, failures)))
-    return 130 if any(result.interrupted for result in series) else 0 if placed else 1
+            from sensorctl.testing._command import check_report
+        except ModuleNotFoundError as error:
+            raise InputError(f"the suite needs a library: pip install {error.name}") from error
+        with _terminal.progress() as progress:
+            report = check_report(arguments.name, arguments.examples, progress)
+        _terminal.emit(report, arguments.json, _terminal.show_checks)
+        return 0 if report["passed"] else 1
 
 
-def _refuse_input(output: Path, options: dict[str, Any]) -> None:
-    values = [each for v in options.values() for each in (v if isinstance(v, list) else [v])]
-    for name in (str(value).rpartition("@")[2] for value in values):
-        if output.exists() and os.path.isfile(name) and output.samefile(name):
-            raise InputError(f"{output}: is an input of this run, and would be overwritten")
+def run_command(words: Sequence[str]) -> int:
+    parser = argparse.ArgumentParser(
+        prog="sensorctl",
+        description="Where to put sensors in a water network, and how close to the best that is.",
+        epilog="Try: sensorctl solve coverage example:Net3 --sensors 5",
+    )
+    if "--version" in words:
+        text = ", ".join(f"{name} {version}" for name, version in versions().items())
+        parser.add_argument("--version", action="version", version=text)
+    commands: dict[str, Command] = {}
+    for each in (List(), *ON_A_PROBLEM, Inspect(), Check(), *registry().commands.values()):
+        commands.setdefault(each.name, each)
+    parsers = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+    for name, command in commands.items():
+        own = parsers.add_parser(name, help=escaped(command.summary), description=command.summary)
+        if name in words[:1]:
+            command.configure(own, words[1:])
+    if not words:
+        parser.print_help(sys.stderr)
+        parser.exit(2)
+    arguments, unknown = parser.parse_known_args(words)
+    command = commands[vars(arguments).pop("command")]
+    if unknown:
+        raise InputError(_unknown_argument(command, arguments, unknown[0].partition("=")[0]))
+    return command.run(arguments)
 
 
-def _check(solver: str, examples: int, as_json: bool) -> int:
-    registry().solver(solver)
-    try:
-        from sensorctl.testing._command import check_report
-    except ModuleNotFoundError as error:
-        raise InputError(f"the suite needs a library: pip install {error.name}") from error
-    with _terminal.progress() as progress:
-        report = check_report(solver, examples, progress)
-    _emit(report, as_json, _terminal.show_checks)
-    return 0 if report["passed"] else 1
+def _unknown_argument(command: Command, arguments: argparse.Namespace, word: str) -> str:
+    if not word.startswith("-") or not isinstance(command, OnProblem):
+        return f"{command.name} did not expect {word!r}"
+    problem = registry().problem(arguments.problem)
+    classes = declared(problem, command.classes(problem)).values()
+    hint = suggestion(word, [flag(name) for names in classes for name in names], 0.75)
+    return f"{command.name} {problem.name} has no option {word}." + (
+        hint or f" See --help. It may belong to a plugin. {INSTALL_ADVICE}"
+    )
 
 
-def _catalogue() -> dict[str, Any]:
+def _installed() -> dict[str, Any]:
     plugins = registry()
 
     def fitting(capabilities: tuple[str, ...]) -> list[str]:
@@ -121,5 +130,6 @@ def _catalogue() -> dict[str, Any]:
         "solvers": solvers,
         "writers": entries(writers()),
         "backends": entries(plugins.backends),
+        "commands": entries(plugins.commands),
         "broken": [attrs.asdict(broken) for broken in plugins.broken],
     }

@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+import json
 import re
 import time
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any
 
@@ -14,8 +15,9 @@ from rich.table import Table
 from rich.text import Text
 
 from sensorctl._protocols.context import Progress
-from sensorctl._result import Result, Series
-from sensorctl._wording import amount, headline, percent, some
+from sensorctl._results.result import Result, Series
+from sensorctl._results.sentences import headline
+from sensorctl._wording import amount, percent, some
 
 _MOST_ROWS = 25
 _LOG_EVERY = 10.0
@@ -46,6 +48,15 @@ def _table(header: Iterable[str], rows: Iterable[Iterable[object]], right: int =
     # A file or a pipe has no width to keep within.
     console.width = console.width if console.is_terminal else max(console.width, 200)
     console.print(table)
+
+
+def emit(
+    facts: Mapping[str, Any], as_json: bool, show: Callable[[Mapping[str, Any]], None]
+) -> None:
+    if as_json:
+        print(json.dumps(facts, indent=1))
+    else:
+        show(facts)
 
 
 def complain(message: str) -> None:
@@ -118,10 +129,14 @@ def show_series(series: Series) -> None:
 
 
 def _show_result(result: Result) -> None:
-    _say(headline(result), "bold")
+    if result.lead:
+        _say(result.lead, "bold")
+    _say(headline(result), "" if result.lead else "bold")
     if str(asked := result.options.get("target")).endswith("%"):
         _say(f"The target of {asked} is a value of {amount(result.target, result.unit)}.")
     _say(result.verdict, {"optimal": "green", "feasible": ""}.get(result.status, "red"))
+    for sentence in result.comparisons:
+        _say(sentence)
     if result.sensors:
         _show_sensors(result)
     if scalars := _scalars(result.metrics):
@@ -133,25 +148,36 @@ def _show_result(result: Result) -> None:
 
 
 def _show_sensors(result: Result) -> None:
-    sensors = result.sensors[:_MOST_ROWS]
-    varied = [
-        name
-        for name, usual in (("type", None), ("x", None), ("y", None), ("z", None), ("cost", 1))
-        if any(getattr(sensor, name) != usual for sensor in result.sensors)
-    ]
+    # Where the list is cut, it keeps the sensors to be bought.
+    everyone = result.sensors
+    sensors = sorted(everyone, key=lambda s: len(everyone) > _MOST_ROWS and s.existing)[:_MOST_ROWS]
+    usual = dict.fromkeys(
+        ("existing", "moved_from", "access_point", "type", "phase", "x", "y", "z")
+    )
+    usual = {**usual, "existing": False, "cost": 1}
+    varied = [name for name in usual if any(getattr(s, name) != usual[name] for s in everyone)]
 
     def cell(value: str | float | None) -> str:
-        return value if isinstance(value, str) else "-" if value is None else f"{value:.10g}"
+        return f"{value:.10g}" if type(value) in (int, float) else _fact(value)
 
-    rows = ((s.id, *(cell(getattr(s, name)) for name in varied), amount(s.adds)) for s in sensors)
-    _table(("sensor", *varied, "adds" if result.sense == "max" else "saves"), rows, right=1)
+    rows = (
+        (s.id, *(cell(getattr(s, name)) for name in varied), *map(_figure, (s.adds, s.loses)))
+        for s in sensors
+    )
+    titles = (name.replace("_", " ") for name in varied)
+    adds = "adds" if result.sense == "max" else "saves"
+    _table(("sensor", *titles, adds, "lost without"), rows, right=1)
     if hidden := len(result.sensors) - len(sensors):
         _say(f" ... and {hidden:,} more: --out FILE.csv or --json lists them all", "dim")
 
 
+def _figure(value: float | None) -> str:
+    return amount(value, digits=3)
+
+
 def _scalars(facts: Mapping[str, Any]) -> list[tuple[str, str]]:
     return [
-        (name.replace("_", " "), _fact(value))
+        (name.replace("_", " "), _figure(value) if type(value) is float else _fact(value))
         for name, value in facts.items()
         if not isinstance(value, list | dict)
     ]
@@ -175,7 +201,7 @@ def show_facts(facts: Mapping[str, Any], title: str = "") -> None:
             show_facts(value, name.replace("_", " "))
 
 
-def show_catalogue(catalogue: Mapping[str, Any]) -> None:
+def show_installed(catalogue: Mapping[str, Any]) -> None:
     for problem in catalogue["problems"]:
         _say(f"\n{problem['name']}: {problem['summary']}", "bold")
         rows = ((o["name"], o["label"], ", ".join(o["solvers"])) for o in problem["objectives"])
@@ -192,4 +218,4 @@ def show_checks(report: Mapping[str, Any]) -> None:
     for check in report["checks"]:
         if check["failure"]:
             _say(f"\n{check['name']}", "bold red")
-            _say(check["failure"])
+            Console().print(_text(check["failure"]), soft_wrap=True)

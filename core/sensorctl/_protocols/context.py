@@ -50,6 +50,8 @@ class ChunkStore(Protocol):
 
     def keep(self, label: str, index: int, arrays: Arrays) -> None: ...
 
+    def reserve(self, size: float, what: str, advice: str) -> Path: ...
+
 
 @attrs.define(kw_only=True)
 class Context:
@@ -104,6 +106,18 @@ class Context:
                 f"{what} would need about {size / 1e9:.1f} GB of memory, and "
                 f"{free / 1e9:.1f} GB is free. {advice}"
             )
+
+    def keep_chunks(self, size: float, what: str, advice: str) -> Path | None:
+        """Before long work: refuse it if its bytes will not fit on disk, and make it resumable.
+
+        `map` then keeps its chunks for any command, as for `build`, until there is a result.
+        Returns their folder, which may hold scratch files too, or None if there is none.
+        """
+        try:
+            return self._checkpoint.reserve(size, what, advice) if self._checkpoint else None
+        except OSError as error:
+            self.warn(f"{what} cannot resume if it is stopped: {error}.")
+            return None
 
     def map(
         self,

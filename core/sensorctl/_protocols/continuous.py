@@ -46,7 +46,8 @@ class Demand(Protocol):
     """What there is to gain, in pieces. A piece's worth is spread evenly over it."""
 
     @property
-    def worth(self) -> FloatArray: ...
+    def worth(self) -> FloatArray:
+        """What each piece adds to the value once it is reached."""
 
     def shares(self, placement: Placement) -> sparse.csr_array:
         """Pieces by devices: the share of the piece that the device reaches."""

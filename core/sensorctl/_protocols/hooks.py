@@ -1,4 +1,4 @@
-"""The hooks that plugins implement, and the two lesser kinds of component that they register."""
+"""The hooks that plugins implement, and the lesser kinds of component that they register."""
 
 from __future__ import annotations
 
@@ -6,42 +6,24 @@ from argparse import ArgumentParser, Namespace
 from collections.abc import Iterable, Sequence
 from concurrent.futures import Executor
 from contextlib import AbstractContextManager
-from pathlib import Path
-from typing import TYPE_CHECKING, Any, Protocol
+from typing import Any, Protocol
 
 import attrs
 import pluggy
 
 from sensorctl._protocols.arrays import FloatArray
+from sensorctl._protocols.context import Context
+from sensorctl._protocols.problem import Problem
 from sensorctl._protocols.sites import Sites
-
-if TYPE_CHECKING:
-    from sensorctl._protocols.context import Context
-    from sensorctl._protocols.problem import Problem
-    from sensorctl._protocols.solver import Solver
-    from sensorctl._result import Series
+from sensorctl._protocols.solver import Solver
 
 API_VERSION = 1
 hookspec = pluggy.HookspecMarker("sensorctl")
 hookimpl = pluggy.HookimplMarker("sensorctl")
 
 
-class Writer(Protocol):
-    """Writes results to files with one extension, which is its `name`: `.html`.
-
-    A writer with a method `figure(series)`, returning a matplotlib Figure, also serves `plot()`.
-    One with `advice(series)` may return what the user must know to use the file, to be printed.
-    """
-
+class Named(Protocol):
     name: str
-    summary: str = ""
-
-    def check(self, crs: str | None) -> None:
-        """Raise InputError, before the long work, if this file could not be written."""
-        return None
-
-    def write(self, series: Series, path: Path) -> None:
-        """Write to `path`, a scratch file that the core then moves into place."""
 
 
 class Backend(Protocol):
@@ -86,7 +68,8 @@ class Hooks(Protocol):
     def sensorctl_solvers(self) -> Iterable[Solver]: ...
 
     @hookspec
-    def sensorctl_writers(self) -> Iterable[Writer]: ...
+    def sensorctl_writers(self) -> Iterable[Named]:
+        """Writers, whose protocol is with the results that they write."""
 
     @hookspec
     def sensorctl_backends(self) -> Iterable[Backend]: ...

@@ -27,7 +27,8 @@ class Instance(Protocol):
     """
 
     @property
-    def sites(self) -> Sites: ...
+    def sites(self) -> Sites:
+        """Where sensors may go."""
 
     @property
     def events(self) -> tuple[str, ...]:
@@ -49,7 +50,8 @@ class Question:
     """An instance with the user's choices. `weights` is per event, or None if none were given.
 
     `others` are the objectives that the same command also uses, by `--limit` or `--against`:
-    an option that serves one of them is not to be refused.
+    an option that serves one of them is not to be refused. A limit under its own statistic is
+    there as `NAME:STATISTIC` too.
     """
 
     instance: Any
@@ -78,7 +80,10 @@ class Problem(Protocol):
 
     Creating one must be cheap: import heavy libraries inside the methods. `samples` are small
     inputs, each with its options, on which `sensorctl.testing` tries the problem and its solvers.
-    `device_options` are the options in which the devices of a catalogue may differ.
+    `device_options` are the options in which the devices of a catalogue may differ, or a mapping
+    from its columns to them. With `typed_sites` they take a list, a value for each type, and `load`
+    gives sites of every type; otherwise `side_by_side` joins an instance for each. With no limit
+    given, the `open_ended_limits` objectives must reach all that they can, too.
     With a `locator`, the problem offers `sensorctl locate`.
     """
 
@@ -89,13 +94,16 @@ class Problem(Protocol):
     exports: tuple[str, ...] = ()
     samples: tuple[tuple[Any, Mapping[str, Any]], ...] = ()
     instance_format: int = 1
-    device_options: tuple[str, ...] = ()
+    device_options: tuple[str, ...] | Mapping[str, str] = ()
+    typed_sites: bool = False
+    open_ended_limits: tuple[str, ...] = ()
     locator: Locator | None = None
 
     def load(self, source: Any, options: Any, context: Context) -> Instance:
         """Build the instance from a path, `example:NAME` or a Python object."""
 
-    def objective(self, question: Question, context: Context) -> Objective: ...
+    def objective(self, question: Question, context: Context) -> Objective:
+        """The objective that the question names, over the instance's sites."""
 
     def instance_type(self) -> type | None:
         """The class that `load` returns. With None, instances cannot be saved."""
@@ -113,6 +121,7 @@ class Problem(Protocol):
         raise InputError(f"{self.name} takes no catalogue of devices")
 
     def default_objective(self, instance: Any) -> str:
+        """The name of the objective to use when the user names none."""
         return self.objectives[0].name
 
     def label(self, question: Question) -> str | None:
@@ -124,9 +133,11 @@ class Problem(Protocol):
         return None
 
     def describe(self, question: Question, placement: Placement, context: Context) -> Findings:
+        """The problem's own figures for a placement."""
         return Findings()
 
     def draw(self, question: Question, placement: Placement) -> Scene:
+        """The map, and what the placement senses on it."""
         return Scene()
 
     def export(self, question: Question, path: Path) -> None:

@@ -43,6 +43,7 @@ class Rows:
 
     @classmethod
     def stack(cls, parts: Sequence[Rows]) -> Rows:
+        """The rows of all these parts, in turn."""
         return cls(
             sparse.vstack([part.matrix for part in parts], format="csr"),
             np.concatenate([part.lower for part in parts]),

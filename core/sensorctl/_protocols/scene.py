@@ -7,7 +7,6 @@ from typing import Literal
 import attrs
 
 from sensorctl._protocols.arrays import FloatArray, IntArray
-from sensorctl._protocols.validation import require_indices, require_lengths, require_starts
 
 
 @attrs.frozen(eq=False)
@@ -20,17 +19,13 @@ class Shapes:
     def __len__(self) -> int:
         return len(self.starts) - 1
 
-    def validate(self) -> None:
-        """Raise ValueError if the arrays do not fit each other."""
-        require_starts(len(self), len(self.points), starts=self.starts)
-
 
 @attrs.frozen(eq=False)
 class NetworkMap:
     """A network as drawn. A node without coordinates has NaN, and its links have no points.
 
     `node_kinds` is 0 for a junction, 1 for a reservoir and 2 for a tank. `unit` is `m`, `ft` or
-    `degree`, or None where the map's scale is unknown.
+    `degree`, or else None; `metres` may then still say how many one map unit is.
     """
 
     node_ids: tuple[str, ...]
@@ -39,12 +34,7 @@ class NetworkMap:
     link_ids: tuple[str, ...]
     link_shapes: Shapes
     unit: str | None = None
-
-    def validate(self) -> None:
-        """Raise ValueError if the arrays do not fit each other."""
-        require_lengths(len(self.node_ids), kinds=self.node_kinds, points=self.node_points)
-        require_lengths(len(self.link_ids), link_shapes=self.link_shapes)
-        require_indices(3, node_kinds=self.node_kinds)
+    metres: float | None = None
 
 
 @attrs.frozen(eq=False)

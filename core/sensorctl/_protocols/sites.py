@@ -15,7 +15,6 @@ from sensorctl._protocols.arrays import (
     as_ids,
     as_indices,
 )
-from sensorctl._protocols.validation import require_indices, require_lengths
 
 
 @attrs.frozen(eq=False)
@@ -26,6 +25,7 @@ class Sites:
     number of times: the placement gives each one's position. `positions` has two or three columns,
     in map units, with NaN where unknown. Where there are `types` of device, `type_of` indexes
     them, and users give costs by type instead of by site.
+    One place has a site for each type, `ID/TYPE`.
     """
 
     ids: tuple[str, ...] = attrs.field(converter=as_ids)
@@ -49,16 +49,6 @@ class Sites:
 
     def __len__(self) -> int:
         return len(self.ids)
-
-    def validate(self) -> None:
-        """Raise ValueError if the arrays do not fit each other."""
-        count = len(self)
-        require_lengths(count, positions=self.positions, free=self.free, type_of=self.type_of)
-        require_indices(len(self.types), type_of=self.type_of)
-        if self.costs.shape != (count,) or not (np.isfinite(self.costs) & (self.costs >= 0)).all():
-            raise ValueError("the sites' costs are not one number, 0 or more, for each")
-        if self.positions.shape[1:] not in ((2,), (3,)) or self.free.dtype != bool:
-            raise ValueError("the sites' positions or freedoms are of the wrong kind")
 
     @classmethod
     def joined(cls, parts: Sequence[Sites]) -> Sites:

@@ -1,1 +1,1 @@
-"""Files that outlast a run: saved instances and checkpoints, each written whole."""
+"""Files that outlast a run: saved instances, checkpoints and compiled code."""

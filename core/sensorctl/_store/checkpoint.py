@@ -1,8 +1,9 @@
-"""Finished chunks of a build, kept beside its output until the build is whole."""
+"""Finished chunks of a simulation, kept until the command has its result."""
 
 from __future__ import annotations
 
 import hashlib
+import os
 import shutil
 import zipfile
 from collections.abc import Mapping
@@ -12,18 +13,42 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from sensorctl._protocols.errors import SensorctlError
+from sensorctl._protocols.errors import InputError, SensorctlError
 from sensorctl._store.files import atomic_path
 
 
 class Checkpoint:
-    """`key` digests the input and the options, so that another question's chunks are never used."""
+    """`key` digests the input and the options, so that another question's chunks are never used.
 
-    def __init__(self, output: Path, key: str) -> None:
-        self.folder = output.with_name(f"{output.name}.{key[:12]}.chunks")
+    With no `output`, chunks go to the user's cache folder, and only once they are `reserve`d.
+    """
+
+    def __init__(self, output: Path | None, key: str) -> None:
+        cache = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
+        beside = output or Path(cache, "sensorctl", "run")
+        self.folder = beside.with_name(f"{beside.name}.{key[:12]}.chunks")
         self.resumed = 0
+        self._building = self._keeping = output is not None
+
+    def reserve(self, size: float, what: str, advice: str) -> Path:
+        """Start keeping chunks, if there is room."""
+        self.folder.parent.mkdir(parents=True, exist_ok=True)
+        held = sum(path.stat().st_size for path in self.folder.glob("*"))
+        free = shutil.disk_usage(self.folder.parent).free
+        # A build then writes its output too.
+        needed = size * (1.5 if self._building else 1) - held
+        if needed > free:
+            raise InputError(
+                f"{what} would need about {needed / 1e9:.1f} GB of disk in {self.folder.parent}, "
+                f"and {free / 1e9:.1f} GB is free. {advice}"
+            )
+        self.folder.mkdir(exist_ok=True)
+        self._keeping = True
+        return self.folder
 
     def find(self, label: str, index: int) -> dict[str, NDArray[Any]] | None:
+        if not self._keeping:
+            return None
         try:
             with self._path(label, index).open("rb") as file, np.load(file) as stored:
                 arrays = dict(stored)
@@ -35,7 +60,7 @@ class Checkpoint:
 
     def keep(self, label: str, index: int, arrays: Mapping[str, NDArray[Any]]) -> None:
         path = self._path(label, index)
-        if path.exists():
+        if not self._keeping or path.exists():
             return
         try:
             with atomic_path(path, parents=True) as scratch, scratch.open("wb") as file:
@@ -46,7 +71,8 @@ class Checkpoint:
                 raise
 
     def discard(self) -> None:
-        shutil.rmtree(self.folder, ignore_errors=True)
+        if self._keeping:
+            shutil.rmtree(self.folder, ignore_errors=True)
 
     def _path(self, label: str, index: int) -> Path:
         return self.folder / f"{hashlib.sha256(label.encode()).hexdigest()[:8]}-{index}.npz"

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 import secrets
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
@@ -16,8 +16,14 @@ def _scratch_beside(path: Path) -> Path:
 
 
 @contextmanager
-def atomic_path(path: Path, *, parents: bool = False) -> Iterator[Path]:
-    """Give a scratch path to write; it replaces `path` only if the block ends well."""
+def atomic_path(
+    path: Path, *, parents: bool = False, companions: Sequence[str] = ()
+) -> Iterator[Path]:
+    """Give a scratch path to write; it replaces `path` only if the block ends well.
+
+    `parents` makes a missing folder. `companions` are the extensions of files that go with it, as a
+    shapefile's do. Raises SensorctlError if the file cannot be written.
+    """
     final = Path(os.path.realpath(path))
     scratch = _scratch_beside(final)
     try:
@@ -26,12 +32,18 @@ def atomic_path(path: Path, *, parents: bool = False) -> Iterator[Path]:
         yield scratch
         with scratch.open("rb+") as file:
             os.fsync(file.fileno())
+        for extension in companions:
+            if scratch.with_suffix(extension).exists():
+                os.replace(scratch.with_suffix(extension), final.with_suffix(extension))
+            else:
+                final.with_suffix(extension).unlink(missing_ok=True)
         os.replace(scratch, final)
     except OSError as error:
         raise SensorctlError(f"{path}: could not be written: {error.strerror or error}") from error
     finally:
-        with suppress(OSError):
-            scratch.unlink()
+        for leftover in (scratch, *map(scratch.with_suffix, companions)):
+            with suppress(OSError):
+                leftover.unlink()
 
 
 def check_writable(path: Path) -> None:

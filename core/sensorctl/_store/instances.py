@@ -7,7 +7,8 @@ import json
 import os
 import types
 import typing
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -17,19 +18,22 @@ import numpy as np
 from sensorctl._protocols.errors import InputError
 from sensorctl._protocols.problem import Instance, Problem
 from sensorctl._store.files import atomic_path
+from sensorctl._store.validation import validate
 
 INSTANCE_FORMAT = 1
 _HEADER = "sensorctl"
+_NEWER = "was written by a newer sensorctl. Upgrade to open it."
 
 
 @attrs.frozen(eq=False)
 class Saved:
-    """An instance with the options, warnings and input that it was built from."""
+    """An instance with the options, warnings, input and simulators that it was built from."""
 
     instance: Instance
     options: Mapping[str, Any]
     warnings: tuple[str, ...]
     input: Mapping[str, str | None]
+    engines: Mapping[str, str]
 
 
 def is_saved(source: Any) -> bool:
@@ -45,6 +49,7 @@ def save(path: Path, problem: Problem, saved: Saved) -> None:
         "options": saved.options,
         "warnings": saved.warnings,
         "input": saved.input,
+        "engines": saved.engines,
         "instance": _pack(saved.instance, arrays),
     }
     arrays[_HEADER] = np.frombuffer(json.dumps(header).encode(), dtype=np.uint8)
@@ -52,18 +57,37 @@ def save(path: Path, problem: Problem, saved: Saved) -> None:
         np.savez(file, allow_pickle=False, **arrays)
 
 
+def problem_of(path: Path) -> str:
+    """The name of the problem whose instance this is."""
+    with _opened(path) as (header, _):
+        return str(header["problem"])
+
+
 def load(path: Path, problem: Problem) -> Saved:
+    with _opened(path) as (header, archive):
+        if header["problem"] != problem.name:
+            raise InputError(f"{path}: holds a {header['problem']} instance, not {problem.name}")
+        if header["problem_format"] > problem.instance_format:
+            raise InputError(f"{path}: {_NEWER}")
+        fields = _unpack(header["instance"], archive)
+        if header["problem_format"] < problem.instance_format:
+            fields = problem.migrate(fields, header["problem_format"])
+        instance = _rebuild(problem.instance_type(), fields)
+        options, engines = dict(header["options"]), dict(header.get("engines", {}))
+        return Saved(instance, options, tuple(header["warnings"]), header["input"], engines)
+
+
+@contextmanager
+def _opened(path: Path) -> Iterator[tuple[dict[str, Any], Any]]:
+    """The header and the archive. Whatever goes wrong while they are in use is the file's fault."""
     try:
         with path.open("rb") as file, np.lib.npyio.NpzFile(file, allow_pickle=False) as archive:
             if _HEADER not in archive:
                 raise InputError(f"{path}: was not written by `sensorctl build`")
             header = json.loads(archive[_HEADER].tobytes())
-            _check_header(path, header, problem)
-            fields = _unpack(header["instance"], archive)
-        if header["problem_format"] < problem.instance_format:
-            fields = problem.migrate(fields, header["problem_format"])
-        instance = _rebuild(problem.instance_type(), fields)
-        return Saved(instance, header["options"], tuple(header["warnings"]), header["input"])
+            if header["format"] > INSTANCE_FORMAT:
+                raise InputError(f"{path}: {_NEWER}")
+            yield header, archive
     except InputError:
         raise
     except (FileNotFoundError, IsADirectoryError, PermissionError) as error:
@@ -86,13 +110,6 @@ def digest(instance: Instance) -> str | None:
     for array in arrays.values():
         found.update(np.ascontiguousarray(array).data)
     return found.hexdigest()
-
-
-def _check_header(path: Path, header: dict[str, Any], problem: Problem) -> None:
-    if header["format"] <= INSTANCE_FORMAT and header["problem"] != problem.name:
-        raise InputError(f"{path}: holds a {header['problem']} instance, not {problem.name}")
-    if header["format"] > INSTANCE_FORMAT or header["problem_format"] > problem.instance_format:
-        raise InputError(f"{path}: was written by a newer sensorctl. Upgrade to open it.")
 
 
 def _pack(value: Any, arrays: dict[str, Any]) -> Any:
@@ -139,8 +156,7 @@ def _rebuild(hint: Any, value: Any) -> Any:
     if isinstance(value, dict) and isinstance(hint, type) and attrs.has(hint):
         hints = _annotations(hint)
         built = hint(**{name: _rebuild(hints.get(name), item) for name, item in value.items()})
-        if hasattr(built, "validate"):
-            built.validate()
+        validate(built)
         return built
     if isinstance(value, dict) and len(arguments) == 2:
         return {key: _rebuild(arguments[1], item) for key, item in value.items()}

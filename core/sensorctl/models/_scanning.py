@@ -8,8 +8,8 @@ from functools import cached_property
 
 import numpy as np
 
-from sensorctl._compiling import compiled
 from sensorctl._protocols.arrays import BoolArray, FloatArray, IntArray
+from sensorctl._store.compiling import compiled
 
 # The columns that are kept hold at most this share of the pairs.
 _KEPT_SHARE = 1 / 16

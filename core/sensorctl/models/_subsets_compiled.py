@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from sensorctl._compiling import compiled
 from sensorctl._protocols.arrays import FloatArray, IntArray
+from sensorctl._store.compiling import compiled
 
 
 @compiled

@@ -10,12 +10,13 @@ from typing import Any, Protocol
 import attrs
 import numpy as np
 
-from sensorctl._posing import Posed, best_reachable, pose
-from sensorctl._protocols.objective import Objective
+from sensorctl._pipeline.constrain import Job, prepare
+from sensorctl._pipeline.load import Study
+from sensorctl._pipeline.options import BUILDING, resolve
+from sensorctl._protocols.objective import Objective, best_reachable
 from sensorctl._protocols.sites import Placement, Sites
 from sensorctl._protocols.task import Group, Limit, Task
 from sensorctl._registry import registry
-from sensorctl._study import Study
 from sensorctl.models import Covering, FirstDetection, Impacts
 
 
@@ -97,13 +98,12 @@ class ProblemSample:
         return cls(problem, source, {**options, "objective": objective})
 
     @cached_property
-    def _posed(self) -> Posed:
-        study = Study(self.problem, self.source, self.options, searching=False)
-        return pose(study.load(), searching=False)
+    def _job(self) -> Job:
+        return prepare(Study(self.source, resolve(self.problem, self.options, BUILDING)))
 
     def build(self) -> tuple[Sites, Objective]:
         """The sites and the objective, which are loaded once."""
-        return self._posed.task.sites, self._posed.task.objective
+        return self._job.task.sites, self._job.task.objective
 
     def __repr__(self) -> str:
         name = self.options.get("objective")

@@ -28,12 +28,12 @@ def _sample(case: Case) -> ProblemSample:
 
 
 def _findings(sample: ProblemSample, placement: Placement) -> Findings:
-    posed = sample._posed
+    posed = sample._job
     return registry().problem(sample.problem).describe(posed.question, placement, posed.context)
 
 
 def _scene(sample: ProblemSample, placement: Placement) -> Scene:
-    return registry().problem(sample.problem).draw(sample._posed.question, placement)
+    return registry().problem(sample.problem).draw(sample._job.question, placement)
 
 
 def _placements(case: Case) -> list[Placement]:
@@ -131,7 +131,7 @@ def saving_loses_nothing(case: Case) -> None:
         saved = ProblemSample(sample.problem, path, given)
         (sites, objective), (new_sites, new_objective) = sample.build(), saved.build()
     lost = "saving and loading change the"
-    events = [tuple(each._posed.question.instance.events) for each in (sample, saved)]
+    events = [tuple(each._job.question.instance.events) for each in (sample, saved)]
     expect(events[0] == events[1], f"{lost} events")
     for field in ("ids", "costs", "positions", "free"):
         np.testing.assert_equal(getattr(new_sites, field), getattr(sites, field), f"{lost} {field}")

@@ -9,8 +9,8 @@ from typing import Any
 import attrs
 import numpy as np
 
+from sensorctl._pipeline.solvers import assistants
 from sensorctl._protocols.options import instantiate
-from sensorctl._search import allies
 from sensorctl.plugin import Outcome, Placement, Run, Solver, Task
 from sensorctl.testing._cases import Case, Planted, ranking
 
@@ -103,7 +103,7 @@ def attempt(
 ) -> Trial:
     task, seconds = case.task(), seconds if case.seconds is None else case.seconds
     before, options = _facts(task), instantiate(solver.options, {})
-    helpers = {} if alone else allies(task)
+    helpers = {} if alone else assistants(task)
     run = _Watched(task, seconds, workers=workers, gap=case.gap, options=options, **helpers)
     began = time.monotonic()
     try:

@@ -69,7 +69,6 @@ class NetworkSites(Sites):
     link_nodes: IntArray = attrs.field(kw_only=True)
 
     def validate(self) -> None:
-        super().validate()
         _require_numbers((len(self.link_nodes), 2), link_nodes=self.link_nodes)
         require_indices(len(self), link_nodes=self.link_nodes)
 

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from itertools import pairwise
 from typing import Any
 
 import attrs
 
 from sensorctl import parse
-from sensorctl._protocols.options import option, specs
+from sensorctl._protocols.options import option
 
 
 @attrs.frozen
@@ -62,6 +63,18 @@ def _limits(value: Any) -> tuple[tuple[str, Goal], ...]:
     return tuple(limits)
 
 
+def _rising(each: Callable[[Any], float]) -> Callable[[Any], tuple[float, ...]]:
+    def several(value: Any) -> tuple[float, ...]:
+        words = value if isinstance(value, list | tuple) else str(value).split(",")
+        totals = tuple(map(each, words))
+        if not totals or any(later < earlier for earlier, later in pairwise(totals)):
+            shown = ",".join(map(str, words))
+            raise ValueError(f"{shown!r} should rise: each number is the total so far, as in 2,5")
+        return totals
+
+    return several
+
+
 @attrs.frozen
 class Setup:
     """What every command takes."""
@@ -76,6 +89,52 @@ class Setup:
     workers: int | None = option(
         None, "cores to use; default: all", parse=parse.integer(1), metavar="N"
     )
+
+
+@attrs.frozen
+class Plan:
+    """What the commands that judge a placement take: what the utility has, and can do."""
+
+    existing: Any = option(
+        None, "sensors already in the ground, which are free and not counted", metavar="IDS"
+    )
+    access_points: Any = option(
+        None, "new sensors go only at these: a table of id,x,y, or a GIS layer", metavar="FILE"
+    )
+    snap: float = option(
+        "50m",
+        "how far an access point may be from the site that it serves",
+        parse=parse.length(zero=True),
+        metavar="LENGTH",
+        caution="Each access point was taken to serve the nearest site within {}, and a sensor "
+        "there to sense what one at that site would.",
+    )
+    devices: Any = option(
+        None, "a catalogue: type, cost, and the problem's range or threshold", metavar="FILE"
+    )
+    phases: tuple[int, ...] | None = option(
+        None,
+        "how many sensors in all after each phase; the value is the mean over the phases",
+        parse=_rising(parse.integer()),
+        metavar="N,N",
+    )
+    phase_budgets: tuple[float, ...] | None = option(
+        None,
+        "the cost in all after each phase",
+        parse=_rising(parse.number(zero=True)),
+        metavar="COST,COST",
+    )
+    limit: tuple[tuple[str, Goal], ...] | None = option(
+        None,
+        "another objective, input, or any problem's saved instance must give X or better; repeats",
+        parse=_limits,
+        metavar="NAME=X",
+        repeat=True,
+    )
+
+    @property
+    def phase_count(self) -> int:
+        return len(self.phases or self.phase_budgets or [None])
 
 
 @attrs.frozen
@@ -95,6 +154,9 @@ class Request:
         parse=_goal,
         metavar="X",
     )
+    move: int = option(
+        0, "how many existing sensors may move, at no cost", parse=parse.integer(), metavar="K"
+    )
     require: Any = option(None, "sites that must have a sensor: ID,ID or @FILE", metavar="IDS")
     forbid: Any = option(None, "sites that must not", metavar="IDS")
     candidates: Any = option(None, "the only sites open to new sensors", metavar="IDS")
@@ -104,13 +166,6 @@ class Request:
     at_most: tuple[tuple[int, Any], ...] | None = option(
         None, "at most K of these sites; repeats", parse=_groups, metavar="K:IDS", repeat=True
     )
-    limit: tuple[tuple[str, Goal], ...] | None = option(
-        None,
-        "another objective, or this one on another input file, must be X or better; repeats",
-        parse=_limits,
-        metavar="NAME=X",
-        repeat=True,
-    )
     solver: str | None = option(None, "default: the best installed for the task", metavar="NAME")
     time_limit: float = option(
         60, "seconds for solving", parse=parse.duration("s"), metavar="SECONDS"
@@ -118,10 +173,3 @@ class Request:
     gap: float = option(
         0, "stop once this near the best, such as 1%", parse=parse.fraction(), metavar="SHARE"
     )
-
-
-RESERVED_NAMES = frozenset(
-    {*specs(Setup), *specs(Request)}
-    | {"problem", "input", "source", "json", "out", "help", "progress", "command"}
-    | {"at", "placement", "solvers", "against", "points"}
-)

@@ -1,77 +1,31 @@
-"""What a run gives back: one Result, or a Series of them."""
+"""One Result, a Series of them, and the writers that turn them into files."""
 
 from __future__ import annotations
 
 import json
 import os
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, Literal, overload
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Literal, Protocol, overload
 
 import attrs
 
+from sensorctl._protocols.errors import InputError
 from sensorctl._protocols.scene import Scene
-from sensorctl._wording import summarise, verdict
+from sensorctl._registry import registry
+from sensorctl._results.record import RESULT_FORMAT, Record, Sensor
+from sensorctl._results.sentences import comparisons, summarise, verdict
+from sensorctl._store.files import atomic_path, check_writable
 
 if TYPE_CHECKING:
     import pandas as pd
 
-RESULT_FORMAT = 1
-
-
-@attrs.frozen
-class Sensor:
-    """`adds` is how much it improves the value over the sensors listed before it."""
-
-    id: str
-    x: float | None = None
-    y: float | None = None
-    z: float | None = None
-    type: str | None = None
-    cost: float = 1
-    adds: float | None = None
-    existing: bool = False
-    loses: float | None = None
-    access_point: str | None = None
-    access_x: float | None = None
-    access_y: float | None = None
-    phase: int | None = None
-    moved_from: str | None = None
-
 
 @attrs.frozen(kw_only=True, repr=False, slots=False)
-class Result:
-    """A checked answer. The fields are the keys of its JSON, described in docs/formats.md."""
+class Result(Record):
+    """A checked answer. Its attributes are the keys of its JSON, described in docs/formats.md."""
 
-    problem: str
-    objective: str
-    solver: str | None
-    status: Literal["optimal", "feasible", "infeasible", "unknown"]
-    value: float | None = None
-    cost: float | None = None
-    optimised: Literal["value", "cost"] | None = None
-    bound: float | None = None
-    gap: float | None = None
-    sensors: tuple[Sensor, ...] = ()
-    metrics: Mapping[str, Any] = attrs.field(factory=dict)
-    warnings: tuple[str, ...] = ()
-    seconds: Mapping[str, float] = attrs.field(factory=dict)
-    reason: str | None = None
-    interrupted: bool = False
-    sense: Literal["min", "max"] = "max"
-    label: str = ""
-    unit: str = ""
-    baseline: float | None = None
-    perfect: float | None = None
-    target: float | None = None
-    unseen: tuple[str, ...] = ()
-    unseen_label: str = ""
-    input: Mapping[str, str | None] = attrs.field(factory=dict)
-    options: Mapping[str, Any] = attrs.field(factory=dict)
-    seed: int = 0
-    versions: Mapping[str, str] = attrs.field(factory=dict)
-    command: str | None = None
-    lead: str | None = None
     _draw: Callable[[], Scene] = attrs.field(default=Scene, eq=False)
 
     @cached_property
@@ -84,7 +38,14 @@ class Result:
         """How good the placement is, in a sentence or two of plain words."""
         return verdict(self)
 
+    @property
+    def comparisons(self) -> tuple[str, ...]:
+        """In sentences: what it gains over the existing sensors and over the obvious placements,
+        what phasing costs, and how it stands against its limits."""
+        return comparisons(self)
+
     def to_dict(self) -> dict[str, Any]:
+        """The result as its JSON holds it."""
         fields = attrs.asdict(self, filter=lambda field, _: field.name != "_draw")
         plain: dict[str, Any] = json.loads(json.dumps(fields))
         return {"format": RESULT_FORMAT, **plain}
@@ -97,7 +58,7 @@ class Result:
         return pd.DataFrame([attrs.astuple(sensor) for sensor in self.sensors], columns=columns)
 
     def write(self, path: str | os.PathLike[str]) -> None:
-        """The extension picks the writer."""
+        """Write a file of the kind that its extension names; raises InputError if none does."""
         Series((self,)).write(path)
 
     def plot(self) -> Any:
@@ -116,7 +77,7 @@ class Series(Sequence[Result]):
     """
 
     results: tuple[Result, ...]
-    kind: Literal["single", "sweep", "compare"] = "single"
+    kind: Literal["single", "sweep", "compare", "location"] = "single"
     axis: str = ""
     steps: tuple[float, ...] = ()
     command: str | None = None
@@ -150,16 +111,58 @@ class Series(Sequence[Result]):
         return frame.set_index(pd.Index(self.steps, name=self.axis)) if self.steps else frame
 
     def write(self, path: str | os.PathLike[str]) -> None:
-        """The extension picks the writer."""
-        from sensorctl._output import write
-
-        write(self, path)
+        """Write a file of the kind that its extension names; raises InputError if none does."""
+        writer = writer_for(Path(path), self[0].options.get("crs"))
+        with atomic_path(Path(path), companions=getattr(writer, "companions", ())) as scratch:
+            writer.write(self, scratch)
 
     def plot(self) -> Any:
         """The curve or the comparison, as a matplotlib Figure."""
-        from sensorctl._output import figure
-
-        return figure(self)
+        for writer in registry().writers.values():
+            if hasattr(writer, "figure"):
+                return writer.figure(self)
+        raise InputError("plotting needs a writer that draws: install the report plugin")
 
     def __repr__(self) -> str:
         return "\n".join(summarise(result).partition("\n")[0] for result in self)
+
+
+class Writer(Protocol):
+    """Writes results to files with one extension, which is its `name`: `.html`.
+
+    A writer with a method `figure(series)`, returning a matplotlib Figure, also serves `plot()`.
+    One with `advice(series)` may return what the user must know to use the file, to be printed.
+    `companions` lists the extensions of further files that it writes beside the first.
+    """
+
+    name: str
+    summary: str = ""
+
+    def check(self, crs: str | None) -> None:
+        """Raise InputError, before the long work, if this file could not be written."""
+        return None
+
+    def write(self, series: Series, path: Path) -> None:
+        """Write to `path`, a scratch file that the core then moves into place."""
+
+
+class _Json(Writer):
+    name = ".json"
+    summary = "the whole result"
+
+    def write(self, series: Series, path: Path) -> None:
+        path.write_text(series.to_json() + "\n", encoding="utf-8")
+
+
+def writers() -> dict[str, Writer]:
+    return {_Json.name: _Json(), **registry().writers}
+
+
+def writer_for(path: Path, crs: str | None) -> Writer:
+    """The writer, once it is clear that the file can be written."""
+    if (writer := writers().get(path.suffix.lower())) is None:
+        known = ", ".join(writers())
+        raise InputError(f"{path}: no installed writer takes this extension (there are: {known})")
+    check_writable(path)
+    writer.check(crs)
+    return writer

@@ -11,11 +11,11 @@ import pluggy
 
 from sensorctl._protocols.context import Context
 from sensorctl._protocols.errors import InputError
-from sensorctl._protocols.hooks import API_VERSION, Backend, Hooks, Writer
+from sensorctl._protocols.hooks import API_VERSION, Backend, Command, Hooks, Points
 from sensorctl._protocols.options import flag, specs
 from sensorctl._protocols.problem import Problem
+from sensorctl._protocols.sites import Sites
 from sensorctl._protocols.solver import Solver
-from sensorctl._request import RESERVED_NAMES
 from sensorctl._wording import suggestion
 
 INSTALL_ADVICE = "Plugins install with pip; from the source folder: pip install ./contrib/NAME"
@@ -24,7 +24,15 @@ _MEMBERS = {
     "solvers": ("name", "refusal", "rank", "solve", "capabilities"),
     "writers": ("name", "check", "write"),
     "backends": ("name", "options", "open"),
+    "commands": ("name", "configure", "run"),
 }
+# No plugin may take these. The list never grows, since a plugin might have taken the name already.
+RESERVED_OPTIONS = frozenset(
+    {"objective", "costs", "weights", "crs", "seed", "workers", "sensors", "budget", "target"}
+    | {"require", "forbid", "candidates", "at_least", "at_most", "limit", "solver", "time_limit"}
+    | {"gap", "problem", "input", "source", "json", "out", "help", "progress", "command", "at"}
+    | {"placement", "solvers", "against", "points"}
+)
 
 
 @attrs.frozen
@@ -37,8 +45,9 @@ class Registry:
     def __init__(self) -> None:
         self.problems: dict[str, Problem] = {}
         self.solvers: dict[str, Solver] = {}
-        self.writers: dict[str, Writer] = {}
+        self.writers: dict[str, Any] = {}
         self.backends: dict[str, Backend] = {}
+        self.commands: dict[str, Command] = {}
         self.broken: list[Broken] = []
         self.distributions: dict[str, metadata.Distribution] = {}
         self._manager = pluggy.PluginManager("sensorctl")
@@ -79,6 +88,9 @@ class Registry:
     def inspect(self, source: Any, context: Context) -> dict[str, Any] | None:
         return self._manager.hook.sensorctl_inspect(source=source, context=context)
 
+    def points(self, source: Any, context: Context, sites: Sites) -> Points | None:
+        return self._manager.hook.sensorctl_points(source=source, context=context, sites=sites)
+
     def _components(self, kind: str, others: set[Any]) -> dict[str, Any]:
         hook = self._manager.subset_hook_caller(f"sensorctl_{kind}", others)
         found: dict[str, Any] = {}
@@ -87,7 +99,7 @@ class Registry:
                 raise TypeError(f"{type(component).__name__} lacks {', '.join(missing)}")
             if component.name in found or component.name in getattr(self, kind):
                 raise ValueError(f"the name {component.name!r} is already among the {kind}")
-            if taken := RESERVED_NAMES & specs(getattr(component, "options", None)).keys():
+            if taken := RESERVED_OPTIONS & specs(getattr(component, "options", None)).keys():
                 raise ValueError(f"its option {flag(min(taken))} belongs to the core")
             found[component.name] = component
         return found

@@ -7,6 +7,8 @@ from collections.abc import Sized
 import numpy as np
 
 from sensorctl._protocols.arrays import IntArray
+from sensorctl._protocols.scene import NetworkMap, Shapes
+from sensorctl._protocols.sites import Sites
 
 
 def require_lengths(count: int, **sequences: Sized | None) -> None:
@@ -34,3 +36,23 @@ def require_starts(count: int, total: int, **arrays: IntArray) -> None:
     for name, starts in arrays.items():
         if starts.ndim != 1 or starts[0] or starts[-1] != total or np.any(starts[1:] < starts[:-1]):
             raise ValueError(f"{name} does not rise from 0 to {total}")
+
+
+def validate(loaded: object) -> None:
+    """Raise ValueError if the arrays of one part of an instance do not fit each other."""
+    if hasattr(loaded, "validate"):
+        loaded.validate()
+    if isinstance(loaded, Shapes):
+        require_starts(len(loaded), len(loaded.points), starts=loaded.starts)
+    elif isinstance(loaded, NetworkMap):
+        require_lengths(len(loaded.node_ids), kinds=loaded.node_kinds, points=loaded.node_points)
+        require_lengths(len(loaded.link_ids), link_shapes=loaded.link_shapes)
+        require_indices(3, node_kinds=loaded.node_kinds)
+    elif isinstance(loaded, Sites):
+        count, costs = len(loaded), loaded.costs
+        require_lengths(count, positions=loaded.positions, free=loaded.free, type_of=loaded.type_of)
+        require_indices(len(loaded.types), type_of=loaded.type_of)
+        if costs.shape != (count,) or not (np.isfinite(costs) & (costs >= 0)).all():
+            raise ValueError("the sites' costs are not one number, 0 or more, for each")
+        if loaded.positions.shape[1:] not in ((2,), (3,)) or loaded.free.dtype != bool:
+            raise ValueError("the sites' positions or freedoms are of the wrong kind")

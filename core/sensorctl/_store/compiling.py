@@ -12,7 +12,7 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 def compiled(function: Function, /) -> Function: ...
 @overload
 def compiled(**options: object) -> Callable[[Function], Function]: ...
-def compiled(function: Any = None, /, **options: object) -> Any:
+def compiled(function: Any = None, /, **options: Any) -> Any:
     """Decorate as `numba.njit` does, with its `options`, releasing the GIL.
 
     The machine code is cached beside the source or, failing that, in the user's cache folder.

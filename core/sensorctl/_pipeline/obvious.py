@@ -1,0 +1,93 @@
+"""The placements that need no search, at random and evenly spread, to set beside a plan."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from sensorctl._pipeline.access import NO_POINT
+from sensorctl._pipeline.choices import EXISTING
+from sensorctl._pipeline.constrain import Job
+from sensorctl._protocols.arrays import FloatArray, IntArray
+from sensorctl._protocols.objective import sign
+from sensorctl._protocols.sites import Placement
+
+_DRAWS = 20
+
+
+def obvious_plans(job: Job, placement: Placement, value: float) -> dict[str, float | None] | None:
+    """Each keeps the plan's existing and required sensors, and buys the same types of device in the
+    same phases for no more money, at allowed sites. Groups and limits do not bind them."""
+    choices, sites, objective = job.choices, job.task.sites, job.task.objective
+    settled = (choices.origin == EXISTING) | choices.named(choices.required)
+    kept, bought = placement[settled[placement.sites]], placement.sites[~settled[placement.sites]]
+    open_sites = choices.allowed & ~settled & ~sites.free
+    if choices.access is not None:
+        open_sites &= choices.point_of != NO_POINT
+    if not len(bought) or not open_sites.any():
+        return None
+    kinds = (choices.kind_of * choices.phases + choices.phase_of) * 3 + choices.origin
+    purchases = [
+        (np.flatnonzero(open_sites & (kinds == kind)), bought[kinds[bought] == kind])
+        for kind in np.unique(kinds[bought])
+    ]
+    place_of, counted = choices.place_of, job.task.sensors is not None
+
+    def score(rank: FloatArray) -> float:
+        """Of the plan that takes the places of lowest rank."""
+        chosen = [kept.sites]
+        for pool, ours in purchases:
+            pool = pool[~np.isin(place_of[pool], place_of[np.concatenate(chosen)], kind="table")]
+            pool = pool[np.argsort(rank[place_of[pool]])]
+            money = sites.costs[ours].sum() * (1 + 1e-9)
+            chosen.append(
+                _affordable(pool, sites.costs, money)[: len(ours) if counted or not money else None]
+            )
+        found = np.concatenate(chosen)
+        if placement.positions is None:
+            return objective.value(Placement(found))
+        positions = np.vstack([kept.coordinates(sites), sites.positions[found[len(kept) :]]])
+        return objective.value(Placement(found, positions))
+
+    rng, places = np.random.default_rng(job.context.seed), place_of.max() + 1
+    values = np.array([score(rng.random(places)) for _ in range(_DRAWS)])
+    drawn = np.flatnonzero(open_sites & np.isfinite(sites.positions[:, :2]).all(axis=1))
+    drawn = drawn[np.unique(place_of[drawn], return_index=True)[1]]
+    spread = None
+    if len(drawn):
+        rank = rng.random(places)
+        rank[place_of[drawn[_evenly_spread(sites.positions[drawn, :2], len(bought))]]] -= 1
+        spread = score(rank)
+    beaten = int((sign(objective) * (values - value) > 1e-9 * abs(value)).sum())
+    return {"random": float(np.median(values)), "spread": spread, "draws": _DRAWS, "beaten": beaten}
+
+
+def _affordable(pool: IntArray, costs: FloatArray, money: float) -> IntArray:
+    """Each in turn that the money left will buy."""
+    taken = [pool[:0]]
+    while len(pool := pool[costs[pool] <= money]):
+        count = np.searchsorted(np.cumsum(costs[pool]), money, side="right")
+        taken.append(pool[:count])
+        money, pool = money - costs[pool[:count]].sum(), pool[count:]
+    return np.concatenate(taken)
+
+
+def _evenly_spread(points: FloatArray, count: int) -> IntArray:
+    """Cut the points into `count` districts of equal number, and take the middle one of each."""
+    district = np.zeros(len(points), dtype=np.int64)
+    shares = np.array([min(count, len(points))])
+    while True:
+        sizes = np.bincount(district)
+        centres = (
+            np.column_stack([np.bincount(district, axis) for axis in points.T]) / sizes[:, None]
+        )
+        offsets = points - centres[district]
+        starts = np.cumsum(sizes) - sizes
+        if shares.max() == 1:
+            return np.lexsort(((offsets**2).sum(axis=1), district))[starts]
+        widths = np.column_stack([np.bincount(district, axis**2) for axis in offsets.T])
+        along = offsets[np.arange(len(points)), widths.argmax(axis=1)[district]]
+        position = np.argsort(np.lexsort((along, district))) - starts[district]
+        first = (shares + 1) // 2
+        second_half = position >= (sizes * first // shares)[district]
+        halves, district = np.unique(2 * district + second_half, return_inverse=True)
+        shares = np.column_stack([first, shares - first]).ravel()[halves]

@@ -1,0 +1,174 @@
+"""Reading a placement that the user already has: ids, a Result, or a Result's JSON file."""
+
+from __future__ import annotations
+
+import json
+import math
+import os
+from collections import Counter, defaultdict
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any, TypeAlias
+
+import attrs
+import numpy as np
+
+from sensorctl._protocols.arrays import FloatArray
+from sensorctl._protocols.context import Context
+from sensorctl._protocols.errors import InputError
+from sensorctl._protocols.sites import Placement, Sites
+from sensorctl._results.record import RESULT_FORMAT, Sensor
+from sensorctl._results.result import Result
+from sensorctl._wording import counted, some
+from sensorctl.tables import match_ids, read_ids, read_records, read_text
+
+# The type of the existing sensors that are of none in the catalogue. It is not for sale.
+UNLISTED = ""
+
+
+Listed: TypeAlias = Mapping[str, Any]
+"""A sensor as the user listed it: its `id`, and perhaps other fields of a Sensor."""
+
+
+def listed_sensors(
+    spec: Any,
+    where: str,
+    context: Context,
+    *,
+    sites: Sites | None = None,
+    types: Sequence[str] = (),
+) -> list[Listed]:
+    """The sensors of a list of ids, each perhaps `ID:TYPE`, or of a result or its JSON file."""
+    if spec is None:
+        return []
+    path = os.fspath(spec).removeprefix("@") if isinstance(spec, str | os.PathLike) else ""
+    if path.lower().endswith(".json") and os.path.isfile(path):
+        return result_sensors(path, context)[1]
+    if isinstance(spec, Result):
+        return result_sensors(spec, context)[1]
+    if isinstance(spec, list | tuple) and any(isinstance(e, Sensor | Mapping) for e in spec):
+        return [_listed(each) for each in spec]
+    ids = read_ids(spec, context, sites=sites)
+    if types and path not in ("", spec):
+        table = read_records(path, context, expect=("id", "type"))
+        if table.has_header and (column := table.find("type")) is not None:
+            pairs = zip(ids, table.text(column), strict=True)
+            return [{"id": site, "type": kind or None} for site, kind in pairs]
+    parts = (name.rpartition(":") for name in ids)
+    return [
+        {"id": site, "type": kind} if site and kind in types else {"id": site + colon + kind}
+        for site, colon, kind in parts
+    ]
+
+
+def _listed(sensor: Any) -> Listed:
+    if isinstance(sensor, Sensor):
+        return attrs.asdict(sensor)
+    fields = sensor if isinstance(sensor, Mapping) else {"id": sensor}
+    return {**fields, "id": str(fields.get("id"))}
+
+
+def result_sensors(source: Any, context: Context) -> tuple[str, list[Listed]]:
+    """A name for messages, and the sensors of a result."""
+    if isinstance(source, Result):
+        return "the result", [_listed(sensor) for sensor in source.sensors]
+    name = "the placement"
+    if isinstance(source, str | os.PathLike):
+        name = os.fspath(source)
+        try:
+            source = json.loads(read_text(Path(name), context))
+        except json.JSONDecodeError as error:
+            raise InputError(f"{name}, line {error.lineno}: not JSON: {error.msg}") from None
+        except RecursionError:
+            raise InputError(f"{name}: is nested too deeply to be a result") from None
+    if not isinstance(source, Mapping) or not isinstance(source.get("sensors"), list):
+        raise InputError(f'{name}: should be one result, with a list of "sensors"')
+    if isinstance(version := source.get("format"), int) and version > RESULT_FORMAT:
+        raise InputError(f"{name}: was written by a newer sensorctl. Upgrade to open it.")
+    return name, [_listed(each) for each in source["sensors"]]
+
+
+def placement_of(
+    name: str,
+    listed: Sequence[Listed],
+    sites: Sites,
+    context: Context,
+    *,
+    serves: Mapping[str, str] | None = None,
+    owned: bool = False,
+) -> Placement:
+    """A sensor stands at the site with its id or, where devices are free, at its coordinates.
+
+    An id may be that of an access point, which `serves` a site. One that is `owned` needs no type.
+    """
+    if not listed:
+        return Placement()
+    by_id = defaultdict(list)
+    for index in np.flatnonzero(~sites.free).tolist():
+        by_id[sites.ids[index]].append(index)
+    if not sites.types and any(each.get("type") for each in listed):
+        context.warn(f"{name} gives types of device, which play no part without --devices.")
+    axes = "xyz"[: sites.positions.shape[1]]
+    drawn = dict(zip(map(tuple, sites.positions[:, :2].tolist()), sites.ids, strict=True))
+    ids, points = [], np.full((len(listed), len(axes)), np.nan)
+    for row, sensor in enumerate(listed):
+        site = sensor["id"]
+        point: list[Any] = [sensor.get(axis) for axis in axes]
+        known = [isinstance(value, int | float) and math.isfinite(value) for value in point]
+        site = site if site in by_id else (serves or {}).get(site, site)
+        there = site in by_id and np.array_equal(point, sites.positions[by_id[site][0]])
+        if sites.free.any() and all(known) and not there:
+            points[row] = point
+        elif site not in by_id and sites.free.any():
+            raise InputError(f"{name}: {site!r} is no site, and lacks one of {', '.join(axes)}")
+        elif site not in by_id and all(known[:2]):
+            # Another problem may name a site otherwise, and then its coordinates tell.
+            site = drawn.get(tuple(point[:2]))
+            if site is None:
+                raise InputError(
+                    f"{name}: {sensor['id']!r} is not at one of this problem's sites, such as "
+                    f"{some(sites.ids, 3)}"
+                )
+        ids.append(site)
+    loose, names = np.isfinite(points[:, 0]), list(by_id)
+    fixed = [site for site, free in zip(ids, loose, strict=True) if not free]
+    matched = [names[at] for at in match_ids(fixed, names, where=name, of="site")]
+    if twice := [site for site, count in Counter(matched).items() if count > 1]:
+        raise InputError(f"{name}: site {twice[0]!r} is listed twice")
+    at_sites = (by_id[site] for site in matched)
+    anywhere = np.flatnonzero(sites.free).tolist()
+    chosen = [
+        _of_type(name, sensor, anywhere if free else next(at_sites), sites, owned)
+        for sensor, free in zip(listed, loose, strict=True)
+    ]
+    if not anywhere:
+        return Placement(chosen)
+    points[~loose] = sites.positions[chosen][~loose]
+    _warn_if_astray(name, points, sites, context)
+    return Placement(chosen, points)
+
+
+def _of_type(name: str, sensor: Listed, found: list[int], sites: Sites, owned: bool) -> int:
+    if len(found) == 1 or sites.type_of is None:
+        return found[0]
+    by_type = {sites.types[sites.type_of[site]]: site for site in found}
+    kind, listed = sensor.get("type"), [each for each in by_type if each != UNLISTED]
+    if kind in listed:
+        return by_type[kind]
+    if owned and UNLISTED in by_type:
+        return by_type[UNLISTED]
+    if kind is None and len(listed) == 1:
+        return by_type[listed[0]]
+    raise InputError(
+        f'{name}: {sensor["id"]!r} needs a "type", one of {", ".join(listed)}. '
+        "In a list of ids, write ID:TYPE."
+    )
+
+
+def _warn_if_astray(name: str, points: FloatArray, sites: Sites, context: Context) -> None:
+    drawn = sites.positions[np.isfinite(sites.positions).all(axis=1), :2]
+    if len(drawn):
+        beyond = np.abs(points[:, :2] - drawn.mean(axis=0)).max(axis=1) > 2 * np.ptp(drawn, 0).max()
+        if beyond.any():
+            astray = counted(int(beyond.sum()), "device")
+            context.warn(f"{name} has {astray} far off the map. Is it from another network?")

@@ -1,0 +1,124 @@
+"""The solves that answer one question, under one time limit."""
+
+from __future__ import annotations
+
+import time
+
+import attrs
+
+from sensorctl._pipeline.constrain import Job
+from sensorctl._pipeline.interruption import Interruption
+from sensorctl._pipeline.solvers import assistants, choose_solver, refusal
+from sensorctl._pipeline.verify import verified
+from sensorctl._protocols.errors import SensorctlError
+from sensorctl._protocols.objective import Objective
+from sensorctl._protocols.sites import Placement
+from sensorctl._protocols.solver import Outcome, Run
+from sensorctl._protocols.task import Limit, Task
+from sensorctl._wording import amount
+
+
+class Search:
+    """The job's solver, and the clock that all its solves share."""
+
+    def __init__(self, job: Job, interruption: Interruption) -> None:
+        self.job, self._interruption = job, interruption
+        self.solver = choose_solver(job.task, job.options.request.solver)
+        self._began = time.monotonic()
+
+    @property
+    def interrupted(self) -> bool:
+        return self._interruption.happened
+
+    @property
+    def seconds(self) -> float:
+        return time.monotonic() - self._began
+
+    def answer(
+        self, task: Task, tie_break: Objective | None = None, share: float = 1.0
+    ) -> tuple[Task, Outcome]:
+        """The task as it was finally put, and the outcome."""
+        if task.open_ended and any(group.most is not None for group in task.groups):
+            task = self._within_groups(task)
+        if tie_break is None:
+            tie_break = getattr(task.objective, "tie_break", None)
+        if tie_break is None or task.optimised == "cost":
+            return task, self.run(task, share)
+        outcome = self.run(task, 0.8 * share)
+        if outcome.placement is not None:
+            better = self._break_tie(task, outcome.placement, tie_break, share)
+            outcome = verified(attrs.evolve(outcome, placement=better), Run(task), self.solver.name)
+        return task, outcome
+
+    def run(self, task: Task, share: float = 1.0) -> Outcome:
+        """Solve with this share of the time that is left."""
+        job, name, request = self.job, self.solver.name, self.job.options.request
+        left = 0 if self.interrupted else max(0, request.time_limit - self.seconds)
+        run = Run(
+            task,
+            share * left,
+            seed=job.context.seed,
+            workers=job.context.workers,
+            gap=request.gap,
+            options=job.options.of(self.solver.options),
+            on_change=self._show,
+            **assistants(task, job.options, job.context),
+        )
+        job.study.current_run = run
+        try:
+            with self._interruption.stopping(run):
+                self._show(run)
+                outcome = self.solver.solve(task, run)
+        except MemoryError:
+            raise
+        except (KeyboardInterrupt, Exception) as error:
+            self._interruption.happened |= isinstance(error, KeyboardInterrupt)
+            # A signal to the whole process group ends a solver's own processes too.
+            if self.interrupted or (isinstance(error, TimeoutError) and not run.seconds_left):
+                outcome = run.outcome()
+            elif isinstance(error, SensorctlError):
+                raise
+            else:
+                cause = f"{type(error).__name__}: {error}"
+                raise SensorctlError(f"the solver {name} crashed: {cause}") from error
+        finally:
+            run.stop()
+            job.study.current_run = None
+        return verified(outcome, run, name)
+
+    def best_value(self, task: Task, share: float = 1.0) -> Outcome | None:
+        """The best value within the task's other limits, if this solver can look for it."""
+        task = attrs.evolve(task, target=None, open_ended=False)
+        return self.run(task, share) if refusal(self.solver, task) is None else None
+
+    def _within_groups(self, task: Task) -> Task:
+        """Caps on groups lower what can be reached, and it takes a search to say how far."""
+        outcome = self.best_value(task, share=0.5)
+        if outcome is None or outcome.placement is None:
+            return task
+        value = task.objective.value(outcome.placement)
+        if outcome.bound != value:
+            self.job.context.warn(
+                f"The target is {amount(value)}, the best found within the groups' caps; "
+                "it is not proved to be the best reachable."
+            )
+        return attrs.evolve(task, target=value, start=outcome.placement)
+
+    def _break_tie(
+        self, task: Task, placement: Placement, objective: Objective, share: float
+    ) -> Placement:
+        keep = Limit(task.objective, task.objective.value(placement))
+        second = attrs.evolve(
+            task, objective=objective, limits=(*task.limits, keep), start=placement
+        )
+        if refusal(self.solver, second) is not None or self.interrupted:
+            return placement
+        found = self.run(second, share).placement
+        if found is None:
+            return placement
+        return min(found, placement, key=lambda each: second.sign * second.score(each))
+
+    def _show(self, run: Run) -> None:
+        found = "" if run.score is None else f": {run.task.optimised} {amount(run.score)}"
+        bound = "" if run.bound is None or not found else f", bound {amount(run.bound)}"
+        self.job.context.progress(f"Solving with {self.solver.name}{found}{bound}", 0, None)

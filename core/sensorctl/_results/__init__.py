@@ -1,0 +1,1 @@
+"""What a run gives back, in figures, in words and in files."""

@@ -1,0 +1,93 @@
+"""The figures of a result, as plain data."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from typing import Any, Literal
+
+import attrs
+import numpy as np
+
+RESULT_FORMAT = 1
+
+
+@attrs.frozen
+class Sensor:
+    """One sensor of a placement, at the site `id`, whose place on the map is `x`, `y` and `z`.
+
+    `adds` is how much it improves the value over the sensors listed before it, and `loses` how much
+    worse the value is without it alone. It may be `existing`, or `moved_from` the site of an
+    existing one; be fitted at an `access_point`, which is at `access_x`, `access_y`; be of a `type`
+    of device; and be bought in a `phase`, from 1.
+    """
+
+    id: str
+    x: float | None = None
+    y: float | None = None
+    z: float | None = None
+    type: str | None = None
+    cost: float = 1
+    adds: float | None = None
+    existing: bool = False
+    loses: float | None = None
+    access_point: str | None = None
+    access_x: float | None = None
+    access_y: float | None = None
+    phase: int | None = None
+    moved_from: str | None = None
+
+
+@attrs.frozen(kw_only=True, repr=False, slots=False)
+class Record:
+    """A result's figures: the keys of its JSON, described in docs/formats.md."""
+
+    problem: str
+    objective: str
+    solver: str | None
+    status: Literal["optimal", "feasible", "infeasible", "unknown"]
+    value: float | None = None
+    cost: float | None = None
+    optimised: Literal["value", "cost"] | None = None
+    bound: float | None = None
+    gap: float | None = None
+    sensors: tuple[Sensor, ...] = ()
+    metrics: Mapping[str, Any] = attrs.field(factory=dict)
+    warnings: tuple[str, ...] = ()
+    seconds: Mapping[str, float] = attrs.field(factory=dict)
+    reason: str | None = None
+    interrupted: bool = False
+    sense: Literal["min", "max"] = "max"
+    label: str = ""
+    unit: str = ""
+    baseline: float | None = None
+    perfect: float | None = None
+    target: float | None = None
+    unseen: tuple[str, ...] = ()
+    unseen_label: str = ""
+    input: Mapping[str, str | None] = attrs.field(factory=dict)
+    options: Mapping[str, Any] = attrs.field(factory=dict)
+    seed: int = 0
+    versions: Mapping[str, str] = attrs.field(factory=dict)
+    command: str | None = None
+    lead: str | None = None
+    before: float | None = None
+    phases: tuple[Mapping[str, float], ...] | None = None
+    at_once: Mapping[str, float | None] | None = None
+    obvious: Mapping[str, float | None] | None = None
+    limits: tuple[Mapping[str, str | float | bool], ...] | None = None
+
+
+def plain(value: Any) -> Any:
+    """As JSON would hold it: whole numbers without a point, and nothing that is not finite."""
+    if isinstance(value, Mapping):
+        return {str(key): plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple | np.ndarray):
+        return [item if type(item) is str else plain(item) for item in value]
+    if isinstance(value, np.generic):
+        value = value.item()
+    if not isinstance(value, float):
+        return value
+    if not math.isfinite(value):
+        return None
+    return int(value) if value.is_integer() and abs(value) < 2**53 else value
