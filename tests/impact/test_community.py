@@ -8,6 +8,7 @@ from sensorctl import InputError
 from sensorctl_impact import _mesh
 from sensorctl_impact._community import read_facilities, read_population
 from sensorctl_impact._options import ImpactOptions
+from tests.gis.layers import dataset
 from tests.impact.samples import EAST, NORTH, UTM, area_of, geojson, on_ground, town, write
 
 HERE = shapely.Point(EAST, NORTH)
@@ -32,6 +33,7 @@ def test_people_fill_their_polygons(tmp_path):
     rows = "".join(f'"{shape.wkt}",{people}\n' for shape, people in blocks)
     for options in (
         {"population": geojson(tmp_path / "a.json", [(s, {"POP": n}) for s, n in blocks])},
+        {"population": dataset(tmp_path / "a.gpkg", [s for s, _ in blocks], POP=[50, 1000])},
         {"population": write(tmp_path / "a.csv", "WKT,folk\n" + rows), "population_field": "folk"},
     ):
         density, _ = sampled(tmp_path, [(50, 50), (300, 50), (700, 50)], **options)
@@ -94,9 +96,9 @@ def test_bad_layers_are_refused(tmp_path):
 
     ring = '{"type": "Feature", "geometry": {"type": "Polygon", "coordinates": [[1]]}}'
     for flag, make, message in (
-        ("population", lambda: layer({"name": "x"}), "It has name.*--population-field"),
-        ("population", lambda: layer({"pop": "many"}), "feature 1: pop is 'many'"),
-        ("population", lambda: layer({"pop": -3}), "0 or more"),
+        ("population", lambda: layer({"name": "x"}), "columns are name.*--population-field"),
+        ("population", lambda: layer({"pop": "many"}), r"a\.json, .*'many'"),
+        ("population", lambda: layer({"pop": -3}), "negative|0 or more"),
         ("population", lambda: layer({"pop": 0}), "no people near"),
         ("population", lambda: layer({"pop": 1}, "EPSG:0"), "'EPSG:0', is unknown"),
         ("population", lambda: write(tmp_path / "a.json", '{\n"type": '), "line 2: is not valid"),
@@ -106,7 +108,7 @@ def test_bad_layers_are_refused(tmp_path):
         ("facilities", lambda: layer({"amenity": "bench"}), r"\(bench\) scores"),
         ("facilities", lambda: geojson(tmp_path / "a.json", []), "no features"),
         ("facilities", lambda: write(tmp_path / "a.csv", "name,amenity\nA,school\n"), "'x'"),
-        ("facilities", lambda: "roads.shp", "Export the layer"),
+        ("facilities", lambda: "roads.kml", "Export the layer"),
     ):
         with pytest.raises(InputError, match=message):
             sampled(tmp_path, [(0, 0)], UTM, **{flag: make()})

@@ -130,7 +130,7 @@ def test_the_reporting_interval_is_added_to_each_time(tmp_path):
     )
     assert usual.minutes.data == pytest.approx(at_once.minutes.data + 15)
     assert hourly.minutes.data == pytest.approx(at_once.minutes.data + 60)
-    assert "every 15 minutes" in warnings
+    assert "report every 15min" in warnings
     assert "--report-every" not in told
 
 
@@ -199,6 +199,8 @@ def test_a_saved_network_gives_the_same_result_and_scene(tmp_path):
 
 
 def test_registration_loads_nothing_heavy():
-    code = "import sys, sensorctl_impact._plugin; print(*sys.modules)"
+    code = "import sys, sensorctl_gis._plugin, sensorctl_impact._plugin; print(*sys.modules)"
     loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()
-    assert not {"scipy", "numba", "shapely", "tifffile", "pyproj", "pandas"} & set(loaded)
+    assert not {"scipy", "numba", "shapely", "rasterio", "pyogrio", "pyproj", "pandas"} & set(
+        loaded
+    )

@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from typing import Any, NoReturn
+from collections.abc import Callable
 
 import attrs
 import numpy as np
@@ -11,10 +10,10 @@ import shapely
 
 from sensorctl import InputError
 from sensorctl.plugin import Context, FloatArray, counted, some
+from sensorctl_gis import DEGREES, Projection, find_projection
 from sensorctl_impact._instance import Frame
 from sensorctl_network import Network
 
-_LONGITUDE_LATITUDE = "OGC:CRS84"
 _SERVED_METRES = 200.0
 _LEAST_MARGIN_METRES = 1000.0
 _FLOOD_SPEED = 0.5  # m/s, and more than a shallow flood keeps up
@@ -31,80 +30,22 @@ class ServiceArea:
     surroundings: shapely.Polygon
     crs: str | None
 
-
-@attrs.frozen(eq=False)
-class Projection:
-    """Between a layer's coordinates and the ground's. Without a `transformer`, the layer's are
-    the map's."""
-
-    area: ServiceArea
-    declared: Any = None
-    transformer: Any = None
-
-    @classmethod
-    def candidates(
-        cls, area: ServiceArea, declared: Any, points: FloatArray, name: str
-    ) -> Iterator[Projection]:
-        """The ways to read a layer. One that declares no system is in the map's, or in degrees."""
-        yield cls._of(area, declared, name)
-        if declared is None and (np.abs(points) <= (180, 90)).all():
-            yield cls._of(area, _LONGITUDE_LATITUDE, name)
-
-    @classmethod
-    def _of(cls, area: ServiceArea, declared: Any, name: str) -> Projection:
-        if declared is None or area.crs is None:
-            return cls(area, declared)
-        import pyproj
-
-        try:
-            transformer = pyproj.Transformer.from_crs(declared, area.crs, always_xy=True)
-        except pyproj.exceptions.ProjError:
-            raise InputError(
-                f"{name}: its coordinate system, {str(declared)[:60]!r}, is unknown or cannot be "
-                f"converted to {area.crs}"
-            ) from None
-        return cls(area, declared, transformer)
-
-    def to_ground(self, points: FloatArray) -> FloatArray:
-        return self.area.frame.to_ground(self._convert(points, "FORWARD"))
-
-    def to_layer(self, points: FloatArray) -> FloatArray:
-        return self._convert(self.area.frame.to_map(points), "INVERSE")
-
-    def refuse_miss(self, name: str, points: FloatArray) -> NoReturn:
-        """`points`, in the layer's coordinates, show its extent."""
-        if self.transformer is not None:
-            advice = f"It was converted to {self.area.crs}: check that this is the network's."
-        elif self.area.crs is None and self.declared is not None:
-            advice = "Give the network's with --crs, and the layer will be converted."
-        else:
-            advice = (
-                "Convert it to the network's, or give --crs and declare the layer's: for a raster "
-                "in a .prj file beside it, and for GeoJSON in a `crs` member."
-            )
-        network = _extent(self.area.frame.to_map(self.area.junctions))
-        raise InputError(
-            f"{name}: misses the network. It spans {_extent(points)}, and the network {network}. "
-            f"Most likely it is in another coordinate system. {advice}"
-        )
-
-    def _convert(self, points: FloatArray, direction: str) -> FloatArray:
-        if self.transformer is None:
-            return points
-        x, y = points.T.tolist() if len(points) == 1 else points.T  # pyproj unwraps lone arrays
-        converted = np.column_stack(self.transformer.transform(x, y, direction=direction))
-        # A point that cannot be converted is far away, whatever else it is.
-        return np.where(np.isfinite(converted), converted, 1e12)
+    def projection(
+        self,
+        name: str,
+        extent: FloatArray,
+        declared: str | None,
+        meets: Callable[[Projection], bool],
+        context: Context,
+    ) -> Projection:
+        """The conversion from a layer's coordinates to the map's with which it `meets` the area."""
+        network = self.frame.to_map(self.junctions), self.crs
+        return find_projection(name, (extent, declared), network, meets, context)
 
 
 def hull(points: FloatArray) -> shapely.Geometry:
     # One line through the points is far quicker to make than a shape for each.
     return shapely.linestrings(np.vstack([points, points[:1]])).convex_hull
-
-
-def _extent(points: FloatArray) -> str:
-    (west, south), (east, north) = points.min(axis=0), points.max(axis=0)
-    return f"x {west:.8g} to {east:.8g}, y {south:.8g} to {north:.8g}"
 
 
 def service_area(network: Network, flood_seconds: float, context: Context) -> ServiceArea:
@@ -119,7 +60,7 @@ def service_area(network: Network, flood_seconds: float, context: Context) -> Se
         )
     core = hull(junctions)
     margin = max(_LEAST_MARGIN_METRES, _FLOOD_SPEED * flood_seconds)
-    crs = context.crs or (_LONGITUDE_LATITUDE if network.map.unit == "degree" else None)
+    crs = context.crs or (DEGREES if network.map.unit == "degree" else None)
     return ServiceArea(frame, junctions, core.buffer(_SERVED_METRES), core.buffer(margin), crs)
 
 

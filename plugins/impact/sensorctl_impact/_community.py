@@ -12,7 +12,7 @@ from sensorctl import InputError
 from sensorctl.plugin import Context, FloatArray, IntArray, counted
 from sensorctl_impact import _mesh
 from sensorctl_impact._area import ServiceArea
-from sensorctl_impact._features import is_bare_xyz, read_features
+from sensorctl_impact._features import read_on_ground
 from sensorctl_impact._options import ImpactOptions
 from sensorctl_impact._scores import facility_scores
 from sensorctl_network import Network
@@ -60,11 +60,11 @@ def read_population(
         how = "in proportion to base demand" if demands.any() else "equally, for lack of demands"
         context.warn(f"No --population: people live around the junctions, {how}.")
         return _density(shapely.points(area.junctions), demands + (not demands.any()))
-    features = read_features(options.population, "--population", area, context)
-    table = features.table
+    features = read_on_ground(options.population, "--population", area, context)
+    table = features.layer.table
     try:
         names = _PEOPLE if options.population_field is None else (options.population_field,)
-        column = 2 if is_bare_xyz(table) else table.column(*names)
+        column = 2 if features.layer.is_bare_xyz else table.column(*names)
     except InputError as error:
         raise InputError(f"{error} Name the count of people with --population-field.") from None
     people = table.numbers(column, empty=np.nan)[features.near]
@@ -81,7 +81,7 @@ def read_facilities(area: ServiceArea, options: ImpactOptions, context: Context)
         context.warn("No --facilities: criticality comes from population alone.")
         return None
     context.assume(options, "facility_radius")
-    features = read_features(options.facilities, "--facilities", area, context)
+    features = read_on_ground(options.facilities, "--facilities", area, context)
     scores = facility_scores(features, options.scores, context)
     kept = features.near & (scores > 0)
     radii = np.full(kept.sum(), options.facility_radius)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import heapq
 from collections.abc import Iterator
 from itertools import pairwise
 from typing import TYPE_CHECKING, Protocol, runtime_checkable
@@ -17,7 +16,7 @@ if TYPE_CHECKING:
 
 
 @attrs.frozen(eq=False)
-class Harm:
+class LeakTables:
     """Minutes (leaks by sites), depths (leaks by regions), and each region's and leak's worth."""
 
     minutes: csr_array
@@ -27,22 +26,22 @@ class Harm:
 
 
 @runtime_checkable
-class Harmful(Protocol):
+class HasLeakTables(Protocol):
     """The capability `leak-impact`."""
 
     @property
-    def harm(self) -> Harm: ...
+    def tables(self) -> LeakTables: ...
 
 
-class Draft:
+class PartialPlan:
     """A growing placement. `first` is how soon it detects each leak."""
 
-    def __init__(self, task: Task, harm: Harm) -> None:
-        self.task, self.harm = task, harm
+    def __init__(self, task: Task, tables: LeakTables) -> None:
+        self.task, self.tables = task, tables
         self.sites: list[int] = []
-        self.first = np.full(len(harm.impacts), np.inf)
-        self.detectable = harm.minutes @ task.allowed.astype(float) > 0
-        self._by_site = harm.minutes.tocsc()
+        self.first = np.full(len(tables.impacts), np.inf)
+        self.detectable = tables.minutes @ task.allowed.astype(float) > 0
+        self._by_site = tables.minutes.tocsc()
         self._unused = task.allowed.copy()
         self._cost = 0.0
 
@@ -68,55 +67,53 @@ class Draft:
         self._cost += self.task.sites.costs[site]
 
 
-def nodal_order(draft: Draft) -> Iterator[int]:
+def nodal_order(plan: PartialPlan) -> Iterator[int]:
     """Next comes the site with most utility from the leaks that it would be first to detect.
 
-    Ties go to the site that covers most new leaks. Neither score ever grows, so only the head of
-    the heap need be scored again. The caller adds each site to the draft.
+    Ties go to the site that covers most new leaks. The caller adds each site to the plan.
     """
-    task = draft.task
+    from sensorctl.models import LazyGreedy
+
+    task = plan.task
     priced = task.budget is not None or task.target is not None
     prices = np.maximum(task.sites.costs, 1e-12) if priced else np.ones(len(task.sites))
 
-    def entry(site: int) -> tuple[float, float, int]:
-        leaks, minutes = draft.seen_by(site)
-        sooner = minutes < draft.first[leaks]
-        utility = (draft.harm.impacts[leaks[sooner]] / minutes[sooner]).sum()
-        return -utility / prices[site], -draft.newly_covered(site) / prices[site], site
+    def score(site: int) -> tuple[float, int]:
+        if not plan.can_add(site):
+            return 0, 0
+        leaks, minutes = plan.seen_by(site)
+        sooner = minutes < plan.first[leaks]
+        utility = (plan.tables.impacts[leaks[sooner]] / minutes[sooner]).sum()
+        return utility, plan.newly_covered(site)
 
-    heap = sorted(entry(site) for site in range(len(task.sites)) if draft.can_add(site))
-    while heap:
-        if not draft.can_add(site := heapq.heappop(heap)[2]):
-            continue
-        fresh = entry(site)
-        if heap and fresh > heap[0]:
-            heapq.heappush(heap, fresh)
-        elif fresh[0] or fresh[1]:
-            yield site
+    def worth(sites: IntArray) -> FloatArray:
+        return np.array([score(site) for site in sites.tolist()]) / prices[sites, None]
+
+    return LazyGreedy(worth, np.arange(len(task.sites)), batch=1)
 
 
-def regional_order(draft: Draft) -> Iterator[int]:
+def regional_order(plan: PartialPlan) -> Iterator[int]:
     """Each region in turn names its deepest leak, and that leak's quickest site comes next."""
-    minutes = draft.harm.minutes
-    for leak in _leaks_by_region(draft):
+    minutes = plan.tables.minutes
+    for leak in _leaks_by_region(plan):
         span = slice(*minutes.indptr[leak : leak + 2])
         sites, times = minutes.indices[span], minutes.data[span]
-        sooner = times < draft.first[leak]
+        sooner = times < plan.first[leak]
         sites, times = sites[sooner], times[sooner]
         for time in np.unique(times):
-            if quickest := [int(site) for site in sites[times == time] if draft.can_add(site)]:
-                yield max(quickest, key=draft.newly_covered)
+            if quickest := [int(site) for site in sites[times == time] if plan.can_add(site)]:
+                yield max(quickest, key=plan.newly_covered)
                 break
     # Leaks that flood nothing are named by no region.
-    yield from nodal_order(draft)
+    yield from nodal_order(plan)
 
 
-def _leaks_by_region(draft: Draft) -> Iterator[int]:
+def _leaks_by_region(plan: PartialPlan) -> Iterator[int]:
     """Round and round the regions, most critical first. A region with no leak left drops out."""
-    pairs = draft.harm.depths.tocoo()
-    usable = draft.detectable[pairs.row]
+    pairs = plan.tables.depths.tocoo()
+    usable = plan.detectable[pairs.row]
     leaks, regions, depths = pairs.row[usable], pairs.col[usable], pairs.data[usable]
-    order = np.lexsort((leaks, -depths, regions, -draft.harm.criticality[regions]))
+    order = np.lexsort((leaks, -depths, regions, -plan.tables.criticality[regions]))
     queued, left = leaks[order].tolist(), set(np.unique(leaks).tolist())
     edges = [*np.flatnonzero(np.diff(regions[order], prepend=-1)).tolist(), len(queued)]
     queue = list(pairwise(edges))

@@ -8,7 +8,7 @@ import numpy as np
 from sensorctl import InputError
 from sensorctl.models import Covering, FirstDetection, Impacts
 from sensorctl.plugin import Context, Question, amount, counted, some
-from sensorctl_impact._heuristics import Harm
+from sensorctl_impact._heuristics import LeakTables
 from sensorctl_impact._instance import LeakImpacts
 from sensorctl_impact._options import WEIGHT_OPTIONS
 
@@ -17,7 +17,7 @@ from sensorctl_impact._options import WEIGHT_OPTIONS
 class ImpactObjective(FirstDetection):
     """First detection, with the tables that MNI and MRI work from."""
 
-    harm: Harm = attrs.field(kw_only=True)
+    tables: LeakTables = attrs.field(kw_only=True)
 
 
 def objective(question: Question, context: Context) -> ImpactObjective | Covering:
@@ -50,8 +50,8 @@ def objective(question: Question, context: Context) -> ImpactObjective | Coverin
         pairs.row[useful], pairs.col[useful], values[useful], undetected, len(instance.sites)
     )
     criticality = instance.region_criticality(options)
-    harm = Harm(instance.minutes, instance.depths, criticality, weights * impacts)
-    return ImpactObjective(table, weights, scale=scale, harm=harm)
+    tables = LeakTables(instance.minutes, instance.depths, criticality, weights * impacts)
+    return ImpactObjective(table, weights, scale=scale, tables=tables)
 
 
 def _check_weights(question: Question, context: Context) -> None:

@@ -35,6 +35,8 @@ class ImpactOptions(LeakOptions):
         parse=parse.duration(zero=True),
         metavar="TIME",
         building=True,
+        caution="Sensors were taken to report every {}, which is added to each detection time; "
+        "quicker reports draw them towards the worst leaks.",
     )
     terrain: Any = _file(
         "Ground levels: a GeoTIFF, an ASCII grid or points. Default: the junctions' elevations."
@@ -46,34 +48,51 @@ class ImpactOptions(LeakOptions):
         metavar="m|ft",
         building=True,
     )
-    population: Any = _file("People, by polygon or point: GeoJSON or CSV. Default: from demand.")
+    population: Any = _file(
+        "People, by polygon or point: a GIS layer or a table. Default: from demand."
+    )
     population_field: str | None = option(
         None, "The property or column that counts the people.", metavar="NAME", building=True
     )
-    facilities: Any = _file("Hospitals, schools and the like: GeoJSON or CSV.")
+    facilities: Any = _file("Hospitals, schools and the like: a GIS layer or a table.")
     scores: Any = _file("Rows of category,score that change or add to the facilities' scores.")
     facility_radius: float = option(
         "50m",
         "A facility counts in every region this near to it.",
+        caution="A flood was taken to harm a facility within {} of it; a large site needs more.",
         parse=parse.length(),
         metavar="LENGTH",
         building=True,
     )
     population_weight: float = option(
-        0.5, "The weight of population in criticality.", parse=parse.number(zero=True), metavar="W"
+        0.5,
+        "The weight of population in criticality.",
+        parse=parse.number(zero=True),
+        metavar="W",
+        caution="People were given a weight of {} in criticality; more draws sensors to homes.",
     )
     facility_weight: float = option(
-        0.5, "The weight of facilities in criticality.", parse=parse.number(zero=True), metavar="W"
+        0.5,
+        "The weight of facilities in criticality.",
+        parse=parse.number(zero=True),
+        metavar="W",
+        caution="Facilities were given a weight of {} in criticality; more draws sensors to them.",
     )
     flood_duration: float = option(
         "1h",
         "How long each leak pours onto the ground.",
+        caution="Each leak was taken to pour for {}; a longer flood reaches more of the town.",
         parse=parse.duration(),
         metavar="TIME",
         building=True,
     )
     roughness: float = option(
-        0.03, "Manning's n of the ground.", parse=parse.number(), metavar="N", building=True
+        0.03,
+        "Manning's n of the ground.",
+        parse=parse.number(),
+        metavar="N",
+        building=True,
+        caution="The ground was given a Manning's n of {}; on smoother ground floods run further.",
     )
     cell_size: float | None = option(
         None,

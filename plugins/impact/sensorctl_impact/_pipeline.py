@@ -37,12 +37,7 @@ def simulate(source: Any, options: ImpactOptions, context: Context) -> LeakImpac
     terrain = read_terrain(network, area, side, options, context)
     seconds = travel_times(network, leaks, context, options.wave_speed)
     minutes = (seconds + options.report_every) / 60
-    if "report_every" not in context.given:
-        context.warn(
-            f"Sensors were assumed to report every {options.report_every / 60:g} minutes, which is "
-            "added to each detection time. Quicker reports draw sensors towards the worst leaks. "
-            "Give your loggers' interval with --report-every."
-        )
+    context.assume(options, "report_every")
     floods = flood_all(terrain, side, area.junctions, leaks.outflows, options, context)
 
     context.progress("Weighing regions", 0, None)

@@ -2,14 +2,12 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 import numpy as np
 
 from sensorctl import InputError
 from sensorctl.plugin import Context, FloatArray, counted, some
 from sensorctl.tables import read_records
-from sensorctl_impact._features import Features
+from sensorctl_impact._features import GroundFeatures
 
 _KINDS_BY_SCORE = {
     10: "hospital healthcare",
@@ -30,9 +28,9 @@ _KEYS = (
 )
 
 
-def facility_scores(features: Features, edits: Any, context: Context) -> FloatArray:
+def facility_scores(features: GroundFeatures, edits: object, context: Context) -> FloatArray:
     """A feature's own `score`, or else that of the first of its tags that has one."""
-    table = features.table
+    table = features.layer.table
     scores = np.full(len(features.shapes), np.nan)
     if (own := table.find("score")) is not None:
         scores = table.numbers(own, empty=np.nan)
@@ -74,7 +72,7 @@ def _report(name: str, unknown: list[str], any_score: bool, context: Context) ->
         )
 
 
-def _read_scores(source: Any, context: Context) -> dict[str, float]:
+def _read_scores(source: object, context: Context) -> dict[str, float]:
     table = read_records(source, context, expect=("category", "score"))
     if len(table.header) == 2:
         column = 0 if table.find("score") == 0 else 1

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import os
-from typing import Any
 
 import attrs
 import numpy as np
@@ -13,12 +12,13 @@ from scipy.interpolate import LinearNDInterpolator
 from scipy.spatial import Delaunay, QhullError
 
 from sensorctl import InputError
-from sensorctl.plugin import BoolArray, Context, FloatArray, IntArray, counted, some
-from sensorctl_impact._area import Projection, ServiceArea, hull
-from sensorctl_impact._features import is_bare_xyz, read_features
+from sensorctl.plugin import BoolArray, Context, FloatArray, counted, some
+from sensorctl_gis import Projection, Raster, open_raster
+from sensorctl_impact._area import ServiceArea, hull
+from sensorctl_impact._features import read_on_ground
 from sensorctl_impact._flood import Terrain
+from sensorctl_impact._instance import Frame
 from sensorctl_impact._options import ImpactOptions
-from sensorctl_impact._rasters import Raster, open_raster
 from sensorctl_impact._tables import source_name
 from sensorctl_network import Network
 
@@ -63,9 +63,10 @@ class RasterTerrain:
     heights: FloatArray
     to_pixels: FloatArray
     projection: Projection
+    frame: Frame
 
     def __call__(self, points: FloatArray) -> FloatArray:
-        pixels = _apply(self.to_pixels, self.projection.to_layer(points))
+        pixels = _apply(self.to_pixels, self.projection.to_layer(self.frame.to_map(points)))
         return ndimage.map_coordinates(
             self.heights, pixels.T[::-1], output=float, order=1, mode="nearest"
         )
@@ -83,7 +84,7 @@ def read_terrain(
     name, unit = source_name(options.terrain, "--terrain"), _UNITS[options.terrain_unit]
     is_file = isinstance(options.terrain, str | os.PathLike)
     if is_file and (raster := open_raster(name, context)) is not None:
-        terrain, covered = _from_raster(raster, name, unit, side, area, context)
+        terrain, covered = _from_raster(raster, unit, side, area, context)
     else:
         terrain, covered = _from_points(options.terrain, unit, area, context)
     if bare := [network.node_ids[junction] for junction in np.flatnonzero(~covered)]:
@@ -101,14 +102,15 @@ def read_terrain(
 
 
 def _from_points(
-    source: Any, unit: float, area: ServiceArea, context: Context
+    source: object, unit: float, area: ServiceArea, context: Context
 ) -> tuple[Terrain, BoolArray]:
     """The terrain, and which junctions it has data for. A contour line gives its vertices."""
-    features = read_features(source, "--terrain", area, context, spanning=True)
-    table, heights = features.table, features.heights
+    features = read_on_ground(source, "--terrain", area, context, spanning=True)
+    table = features.layer.table
+    heights = shapely.get_coordinates(features.layer.shapes, include_z=True)[:, 2]
     points, owners = shapely.get_coordinates(features.shapes, return_index=True)
     if np.isnan(heights).any() or table.find(*_HEIGHT) is not None:
-        column = 2 if is_bare_xyz(table) else table.column(*_HEIGHT)
+        column = 2 if features.layer.is_bare_xyz else table.column(*_HEIGHT)
         heights = table.numbers(column, empty=np.nan, negative=True)[owners]
     known = _is_land(heights * unit)
     if not known.any():
@@ -130,52 +132,43 @@ def _from_points(
 
 
 def _from_raster(
-    raster: Raster, name: str, unit: float, side: float, area: ServiceArea, context: Context
+    raster: Raster, unit: float, side: float, area: ServiceArea, context: Context
 ) -> tuple[Terrain, BoolArray]:
     to_pixels = np.linalg.inv(np.vstack([raster.affine, (0, 0, 1)]))[:2]
-    projection, pixels, inside = _place(raster, to_pixels, name, area)
-    rows, columns, step = _window(raster, to_pixels, projection, side)
+    last = np.array(raster.shape[::-1]) - 0.5
+
+    def pixels(projection: Projection, ground: FloatArray) -> FloatArray:
+        return _apply(to_pixels, projection.to_layer(area.frame.to_map(ground)))
+
+    def inside(projection: Projection) -> BoolArray:
+        found = pixels(projection, area.junctions)
+        return np.asarray(((found >= -0.5) & (found <= last)).all(axis=1))
+
+    extent = _apply(raster.affine, np.array([(-0.5, -0.5), last]))
+    projection = area.projection(
+        raster.name, extent, raster.crs, lambda each: bool(inside(each).any()), context
+    )
+    outline = pixels(projection, shapely.get_coordinates(area.surroundings))
+    per_metre = np.sqrt(shapely.Polygon(outline).area / area.surroundings.area)
+    step = max(1, int(side / 3 * per_metre))
+    low = np.maximum(outline.min(axis=0) - 1, 0).astype(int)
+    high = np.minimum(outline.max(axis=0) + 2, raster.shape[::-1]).astype(int)
+    columns, rows = (range(start, end, step) for start, end in zip(low, high, strict=True))
     context.require_memory(
         len(rows) * len(columns) * _BYTES_PER_PIXEL, "The terrain", "Give a larger --cell-size."
     )
     heights = raster.read(rows, columns) * unit
     known = _is_land(heights)
-    corner = np.array([columns[0], rows[0]])
-    nearest = np.clip((pixels - corner) / step, 0, np.array(known.shape[::-1]) - 1).round()
-    covered = inside & known[tuple(nearest.astype(int).T[::-1])]
+    under = (pixels(projection, area.junctions) - low) / step
+    nearest = np.clip(under, 0, np.array(known.shape[::-1]) - 1).round().astype(int)
+    covered = inside(projection) & known[tuple(nearest.T[::-1])]
     if not covered.any():
-        raise InputError(f"{name}: holds only no-data values under the network")
+        raise InputError(f"{raster.name}: holds only no-data values under the network")
     if not known.all():
         fill = ndimage.distance_transform_edt(~known, return_distances=False, return_indices=True)
         heights = heights[tuple(fill)]
-    to_pixels[:, 2] -= corner
-    return RasterTerrain(heights, to_pixels / step, projection), covered
-
-
-def _place(
-    raster: Raster, to_pixels: FloatArray, name: str, area: ServiceArea
-) -> tuple[Projection, FloatArray, BoolArray]:
-    """The raster's projection, each junction's pixel, and whether that is on the raster."""
-    last = np.array(raster.shape[::-1]) - 0.5
-    extent = _apply(raster.affine, np.array([(-0.5, -0.5), last]))
-    for projection in Projection.candidates(area, raster.crs, extent, name):
-        pixels = _apply(to_pixels, projection.to_layer(area.junctions))
-        if (inside := ((pixels >= -0.5) & (pixels <= last)).all(axis=1)).any():
-            return projection, pixels, inside
-    projection.refuse_miss(name, extent)
-
-
-def _window(
-    raster: Raster, to_pixels: FloatArray, projection: Projection, side: float
-) -> tuple[IntArray, IntArray, int]:
-    """The rows and columns under the surroundings, and the step from one to the next."""
-    surroundings = projection.area.surroundings
-    pixels = _apply(to_pixels, projection.to_layer(shapely.get_coordinates(surroundings)))
-    per_metre = np.sqrt(shapely.Polygon(pixels).area / surroundings.area)
-    step = max(1, int(side / 3 * per_metre))
-    low = np.maximum(pixels.min(axis=0) - 1, 0).astype(int)
-    high = np.minimum(pixels.max(axis=0) + 2, raster.shape[::-1]).astype(int)
-    return np.arange(low[1], high[1], step), np.arange(low[0], high[0], step), step
+    to_pixels[:, 2] -= low
+    return RasterTerrain(heights, to_pixels / step, projection, area.frame), covered
 
 
 def _apply(affine: FloatArray, points: FloatArray) -> FloatArray:

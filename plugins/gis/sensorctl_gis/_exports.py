@@ -1,0 +1,133 @@
+"""A result's sensors as a GIS layer or a workbook."""
+
+from __future__ import annotations
+
+import re
+import shutil
+import tempfile
+import warnings
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+
+import attrs
+import numpy as np
+
+from sensorctl import Sensor, SensorctlError, Series
+from sensorctl.plugin import FloatArray
+from sensorctl_gis._projection import coordinate_system
+
+_TYPES = {"str": object, "bool": bool, "int": np.int32}
+_KINDS = {field.name: str(field.type).split()[0] for field in attrs.fields(Sensor)}
+_KINDS |= {"rank": "int", "solver": "str", "status": "str"}
+_SHAPEFILE_NAME, _SHAPEFILE_TEXT = 10, 254
+_NOT_IN_XML = re.compile("[\0-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
+
+
+def write_workbook(series: Series, path: Path) -> None:
+    import openpyxl
+
+    columns = _columns(series)
+    book = openpyxl.Workbook()
+    sheet = book.active
+    sheet.title, sheet.freeze_panes = "sensors", "B2"
+    for column, (name, values) in enumerate(columns.items(), 1):
+        for row, value in enumerate([name, *values], 1):
+            cell = sheet.cell(row, column, _legible(value))
+            if isinstance(value, str):  # Never a formula, even once the cell is edited.
+                cell.data_type, cell.number_format, cell.quotePrefix = "s", "@", True
+        sheet.column_dimensions[cell.column_letter].width = max(12, len(name) + 2)
+    book.save(path)
+
+
+def write_layer(series: Series, path: Path, suffix: str) -> None:
+    import pyogrio.raw
+    import shapely
+
+    columns, is_shapefile = _columns(series), suffix == ".shp"
+    points = _positions(series)
+    shapes = np.where(np.isnan(points).any(axis=1), None, shapely.points(points))
+    system = coordinate_system("--crs", _crs(series))
+    fields, nulls = [], []
+    for name, values in columns.items():
+        kind = _TYPES.get(_KINDS.get(name, ""), float)
+        fields.append(np.array([_legible(value) for value in values], object))
+        nulls.append(np.equal(fields[-1], None))
+        fields[-1] = np.where(nulls[-1], "" if kind is object else 0, fields[-1]).astype(kind)
+    if is_shapefile:
+        _require_short(columns)
+    try:
+        # pyogrio reads some paths as addresses within archives, so it is given a plain one.
+        with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings(action="ignore"):
+            pyogrio.raw.write(
+                Path(folder, f"sensors{suffix}"),
+                shapely.to_wkb(shapes),
+                fields,
+                [name[:_SHAPEFILE_NAME] if is_shapefile else name for name in columns],
+                field_mask=nulls,
+                driver="ESRI Shapefile" if is_shapefile else "GPKG",
+                geometry_type="Point",
+                crs=None if system is None else system.to_wkt(),
+                encoding="UTF-8",
+                # Older desktop GIS warn of newer versions, which add nothing that is used here.
+                dataset_options=None if is_shapefile else {"VERSION": "1.2"},
+            )
+            for part in Path(folder).iterdir():
+                shutil.copyfile(
+                    part, path if part.suffix == suffix else path.with_suffix(part.suffix)
+                )
+    except RuntimeError as error:
+        raise OSError(str(error)) from error
+
+
+def layer_advice(series: Series) -> str | None:
+    points = _positions(series)
+    if len(points) and np.isnan(points).all():
+        return "The input has no coordinates, so a GIS will show a table and no map."
+    if _crs(series) is None:
+        return (
+            "Its coordinates are the network's own, and it names no coordinate system. Set the "
+            "layer's in your GIS, or run again with --crs, such as EPSG:3089."
+        )
+    return None
+
+
+def _columns(series: Series) -> dict[str, list[object]]:
+    names = ["id", "rank", *list(attrs.fields_dict(Sensor))[1:]]
+    rows = []
+    for index, result in enumerate(series):
+        shared: dict[str, object] = {"step": series.steps[index]} if series.steps else {}
+        if series.kind != "single":
+            shared |= {"solver": result.solver, "status": result.status, "value": result.value}
+            shared |= {"total_cost": result.cost, "bound": result.bound, "gap": result.gap}
+        names += [name for name in shared if name not in names]
+        for rank, sensor in enumerate(result.sensors, 1):
+            rows.append(attrs.asdict(sensor) | {"rank": rank} | shared)
+    return {name: [row[name] for row in rows] for name in names}
+
+
+def _positions(series: Series) -> FloatArray:
+    """A crew goes to the access point, where there is one, and not to the model's node."""
+    sensors = [sensor for result in series for sensor in result.sensors]
+    points = [(s.x, s.y) if s.access_x is None else (s.access_x, s.access_y) for s in sensors]
+    return np.array(points, dtype=float).reshape(-1, 2)
+
+
+def _crs(series: Series) -> str | None:
+    if crs := series[0].options.get("crs"):
+        return str(crs)
+    drawn = next((result.scene.map for result in series if result.scene.map is not None), None)
+    return "EPSG:4326" if drawn is not None and drawn.unit == "degree" else None
+
+
+def _legible(value: object) -> object:
+    return _NOT_IN_XML.sub("\ufffd", value) if isinstance(value, str) else value
+
+
+def _require_short(columns: Mapping[str, Sequence[object]]) -> None:
+    for name, values in columns.items():
+        for value in values:
+            if isinstance(value, str) and len(str(_legible(value)).encode()) > _SHAPEFILE_TEXT:
+                raise SensorctlError(
+                    f"a shapefile holds {_SHAPEFILE_TEXT} bytes of text, and the {name} "
+                    f"{value[:20]!r}... is longer. Write a .gpkg instead"
+                )
