@@ -81,7 +81,9 @@ def test_a_drop_at_the_most_or_least_demand_counts(tmp_path):
     both, warnings = leaks_of(model, threshold=0.01)
     each = [leaks_of(model, threshold=0.01, leak_times=time)[0] for time in ("1h", "3h")]
     assert both.instants == (3600, 10800)
-    assert "1:00, 3:00" in warnings
+    assert "at 3:00 and 1:00, the most and least demand" in warnings
+    for matrix, alone in zip(both.by_instant, each, strict=True):
+        assert np.array_equal(matrix.toarray(), alone.matrix.toarray())
     assert np.array_equal(dense(both, both.drops), np.max([dense(x, x.drops) for x in each], 0))
     assert "at 1:00, where" in leaks_of(model, leak_times="90min")[1]
 
@@ -149,11 +151,10 @@ def test_runs_that_fail_are_named(tmp_path, monkeypatch):
 
 def test_a_pump_that_stalls_from_cold_is_not_taken_for_a_leak():
     model = read_network(network("ky10"), Context())
-    (snapshot,) = take_snapshots(model, None, Context())
+    (snapshot,) = take_snapshots(model, [0], Context())
     with Project(model) as project:
-        solver = LeakSolver(project, model, snapshot, 1e-6)
-        moved = np.abs(solver.leak(5)[0] - solver.normal) > 0.5
-    assert moved.sum() <= 2  # Two junctions are shut in, and have no pressure of their own.
+        effects = LeakSolver(project, model, snapshot, 1e-6).solve([5], [1e-6])
+    assert 0 < np.abs(effects.drops).max() < 0.5
 
 
 def test_workers_and_processes_give_the_same_result(tmp_path):

@@ -74,7 +74,6 @@ def test_nowhere_to_write(net3, tmp_path, monkeypatch):
 
 
 def test_the_library_is_found_for_every_system():
-    systems = ("linux", "x86_64"), ("darwin", "arm64"), ("darwin", "x86_64"), ("win32", "AMD64")
-    paths = {library_path(*system) for system in systems}
-    assert len(paths) == 4
+    paths = set(map(library_path, ("linux", "darwin", "win32")))
+    assert len(paths) == 3
     assert all(path.is_file() for path in paths)

@@ -172,7 +172,7 @@ def test_check_valves_are_pipes_and_valves_have_no_length(tmp_path):
         ("P4 C", "P2 C", "line 20: duplicate ID label P2"),
         ("B C 500", "B C nan", "line 19: nan is not a usable number"),
         ("B C 500", "B C 1e999", "line 19: 1e999 is not a usable number"),
-        ("B C 500", "B C -5", "line 19: illegal link property value -5"),
+        ("B C 500", "B C -5", "line 19: illegal numeric value -5"),
         ("T 45 5 0 10 12 0", "T 45 5 0", "line 14: syntax error in [TANKS]: 'T 45 5 0'; a row"),
         ("T 45 5", "T 45 50", "line 14: invalid lower/upper levels for tank node T"),
         ("LPS", "LPS\n[PUMPS]\nA A C", "line 25: no head curve or power rating for pump A"),

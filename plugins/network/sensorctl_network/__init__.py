@@ -3,13 +3,15 @@
 Importing this is cheap: scipy, numba and the engine load when they are first used.
 """
 
+from sensorctl_network._emitters import Effects, LeakSolver
 from sensorctl_network._hydraulics import Hydraulics, simulate_hydraulics
-from sensorctl_network._leaks import Leaks, simulate_leaks
+from sensorctl_network._leaks import Leaks, Signatures, leak_signatures, simulate_leaks
 from sensorctl_network._network import Network
 from sensorctl_network._options import LeakOptions, SensingOptions
 from sensorctl_network._project import EpanetError, Project
 from sensorctl_network._reading import is_network, read_network
 from sensorctl_network._sensing import Detections, read_detections, sense_bursts
+from sensorctl_network._snapshot import Snapshot, take_snapshots
 from sensorctl_network._toolkit import (
     Count,
     LinkKind,
@@ -27,9 +29,11 @@ from sensorctl_network._travel import travel_times
 __all__ = [
     "Count",
     "Detections",
+    "Effects",
     "EpanetError",
     "Hydraulics",
     "LeakOptions",
+    "LeakSolver",
     "Leaks",
     "LinkKind",
     "LinkValue",
@@ -41,13 +45,17 @@ __all__ = [
     "QualityKind",
     "SensingOptions",
     "Setting",
+    "Signatures",
+    "Snapshot",
     "SourceKind",
     "TimeValue",
     "is_network",
+    "leak_signatures",
     "read_detections",
     "read_network",
     "sense_bursts",
     "simulate_hydraulics",
     "simulate_leaks",
+    "take_snapshots",
     "travel_times",
 ]

@@ -1,12 +1,16 @@
-"""Rewrites of what EPANET 2.0 and 2.3 accept into what 2.2 does, with warnings of any loss."""
+"""Rewrites of what any EPANET accepts into what 2.3 gets right, with warnings of any loss."""
 
 from __future__ import annotations
 
+import re
+
 from sensorctl import InputError
 from sensorctl.plugin import Context, counted, some
-from sensorctl_network._inp import LINKS, MAP, NODES, Inp, begins, line_numbers
-from sensorctl_network._rescaling import convert_units, replace_positional_valves
-from sensorctl_network._toolkit import US_UNITS
+from sensorctl_network._inp import LINKS, MAP, NODES, Inp, Row, Section, begins, line_numbers
+from sensorctl_network._toolkit import SMOOTH, US_UNITS
+from sensorctl_network._valves import lift_zero_settings, replace_positional_valves
+
+_PRESSURE_UNITS = ("PSI", "KPA", "METERS", "BAR", "FEET")
 
 
 def modernise(inp: Inp, context: Context) -> None:
@@ -15,15 +19,40 @@ def modernise(inp: Inp, context: Context) -> None:
     _fill_short_rows(inp, context)
     _drop_disabled(inp)
     replace_positional_valves(inp)
-    convert_units(inp, context)
-    _drop_new_features(inp, context)
+    lift_zero_settings(inp)
+    _restate_old_forms(inp)
+    _warn_of_pressure_unit(inp, context)
     # These name other files, or make the engine write one.
     inp.remove(lambda words: begins(words[0], "HYDR", "MAP", "VERI"), "OPTIONS")
     inp.remove(lambda words: begins(words[0], "STAT"), "TIMES")
-    if inp.rows("QUALITY", "MIXING"):
-        nodes = inp.ids(*NODES)
-        if rows := inp.remove(lambda words: words[0] not in nodes, "QUALITY", "MIXING"):
-            context.warn(f"Ignored water-quality rows for unknown nodes: {line_numbers(rows)}.")
+    _drop_stale_quality(inp, context)
+
+
+def _drop_stale_quality(inp: Inp, context: Context) -> None:
+    nodes, links, patterns = inp.ids(*NODES), inp.ids(*LINKS), inp.ids("PATTERNS")
+
+    def is_stale_source(words: list[str]) -> bool:
+        pattern = words[3:4] if words[1:] and words[1][0].isalpha() else words[2:3]
+        return words[0] not in nodes or not patterns.issuperset(set(pattern) - {"*"})
+
+    def is_stale_reaction(words: list[str]) -> bool:
+        known = nodes if begins(words[0], "TANK") else links
+        return (
+            len(words) == 3 and begins(words[0], "BULK", "WALL", "TANK") and words[1] not in known
+        )
+
+    def is_stale_trace(words: list[str]) -> bool:
+        traces = begins(" ".join(words[1:]), "TRACE ") and begins(words[0], "QUAL")
+        return traces and words[2] not in nodes
+
+    rows = [
+        *inp.remove(lambda words: words[0] not in nodes, "QUALITY", "MIXING"),
+        *inp.remove(is_stale_source, "SOURCES"),
+        *inp.remove(is_stale_reaction, "REACTIONS"),
+        *inp.remove(is_stale_trace, "OPTIONS"),
+    ]
+    if rows:
+        context.warn(f"Ignored water-quality rows for unknown ids: {line_numbers(sorted(rows))}.")
 
 
 def _drop_unconnected(inp: Inp, context: Context) -> None:
@@ -82,6 +111,7 @@ def _fill_short_rows(inp: Inp, context: Context) -> None:
 
 
 def _drop_disabled(inp: Inp) -> None:
+    """The engine obeys a control by pressure even if it is disabled."""
     inp.remove(lambda words: begins(words[-1], "DISABLED"), "CONTROLS")
     for section in inp.named("RULES"):
         rows, section.rows, start = section.rows, [], 0
@@ -95,19 +125,62 @@ def _drop_disabled(inp: Inp) -> None:
                 del section.rows[start:]
 
 
-def _drop_new_features(inp: Inp, context: Context) -> None:
-    def nonzero(words: list[str]) -> bool:
-        return any(word.strip("0.+-") for word in words[1:])
+def _restate_old_forms(inp: Inp) -> None:
+    """What EPANET 2.2 accepts and 2.3 no longer does."""
+    curves: list[Row] = []
 
-    if leaky := sum(map(nonzero, inp.words("LEAKAGE"))):
+    def smooth(words: list[str]) -> None:
+        if len(words) > 5 and re.fullmatch(r"[-+]?(0+\.?0*|\.0+)(e[-+]?\d+)?", words[5], re.I):
+            words[5] = repr(SMOOTH)
+
+    def pump(words: list[str]) -> None:
+        """Version 1 gave the power, or the points of the curve, as bare numbers."""
+        match words[3:] if words[3:] and words[3][0] in "0123456789." else []:
+            case [power]:
+                words[3:] = "POWER", power
+                return
+            case [head, flow]:
+                points = [(flow, head)]
+            case [shutoff, head, flow, last_head, last_flow, *_]:
+                points = [("0", shutoff), (flow, head), (last_flow, last_head)]
+            case _:
+                return
+        words[3:] = "HEAD", f"~curve{len(curves)}~"
+        curves.extend((0, f"{words[4]} {flow} {head}") for flow, head in points)
+
+    inp.edit(smooth, "PIPES")
+    inp.edit(pump, "PUMPS")
+    nodes = inp.ids(*NODES)
+    factors = inp.remove(lambda w: begins(w[0], "MULT") and w[0] not in nodes, "DEMANDS")
+    options = [(line, f"DEMAND MULTIPLIER {text.partition(' ')[2]}") for line, text in factors]
+    # The engine checks every curve, even one of efficiency, which has no use here.
+    used = {word for words in inp.words("TANKS", "PUMPS", "VALVES") for word in words[3:]}
+    inp.remove(lambda words: words[0] not in used, "CURVES")
+    for name, rows in (("CURVES", curves), ("OPTIONS", options)):
+        if rows:
+            inp.sections.append(Section(name, rows))
+
+
+def _warn_of_pressure_unit(inp: Inp, context: Context) -> None:
+    """Before 2.3, the flow unit decided the pressure unit, whatever the file said."""
+    stated = [
+        unit
+        for words in inp.words("OPTIONS")
+        for unit in _PRESSURE_UNITS
+        if begins(words[0], "PRES") and begins("".join(words[1:2]), unit)
+    ]
+    units = inp.option("UNIT") or "GPM"
+    native = "PSI" if begins(units, *US_UNITS) else "METERS"
+    is_new = begins(units, "CMS") or inp.option("BACK", "ALLOW") or any(inp.named("LEAKAGE"))
+    if not stated or is_new or (unit := stated[-1]) in (native, "BAR", "FEET"):
+        return
+    if (native, unit) != ("METERS", "KPA"):
         context.warn(
-            f"Ignored EPANET 2.3's [LEAKAGE] for {counted(leaky, 'pipe')}: simulated flows are "
-            "lower, and pressures higher, than with it."
+            f"Pressures in the file were read as {unit}, as EPANET 2.3 does. With Units {units}, "
+            f"earlier versions took them for {native}."
         )
-    backflow = inp.option("BACK", "ALLOW") or inp.option("EMIT", "BACK") or "YES"
-    if begins(backflow, "NO") and any(map(nonzero, inp.words("EMITTERS"))):
+    elif inp.rows("EMITTERS"):
         context.warn(
-            "Ignored EPANET 2.3's BACKFLOW ALLOWED NO: over a run, an emitter at negative "
-            "pressure draws water in."
+            "Emitter coefficients were read as flows at a pressure of 1 m, as EPANET 2.3 does. "
+            "Earlier versions took them for flows at 1 kPa."
         )
-    inp.remove(lambda words: begins(" ".join(words), "BACK", "EMITTER BACK"), "OPTIONS")

@@ -1,39 +1,60 @@
-"""Solving one instant with a leak at each junction in turn."""
+"""Solving one instant in the engine, with a leak at one junction at a time."""
 
 from __future__ import annotations
 
-import ctypes
-import math
+from typing import NamedTuple
 
 import numpy as np
 
 from sensorctl import InputError
-from sensorctl.plugin import BoolArray, FloatArray
-from sensorctl_network._hydraulics import clock
-from sensorctl_network._network import Network
+from sensorctl.plugin import BoolArray, FloatArray, IntArray
+from sensorctl_network._clock import moment
+from sensorctl_network._network import Network, supplied_nodes
 from sensorctl_network._project import EpanetError, Project
 from sensorctl_network._snapshot import Snapshot
-from sensorctl_network._toolkit import UNBALANCED, LinkKind, LinkValue, NodeValue, Setting
+from sensorctl_network._toolkit import (
+    FOOT,
+    PSI_PER_FOOT,
+    UNBALANCED,
+    US_UNITS,
+    LinkKind,
+    LinkValue,
+    NodeValue,
+    Setting,
+)
 
+VACUUM = -10.3  # m
 _GRAVITY = 9.80665
 _ORIFICE_EXPONENT = 0.5
 _WARM, _COLD = 0, 10
 # The engine's own test is relative to all the flow in the network, in which one leak is lost.
-# So go on until no flow changes by more than this share of the leak's at a usual pressure.
-_SETTLED_SHARE = 0.02
+# So go on until no flow changes by more than a share of the leak's at a usual pressure: the
+# first of these shares that rounding allows.
+_SETTLED_SHARES = (0.002, 0.02)
 _USUAL_METRES = 30.0
 _LEAST_TRIALS = 100.0
 _SETTLING_RUNS = 4
 _STALLED_FLOW = 2e-5  # m3/s
 
 
-def orifice_flow(area: float, metres: float) -> float:
-    return area * math.sqrt(2 * _GRAVITY * metres)
+class Effects(NamedTuple):
+    """Of some leaks, one a row: the fall in pressure at each junction in metres, and the outflow
+    and the fall in each tank's inflow in m3/s. A row that is not `solved` is meaningless."""
+
+    drops: FloatArray
+    outflows: FloatArray
+    tank_draws: FloatArray
+    solved: BoolArray
+
+
+def orifice_flow(area: float | FloatArray, metres: float | FloatArray) -> FloatArray:
+    return np.asarray(area * np.sqrt(2 * _GRAVITY * metres))
 
 
 class LeakSolver:
-    """Takes over a fresh project. `normal` is each junction's pressure with no leak, in metres,
-    and `carrying` marks the links that are then open, less any stalled pumps.
+    """Takes over a fresh project, and leaves it solved with no leak. `normal` is each junction's
+    pressure then, in metres, and `live` marks those that have supply, where it means something.
+    `area` is that of the smallest leak to come.
 
     Each solution starts from the last one's flows, which halves the work. But where the engine
     starts can decide which pumps run and which valves open, and that must not pass for a leak's
@@ -41,63 +62,76 @@ class LeakSolver:
     """
 
     def __init__(self, project: Project, network: Network, snapshot: Snapshot, area: float) -> None:
-        self._project, self._area = project, area
-        self._junctions = network.junctions
+        self._project, self._network = project, network
+        self._junctions, self._tanks = network.junctions, network.tanks
         self._elevations = network.elevations[self._junctions]
-        self._switches = np.flatnonzero(network.link_kinds != LinkKind.PIPE)
+        self._switches = snapshot.links
         self._pumps = np.flatnonzero(network.link_kinds == LinkKind.PUMP)
         self._own = project.node_values(NodeValue.EMITTER, self._junctions)
-        self._emitters = np.flatnonzero(self._own)
-        self._set_options()
+        self._set_options(area)
         snapshot.restore(project, network)
         project.call("openH")
-        if (normal := self._settle()) is None:
-            raise InputError(
-                f"{network.name}: the hydraulics do not converge at {clock(snapshot.time)}, even "
-                "without a leak. Mend the model, or choose other instants with --leak-times"
-            )
+        while (normal := self._settle()) is None:
+            if len(self._limits) == 1:
+                raise InputError(
+                    f"{network.name}: the hydraulics do not converge at "
+                    f"{moment(network, snapshot.time)}, even without a leak. Mend the model, or "
+                    "choose other instants with --leak-times"
+                )
+            del self._limits[0]
         self.normal, self._normal_regime = normal, self._regime()
-        self.carrying = project.link_values(LinkValue.STATUS) > 0
-        self.carrying[self._pumps] &= self._running()
-        # Emitters take pressure in the file's unit, which also depends on specific gravity.
-        node = int(np.abs(normal).argmax())
-        pressure = project.get("getnodevalue", node + 1, NodeValue.PRESSURE)
-        self._per_metre = pressure / normal[node] if pressure else 1.0
+        self._inflows = project.node_values(NodeValue.DEMAND, self._tanks)
+        self._supplies: dict[bytes, BoolArray] = {}
+        self.live = self._supplied() & (normal > VACUUM)
 
-    def _set_options(self) -> None:
+    def _set_options(self, area: float) -> None:
         project = self._project
-        if not len(self._emitters):
+        if np.delete(self._own, self._network.islands).any():
+            project.call("setoption", Setting.EMITBACKFLOW, 0.0)
+        else:
             project.call("setoption", Setting.EMITEXPON, _ORIFICE_EXPONENT)
-        self._exponent = project.get("getoption", Setting.EMITEXPON)
+        self.exponent = project.get("getoption", Setting.EMITEXPON)
+        # Whatever the file's unit of pressure, emitters take psi or metres.
+        psi = PSI_PER_FOOT / FOOT * project.get("getoption", Setting.SPECIFICGRAVITY)
+        self._per_metre = psi if project.flow_units in US_UNITS else 1.0
         trials = max(project.get("getoption", Setting.TRIALS), _LEAST_TRIALS)
         project.call("setoption", Setting.TRIALS, trials)
         extra_trials = max(project.get("getoption", Setting.UNBALANCED), 0.0)
         project.call("setoption", Setting.UNBALANCED, extra_trials)
         loose = project.get("getoption", Setting.FLOWCHANGE)
-        strict = _SETTLED_SHARE * orifice_flow(self._area, _USUAL_METRES) / project.flow_unit
-        if len(self._emitters):  # A small emitter's flow only halves its error at each trial.
-            strict /= 20
-        self._attempts = (_WARM, min(strict, loose or strict)), (_COLD, loose)
+        usual = float(orifice_flow(area, _USUAL_METRES)) / project.flow_unit
+        if self._own.any():  # A small emitter's flow only halves its error at each trial.
+            usual /= 20
+        self._limits = [min(share * usual, loose or np.inf) for share in _SETTLED_SHARES] + [loose]
 
-    def leak(self, junction: int) -> tuple[FloatArray, float] | None:
-        """The pressures and the outflow in m3/s, or None if the solver does not converge.
+    def solve(self, junctions: IntArray, areas: FloatArray) -> Effects:
+        """Open each leak in turn. The junctions' normal pressures must be above zero.
 
-        The leak shares the exponent of the file's own emitters, so it is sized to pass the
-        orifice's flow at the junction's normal pressure, which must be above zero.
+        A leak shares the exponent of the file's own emitters, so it is sized to pass the
+        orifice's flow at the junction's normal pressure.
         """
-        normal = self.normal[junction]
-        flow = orifice_flow(self._area, normal)
-        added = flow / self._project.flow_unit / (normal * self._per_metre) ** self._exponent
-        from_normal = self._at_normal
-        pressures = self._solve_with(junction, added)
-        if not from_normal and (pressures is None or self._regime() != self._normal_regime):
-            self._settle()
+        project, count = self._project, len(junctions)
+        drops = np.zeros((count, len(self.normal)), np.float32)
+        outflows, draws = np.zeros(count), np.zeros((count, len(self._tanks)))
+        solved = np.ones(count, bool)
+        for row, junction in enumerate(junctions):
+            normal = self.normal[junction]
+            flow = orifice_flow(areas[row], normal)
+            added = flow / project.flow_unit / (normal * self._per_metre) ** self.exponent
+            from_normal = self._at_normal
             pressures = self._solve_with(junction, added)
-        if pressures is None:
-            return None
-        if pressures[junction] <= 0:  # The emitter would be feeding water in.
-            return self.normal, 0.0
-        return pressures, flow * (pressures[junction] / normal) ** self._exponent
+            if not from_normal and (pressures is None or self._regime() != self._normal_regime):
+                self._settle()
+                pressures = self._solve_with(junction, added)
+            if pressures is None:
+                solved[row] = False
+            # The leak may have opened a valve, and so have supply that its junction lacked before.
+            elif (supplied := self._supplied())[junction] and pressures[junction] > 0:
+                live = self.live | (supplied & (self.normal > VACUUM))
+                drops[row] = (self.normal - np.maximum(pressures, VACUUM)) * live
+                outflows[row] = flow * (pressures[junction] / normal) ** self.exponent
+                draws[row] = self._inflows - project.node_values(NodeValue.DEMAND, self._tanks)
+        return Effects(drops, outflows, draws * project.flow_unit, solved)
 
     def _running(self) -> BoolArray:
         flows = self._project.link_values(LinkValue.FLOW, self._pumps)
@@ -107,11 +141,22 @@ class LeakSolver:
         states = self._project.link_values(LinkValue.STATUS, self._switches)
         return states.tobytes() + self._running().tobytes()
 
+    def _supplied(self) -> BoolArray:
+        """The junctions to which water now has a way, past no stalled pump or valve set to 0."""
+        if (regime := self._regime()) not in self._supplies:
+            project, network = self._project, self._network
+            status = project.link_values(LinkValue.STATUS)
+            limited = (network.link_kinds == LinkKind.FCV) & (status > 1)
+            carrying = (status > 0) & ~(limited & (project.link_values(LinkValue.SETTING) == 0))
+            carrying[self._pumps] &= self._running()
+            self._supplies[regime] = supplied_nodes(network, carrying)[self._junctions]
+        return self._supplies[regime]
+
     def _settle(self) -> FloatArray | None:
         """Solve with no leak until nothing switches: a cold start can leave a pump stalled."""
         self._sound, regime = False, None
         for _ in range(_SETTLING_RUNS):
-            pressures = self._solve()
+            pressures = self._converge(self._limits[0])
             if pressures is None or regime == (regime := self._regime()):
                 break
         self._at_normal = True
@@ -123,33 +168,19 @@ class LeakSolver:
     def _solve_with(self, junction: int, added: float) -> FloatArray | None:
         self._at_normal = False
         self._set_emitter(junction, self._own[junction] + added)
-        pressures = self._solve()
+        attempts = (self._converge(limit) for limit in self._limits)
+        pressures = next((found for found in attempts if found is not None), None)
         self._set_emitter(junction, self._own[junction])
         return pressures
 
-    def _solve(self) -> FloatArray | None:
-        """Shut those of the file's emitters that would draw water in, until none does."""
-        running = self._emitters
-        while (pressures := self._converge()) is not None and (dry := pressures[running] < 0).any():
-            for junction in running[dry]:
-                self._set_emitter(junction, 0)
-            running = running[~dry]
-        if len(running) < len(self._emitters):
-            for junction in np.setdiff1d(self._emitters, running):
-                self._set_emitter(junction, self._own[junction])
-        return pressures
-
-    def _converge(self) -> FloatArray | None:
+    def _converge(self, flow_change: float) -> FloatArray | None:
         project = self._project
-        for start, flow_change in self._attempts:
-            project.call("setoption", Setting.FLOWCHANGE, flow_change)
-            project.call("initH", start if self._sound else _COLD)
-            try:
-                self._sound = project.call("runH", ctypes.byref(ctypes.c_long())) != UNBALANCED
-            except EpanetError:
-                self._sound = False
-            heads = project.node_values(NodeValue.HEAD, self._junctions)
-            self._sound &= bool(np.isfinite(heads).all())
-            if self._sound:
-                return heads * project.length_unit - self._elevations
-        return None
+        project.call("setoption", Setting.FLOWCHANGE, flow_change)
+        project.call("initH", _WARM if self._sound else _COLD)
+        try:
+            self._sound = project.solve_step()[1] != UNBALANCED
+        except EpanetError:
+            self._sound = False
+        heads = project.node_values(NodeValue.HEAD)[: len(self._junctions)]
+        self._sound &= bool(np.isfinite(heads).all())
+        return heads * project.length_unit - self._elevations if self._sound else None

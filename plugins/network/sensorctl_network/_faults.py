@@ -5,15 +5,17 @@ from __future__ import annotations
 import math
 import re
 
+import attrs
+
 from sensorctl import InputError
 from sensorctl.plugin import counted
-from sensorctl_network._inp import LINKS, MAP, NODES, Inp
+from sensorctl_network._inp import LINKS, MAP, NODES, Inp, Section
 from sensorctl_network._project import EpanetError, Project
 
 _SUSPECT = re.compile(r" [-+]?(?:nan|inf|[\d.]+e\+?\d{3}|[^ :]*(?::[^ :]*){3})", re.IGNORECASE)
 _REPORTED = re.compile(r"^ *(?:Input )?Error (\d+): (?:Error \d+: +)?(.*)", re.MULTILINE)
 _ECHO = re.compile(r"^ *(.*) ;(\d+)$", re.MULTILINE)
-_SUMMARY, _SYNTAX = "200", "201"
+_SUMMARIES, _SYNTAX = ("200", "110"), "201"
 _RULE_WORDS = {"RU": 2, "PR": 2, "IF": 5, "AN": 5, "OR": 5, "TH": 6, "EL": 6}
 _COLUMNS = {
     "RESERVOIRS": "id and head",
@@ -52,6 +54,24 @@ def check_outline(inp: Inp) -> None:
             raise inp.fault(line, f"the source has no strength: {text!r}")
 
 
+def check_equipment(inp: Inp) -> None:
+    """Have the engine check tanks, pumps and curves. It does so only as it prepares to solve,
+    which is slow for a city, so it is shown them alone."""
+    pumped = {word for words in inp.words("PUMPS") for word in words[1:3]}
+    junctions = [row for row in inp.rows("JUNCTIONS") if row[1].partition(" ")[0] in pumped]
+    sections = [
+        Section("JUNCTIONS", [*junctions, (0, "~end~ 0")]),
+        *inp.named("RESERVOIRS", "TANKS", "PUMPS", "PATTERNS", "CURVES"),
+        Section("RESERVOIRS", [(0, "~source~ 0")]),
+        Section("PIPES", [(0, "~pipe~ ~source~ ~end~ 1 1 1")]),
+    ]
+    try:
+        with Project(attrs.evolve(inp, sections=sections).text()) as project:
+            project.call("openH")
+    except EpanetError as error:
+        raise explain(inp, error) from None
+
+
 def _is_wild(word: str) -> bool:
     try:
         return not math.isfinite(float(word))
@@ -65,7 +85,7 @@ def explain(inp: Inp, error: EpanetError) -> InputError:
         Project(inp.text(numbered=True)).close()
     except EpanetError as again:
         error = again
-    reported = [match for match in _REPORTED.finditer(error.report) if match[1] != _SUMMARY]
+    reported = [match for match in _REPORTED.finditer(error.report) if match[1] not in _SUMMARIES]
     if not reported:
         return InputError(f"{inp.label}: {error.cause}")
     first = reported[0]

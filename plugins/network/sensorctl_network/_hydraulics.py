@@ -2,26 +2,30 @@
 
 from __future__ import annotations
 
-import ctypes
 from collections.abc import Iterator, Sequence
 
 import attrs
 import numpy as np
 
 from sensorctl import InputError
-from sensorctl.plugin import BoolArray, Context, FloatArray, IntArray, counted, some
-from sensorctl_network._network import Network
+from sensorctl.plugin import Context, FloatArray, IntArray, counted, some
+from sensorctl_network._clock import moment
+from sensorctl_network._network import Network, supplied_nodes
+from sensorctl_network._physics import Checks
 from sensorctl_network._project import EpanetError, Project
 from sensorctl_network._toolkit import (
+    SMOOTH,
     UNBALANCED,
+    Formula,
     LinkValue,
-    NodeKind,
     NodeValue,
     Setting,
     TimeValue,
+    version,
 )
 
 _NEGATIVE_METRES = -1e-3
+_DRIP = 1e-9  # m3/s
 
 
 @attrs.frozen(eq=False, kw_only=True)
@@ -29,7 +33,8 @@ class Hydraulics:
     """Every hydraulic step, one a row, in SI units. The last row is the instant that ends the run.
 
     `times` are in seconds. `flows` run from a link's first node to its second, and are 0 while it
-    is closed. `demands` include emitters; at a tank or reservoir they are its net inflow.
+    is closed. `demands` include emitters and `leakage`, which is None if no pipe leaks; at a tank
+    or reservoir they are its net inflow.
     `tank_volumes` has a column for each of `network.tanks`, at the start of the step.
     """
 
@@ -38,6 +43,7 @@ class Hydraulics:
     demands: FloatArray
     heads: FloatArray
     tank_volumes: FloatArray
+    leakage: FloatArray | None = None
 
     @property
     def durations(self) -> IntArray:
@@ -45,18 +51,25 @@ class Hydraulics:
         return np.diff(self.times, append=self.times[-1])
 
 
-def clock(seconds: float) -> str:
-    hours, rest = divmod(round(seconds), 3600)
-    return f"{hours}:{rest // 60:02}" + (f":{rest % 60:02}" if rest % 60 else "")
-
-
 def simulate_hydraulics(
     network: Network, context: Context, duration: float | None = None
 ) -> Hydraulics:
-    """Run for `duration` seconds, or as long as the file says."""
+    """Run the hydraulics, and check them against physics.
+
+    Args:
+        network: What to simulate.
+        context: Takes a warning for each fault of the run, and the engine's version.
+        duration: In seconds; by default, as long as the file says.
+
+    Returns:
+        Every step of the run.
+
+    Raises:
+        InputError: If the network has no source, a step has no solution, or memory is short.
+    """
     seconds = network.duration if duration is None else round(duration)
     tanks = network.tanks
-    times, flows, demands, heads, volumes = [], [], [], [], []
+    times, flows, demands, heads, volumes, leakage = [], [], [], [], [], []
     with Project(network) as project:
         project.set_time(TimeValue.DURATION, seconds)
         steps = seconds // project.get_time("gettimeparam", TimeValue.HYDSTEP) + 1
@@ -65,12 +78,18 @@ def simulate_hydraulics(
             f"{counted(steps, 'hydraulic step')} of {network.name}",
             "Shorten the duration.",
         )
+        leaky = any(
+            project.link_values(value).any()
+            for value in (LinkValue.LEAKAREA, LinkValue.LEAKEXPANSION)
+        )
         for time in checked_steps(project, network, context):
             times.append(time)
             flows.append(project.link_values(LinkValue.FLOW) * project.flow_unit)
             demands.append(project.node_values(NodeValue.DEMAND) * project.flow_unit)
             heads.append(project.node_values(NodeValue.HEAD) * project.length_unit)
             volumes.append(project.node_values(NodeValue.TANKVOLUME, tanks))
+            if leaky:
+                leakage.append(project.node_values(NodeValue.LEAKAGEFLOW) * project.flow_unit)
             context.progress("Hydraulics", time, seconds)
     return Hydraulics(
         times=np.array(times, dtype=np.int64),
@@ -78,76 +97,66 @@ def simulate_hydraulics(
         demands=np.array(demands),
         heads=np.array(heads),
         tank_volumes=np.array(volumes) * project.length_unit**3,
+        leakage=np.array(leakage) if leaky else None,
     )
 
 
 def checked_steps(project: Project, network: Network, context: Context) -> Iterator[int]:
     """Solve each step and yield its time. At the end, warn of all that went wrong."""
+    context.credit("epanet", version())
+    _check_roughness(project, network)
     stops = project.get("getoption", Setting.UNBALANCED) < 0
     if stops:
         project.call("setoption", Setting.UNBALANCED, 0.0)
-    unbalanced = []
-    negative = np.zeros(project.node_count, dtype=bool)
-    cut_off = negative.copy()
-    time = ctypes.c_long()
+    checks, junctions, unbalanced = Checks(project, network), network.junctions, []
+    negative, cut_off = np.zeros((2, len(junctions)), dtype=bool)
     try:
-        project.call("openH")
-        project.call("initH", 0)
-        while True:
-            if project.call("runH", ctypes.byref(time)) == UNBALANCED:
-                unbalanced.append(time.value)
-            pressures = _pressures(project, network, time.value)
-            low = (pressures < _NEGATIVE_METRES) & (project.node_values(NodeValue.DEMAND) > 0)
+        for time, code in project.steps():
+            if code == UNBALANCED:
+                unbalanced.append(time)
+            heads = project.node_values(NodeValue.HEAD) * project.length_unit
+            demands = project.node_values(NodeValue.DEMAND) * project.flow_unit
+            if not np.isfinite(heads.sum() + demands.sum()):  # The engine passes NaN as solved.
+                raise EpanetError(f"{network.name}: the hydraulics have no solution")
+            low = ((heads - network.elevations < _NEGATIVE_METRES) & (demands > _DRIP))[junctions]
             if low.any():
                 negative |= low
                 is_open = project.link_values(LinkValue.STATUS) > 0
-                cut_off |= low & ~supplied_nodes(network, is_open)
-            yield time.value
-            if not project.get_time("nextH"):
-                break
+                cut_off |= low & ~supplied_nodes(network, is_open)[junctions]
+            checks.record(time, heads, demands)
+            yield time
     except EpanetError as error:
-        raise InputError(f"{error}, at {clock(time.value)}") from error
-    _warn_unbalanced(unbalanced, stops, context)
-    for nodes, fault in (
-        (cut_off, "cut off from every tank and reservoir"),
-        (negative & ~cut_off, "at negative pressure"),
+        now = moment(network, project.get_time("gettimeparam", TimeValue.NOW))
+        raise InputError(f"{error}, at {now}") from error
+    _warn_unbalanced([moment(network, time) for time in unbalanced], stops, context)
+    met = "At times the hydraulics meet the demand of {}"
+    for nodes, message in (
+        (network.islands, "The simulation leaves out {} cut off from every tank and reservoir"),
+        (np.flatnonzero(cut_off), met + " cut off from every tank and reservoir"),
+        (np.flatnonzero(negative & ~cut_off), met + " at negative pressure"),
     ):
-        if names := [network.node_ids[node] for node in np.flatnonzero(nodes)]:
-            context.warn(
-                f"At times the hydraulics meet the demand of {counted(len(names), 'junction')} "
-                f"{fault}: {some(names)}."
+        if names := [network.node_ids[node] for node in nodes]:
+            context.warn(f"{message.format(counted(len(names), 'junction'))}: {some(names)}.")
+    checks.report(context)
+
+
+def _check_roughness(project: Project, network: Network) -> None:
+    """Only for Hazen and Williams is a roughness of 0 not that of a smooth pipe."""
+    if project.get("getoption", Setting.HEADLOSSFORM) == Formula.HAZEN_WILLIAMS:
+        pipes = network.pipes
+        blocked = pipes[project.link_values(LinkValue.ROUGHNESS, pipes) < 100 * SMOOTH]
+        if names := [network.link_ids[pipe] for pipe in blocked]:
+            raise InputError(
+                f"{network.name}: the hydraulics have no solution at {moment(network, 0)}. "
+                f"The roughness is 0 in {some(names)}"
             )
 
 
-def _pressures(project: Project, network: Network, time: int) -> FloatArray:
-    """In metres; 0 at tanks and reservoirs. The engine passes NaN as a solution, so check it."""
-    heads = project.node_values(NodeValue.HEAD) * project.length_unit
-    if not np.isfinite(heads.sum() + project.link_values(LinkValue.FLOW).sum()):
-        pipes = network.pipes
-        smooth = pipes[project.link_values(LinkValue.ROUGHNESS, pipes) == 0]
-        names = some([network.link_ids[pipe] for pipe in smooth])
-        raise InputError(
-            f"{network.name}: the hydraulics have no solution at {clock(time)}"
-            + f". The roughness is 0 in {names}" * bool(names)
-        )
-    return np.where(network.node_kinds == NodeKind.JUNCTION, heads - network.elevations, 0)
-
-
-def _warn_unbalanced(times: Sequence[int], stops: bool, context: Context) -> None:
+def _warn_unbalanced(times: Sequence[str], stops: bool, context: Context) -> None:
     if times:
         context.warn(
             f"The hydraulics did not converge at {counted(len(times), 'step')} "
-            f"({some([clock(time) for time in times])}), so the flows there are unreliable."
+            f"({some(times)}), so the flows there are unreliable."
             + " The file says Unbalanced STOP, but the run was continued."
             * stops
         )
-
-
-def supplied_nodes(network: Network, links: BoolArray) -> BoolArray:
-    """The nodes that these links join to a tank or reservoir."""
-    from scipy.sparse import coo_array, csgraph
-
-    ends = network.link_nodes[links]
-    graph = coo_array((np.ones(len(ends)), tuple(ends.T)), shape=(len(network.node_ids),) * 2)
-    _, parts = csgraph.connected_components(graph, directed=False)
-    return np.isin(parts, parts[network.node_kinds != NodeKind.JUNCTION])

@@ -25,21 +25,23 @@ _GROUPS = (
     NODES[:1],
     NODES[1:],
     LINKS,
-    ("PATTERNS", "CURVES", "DEMANDS", "EMITTERS", "STATUS", "CONTROLS", "RULES"),
+    ("PATTERNS", "CURVES", "DEMANDS", "EMITTERS", "LEAKAGE", "STATUS", "CONTROLS", "RULES"),
     ("QUALITY", "SOURCES", "REACTIONS", "MIXING", "TIMES", "OPTIONS"),
 )
 _RANKS = {name: rank for rank, group in enumerate(_GROUPS) for name in group}
-_READ = (*_RANKS, *MAP, "LEAKAGE")
+_READ = (*_RANKS, *MAP)
 _UNUSED = ("TITLE", "REPORT", "ENERGY", "LABELS", "BACKDROP", "TAGS", "ROUGHNESS", "END")
 # EPANET 2.0 knows a section by its first four letters.
 _SPELLINGS = {name[:size]: name for name in _READ + _UNUSED for size in range(4, 12)}
+_SEWER = {"CONDUITS", "OUTFALLS", "XSECTIONS", "SUBCATCHMENTS", "RAINGAGES"}
 _QUIET = "[REPORT]\nSUMMARY NO\nMESSAGES NO\n[END]\n"
 # The engine drops, in silence, what is past 40 words or 1,023 characters of a line.
 _LONGEST_WORD, _MOST_WORDS = 31, 30
 
 _HEADING = re.compile(r"\n[^\S\n]*\[([^\]\n;]*)")
 _DATA_LINE = re.compile(r"\n[^\S\n]*[^\s;]")
-_WORD = re.compile(r'"([^"]*)"?|(\S+)')
+_WORD = re.compile(r'"([^"]*)"?|([^ \t]+)')
+_ODD_SPACE = re.compile(r"[^\S \t\n]")
 _ALIAS = re.compile(r"~id\d+~")
 
 
@@ -116,7 +118,8 @@ class Inp:
             return text
         return _ALIAS.sub(lambda alias: self._words.get(alias[0], alias[0]), text)
 
-    def add_section(self, name: str, first_line: int, body: str) -> None:
+    def add_section(self, name: str, first_line: int, body: str, whole: set[str]) -> None:
+        """Spaces of other kinds than the engine's part words too, except within those `whole`."""
         rows = []
         for line, text in enumerate(body.split("\n")[1:], first_line):
             text = text.partition(";")[0]
@@ -124,7 +127,11 @@ class Inp:
                 continue
             odd = not text.isascii() or '"' in text or "~id" in text
             if odd or max(map(len, words)) > _LONGEST_WORD:
-                words = [self._alias(quoted or bare) for quoted, bare in _WORD.findall(text)]
+                words = [
+                    self._alias(word)
+                    for quoted, bare in _WORD.findall(text)
+                    for word in (bare.split() if bare and bare not in whole else [quoted or bare])
+                ]
             rows.append((line, " ".join(words[:_MOST_WORDS])))
             if name == "PATTERNS":
                 for start in range(_MOST_WORDS, len(words), _MOST_WORDS - 1):
@@ -159,10 +166,41 @@ def line_numbers(rows: list[Row]) -> str:
     return f"line{'s' * (len(rows) > 1)} {some([str(line) for line, _ in rows])}"
 
 
+def has_heading(text: str) -> bool:
+    """Whether some line is the heading of a section that makes up a network."""
+    titles = re.findall(r"(?:^|[\r\n])[^\S\r\n]*\[(\w+)\][^\S\r\n]*(?=[;\r\n])", text)
+    return any(_SPELLINGS.get(title.upper()) in NODES + LINKS for title in titles)
+
+
+def _spaced_ids(found: list[tuple[str, int, str]]) -> set[str]:
+    """The ids that hold a no-break space or the like, which EPANET takes for a letter.
+
+    Text pasted from a web page has such spaces between its words instead. So a word counts as one
+    id only if it is defined and then used, or is a link's and two nodes follow it.
+    """
+    if all(body.isascii() or not _ODD_SPACE.search(body) for _, _, body in found):
+        return set()
+    rows = [
+        (name, words)
+        for name, _, body in found
+        for line in body.split("\n")[1:]
+        if (words := [quoted or bare for quoted, bare in _WORD.findall(line.partition(";")[0])])
+    ]
+    nodes = {words[0] for name, words in rows if name in NODES}
+    defined = nodes | {words[0] for name, words in rows if name in ("PATTERNS", "CURVES")}
+    used = {word for _, words in rows for word in words[1:]}
+    links = {w[0] for name, w in rows if name in LINKS and w[2:] and nodes.issuperset(w[1:3])}
+    return (defined & used) | links
+
+
 def split_sections(label: str, text: str, context: Context) -> Inp:
     inp = Inp(label)
     # Each heading's title, then all up to the next heading.
     before, *pieces = _HEADING.split("\n" + text.replace("\r\n", "\n").replace("\r", "\n"))
+    if _SEWER.intersection(title.strip().upper() for title in pieces[::2]):
+        raise InputError(
+            f"{label}: is a SWMM model of sewers or drains, not an EPANET model of a water supply"
+        )
     found, line = [], before.count("\n") + 1
     for title, body in zip(pieces[::2], pieces[1::2], strict=True):
         name = _SPELLINGS.get(title.strip().upper(), "")
@@ -180,6 +218,7 @@ def split_sections(label: str, text: str, context: Context) -> Inp:
             (count := sum(len(_DATA_LINE.findall(body)) for body in bodies)) > most
         ):
             raise InputError(f"{label}: has {count:,} {what}; the limit is {most:,}")
+    whole = _spaced_ids(found)
     for name, line, body in found:
-        inp.add_section(name, line, body)
+        inp.add_section(name, line, body, whole)
     return inp

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import re
 from collections.abc import Sequence
 
 import numpy as np
@@ -17,6 +18,7 @@ _AGREEING_SHARE = 0.6
 _AGREEING_FACTOR = 1.25
 _SAME_UNIT = 0.05
 _FARTHEST = 1e15
+_THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2}(,\d{3})+(\.\d*)?")
 _UNITS = {"m": 1.0, "ft": FOOT}
 
 
@@ -24,6 +26,7 @@ def draw(
     inp: Inp, nodes: Sequence[str], links: Sequence[str], link_nodes: IntArray, context: Context
 ) -> tuple[FloatArray, Shapes]:
     """Each node's point, and each link's line."""
+    _read_commas(inp, context)
     node_points = np.full((len(nodes), 2), np.nan)
     placed, points = _read_points(inp.rows("COORDINATES"), nodes, "nodes", context)
     node_points[placed] = points
@@ -36,13 +39,41 @@ def draw(
     return node_points, _link_shapes(node_points, link_nodes, *vertices)
 
 
+def _read_commas(inp: Inp, context: Context) -> None:
+    """EPANET's editor writes the map, alone, in the number format of the user's country."""
+    if not any("," in text for _, text in inp.rows(*MAP)):
+        return
+    numbers = [word for words in inp.words(*MAP) if len(words) > 2 for word in words[1:3]]
+    if not (marked := [word for word in numbers if "," in word]):
+        return
+    # 1,250 alone could be either. Decimal commas would be in every number, or not all fit this.
+    thousands = all(map(_THOUSANDS.fullmatch, marked)) and (
+        len(marked) < len(numbers) or any("." in word or word.count(",") > 1 for word in marked)
+    )
+
+    def restate(words: list[str]) -> None:
+        for place, word in enumerate(words[1:3], 1):
+            if "," in word:
+                words[place] = (
+                    word.replace(",", "") if thousands else word.replace(".", "").replace(",", ".")
+                )
+
+    inp.edit(restate, *MAP)
+    meaning = "separate thousands" if thousands else "be decimal commas"
+    context.warn(
+        f"The commas in the map's coordinates, as in {marked[0]}, were taken to {meaning}."
+    )
+
+
 def drop_cut_row(inp: Inp, context: Context) -> None:
     """In a file that stops mid-line, a last number with fewer decimals than the rest was cut."""
     last = inp.sections[-1]
     if last.name not in MAP or not last.rows:
         return
     rows = inp.rows(*MAP)[-100:]
-    *others, decimals = (len(text.split()[-1].partition(".")[2]) for _, text in rows)
+    *others, decimals = (
+        len(text.split()[-1].replace(",", ".").partition(".")[2]) for _, text in rows
+    )
     if others and decimals < min(others):
         context.warn(f"The file is cut off in line {last.rows.pop()[0]}, which was ignored.")
 

@@ -7,9 +7,8 @@ from typing import Any
 
 import attrs
 import numpy as np
-from numba import njit
 
-from sensorctl.plugin import FloatArray, IntArray
+from sensorctl.plugin import FloatArray, IntArray, compiled
 from sensorctl_network._network import Network
 
 _BATCH_PAIRS = 1 << 20
@@ -31,7 +30,7 @@ class Arcs:
         return cls(starts, origins[order ^ 1], order // 2)
 
 
-@njit(cache=True, nogil=True)
+@compiled
 def _push(keys: FloatArray, nodes: IntArray, place: int, key: float, node: int) -> None:
     while place and keys[(place - 1) // 2] > key:
         parent = (place - 1) // 2
@@ -40,7 +39,7 @@ def _push(keys: FloatArray, nodes: IntArray, place: int, key: float, node: int) 
     keys[place], nodes[place] = key, node
 
 
-@njit(cache=True, nogil=True)
+@compiled
 def _pop(keys: FloatArray, nodes: IntArray, last: int) -> None:
     place = 0
     while 2 * place + 1 < last:
@@ -54,7 +53,7 @@ def _pop(keys: FloatArray, nodes: IntArray, last: int) -> None:
     keys[place], nodes[place] = keys[last], nodes[last]
 
 
-@njit(cache=True, nogil=True)
+@compiled
 def _search(
     starts: IntArray,
     targets: IntArray,

@@ -6,32 +6,50 @@ import ctypes
 import os
 import tempfile
 import threading
+from collections.abc import Iterator
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Self
+from typing import NamedTuple, Self
 
 import numpy as np
 
 from sensorctl import InputError, SensorctlError
 from sensorctl.plugin import FloatArray, IntArray
+from sensorctl_network._network import Network
 from sensorctl_network._toolkit import (
     FOOT,
+    PSI_PER_FOOT,
     UNITS_PER_CFS,
     US_UNITS,
+    ControlKind,
     Count,
+    LinkKind,
+    LinkValue,
+    NodeValue,
+    Setting,
     address,
     error_text,
     library,
 )
 
-if TYPE_CHECKING:
-    from sensorctl_network._network import Network
-
 # The parser uses strtok, and the report's time stamps ctime: neither is safe across threads.
 _OPENING = threading.Lock()
-# EN_createproject only zeroes a 7 kB struct and makes three scratch files in the working
+# EN_createproject only zeroes a small struct and makes three scratch files in the working
 # directory. So the handle is zeroed memory of our own, and every file is named in a private folder.
 _HANDLE_BYTES = 1 << 18
-_FIRST_ERROR, _NO_SOURCE = 100, 224
+_FIRST_ERROR, _SINGULAR, _NO_SOURCE = 100, 110, 224
+_LEAST_GRADIENT, _STURDY_GRADIENT = 1e-7, 1e-5
+_NO_SETTING = 1e10
+_KILOWATTS_PER_HORSEPOWER = 0.7457
+# Feet of head in each of the engine's pressure units, and whether specific gravity bears on it.
+_PRESSURE_UNITS = (
+    (1 / PSI_PER_FOOT, True),
+    (1 / PSI_PER_FOOT / 6.895, True),
+    (1 / FOOT, False),
+    (1 / PSI_PER_FOOT / 0.068948, True),
+    (1.0, False),
+)
+_WITHIN_TANK = 1e-9
+_TRICKLE = 1e-6  # m3/s
 
 
 class EpanetError(SensorctlError):
@@ -44,15 +62,28 @@ class EpanetError(SensorctlError):
 
     @property
     def cause(self) -> str:
+        """The engine's words for the code."""
         return error_text(self.code)
+
+
+class Control(NamedTuple):
+    """A simple control. `setting` is in the file's units: inf opens the link, and -inf closes it.
+    `level` is a head in metres at the `node`, or a time in seconds if that is -1."""
+
+    kind: ControlKind
+    link: int
+    setting: float
+    node: int
+    level: float
 
 
 class Project:
     """A network, or the text of one, open in the engine. Use one Project to a thread.
 
-    Values are in the file's units: multiply by `length_unit` for metres (its cube for volumes)
-    and by `flow_unit` for m3/s. `call` and `get` take the toolkit's own indices, which count from
-    1; `node_values` and `link_values` take a Network's, which count from 0.
+    Values are in the file's units: multiply by `length_unit` for metres (its cube for volumes),
+    by `flow_unit` for m3/s and by `pressure_unit` for metres of head. `call` and `get` take the
+    toolkit's own indices, which count from 1; the other methods take a Network's, which count
+    from 0.
     """
 
     def __init__(self, network: Network | str) -> None:
@@ -69,6 +100,18 @@ class Project:
         self.flow_units = tuple(UNITS_PER_CFS)[self.get_int("getflowunits")]
         self.flow_unit = FOOT**3 / UNITS_PER_CFS[self.flow_units]
         self.length_unit = FOOT if self.flow_units in US_UNITS else 1.0
+        feet, weighed = _PRESSURE_UNITS[round(self.get("getoption", Setting.PRESSUREUNITS))]
+        gravity = self.get("getoption", Setting.SPECIFICGRAVITY)
+        self.pressure_unit = FOOT * feet / (gravity if weighed else 1)
+        if self.flow_units not in US_UNITS:
+            self._correct_pump_power()
+
+    def _correct_pump_power(self) -> None:
+        """EPANET 2.3.5 turns kilowatts into horsepower on reading, and again on solving."""
+        powers = self.link_values(LinkValue.POWER) * _KILOWATTS_PER_HORSEPOWER
+        for pump in np.flatnonzero(powers):
+            if not self.get("getlinkvalue", pump + 1, LinkValue.HEADCURVE):
+                self.call("setlinkvalue", pump + 1, LinkValue.POWER, powers[pump])
 
     def _load(self, text: str) -> None:
         try:
@@ -91,8 +134,6 @@ class Project:
             self._library.EN_close(self._handle)
         with self._scratch:
             details = report.read_text("latin-1") if report.exists() else ""
-        if f"Error {_NO_SOURCE}" in details:
-            raise InputError(f"{self.name}: has no tanks or reservoirs, so it cannot be simulated")
         raise EpanetError(f"{self.name}: EPANET cannot read it: {error_text(code)}", code, details)
 
     def __enter__(self) -> Self:
@@ -102,6 +143,7 @@ class Project:
         self.close()
 
     def close(self) -> None:
+        """Free the engine's memory and remove its scratch files."""
         if self._open:
             self._open = False
             if self._quality_open:  # Closing it twice would free its memory twice.
@@ -121,7 +163,7 @@ class Project:
         """The address of the function `EN_name`, for compiled code."""
         return address(name)
 
-    def call(self, name: str, *arguments: Any) -> int:
+    def call(self, name: str, *arguments: object) -> int:
         """Call `EN_name(project, ...)`: raise its error, or return its warning code (0 if none).
 
         A float is passed as a double, text as a C string and an array by its address, so write
@@ -134,19 +176,23 @@ class Project:
             self._quality_open = name == "openQ"
         return code
 
-    def get(self, name: str, *arguments: Any) -> float:
+    def get(self, name: str, *arguments: object) -> float:
         """The answer of a function whose last parameter is a `double *`."""
-        return self._answer(ctypes.c_double(), name, arguments)
+        self.call(name, *arguments, ctypes.byref(answer := ctypes.c_double()))
+        return answer.value
 
-    def get_int(self, name: str, *arguments: Any) -> int:
+    def get_int(self, name: str, *arguments: object) -> int:
         """The answer of a function whose last parameter is an `int *`."""
-        return self._answer(ctypes.c_int(), name, arguments)
+        self.call(name, *arguments, ctypes.byref(answer := ctypes.c_int()))
+        return answer.value
 
-    def get_time(self, name: str, *arguments: Any) -> int:
+    def get_time(self, name: str, *arguments: object) -> int:
         """The answer of a function whose last parameter is a `long *`: `gettimeparam`, `nextH`."""
-        return self._answer(ctypes.c_long(), name, arguments)
+        self.call(name, *arguments, ctypes.byref(answer := ctypes.c_long()))
+        return answer.value
 
     def set_time(self, parameter: int, seconds: float) -> None:
+        """Set one TimeValue."""
         self.call("settimeparam", parameter, ctypes.c_long(round(seconds)))
 
     def node_values(self, value: int, nodes: IntArray | None = None) -> FloatArray:
@@ -158,28 +204,156 @@ class Project:
         return self._values("getlinkvalue", value, links, self.link_count)
 
     def _values(self, name: str, value: int, which: IntArray | None, count: int) -> FloatArray:
-        from sensorctl_network._bulk import read_values
+        # One call from Python costs as much as a hundred values read in bulk.
+        if which is None or 100 * len(which) > count:
+            values = np.empty(count)
+            code = getattr(self._library, f"EN_{name}s")(self._handle, int(value), values.ctypes)
+            if which is None:
+                self._checked(name, code)
+                return values
+            if not code and 0 <= np.min(which) <= np.max(which) < count:
+                return values[which]
+        return np.array([self.get(name, index + 1, value) for index in which])
 
-        indices = np.arange(count) if which is None else np.ascontiguousarray(which, np.int64)
-        values = np.empty(len(indices))
-        self._checked(name, read_values(address(name), self.handle, int(value), indices, values))
-        return values
+    def curve(self, index: int) -> FloatArray:
+        """The points of the curve with this toolkit index, one a row."""
+        points = np.empty((self.get_int("getcurvelen", index), 2))
+        for place, point in enumerate(points):
+            self.call("getcurvevalue", index, place + 1, point[:1], point[1:])
+        return points
 
-    def _answer(self, answer: Any, name: str, arguments: tuple[Any, ...]) -> Any:
-        self.call(name, *arguments, ctypes.byref(answer))
-        return answer.value
+    def controls(self) -> list[Control]:
+        """The simple controls, in the file's order."""
+        kind, link, node = (np.zeros(1, np.intc) for _ in range(3))
+        setting, level = np.zeros(1), np.zeros(1)
+        controls = []
+        for index in range(self.get_int("getcount", Count.CONTROLS)):
+            self.call("getcontrol", index + 1, kind, link, setting, node, level)
+            if node[0]:
+                is_junction = not self.get_int("getnodetype", node[0])
+                level *= self.pressure_unit if is_junction else self.length_unit
+                level += self.get("getnodevalue", node[0], NodeValue.ELEVATION) * self.length_unit
+            link_kind = self.get_int("getlinktype", link[0])
+            if link_kind == LinkKind.GPV:  # Its setting is its curve, and its status is not told.
+                setting[0] = np.nan
+            elif abs(setting[0]) == _NO_SETTING or link_kind == LinkKind.PIPE:
+                setting[0] = np.inf if setting[0] > 0 else -np.inf
+            row = int(link[0]) - 1, float(setting[0]), int(node[0]) - 1, float(level[0])
+            controls.append(Control(ControlKind(kind[0]), *row))
+        return controls
+
+    def ruled_links(self) -> list[int]:
+        """The links on which rules act."""
+        counts, link, links = np.zeros(3, np.intc), np.zeros(2, np.intc), []
+        for rule in range(1, self.get_int("getcount", Count.RULES) + 1):
+            self.get("getrule", rule, counts[:1], counts[1:], counts[2:])
+            for name, count in (("getthenaction", counts[1]), ("getelseaction", counts[2])):
+                for action in range(1, count + 1):
+                    self.get(name, rule, action, link[:1], link[1:])
+                    links.append(int(link[0]) - 1)
+        return links
+
+    def solve_step(self) -> tuple[int, int]:
+        """Solve the present hydraulic step, and give its time in seconds and its warning code.
+
+        Raises:
+            EpanetError: If it has no solution.
+        """
+        time = ctypes.c_long()
+        try:
+            code = self.call("runH", ctypes.byref(time))
+        except EpanetError as error:
+            # Beside a pipe with no flow, a closed link's conductance is lost in rounding, and the
+            # matrix seems singular. A higher RQTOL cures that, but the toolkit has no call for it.
+            numbers = np.frombuffer(self._memory, np.float64)
+            places = np.flatnonzero(
+                numbers.view(np.int64) == np.array(_LEAST_GRADIENT).view(np.int64)
+            )
+            if error.code != _SINGULAR or len(places) != 1:
+                raise
+            numbers[places] = _STURDY_GRADIENT
+            code = self.call("runH", ctypes.byref(time))
+        return time.value, code
+
+    def solve_hydraulics(self) -> None:
+        """Solve the whole run and save it for water quality, with the engine's faults corrected.
+
+        Raises:
+            EpanetError: If a step cannot be solved.
+        """
+        for _ in self.steps(save=True):
+            pass
+
+    def steps(self, *, save: bool = False) -> Iterator[tuple[int, int]]:
+        """Solve each hydraulic step, and yield its time in seconds and its warning code.
+
+        The engine ends a step when a tank fills, but not if that is less than half a second away,
+        as rounding often leaves it. The tank would then swallow water for a whole step. So it is
+        set full, and the step is solved again.
+        """
+        tanks = np.flatnonzero(
+            (self.node_values(NodeValue.MAXLEVEL) > self.node_values(NodeValue.MINLEVEL))
+            & (self.node_values(NodeValue.CANOVERFLOW) == 0)
+        )
+        first_levels = self.node_values(NodeValue.TANKLEVEL, tanks)
+        capacities = self.node_values(NodeValue.MAXVOLUME, tanks) * self.length_unit**3
+        ever_set = np.zeros(len(tanks), bool)
+        self.call("openH")
+        self.call("initH", int(save))
+        while True:
+            is_set = np.zeros(len(tanks), bool)
+            while True:
+                time, code = self.solve_step()
+                inflows = self.node_values(NodeValue.DEMAND, tanks) * self.flow_unit
+                volumes = self.node_values(NodeValue.TANKVOLUME, tanks) * self.length_unit**3
+                full = (inflows > _TRICKLE) & (capacities - volumes < inflows / 2) & ~is_set
+                if not full.any():
+                    break
+                for tank in tanks[full]:
+                    self.set_level(tank, np.inf)
+                is_set |= full
+            ever_set |= is_set
+            yield time, code
+            if not self.get_time("nextH"):
+                break
+        self.call("closeH")
+        for tank, level in zip(tanks[ever_set], first_levels[ever_set], strict=True):
+            self.set_level(tank, level)
+
+    def set_level(self, tank: int, level: float) -> None:
+        """Set a tank's level, now and for the start. At or beyond a limit, it is full or empty."""
+        low, high = (
+            self.get("getnodevalue", tank + 1, limit) + inward * _WITHIN_TANK
+            for limit, inward in ((NodeValue.MINLEVEL, 1), (NodeValue.MAXLEVEL, -1))
+        )
+        if low >= high:
+            return
+        level = min(max(float(level), low), high)
+        self.call("setnodevalue", tank + 1, NodeValue.TANKLEVEL, level)
+        # The engine tests its limits exactly, so bring the limit to the level.
+        if level in (low, high):
+            limit = NodeValue.MINLEVEL if level == low else NodeValue.MAXLEVEL
+            self.call("setnodevalue", tank + 1, limit, level)
 
     def _checked(self, name: str, code: int) -> int:
+        if code == _NO_SOURCE:
+            raise InputError(f"{self.name}: has no tanks or reservoirs, so it cannot be simulated")
         if code >= _FIRST_ERROR:
-            raise EpanetError(f"{self.name}: EPANET failed in {name}: {error_text(code)}", code)
+            message = f"{self.name}: EPANET failed in {name}: {error_text(code)}"
+            raise EpanetError(message, code, self._report() if name == "openH" else "")
         return code
+
+    def _report(self) -> str:
+        copy = Path(self._scratch.name, "copy")
+        self._library.EN_copyreport(self._handle, _native(copy))
+        return copy.read_text("latin-1") if copy.exists() else ""
 
 
 def _native(path: Path) -> bytes:
     return str(path).encode("mbcs") if os.name == "nt" else os.fsencode(path)
 
 
-def _argument(value: Any) -> Any:
+def _argument(value: object) -> object:
     if isinstance(value, float | np.floating):
         return ctypes.c_double(float(value))
     if isinstance(value, np.integer):

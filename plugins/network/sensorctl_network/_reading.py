@@ -7,16 +7,17 @@ import os
 from pathlib import PurePath
 from typing import Any
 
+import attrs
 import numpy as np
 
 from sensorctl.plugin import Context, FloatArray, IntArray, NetworkMap, some
 from sensorctl_network._dialects import modernise
-from sensorctl_network._faults import check_outline, explain
+from sensorctl_network._faults import check_equipment, check_outline, explain
 from sensorctl_network._inp import Inp, Section, split_sections
 from sensorctl_network._map import draw, drop_cut_row, find_scale
-from sensorctl_network._network import Network
+from sensorctl_network._network import Network, connected_parts, supplied_nodes
 from sensorctl_network._project import EpanetError, Project
-from sensorctl_network._source import EXAMPLE, is_wntr_model, load_text
+from sensorctl_network._source import EXAMPLE, holds_network, is_wntr_model, load_text
 from sensorctl_network._toolkit import (
     FOOT,
     US_UNITS,
@@ -29,15 +30,34 @@ from sensorctl_network._toolkit import (
 
 
 def is_network(source: Any) -> bool:
-    """Whether this is an .inp or .net path, `example:NAME`, a WNTR model or a Network."""
+    """Tell a network from a table.
+
+    Args:
+        source: Anything that a user may give as input.
+
+    Returns:
+        Whether it is `example:NAME`, a WNTR model, a Network, or a file that holds an EPANET model,
+        whatever its extension.
+    """
     if isinstance(source, str | os.PathLike):
         name = os.fsdecode(source)
-        return name.startswith(EXAMPLE) or name.lower().endswith((".inp", ".net"))
+        return name.startswith(EXAMPLE) or holds_network(name)
     return isinstance(source, Network) or is_wntr_model(source)
 
 
 def read_network(source: Any, context: Context) -> Network:
-    """Read anything that `is_network`. What had to be assumed or ignored goes to `context.warn`."""
+    """Read a network.
+
+    Args:
+        source: Anything that `is_network`.
+        context: Takes a warning for whatever had to be assumed or ignored.
+
+    Returns:
+        The network's facts and map.
+
+    Raises:
+        InputError: If the file cannot be read or is broken, with the line and the cause.
+    """
     if isinstance(source, Network):
         return source
     label, text = load_text(source, context)
@@ -47,20 +67,39 @@ def read_network(source: Any, context: Context) -> Network:
         drop_cut_row(inp, context)
     modernise(inp, context)
     text = inp.text()
-    # The engine wants a source, but distances and drawings do not: lend it one, to read the rest.
-    sourceless = not inp.rows("RESERVOIRS", "TANKS")
-    if sourceless:
-        inp.sections.append(Section("RESERVOIRS", [(0, "~id~ 0")]))
     try:
-        project = Project(inp.text() if sourceless else text)
+        project = Project(text)
     except EpanetError as error:
         raise explain(inp, error) from None
     with project:
-        return _network(project, inp, text, project.node_count - sourceless, context)
+        check_equipment(inp)
+        return _with_islands_dry(_network(project, inp, text, context), inp)
 
 
-def _network(project: Project, inp: Inp, text: str, node_count: int, context: Context) -> Network:
-    nodes = _ids(project, "getnodeid", node_count)
+def _with_islands_dry(network: Network, inp: Inp) -> Network:
+    """The engine cannot solve for junctions that no source reaches. With no demand, and open to
+    the air at their lowest point, they have a solution: nothing flows."""
+    every_link = np.ones(len(network.link_ids), bool)
+    islands = np.flatnonzero(~supplied_nodes(network, every_link))
+    if len(islands) in (0, len(network.node_ids)):
+        return network
+    junctions = [words[0] for words in inp.words("JUNCTIONS")]
+    names = {junctions[node] for node in islands}
+    pipes = {words[0] for words in inp.words("PIPES") if words[1] in names}
+    inp.remove(lambda words: words[0] in names, "DEMANDS", "EMITTERS")
+    inp.remove(lambda words: words[0] in pipes, "LEAKAGE")
+    parts = connected_parts(network, every_link)
+    rising = islands[np.argsort(network.elevations[islands], kind="stable")]
+    lowest = rising[np.unique(parts[rising], return_index=True)[1]]
+    inp.sections += [
+        Section("DEMANDS", [(0, f"{junctions[node]} 0") for node in islands]),
+        Section("EMITTERS", [(0, f"{junctions[node]} 1") for node in lowest]),
+    ]
+    return attrs.evolve(network, inp=inp.text(), islands=islands)
+
+
+def _network(project: Project, inp: Inp, text: str, context: Context) -> Network:
+    nodes = _ids(project, "getnodeid", project.node_count)
     links = _ids(project, "getlinkid", project.link_count)
     node_ids, link_ids = tuple(map(inp.spell, nodes)), tuple(map(inp.spell, links))
     node_kinds = _integers(project, "getnodetype", len(nodes), 1)[:, 0]
@@ -78,8 +117,8 @@ def _network(project: Project, inp: Inp, text: str, node_count: int, context: Co
         name=PurePath(inp.label.removeprefix(EXAMPLE)).stem,
         node_ids=node_ids,
         node_kinds=node_kinds,
-        elevations=project.node_values(NodeValue.ELEVATION)[:node_count] * project.length_unit,
-        base_demands=_base_demands(project)[:node_count] * project.flow_unit,
+        elevations=project.node_values(NodeValue.ELEVATION) * project.length_unit,
+        base_demands=_base_demands(project) * project.flow_unit,
         link_ids=link_ids,
         link_kinds=link_kinds,
         link_nodes=link_nodes,
@@ -90,6 +129,7 @@ def _network(project: Project, inp: Inp, text: str, node_count: int, context: Co
         map=NetworkMap(node_ids, node_kinds, node_points, link_ids, shapes, unit),
         metres_per_map_unit=scale,
         inp=text,
+        start_time=project.get_time("gettimeparam", TimeValue.STARTTIME),
     )
 
 

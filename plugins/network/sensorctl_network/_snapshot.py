@@ -2,51 +2,48 @@
 
 from __future__ import annotations
 
-import ctypes
 from collections.abc import Sequence
-from typing import Any
 
 import attrs
 import numpy as np
 
-from sensorctl.plugin import BoolArray, Context, FloatArray
+from sensorctl.plugin import BoolArray, Context, FloatArray, IntArray
+from sensorctl_network._clock import DAY
+from sensorctl_network._devices import Devices
 from sensorctl_network._hydraulics import checked_steps
 from sensorctl_network._network import Network
 from sensorctl_network._project import Project
-from sensorctl_network._toolkit import Count, LinkKind, LinkValue, NodeValue, TimeValue
-
-_DAY = 86400
-# Of the engine's link states, the one that a file or control sets. Lower ones are closed only
-# for now, by a full tank or a stalled pump, and the solver decides those afresh.
-_CLOSED = 2
-_WITHIN_TANK = 1e-9
+from sensorctl_network._toolkit import LinkKind, LinkValue, NodeValue, TimeValue
 
 
 @attrs.frozen(eq=False)
 class Snapshot:
-    """`levels` and `settings` are in the file's units. `shut` marks links held closed."""
+    """One instant of a run. The tanks' `levels` and the `settings` are in the file's units.
+
+    Of the `links` that can change, those `shut` are held closed, and any other valve whose setting
+    is NaN is held open. `speeds` are of the flow in every link, in m/s, and NaN if it is closed.
+    """
 
     time: int
-    demand: float
     levels: FloatArray
+    links: IntArray
     settings: FloatArray
     shut: BoolArray
     speeds: FloatArray
 
     @classmethod
-    def of(cls, project: Project, network: Network, time: int) -> Snapshot:
-        tanks, kinds = network.tanks, network.link_kinds
-        heads = project.node_values(NodeValue.HEAD, tanks)
-        settings = project.link_values(LinkValue.SETTING)
-        regulating = np.isin(kinds, (LinkKind.PRV, LinkKind.PSV)) & (settings != 0)
-        closed = project.link_values(LinkValue.STATE) == _CLOSED
+    def of(cls, project: Project, network: Network, devices: Devices, time: int) -> Snapshot:
+        """The step that the project has just solved."""
+        heads = project.node_values(NodeValue.HEAD)
+        now = devices.read(project, heads * project.length_unit)
+        settings = project.link_values(LinkValue.SETTING, devices.links)
         speeds = project.link_values(LinkValue.VELOCITY) * project.length_unit
         return cls(
             time=time,
-            demand=float(project.node_values(NodeValue.DEMAND, network.junctions).clip(0).sum()),
-            levels=heads - project.node_values(NodeValue.ELEVATION, tanks),
-            settings=settings,
-            shut=closed & ~regulating & (kinds != LinkKind.CVPIPE),
+            levels=(heads - project.node_values(NodeValue.ELEVATION))[network.tanks],
+            links=devices.links,
+            settings=np.where(np.isnan(now.settings), np.nan, settings),
+            shut=devices.shut(now),
             speeds=np.where(project.link_values(LinkValue.STATUS) > 0, speeds, np.nan),
         )
 
@@ -55,52 +52,54 @@ class Snapshot:
         start = project.get_time("gettimeparam", TimeValue.PATTERNSTART)
         project.set_time(TimeValue.PATTERNSTART, start + self.time)
         project.set_time(TimeValue.DURATION, 0)
-        tanks = network.tanks
-        lowest = project.node_values(NodeValue.MINLEVEL, tanks) + _WITHIN_TANK
-        highest = project.node_values(NodeValue.MAXLEVEL, tanks) - _WITHIN_TANK
-        for tank, level, low, high in zip(tanks, self.levels, lowest, highest, strict=True):
-            if low < high:
-                project.call("setnodevalue", tank + 1, NodeValue.TANKLEVEL, level.clip(low, high))
-        self._restore_links(project, network)
-        _keep_pressure_controls(project, len(network.junctions))
-
-    def _restore_links(self, project: Project, network: Network) -> None:
-        changed = self.shut != (project.link_values(LinkValue.INITSTATUS) == 0)
-        for link in np.flatnonzero(changed | (network.link_kinds > LinkKind.PIPE)):
-            kind, setting = network.link_kinds[link], self.settings[link]
+        for tank, level in zip(network.tanks, self.levels, strict=True):
+            project.set_level(tank, level)
+        for link, setting, shut in zip(self.links, self.settings, self.shut, strict=True):
+            kind = network.link_kinds[link]
+            if kind != LinkKind.CVPIPE:
+                project.call("setlinkvalue", link + 1, LinkValue.INITSTATUS, 1.0 - shut)
             if kind == LinkKind.PUMP:  # A control may have overruled its pattern of speeds.
                 project.call("setlinkvalue", link + 1, LinkValue.PATTERN, 0.0)
-            # A valve that is fixed open or closed reports the setting 0.
-            if self.shut[link] or not setting or kind in (LinkKind.PIPE, LinkKind.GPV):
-                project.call("setlinkvalue", link + 1, LinkValue.INITSTATUS, 1.0 - self.shut[link])
-            else:
+            if LinkKind.PIPE < kind < LinkKind.GPV and not np.isnan(setting):
                 project.call("setlinkvalue", link + 1, LinkValue.INITSETTING, setting)
-
-
-def _keep_pressure_controls(project: Project, junction_count: int) -> None:
-    """Controls by time and tank level have had their say; those by pressure can answer a leak."""
-    kind, link, node = ctypes.c_int(), ctypes.c_int(), ctypes.c_int()
-    answers: tuple[Any, ...] = kind, link, ctypes.c_double(), node, ctypes.c_double()
-    for control in range(project.get_int("getcount", Count.CONTROLS), 0, -1):
-        project.call("getcontrol", control, *map(ctypes.byref, answers))
-        if not 0 < node.value <= junction_count:
-            project.call("deletecontrol", control)
+        # Controls by time and tank level have had their say; those by pressure can answer a leak.
+        junctions = len(network.junctions)
+        for index, control in reversed(list(enumerate(project.controls(), 1))):
+            if not 0 <= control.node < junctions:
+                project.call("deletecontrol", index)
 
 
 def take_snapshots(
     network: Network, times: Sequence[float] | None, context: Context
 ) -> list[Snapshot]:
-    """The steps in force at these times, or else the first day's of most and least demand."""
-    end = min(network.duration, _DAY) if times is None else round(max(times))
-    kept: dict[float | str, Snapshot] = {}
+    """Run the hydraulics, check them, and keep some instants.
+
+    Args:
+        network: What to simulate.
+        times: Seconds into the run, or None for the first day's most and least demand.
+        context: Takes a warning for each fault of the run.
+
+    Returns:
+        The step in force at each time, in that order. One step may serve more than once.
+
+    Raises:
+        InputError: If the network has no source, or a step has no solution.
+    """
+    end = min(network.duration, DAY) if times is None else round(max(times))
+    kept: dict[int, Snapshot] = {}
+    extremes = [-np.inf, -np.inf]
     with Project(network) as project:
         project.set_time(TimeValue.DURATION, end)
+        devices = None
         for time in checked_steps(project, network, context):
-            now = Snapshot.of(project, network, time)
-            if times is not None:
-                kept.update((wanted, now) for wanted in times if time <= wanted)
-                continue
-            for name, sign in (("most", 1), ("least", -1)):
-                if sign * (now.demand - kept.setdefault(name, now).demand) > 1e-6 * now.demand:
-                    kept[name] = now
-    return sorted(set(kept.values()), key=lambda snapshot: snapshot.time)
+            if times is None:
+                demand = project.node_values(NodeValue.DEMAND, network.junctions).clip(0).sum()
+                places = [k for k in (0, 1) if (-1) ** k * demand - extremes[k] > 1e-6 * demand]
+                for place in places:
+                    extremes[place] = (-1) ** place * demand
+            else:
+                places = [place for place, wanted in enumerate(times) if time <= wanted]
+            if places:
+                devices = devices or Devices.of(project, network)
+                kept.update(dict.fromkeys(places, Snapshot.of(project, network, devices, time)))
+    return [kept[place] for place in range(len(kept))]

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import codecs
 import os
+import re
 import sys
 import tempfile
 from pathlib import Path
@@ -11,11 +12,14 @@ from typing import Any
 
 from sensorctl import InputError
 from sensorctl.plugin import Context
-from sensorctl_network._toolkit import wntr_folder
+from sensorctl_network._inp import has_heading
+from sensorctl_network._toolkit import package_folder
 
 EXAMPLE = "example:"
 MAX_BYTES = 500_000_000
 _MEMORY_PER_BYTE = 12
+_SNIFFED_BYTES = 1 << 18
+_SNIFFED_LINES = 5
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -28,6 +32,33 @@ def is_wntr_model(source: Any) -> bool:
     # Nobody can hold a model without having imported WNTR.
     network = sys.modules.get("wntr.network")
     return network is not None and isinstance(source, network.WaterNetworkModel)
+
+
+def holds_network(path: str) -> bool:
+    """By its content. Its extension decides only where that is neither a network nor a table."""
+    named_so = path.lower().endswith((".inp", ".net"))
+    try:
+        if not os.path.isfile(path):  # To look into a pipe would use it up.
+            return named_so
+        with open(path, "rb") as file:
+            data = file.read(_SNIFFED_BYTES)
+    except OSError:
+        return named_so
+    text = _text(data)
+    if "<EPANET2>" in text[:64] or has_heading(text):
+        return True
+    return named_so and not data.startswith(b"PK\3\4") and not _is_table(text)
+
+
+def _is_table(text: str) -> bool:
+    """Whether the first lines have as many fields each, or are all numbers."""
+    lines = [line for line in text.splitlines() if line.strip()][:_SNIFFED_LINES]
+    if len(lines) < 2 or "\0" in text or any(line.lstrip()[0] in "[;" for line in lines):
+        return False
+    counts = ({line.count(mark) for line in lines} for mark in ",;\t")
+    return any(len(count) == 1 and count != {0} for count in counts) or all(
+        re.fullmatch(r"[-+\d.eE\s]+", line) for line in lines
+    )
 
 
 def load_text(source: Any, context: Context) -> tuple[str, str]:
@@ -44,7 +75,7 @@ def load_text(source: Any, context: Context) -> tuple[str, str]:
 
 
 def _example(label: str) -> Path:
-    known = sorted((wntr_folder() / "library" / "networks").glob("*.inp"))
+    known = sorted((package_folder("wntr") / "library" / "networks").glob("*.inp"))
     for path in known:
         if label.removeprefix(EXAMPLE).lower() in (path.stem.lower(), path.name.lower()):
             return path
@@ -79,13 +110,17 @@ def _wide_encoding(data: bytes) -> str | None:
     return None
 
 
-def _decode(data: bytes, label: str) -> str:
+def _text(data: bytes) -> str:
     """Bytes that are not UTF-8 stay as lone surrogates, since only those in ids matter."""
     if wide := _wide_encoding(data):
         text = data[: len(data) - len(data) % 2].decode(wide, errors="replace")
     else:
         text = data.decode("utf-8", errors="surrogateescape")
-    text = text.replace("\ufeff", "")
+    return text.replace("\ufeff", "")
+
+
+def _decode(data: bytes, label: str) -> str:
+    text = _text(data)
     if "\0" in text or "\x1a" in text:  # Padding, and the end-of-file mark of DOS.
         text = text[: len(text.rstrip("\0\x1a\r\n"))] + "\n"
     if "<EPANET2>" in text[:64] or ("\0" in text and label.lower().endswith(".net")):

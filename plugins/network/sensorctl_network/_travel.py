@@ -15,10 +15,19 @@ _FLOOR_BY_FLOW, _FLOOR_BY_WAVE = 10.0, 0.1
 def travel_times(
     network: Network, leaks: Leaks, context: Context, wave_speed: float | None = None
 ) -> FloatArray:
-    """Seconds for each entry of `leaks.matrix`, in the order of its `indices`.
+    """Find how soon each leak is felt at the sites that sense it.
 
     The quickest way through open links, with or against the flow, at each pipe's speed of flow
     (0.05 m/s at least) or at `wave_speed` in m/s. No time is under 10 s, or 0.1 s for a wave.
+
+    Args:
+        network: Where the leaks are.
+        leaks: What `simulate_leaks` found.
+        context: Takes warnings and progress.
+        wave_speed: Of a pressure wave, or None to go at the speed of flow.
+
+    Returns:
+        Seconds for each entry of `leaks.matrix`, in the order of its `indices`.
     """
     costs: FloatArray
     if wave_speed is None:
