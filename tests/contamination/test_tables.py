@@ -1,3 +1,4 @@
+import re
 import subprocess
 import sys
 
@@ -154,9 +155,71 @@ def test_a_table_of_sensors_gives_sites_and_costs():
 
 
 def test_a_misnamed_column_is_reported():
-    events = frame(EVENTS.replace("Probability", "Chance"))
+    events = frame(EVENTS.replace("Probability", "Season"))
     result = sensorctl.evaluate("contamination", frame(PAIRS), events=events, at="A")
-    assert "has no column Probability. Not used: Chance." in result.warnings[0]
+    assert "has no column Probability. Not used: Season." in result.warnings[0]
+
+
+@pytest.mark.parametrize(("cost", "chance"), [("Cost ($)", "Weight"), ("unit_price", "Prob.")])
+def test_costs_and_probabilities_in_other_words(tmp_path, cost, chance):
+    pairs = frame("Scenario,Sensor,Impact (kg)\nS1,A,1\nS2,B,1\nS3,C,1")
+    sites = frame(f"Sensor,{cost}\nA,2500\nB,2500\nC,2500")
+    events = written(tmp_path, ",Scenario,Undetected Impact\n0,S1,10\n1,S2,10\n2,S3,10\n", "e.csv")
+    result = solve(pairs, events=events, sites=sites, budget=3000)
+    assert (len(result.sensors), result.value, result.warnings) == (1, pytest.approx(7), ())
+    events = frame(f"Scenario,Undetected impact [kg],{chance}\nS1,10,0\nS2,10,0.9\nS3,10,0.1")
+    assert answer(pairs, events=events, sites=sites, budget=3000) == (1.9, ["B"])
+
+
+@pytest.mark.parametrize(
+    ("pairs", "sites", "message"),
+    [
+        (frame(PAIRS).assign(Cost=2), None, "'Cost' looks like costs"),
+        (frame(PAIRS).assign(Probability=0.2), None, "'Probability' looks like weights"),
+        (frame(PAIRS), {"Sensor": list("ABCD"), "Outlay": [1] * 4}, "one of Outlay, rename it"),
+    ],
+)
+def test_a_budget_never_rests_on_a_dropped_column(pairs, sites, message):
+    with pytest.raises(InputError, match=message):
+        solve(pairs, events=frame(EVENTS).drop(columns="Probability"), sites=sites, budget=3)
+
+
+def test_several_response_delays(tmp_path):
+    text = "2\n2 0 60\n1 1 5 10 70\n1 2 9 20 30\n1 -1 90 100 100\n"
+    path = written(tmp_path, text, "a.impact.txt")
+    assert answer(path, sensors=1, response_delay="1h") == (30, ["2"])
+    assert answer(path, sensors=1) == (10, ["1"])
+    assert "delays of 0, 60 min. The shortest was taken" in solve(path, sensors=1).warnings[0]
+    with pytest.raises(InputError, match="none for --response-delay 30min"):
+        solve(path, sensors=1, response_delay="30min")
+    with pytest.raises(InputError, match="line 4: should be 5 numbers"):
+        solve(written(tmp_path, text.replace(" 30", ""), "b.impact"), sensors=1)
+
+
+def test_a_limit_under_another_statistic(tmp_path):
+    text = "2\n1 0\n1 1 0 0\n1 2 0 50\n1 -1 0 99\n2 1 0 80\n2 2 0 50\n2 -1 0 99\n"
+    path = written(tmp_path, text, "a.impact")
+    assert answer(path, sensors=1) == (40, ["1"])
+    assert answer(path, sensors=1, limit="impact:worst=60") == (50, ["2"])
+    assert answer(path, sensors=1, limit=f"{path}:cvar=70", tail=0.5) == (50, ["2"])
+    assert answer(path, sensors=1, limit=f"{path}:cvar=70", tail=0.8) == (40, ["1"])
+    assert answer(path, sensors=1, statistic="cvar", tail=0.5, limit="impact:mean=45")[0] == 80
+    with pytest.raises(InputError, match="--tail does not apply"):
+        solve(path, sensors=1, limit="impact:worst=60", tail=0.5)
+    with pytest.raises(InputError, match="likelihood is a total"):
+        solve(path, sensors=1, limit="likelihood:worst=0.5")
+
+
+def test_the_lead_gives_the_share_detected_first(tmp_path):
+    path = written(tmp_path, IMPACT, "a.impact")
+    assert sensorctl.evaluate("contamination", path, at="2").lead == (
+        "The plan detects 67% of the events (2 of 3), with a mean impact of 20. "
+        "The objective also counts each missed event, at its undetected impact."
+    )
+    result = sensorctl.evaluate("contamination", "example:Net1", at="22", **STUDY)
+    share, hours = re.match(r"The plan detects (\d+)% .* in ([\d.]+) h on", result.lead).groups()
+    assert int(share) == round(100 * result.metrics["likelihood"])
+    assert float(hours) == round(result.metrics["detection_minutes"] / 60, 1) < result.value / 60
 
 
 def test_doubtful_numbers_are_reported():

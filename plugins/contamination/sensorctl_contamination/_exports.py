@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import csv
 import itertools
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
@@ -14,7 +14,7 @@ import numpy as np
 
 from sensorctl import InputError
 from sensorctl.plugin import Context, Question, atomic_path
-from sensorctl_contamination._cells import as_cells
+from sensorctl.tables import guard_formula
 from sensorctl_contamination._impact_files import UNSEEN
 from sensorctl_contamination._instance import Simulation, Table
 from sensorctl_contamination._objectives import GRADED, check, event_weights, measured
@@ -35,9 +35,9 @@ Rows = Iterable[Sequence[Any]]
 
 def export(question: Question, path: Path) -> None:
     """The files beside `path` are those that reading it looks for."""
-    table = _table(question)
+    table = exported_table(question)
     if path.suffix.lower() == ".csv":
-        impacts, events, sites = _chama_rows(table)
+        impacts, events, sites = chama_rows(table, guard_formula)
         files = {path.with_suffix(EVENTS_SUFFIX): events, path.with_suffix(SITES_SUFFIX): sites}
         _write({path: impacts} | files)
         return
@@ -54,7 +54,7 @@ def export(question: Question, path: Path) -> None:
     _write(files)
 
 
-def _table(question: Question) -> Table:
+def exported_table(question: Question) -> Table:
     """Likelihood and coverage become an impact of 1 for an event that is missed."""
     instance, name = question.instance, question.objective
     check(question, Context())
@@ -104,9 +104,9 @@ def _impact_rows(table: Table) -> Rows:
         yield event + 1, UNSEEN, int(ends[event]), float(table.undetected[event])
 
 
-def _chama_rows(table: Table) -> tuple[Rows, Rows, Rows]:
+def chama_rows(table: Table, spell: Callable[[str], str] = str) -> tuple[Rows, Rows, Rows]:
     """The impact, scenario and sensor tables, each under its header."""
-    event_ids, site_ids = as_cells(table.events), as_cells(table.sites.ids)
+    event_ids, site_ids = (list(map(spell, ids)) for ids in (table.events, table.sites.ids))
 
     def impacts() -> Rows:
         yield EVENT[0], SITE[0], "Impact"

@@ -15,9 +15,11 @@ from sensorctl.plugin import (
     Placement,
     Question,
     Scene,
+    amount,
 )
+from sensorctl_contamination._detected_only import first_impacts
 from sensorctl_contamination._instance import HARMS, Simulation, Table
-from sensorctl_contamination._objectives import event_weights
+from sensorctl_contamination._objectives import GRADED, event_weights
 
 _MEANS = {
     "people_affected": "population",
@@ -37,7 +39,7 @@ def describe(question: Question, placement: Placement) -> Findings:
     facts, weights = question.instance.facts, event_weights(question)
     if isinstance(facts, Table):
         first = facts.sightings.first(placement.sites)
-        metrics = _table_metrics(facts, first, weights)
+        metrics = _table_metrics(first_impacts(facts, placement), first >= 0, weights)
     else:
         first = facts.first_waves(placement.sites)
         metrics = _simulation_metrics(question, first, weights)
@@ -47,13 +49,43 @@ def describe(question: Question, placement: Placement) -> Findings:
         "events": len(seen),
         "events_detected": seen.sum(),
     }
-    return Findings(metrics, tuple(facts.events[event] for event in np.flatnonzero(~seen).tolist()))
+    unseen = tuple(facts.events[event] for event in np.flatnonzero(~seen).tolist())
+    return Findings(metrics, unseen, lead=_lead(question, metrics, bool(np.ptp(weights))))
 
 
-def _table_metrics(table: Table, first: IntArray, weights: FloatArray) -> dict[str, Any]:
-    impacts = table.undetected.astype(float)
-    impacts[first >= 0] = table.impacts[first[first >= 0]]
-    return {"mean_impact": _mean(impacts, weights), "worst_impact": impacts[weights > 0].max()}
+def _lead(question: Question, metrics: dict[str, Any], weighted: bool) -> str:
+    """A mean that charges missed events is no time that anyone would wait, so it comes second."""
+    share, table = metrics["likelihood"], question.instance.table
+    count = f"{metrics['events_detected']:,} of {metrics['events']:,}"
+    if not share:
+        return f"The plan detects none of the events{' that have weight' * weighted}."
+    missing = metrics["events_detected"] < metrics["events"] and share < 1
+    percent = "under 1" if share < 0.01 else "over 99" if share > 0.99 and missing else ""
+    percent = percent or f"{100 * share:.0f}"
+    if table is None:
+        minutes = metrics["detection_minutes"]
+        hours = minutes >= 120
+        wait = _rounded(minutes / 60 if hours else minutes, 2) + (" h" if hours else " min")
+        those, miss = f"in {wait} on average", "as if found at the end of the run"
+    else:
+        those = f"with a mean impact of {_rounded(metrics['mean_detected_impact'], 3)}"
+        miss = "as 0" if table.detected_only else "at its undetected impact"
+    lead = f"The plan detects {percent}% of the events{' by weight' * weighted} ({count}), {those}."
+    if missing and question.objective in GRADED:
+        lead += f" The objective also counts each missed event, {miss}."
+    return lead
+
+
+def _rounded(value: float, digits: int) -> str:
+    return amount(float(f"{value:.{digits}g}"))
+
+
+def _table_metrics(impacts: FloatArray, seen: BoolArray, weights: FloatArray) -> dict[str, Any]:
+    return {
+        "mean_impact": _mean(impacts, weights),
+        "worst_impact": impacts[weights > 0].max(),
+        "mean_detected_impact": _mean(impacts[seen], weights[seen]),
+    }
 
 
 def _simulation_metrics(question: Question, first: IntArray, weights: FloatArray) -> dict[str, Any]:

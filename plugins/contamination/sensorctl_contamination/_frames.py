@@ -2,35 +2,39 @@
 
 from __future__ import annotations
 
-import tempfile
 import warnings
-from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-import sensorctl
-from sensorctl_contamination._cells import from_cells
+if TYPE_CHECKING:
+    import pandas
 
 
-def chama_tables(source: Any, **options: Any) -> dict[str, Any]:
-    """The DataFrames `impact`, `scenario` and `sensor`, as Chama's `ImpactFormulation` takes them.
+def chama_tables(source: object, **options: Any) -> dict[str, pandas.DataFrame]:
+    """One objective's table, in the form that Chama's `ImpactFormulation` takes.
 
-    The source and the options are those of `sensorctl.build("contamination", ...)`. What had to
-    be assumed is issued as Python warnings.
+    Args:
+        source: A network, a saved instance or a table.
+        **options: Those of `sensorctl.build("contamination", ...)`, bar `out`.
+
+    Returns:
+        The DataFrames `impact`, `scenario` and `sensor`. What had to be assumed is issued as
+        Python warnings.
+
+    Raises:
+        InputError: The source or an option is at fault, or the objective is no table of events.
     """
     import pandas
 
-    from sensorctl_contamination._tables import EVENT, EVENTS_SUFFIX, SITE, SITES_SUFFIX
+    from sensorctl.plugin import ask
+    from sensorctl_contamination._exports import chama_rows, exported_table
 
-    def read(path: Path) -> Any:
-        frame = pandas.read_csv(path, dtype={EVENT[0]: str, SITE[0]: str}, na_filter=False)
-        for column in frame.columns.intersection([EVENT[0], SITE[0]]):
-            # Chama takes text only as objects.
-            frame[column] = pandas.Series(from_cells(frame[column]), dtype=object)
-        return frame
-
-    with tempfile.TemporaryDirectory(prefix="sensorctl-") as folder:
-        path = Path(folder, "impact.csv")
-        for warning in sensorctl.build("contamination", source, out=path, **options)["warnings"]:
-            warnings.warn(warning, stacklevel=2)
-        suffixes = {"impact": ".csv", "scenario": EVENTS_SUFFIX, "sensor": SITES_SUFFIX}
-        return {name: read(path.with_suffix(suffix)) for name, suffix in suffixes.items()}
+    question, assumed = ask("contamination", source, **options)
+    for warning in assumed:
+        warnings.warn(warning, stacklevel=2)
+    frames = {}
+    tables = chama_rows(exported_table(question))
+    for name, (header, *rows) in zip(("impact", "scenario", "sensor"), tables, strict=True):
+        frame = pandas.DataFrame(rows, columns=header)
+        # Chama takes text only as objects.
+        frames[name] = frame.astype(dict.fromkeys(frame.select_dtypes(exclude="number"), object))
+    return frames

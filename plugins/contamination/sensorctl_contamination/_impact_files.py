@@ -5,6 +5,7 @@ from __future__ import annotations
 import itertools
 import math
 import os
+import re
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
@@ -19,6 +20,7 @@ from sensorctl_contamination._pairs import Pairs, first_repeat
 UNSEEN = -1
 """The node of the row that gives an event's impact if nothing detects it."""
 _MOST_NODES = 10_000_000
+_START = re.compile(rb"\s*\d+ *\r?\n *\d+( +[\d.]+)+ *\r?\n *\d+ +-?\d+ +[\d.]+ +[-\d.]")
 
 
 def _written(lines: list[str]) -> Iterator[tuple[int, list[str]]]:
@@ -33,11 +35,22 @@ def _number(word: str) -> float:
         return math.nan
 
 
-def read_impact_file(path: Path, context: Context) -> tuple[int, Pairs]:
-    """The number of nodes, and the rows."""
+def is_impact_file(path: Path) -> bool:
+    """By its extension, or by how it starts if that was changed."""
+    if path.suffix.lower() == ".impact":
+        return True
+    if not os.path.isfile(path) or not os.access(path, os.R_OK):
+        return False
+    with path.open("rb") as file:
+        return _START.match(file.read(1000)) is not None
+
+
+def read_impact_file(path: Path, wanted: float, context: Context) -> tuple[int, Pairs]:
+    """The number of nodes, and the rows at the response delay of `wanted` minutes."""
     lines = read_text(path, context).split("\n")
-    nodes, delay, skip = _header(path, lines)
-    events, sites, minutes, impacts = _rows(path, lines, skip).T
+    nodes, delays, skip = _header(path, lines)
+    rows, delay = _rows(path, lines, skip, len(delays)), _delay(path, delays, wanted, context)
+    events, sites, minutes, impacts = rows[:, [0, 1, 2, 3 + delays.index(delay)]].T
 
     def place(row: int) -> str:
         return f"{path}, line {next(itertools.islice(_written(lines), row + 2, None))[0]}"
@@ -77,12 +90,12 @@ def read_impact_file(path: Path, context: Context) -> tuple[int, Pairs]:
     )
 
 
-def _header(path: Path, lines: list[str]) -> tuple[int, float, int]:
-    """The number of nodes, the response delay, and the lines that the header takes."""
+def _header(path: Path, lines: list[str]) -> tuple[int, list[float], int]:
+    """The number of nodes, the response delays, and the lines that the header takes."""
     top = list(itertools.islice(_written(lines), 3))
     if len(top) < 3:
         raise InputError(f"{path}: needs the number of nodes, the response delays, and then rows")
-    (first, count), (second, delays), _ = top
+    (first, count), (second, delays), (_, row) = top
     nodes = _number(count[0])
     if len(count) != 1 or nodes % 1 != 0 or not 1 <= nodes <= _MOST_NODES:
         raise InputError(
@@ -93,26 +106,41 @@ def _header(path: Path, lines: list[str]) -> tuple[int, float, int]:
         raise InputError(
             f"{path}, line {second}: should count the response delays and list them, as in 1 0"
         )
-    if numbers[0] > 1:
+    if numbers[0] > 1 and len(row) == 4:
         raise InputError(
-            f"{path}, line {second}: has {delays[0]} response delays. Write a file for each"
+            f"{path}, line {second}: has {delays[0]} response delays, but a row has one impact"
         )
-    return int(nodes), numbers[-1], second
+    return int(nodes), numbers[1:] or [0.0], second
 
 
-def _rows(path: Path, lines: list[str], skip: int) -> FloatArray:
+def _delay(path: Path, delays: list[float], wanted: float, context: Context) -> float:
+    listed = f"{path}: has impacts for response delays of {some([f'{d:g}' for d in delays])} min"
+    if "response_delay" in context.given:
+        if not (same := [delay for delay in delays if math.isclose(delay, wanted)]):
+            raise InputError(f"{listed}, and none for --response-delay {wanted:g}min")
+        return same[0]
+    if len(delays) > 1:
+        context.warn(
+            f"{listed}. The shortest was taken, which leaves the least harm; choose another with "
+            "--response-delay."
+        )
+    return min(delays)
+
+
+def _rows(path: Path, lines: list[str], skip: int, delays: int) -> FloatArray:
+    """Each row has an impact for each delay."""
     try:
         rows = np.loadtxt(lines[skip:], comments=None, ndmin=2)
-        if rows.shape[1] == 4 and np.isfinite(rows).all():
+        if rows.shape[1] == 3 + delays and np.isfinite(rows).all():
             return rows
     except ValueError:
         pass
-    found = []
+    found, count = [], "four" if delays == 1 else 3 + delays
     for line, words in itertools.islice(_written(lines), 2, None):
         found.append(list(map(_number, words)))
-        if len(words) != 4 or not all(map(math.isfinite, found[-1])):
+        if len(words) != 3 + delays or not all(map(math.isfinite, found[-1])):
             raise InputError(
-                f"{path}, line {line}: should be four numbers (event, node, minutes, impact), "
+                f"{path}, line {line}: should be {count} numbers (event, node, minutes, impact), "
                 f"not {' '.join(words)[:60]!r}"
             )
     return np.array(found)

@@ -30,6 +30,10 @@ def offsets(counts: Any) -> IntArray:
     return np.concatenate([[0], np.cumsum(counts, dtype=np.int64)])
 
 
+def counts_only_detections(impacts: FloatArray, undetected: FloatArray) -> bool:
+    return bool(not undetected.any() and impacts.any() and impacts.min() >= 0)
+
+
 def clock(seconds: int) -> str:
     minutes, rest = divmod(seconds, 60)
     return f"{minutes // 60}:{minutes % 60:02}" + f":{rest:02}" * bool(rest)
@@ -122,6 +126,11 @@ class Table:
     delay_minutes: float = 0.0
     probabilities: FloatArray | None = None
 
+    @property
+    def detected_only(self) -> bool:
+        """Whether a miss costs 0 and detections more. The pairs are then in order of time."""
+        return counts_only_detections(self.impacts, self.undetected)
+
     def validate(self) -> None:
         pairs, events = self.sightings, len(self.events)
         require_lengths(events + 1, starts=pairs.starts)
@@ -129,7 +138,8 @@ class Table:
         _require_numbers(pairs.sites.shape, impacts=self.impacts, minutes=self.minutes)
         _require_numbers((events,), undetected=self.undetected, end_minutes=self.end_minutes)
         _require_numbers((events,), probabilities=self.probabilities)
-        _require_rising(pairs.starts, impacts=self.impacts)
+        if not self.detected_only:
+            _require_rising(pairs.starts, impacts=self.impacts)
         if self.probabilities is not None and (self.probabilities < 0).any():
             raise ValueError("probabilities holds a number below 0")
 

@@ -12,6 +12,7 @@ from scipy import sparse
 from sensorctl import InputError
 from sensorctl.models import Covering, FirstDetection, Impacts
 from sensorctl.plugin import Context, FloatArray, Objective, Question
+from sensorctl_contamination._detected_only import DetectedOnly, Likelihood
 from sensorctl_contamination._graph import node_coverage
 from sensorctl_contamination._instance import (
     HARMS,
@@ -26,6 +27,7 @@ Derived = TypeVar("Derived")
 GRADED = ("time", *HARMS, "impact")
 """The objectives that charge each event an amount, and so have a choice of statistic."""
 _WITHIN = ("covered", "covered-spread")
+_SIZES = {"sensors", "budget", "target", "phases", "phase_budgets"}
 
 
 def objective(question: Question, context: Context) -> Objective:
@@ -35,16 +37,30 @@ def objective(question: Question, context: Context) -> Objective:
         impacts = _kept(instance, name, lambda: _impacts(measured(instance, name)))
         tail = options.tail if options.statistic == "cvar" else 1.0
         model = FirstDetection(impacts, event_weights(question)).cvar(tail)
-        return model.worst() if options.statistic == "worst" else model
+        model = model.worst() if options.statistic == "worst" else model
+        if instance.table is None or not instance.table.detected_only:
+            return model
+        if context.given & _SIZES and "limit" not in context.given and not question.others:
+            require_floor(question)
+        return DetectedOnly(instance.table, model)
     weights, sites = event_weights(question), len(instance.sites)
     if name == "likelihood":
-        return Covering(_matrix(instance.facts.sightings, sites), weights / weights.sum())
+        return Likelihood(_matrix(instance.facts.sightings, sites), weights / weights.sum())
     if name == "spread":
         return Covering(sparse.eye_array(sites, format="csr"), _spreads(instance))
     prompt = seen_within(instance.simulation, options.within)
     if name == "covered":
         return Covering(_matrix(prompt, sites), weights)
     return _weighted_sum(prompt, weights, _spreads(instance), options.balance)
+
+
+def require_floor(question: Question) -> None:
+    table = question.instance.table
+    if question.objective == "impact" and table is not None and table.detected_only:
+        raise InputError(
+            "this table counts only detected events, so placing no sensors scores best. Give a "
+            "count or a budget, and a floor on detection: --sensors 5 --limit likelihood=0.75"
+        )
 
 
 def check(question: Question, context: Context) -> None:
@@ -70,7 +86,11 @@ def check(question: Question, context: Context) -> None:
         context.reject("within", because="it is for the objectives covered and covered-spread")
     if "covered-spread" not in used:
         context.reject("balance", because="it is for the objective covered-spread")
-    if options.statistic != "cvar":
+    # A limit with a statistic of its own is among the others as NAME:STATISTIC.
+    if name not in GRADED and f"{name}:{options.statistic}" in used:
+        raise InputError(f"{name}:{options.statistic}: {name} is a total over the events")
+    shared = any(other.endswith((":cvar", f":{options.statistic}")) for other in question.others)
+    if options.statistic != "cvar" and not shared:
         context.reject("tail", because="it is for --statistic cvar")
     if used == {"spread"}:
         context.reject("weights", because="spread depends on the pipes, and not on the events")
@@ -80,7 +100,7 @@ def check(question: Question, context: Context) -> None:
         "balance": name == "covered-spread",
     }
     context.assume(options, *(option for option, matters in defaults.items() if matters))
-    if options.response_delay and used.isdisjoint(GRADED):
+    if options.response_delay and table is None and used.isdisjoint(GRADED):
         context.warn(
             f"The response delay does not change {name}, only the people and the volume reported."
         )

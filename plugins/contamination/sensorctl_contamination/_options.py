@@ -27,7 +27,6 @@ FOR_NETWORKS = (
     "threshold",
     "duration",
     "step",
-    "response_delay",
     "engine",
 )
 FOR_TABLES = ("nodemap", "events", "sites", "impact_column")
@@ -115,7 +114,11 @@ class Options:
         "the time between samples; the other times are multiples of it",
         "Sensors were taken to sample every {}; slower ones detect later.",
     )
-    response_delay: int = _time("0min", "how long harm goes on after detection", zero=True)
+    response_delay: int = _time(
+        "0min",
+        "how long harm goes on after detection; or which of an .impact file's delays",
+        zero=True,
+    )
     engine: str = option(
         "replay",
         "replay: all events from one recorded run. epanet: each through the toolkit, slowly",
@@ -140,14 +143,23 @@ class Options:
         metavar="mean|worst|cvar",
     )
     tail: float = option(
-        0.05, "the share of events in cvar", parse=parse.fraction(zero=False), metavar="SHARE"
+        0.05,
+        "the share of events in cvar",
+        parse=parse.fraction(zero=False),
+        metavar="SHARE",
+        caution="The worst events were taken to be a share of {}; a smaller one rests on fewer.",
     )
     within: int = option(
-        "2h", "an event is covered if it is seen this soon", parse=_seconds(), metavar="TIME"
+        "2h",
+        "an event is covered if it is seen this soon",
+        parse=_seconds(),
+        metavar="TIME",
+        caution="An event counts as covered if it is seen within {}; a later alarm earns nothing.",
     )
     balance: float = option(
         0.5,
         "in covered-spread, from 0 for spread alone to 1 for coverage alone",
         parse=parse.fraction(),
         metavar="W",
+        caution="Coverage was given a weight of {} against spread; another gives another plan.",
     )

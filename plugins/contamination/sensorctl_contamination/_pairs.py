@@ -9,7 +9,7 @@ import numpy as np
 
 from sensorctl import InputError
 from sensorctl.plugin import Context, FloatArray, IntArray, Sites, counted
-from sensorctl_contamination._instance import Sightings, Table, offsets
+from sensorctl_contamination._instance import Sightings, Table, counts_only_detections, offsets
 
 
 @attrs.frozen(eq=False, kw_only=True)
@@ -33,13 +33,20 @@ class Pairs:
                 f"{self.place(row)}: event {self.event_ids[self.events[row]]} already has an "
                 f"impact at site {sites.ids[self.sites[row]]}. Keep only its first detection"
             )
-        impacts = np.minimum(self.impacts, self.undetected[self.events])
-        if len(lowered := np.flatnonzero(impacts < self.impacts)):
+        impacts, times = self.impacts, []
+        if counts_only_detections(impacts, self.undetected):
             context.warn(
-                f"A detection costs more than missing the event in {counted(len(lowered), 'row')}, "
-                f"first at {self.place(int(lowered[0]))}. The undetected impact is used there."
+                "A missed event costs 0 in this table, so it was taken to count only detected "
+                "events, each at its first detection. A plan that detects less can score better."
             )
-        order = np.lexsort((impacts, self.events))
+            times = [] if self.minutes is None else [self.minutes]
+        elif len(dearer := np.flatnonzero(impacts > self.undetected[self.events])):
+            context.warn(
+                f"A detection costs more than missing the event in {counted(len(dearer), 'row')}, "
+                f"first at {self.place(int(dearer[0]))}. The undetected impact is used there."
+            )
+            impacts = np.minimum(impacts, self.undetected[self.events])
+        order = np.lexsort((impacts, *times, self.events))
         starts = offsets(np.bincount(self.events, minlength=len(self.event_ids)))
         return Table(
             sites=sites,

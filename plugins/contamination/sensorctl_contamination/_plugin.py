@@ -54,7 +54,7 @@ class ContaminationWarning(Problem):
     )
 
     def load(self, source: Any, options: Options, context: Context) -> Contamination:
-        if options.statistic != "cvar":
+        if options.statistic != "cvar" and context.given.isdisjoint(("limit", "against")):
             context.reject("tail", because="it is for --statistic cvar")
         if is_network(source):
             from sensorctl_contamination._simulating import simulate
@@ -81,6 +81,11 @@ class ContaminationWarning(Problem):
         from sensorctl_contamination._objectives import objective
 
         return objective(question, context)
+
+    def default_target(self, question: Question, objective: Objective) -> None:
+        from sensorctl_contamination._objectives import require_floor
+
+        require_floor(question)
 
     def label(self, question: Question) -> str | None:
         from sensorctl_contamination._objectives import GRADED

@@ -13,8 +13,7 @@ import numpy as np
 from sensorctl import InputError
 from sensorctl.plugin import Context, FloatArray, IntArray, Sites, counted, some
 from sensorctl.tables import Records, match_ids, read_records
-from sensorctl_contamination._cells import from_cells
-from sensorctl_contamination._impact_files import read_impact_file, read_nodemap
+from sensorctl_contamination._impact_files import is_impact_file, read_impact_file, read_nodemap
 from sensorctl_contamination._instance import Table
 from sensorctl_contamination._options import Options
 from sensorctl_contamination._pairs import Pairs
@@ -43,9 +42,9 @@ def read_table(source: Any, options: Options, context: Context) -> Table:
         found = companion(given, suffix)
         return None if found is None else read_records(found, context, expect=expect)
 
-    if path is not None and path.suffix.lower() == ".impact":
+    if path is not None and is_impact_file(path):
         context.reject("sites", "impact_column", because="it is for Chama's tables")
-        nodes, pairs = read_impact_file(path, context)
+        nodes, pairs = read_impact_file(path, options.response_delay / 60, context)
         if (nodemap := companion(options.nodemap, NODEMAP_SUFFIX)) is None:
             context.warn("No --nodemap was given, so sites go by their numbers in the file.")
             ids: Sequence[str] = [str(node + 1) for node in range(nodes)]
@@ -55,6 +54,7 @@ def read_table(source: Any, options: Options, context: Context) -> Table:
             pairs = _with_events(pairs, events, context)
         return pairs.table(Sites(ids), context)
     context.reject("nodemap", because="it is for an .impact file")
+    context.reject("response_delay", because="it is for a network or an .impact file")
     impacts = read_records(source, context, expect=(*EVENT, *SITE, options.impact_column))
     events = records(options.events, EVENTS_SUFFIX, *EVENT, UNDETECTED)
     sites = records(options.sites, SITES_SUFFIX, *SITE, COST)
@@ -64,10 +64,8 @@ def read_table(source: Any, options: Options, context: Context) -> Table:
 def _chama_table(
     impacts: Records, events: Records | None, sites: Records | None, column: str, context: Context
 ) -> Table:
-    event_names, site_names = (
-        from_cells(impacts.text(impacts.column(*names))) for names in (EVENT, SITE)
-    )
-    values = impacts.numbers(impacts.column(column), negative=True)
+    used = impacts.column(*EVENT), impacts.column(*SITE), _amount(impacts, column)
+    event_names, site_names = impacts.text(used[0]), impacts.text(used[1])
     for names, what in ((event_names, "scenario"), (site_names, "sensor")):
         if "" in names:
             raise InputError(f"{impacts.place(names.index(''))}: the {what} is empty")
@@ -76,32 +74,49 @@ def _chama_table(
             f"{impacts.name}: does not say what an undetected event costs. Give --events, a table "
             f"with the columns Scenario and {UNDETECTED}"
         )
-    event_ids = from_cells(events.ids(events.column(*EVENT)))
+    event_ids = events.ids(events.column(*EVENT))
     listed = Sites(sorted(set(site_names))) if sites is None else _listed_sites(sites, context)
     pairs = Pairs(
         event_ids=event_ids,
         events=_indices(event_names, event_ids, impacts.place, f"a scenario of {events.name}"),
         sites=_indices(site_names, listed.ids, impacts.place, "in the table of sensors"),
-        impacts=values,
-        undetected=events.numbers(events.column(UNDETECTED), negative=True),
+        impacts=impacts.numbers(used[2], negative=True),
+        undetected=events.numbers(_amount(events, UNDETECTED), negative=True),
         probabilities=_probabilities(events, context),
         place=impacts.place,
     )
+    priced = sites is not None and sites.find_amount(COST) is not None
+    settled = ["cost"] * priced + ["weight"] * (pairs.probabilities is not None)
+    impacts.check_unused(*used, settled=settled)
     return pairs.table(listed, context)
 
 
-def _optional(table: Records, name: str, context: Context) -> int | None:
+def _amount(table: Records, name: str) -> int:
+    found = table.find_amount(name) if table.find(name) is None else None
+    return table.column(name) if found is None else found
+
+
+def _optional(table: Records, name: str, context: Context) -> FloatArray | None:
     """A column that may be left out. A table with more than it needs may have misnamed it."""
-    column = table.find(name)
-    known = {table.find(heading) for heading in (*EVENT, *SITE, UNDETECTED)}
-    if column is None and (unused := [h for at, h in enumerate(table.header) if at not in known]):
-        context.warn(f"{table.name}: has no column {name}. Not used: {some(unused)}.")
-    return column
+    column = table.find_amount(name)
+    used = (column, table.find_amount(UNDETECTED), *map(table.find, (*EVENT, *SITE)))
+    # What an event costs is no sensor's price.
+    table.check_unused(*used, settled=[] if name == COST else ["cost"])
+    if column is not None:
+        return table.numbers(column)
+    if unused := [at for at, heading in enumerate(table.header) if heading and at not in used]:
+        lack = f"{table.name}: has no column {name}"
+        names = some([table.header[at] for at in unused])
+        budgeted = name == COST and "budget" in context.given and "costs" not in context.given
+        if budgeted and any(map(table.is_numeric, unused)):
+            raise InputError(f"{lack}, which --budget needs. If it is one of {names}, rename it")
+        context.warn(f"{lack}. Not used: {names}.")
+    return None
 
 
 def _listed_sites(sites: Records, context: Context) -> Sites:
-    ids, costs = from_cells(sites.ids(sites.column(*SITE))), _optional(sites, COST, context)
-    return Sites(ids) if costs is None else Sites(ids, costs=sites.numbers(costs))
+    ids, costs = sites.ids(sites.column(*SITE)), _optional(sites, COST, context)
+    return Sites(ids) if costs is None else Sites(ids, costs=costs)
 
 
 def _indices(
@@ -116,9 +131,8 @@ def _indices(
 
 
 def _probabilities(events: Records, context: Context) -> FloatArray | None:
-    if (column := _optional(events, PROBABILITY, context)) is None:
+    if (probabilities := _optional(events, PROBABILITY, context)) is None:
         return None
-    probabilities = events.numbers(column)
     total = probabilities.sum()
     if not 0 < total < np.inf:
         raise InputError(f"{events.name}: the probabilities add up to {total:g}")
@@ -130,14 +144,15 @@ def _probabilities(events: Records, context: Context) -> FloatArray | None:
 def _with_events(pairs: Pairs, events: Records, context: Context) -> Pairs:
     """An impact file's events, with what a table of them by number adds."""
     names = events.ids(events.column(*EVENT))
-    events.column(PROBABILITY, UNDETECTED)  # refuses a table with neither
+    if (column := events.find_amount(UNDETECTED)) is None:
+        _amount(events, PROBABILITY)  # refuses a table with neither
     found = match_ids(names, pairs.event_ids, where=events.name, of="event")
     if missing := [pairs.event_ids[e] for e in np.setdiff1d(range(len(pairs.event_ids)), found)]:
         raise InputError(f"{events.name}: lacks {counted(len(missing), 'event')}: {some(missing)}")
     rows = np.argsort(found)
     if (probabilities := _probabilities(events, context)) is not None:
         pairs = attrs.evolve(pairs, probabilities=probabilities[rows])
-    if (column := events.find(UNDETECTED)) is not None:
+    if column is not None:
         context.warn(f"The undetected impacts of {events.name} take the place of the file's own.")
         pairs = attrs.evolve(pairs, undetected=events.numbers(column, negative=True)[rows])
     return pairs
