@@ -23,7 +23,7 @@ def test_evaluating_as_the_toolkit_does(tmp_path):
             for at in ("2", "1", "1,2", "3")
         ]
         assert values == [75, 20, 50, 0]
-    assert "count only detected" in sensorctl.evaluate("contamination", path, at="2").warnings[0]
+    assert "count only detected" in sensorctl.evaluate("contamination", path, at="2").warnings[1]
 
 
 def test_the_published_value():
