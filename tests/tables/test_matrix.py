@@ -33,6 +33,7 @@ def ids(matrix):
         ("10,River,20\n1,0,0\n0,1,1\n", "0 1", "10 River 20"),
         (",0,1,2\n0,1,0,0\n1,0,1,1\n", "0 1", "0 1 2"),
         ("p,1,0,0\nq,0,1,1\n", "p q", "0 1 2"),
+        ("event,a,b,c\n[p],1,0,0\n[q],0,1,1\n", "[p] [q]", "a b c"),
         ("pipe,007,7,NA\n1,1,0,0\n0,0,1,1\n", "1 0", "007 7 NA"),
         ("Rohr,10,15,20\n101,1,0,0\n102,0,1,1\n", "101 102", "10 15 20"),
         ('"a","b","c"\n"p",1,0,0\n"q",0,1,1\n', "p q", "a b c"),
@@ -59,7 +60,7 @@ def test_forms_of_a_detection_matrix(file, context, text, rows, columns):
         ("Bursts, north; v2\n\na;b;c\n1;0;0\n0;1;1\n", "skipped 1 title row"),
         ("event,a,b,c\np,1,0,0\nq,0,1,1\nTotal,1,1,1\n", "skipped 'Total' on line 4"),
         ("event,a,b,c,Total\np,1,0,0,1\nq,0,1,1,2\n", "skipped the column 'Total'"),
-        ("event,a,b,c,Notes\np,1,0,0,new\nq,0,1,1,\n", "skipped the column 'Notes'"),
+        ("event,a,b,c,Notes\np,1,0,0,[new]\nq,0,1,1,\n", "skipped the column 'Notes'"),
         ("1,0,0\n0,1,1\nSource: the model\n", "below the table"),
         ("101,1,0,0\n102,0,1,1\n", "first column (101, 102) was read as ids"),
         ("1,0,0\n,,\n0,1,1\n", "1 empty row without an id: skipped"),
@@ -258,7 +259,12 @@ def test_sites_with_lists_of_events(tmp_path, context, kind, index):
     lists = {"A": many, "B": ["S 1", "Oak, 2"], "C": []}
     frame = pd.DataFrame({"Sensor": list(lists), "Coverage": list(map(kind, lists.values()))})
     frame.to_csv(tmp_path / "coverage.csv", index=index)
-    for source in (frame, frame.set_index("Sensor"), tmp_path / "coverage.csv"):
+    for source in (
+        frame,
+        frame.set_index("Sensor"),
+        frame[["Coverage", "Sensor"]],
+        tmp_path / "coverage.csv",
+    ):
         matrix = read_detection_matrix(source, context)
         seen = zip(matrix.columns, matrix.values.toarray().T, strict=True)
         assert {site: np.array(matrix.rows)[rows].tolist() for site, rows in seen} == lists

@@ -13,7 +13,7 @@ from sensorctl.tables._amounts import check_unused
 from sensorctl.tables._cells import clean, quoted
 from sensorctl.tables._grid import Grid
 from sensorctl.tables._ids import check_ids
-from sensorctl.tables._words import names_ids
+from sensorctl.tables._words import names_ids, names_notes
 
 # A list or a set as Python prints it, or an array as numpy or pandas does.
 _LIST = re.compile(r"(?:<\w+>\s*)?[\[{](.*)[\]}](?:\s*Length: .*)?", re.DOTALL)
@@ -26,14 +26,14 @@ def listed_events(
     """The sparse matrix, its events and its sites; or None if no column holds lists."""
     from scipy.sparse import coo_array
 
-    ends = table.row(min(1, len(table) - 1)), table.row(-1)
-    lists = [at for at in range(1, table.width) if any(_LIST.fullmatch(row[at]) for row in ends)]
-    if len(lists) != 1:
+    top, ends = table.row(0), (table.row(min(1, len(table) - 1)), table.row(-1))
+    lists = [at for row in ends for at, cell in enumerate(row) if _LIST.fullmatch(cell)]
+    if len(set(lists)) != 1 or names_notes(top[column := lists[0]]):
         return None
-    top, (column,) = table.row(0), lists
+    named = [at for at, name in enumerate(top) if at != column and names_ids(name)]
+    if (id_column := named[0] if named else column - 1) < 0:
+        return None  # a matrix whose row labels are in brackets
     body = table[not _LIST.fullmatch(top[column]) :]
-    id_column = next((at for at, name in enumerate(top) if names_ids(name)), column - 1)
-    id_column = column - 1 if id_column == column else id_column
     if len(body) < len(table):
         others = (name for at, name in enumerate(top) if at not in (column, id_column))
         check_unused(others, table.name, context)

@@ -145,7 +145,7 @@ def _means_comma(cells: Grid, doubtful: Codes, table: Grid, context: Context) ->
         return False
     # The first column is left out because ids such as 1.10 say nothing about numbers.
     unfit = np.isnan(both_readings(table.spell(table[:, 1:].distinct()[:100_000])))
-    not_point, not_comma = (unfit & ~unfit[::-1]).any(axis=1)
+    not_point, not_comma = map(np.any, unfit & ~unfit[::-1])
     if not_point != not_comma:
         return bool(not_point)
     cell = f"{first[0]}: {quoted(first[1])}"

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import itertools
 from collections.abc import Sequence
+from typing import ClassVar, Literal
 
 import attrs
 import numpy as np
@@ -32,7 +33,7 @@ class DetectedOnly:
 
     table: Table
     judge: FirstDetection
-    sense = "min"
+    sense: ClassVar[Literal["min"]] = "min"
     monotone = False
     perfect = 0.0
 
