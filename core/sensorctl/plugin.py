@@ -3,6 +3,8 @@
 See also `sensorctl.parse`, `sensorctl.tables`, `sensorctl.models` and `sensorctl.linear`.
 """
 
+from typing import Any
+
 from sensorctl._linear_solver import LinearSolver
 from sensorctl._protocols.arrays import BoolArray, FloatArray, IntArray
 from sensorctl._protocols.capabilities import (
@@ -15,6 +17,7 @@ from sensorctl._protocols.capabilities import (
 )
 from sensorctl._protocols.context import Context
 from sensorctl._protocols.continuous import Continuous, Demand, Finder, Peaks
+from sensorctl._protocols.errors import InputError
 from sensorctl._protocols.hooks import Backend, Command, Points, hookimpl
 from sensorctl._protocols.locating import Evidence, Locator, Suspects
 from sensorctl._protocols.objective import Objective
@@ -73,6 +76,7 @@ __all__ = [
     "Task",
     "Writer",
     "amount",
+    "ask",
     "atomic_path",
     "compiled",
     "counted",
@@ -84,3 +88,27 @@ __all__ = [
     "require_starts",
     "some",
 ]
+
+
+def ask(problem: str, source: object, **options: object) -> tuple[Question, list[str]]:
+    """Load an input as `sensorctl.build` does, for a plugin that exports to Python objects.
+
+    Args:
+        problem: the problem's name.
+        source: its input, or a saved instance.
+        **options: those of `sensorctl.build`, bar `out`.
+
+    Returns:
+        What `Problem.export` would be given, and the warnings.
+
+    Raises:
+        InputError: the input or an option is bad.
+    """
+    from sensorctl._pipeline.load import Study
+    from sensorctl._pipeline.options import BUILDING, resolve
+
+    progress: Any = options.pop("progress", None)
+    with Study(source, resolve(problem, options, BUILDING), progress) as study:
+        if "costs" in study.options.given:
+            raise InputError("--costs is not saved in an instance: give it when solving")
+        return study.question(study.options), study.warnings

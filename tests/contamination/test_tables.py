@@ -184,6 +184,11 @@ def test_a_budget_never_rests_on_a_dropped_column(pairs, sites, message):
         solve(pairs, events=frame(EVENTS).drop(columns="Probability"), sites=sites, budget=3)
 
 
+def test_a_default_cost(tmp_path):
+    costs = written(tmp_path, "2 10.0\n__default 5.0\n", "a.costs")
+    assert answer(written(tmp_path, IMPACT, "a.impact"), costs=costs, budget=9) == (22, ["1"])
+
+
 def test_several_response_delays(tmp_path):
     text = "2\n2 0 60\n1 1 5 10 70\n1 2 9 20 30\n1 -1 90 100 100\n"
     path = written(tmp_path, text, "a.impact.txt")

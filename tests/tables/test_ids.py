@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 
+import sensorctl
 from sensorctl import InputError
 from sensorctl.plugin import Sites
 from sensorctl.tables import guard_formula, match_ids, read_ids
@@ -116,3 +117,10 @@ def test_a_guard_against_formulas_is_undone(file, context):
     cells = [guard_formula(name) for name in ids]
     assert cells == ["'=1+1", "''@x", "'@x", "'''@x", "'\uff0bA", "-5", "'a"]
     assert read_ids(file("\n".join(["id", *cells])), context) == ids
+
+
+@pytest.mark.parametrize("option", ["candidates", "require"])
+def test_hydrants_are_not_taken_for_the_nodes_of_a_network(file, option):
+    hydrants = file("id,x,y\n11,48,41\n")
+    with pytest.raises(InputError, match="--access-points"):
+        sensorctl.solve("coverage", "example:Net1", sensors=1, **{option: f"@{hydrants}"})

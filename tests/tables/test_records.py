@@ -107,3 +107,9 @@ def test_a_frame_s_floats_come_back_exactly(context):
 def test_a_header_that_the_caller_expects_may_repeat(file, context):
     path = file("a,b,kind\n1,2,x\na,b,kind\n3,4,y\n")
     assert read_records(path, context, expect=["kind"]).text(2) == ("x", "y")
+
+
+def test_the_features_of_a_layer_are_named_as_a_gis_names_them(context):
+    fields = {"id": ["a", "b"], "pop": ["1", "many"]}
+    with pytest.raises(InputError, match="homes, feature 2, pop: 'many' is not a number"):
+        read_records(fields, context, name="homes", features=True).numbers(1)

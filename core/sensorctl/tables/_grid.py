@@ -87,6 +87,7 @@ class Grid:
 
     `header` is None unless the source itself says whether the first row is one, and `labels`
     likewise for the first column. `unfinished` marks text whose last line has no line end.
+    `fields` name the columns if the rows are the features of a layer.
     """
 
     name: str
@@ -100,6 +101,7 @@ class Grid:
     header: bool | None = None
     labels: bool | None = None
     unfinished: bool = False
+    fields: Sequence[str] = ()
 
     def __len__(self) -> int:
         return len(self.codes)
@@ -159,6 +161,9 @@ class Grid:
     def position(self, row: int, column: int | None = None) -> str:
         """As the user's editor, spreadsheet or Python would count."""
         line = int(self.lines[row])
+        if self.fields:
+            field = "" if column is None else f", {self.fields[self.columns[column]]}"
+            return f"feature {line + 1}{field}"
         where = "header" if line < 0 else f"{'line' if self.origin == 'text' else 'row'} {line}"
         if column is None or self.separator == ONE_COLUMN:
             return where

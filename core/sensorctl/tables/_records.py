@@ -129,7 +129,12 @@ class Records:
 
 
 def read_records(
-    source: object, context: Context, *, expect: Iterable[str] = (), name: str | None = None
+    source: object,
+    context: Context,
+    *,
+    expect: Iterable[str] = (),
+    name: str | None = None,
+    features: bool = False,
 ) -> Records:
     """Read a table with one record to a row, and leave the meaning of its columns to the caller.
 
@@ -138,6 +143,7 @@ def read_records(
         context: Is warned of what was skipped or guessed.
         expect: Column names that mark the header, and its repeats, if it has any of them.
         name: What messages call a source that is no file.
+        features: Whether the source is a dict of a layer's fields, whose rows count from 1.
 
     Returns:
         The rows below the header.
@@ -156,7 +162,8 @@ def read_records(
     header = table.row(0) if has_header else tuple(map(str, range(table.width)))
     if has_header and len(table) == 1:
         raise InputError(f"{table.name}: has a header but no rows below it")
-    return Records(header, has_header, table[has_header:], context)
+    body = attrs.evolve(table[has_header:], fields=header if features else ())
+    return Records(header, has_header, body, context)
 
 
 def _starts_with_header(table: Grid, context: Context) -> bool:
