@@ -30,9 +30,11 @@ class LinearSolver(Solver):
 
     @property
     def ready(self) -> bool:
+        """Whether the library is installed."""
         return importlib.util.find_spec(self.library) is not None
 
     def refusal(self, task: Task) -> str | None:
+        """Why the task has no practical program, or None."""
         if not self.ready:
             return f"it needs a library that is not installed: pip install {self.library}"
         objectives = [task.objective, *(limit.objective for limit in task.limits)]
@@ -45,9 +47,11 @@ class LinearSolver(Solver):
         return None
 
     def rank(self, task: Task) -> float:
+        """The priority, whatever the task."""
         return self.standing if self.priority is None else self.priority
 
     def solve(self, task: Task, run: Run) -> Outcome:
+        """Reduce the task, then branch and cut."""
         from sensorctl.linear._driver import solve_exactly
 
         return solve_exactly(self.engine, run)

@@ -3,9 +3,17 @@
 import numpy as np
 import pytest
 from hypothesis import given
+from scipy import optimize
 
-from sensorctl.models import FirstDetection, Impacts, LazyGreedy, _detection_program, _impacts
-from sensorctl.plugin import Placement
+from sensorctl.models import (
+    FirstDetection,
+    Impacts,
+    Knapsack,
+    LazyGreedy,
+    _detection_program,
+    _impacts,
+)
+from sensorctl.plugin import Group, Placement, Sites, Task
 from sensorctl.testing import _objective_checks as checks
 from sensorctl.testing import cases
 
@@ -64,3 +72,25 @@ def test_lazy_greedy_picks_what_asking_every_site_would(seed):
         assert site == scores.index(max(scores)) and any(scores[site])
         missed &= ~rows[site]
     assert not rows[:, missed].any()
+
+
+@pytest.mark.parametrize("measure", ["most", "budget"])
+@pytest.mark.parametrize("seed", range(4))
+def test_a_knapsack_of_nested_groups_is_filled_as_a_linear_program_would(measure, seed):
+    random = np.random.default_rng(seed)
+    gains, sites = random.normal(1, 1, 30), Sites(range(30), costs=random.uniform(0.3, 1, 30))
+    spans = [(0, 30, 9), (0, 20, 5), (0, 5, 1), (5, 12, 3), (22, 30, 2)]
+    groups = tuple(Group(range(low, high), **{measure: cap}) for low, high, cap in spans)
+    task = Task(sites, FirstDetection(TABLE), groups=groups, required=[7])
+    rows = task.group_rows
+    capped = np.isfinite(rows.upper)
+
+    def best_with(site):
+        bounds = [(other in (7, site), 1) for other in range(30)]
+        worth = -gains * (np.arange(30) != 7)
+        return -optimize.linprog(worth, rows.matrix[capped], rows.upper[capped], bounds=bounds).fun
+
+    gain, shares, rents = Knapsack(task).fill(gains)
+    assert gain == pytest.approx(best_with(7))
+    for site in np.setdiff1d(np.flatnonzero(shares == 0), [7]):
+        assert best_with(site) <= gain - (rents[site] - gains[site]) + 1e-9

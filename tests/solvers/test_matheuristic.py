@@ -2,7 +2,6 @@
 
 import math
 
-import attrs
 import numpy as np
 import pytest
 from scipy import optimize, sparse
@@ -10,14 +9,14 @@ from scipy import optimize, sparse
 from sensorctl._pipeline.solvers import assistants
 from sensorctl._registry import registry
 from sensorctl.linear import solve_exactly
-from sensorctl.models import Covering, FirstDetection, Impacts
+from sensorctl.models import Covering, FirstDetection, Impacts, Knapsack
 from sensorctl.plugin import Group, Placement, Run, Sites, Task
-from sensorctl_matheuristic._discrete import _neighbourhoods
+from sensorctl_matheuristic._discrete import _detection, _neighbourhoods
 from sensorctl_matheuristic._discrete._annealing import Annealing
 from sensorctl_matheuristic._discrete._cover_search import CoverSearch
 from sensorctl_matheuristic._discrete._detection_bound import DetectionBound
 from sensorctl_matheuristic._discrete._lagrange import bound_cover
-from sensorctl_matheuristic._discrete._swaps import kick_best, polish
+from sensorctl_matheuristic._discrete._swaps import Swaps
 
 
 def started(task, **settings):
@@ -55,13 +54,17 @@ def random_detection(seed):
     distance = np.linalg.norm(events[:, None] - sites, axis=2)
     event, site = np.nonzero(distance < 0.4)
     table = Impacts.from_pairs(event, site, distance[event, site], np.full(150, 0.6), 40)
+    pairs = [Group([site, site + 20], most=1) for site in range(20)]
     limits = [
         {"sensors": 6},
         {"budget": 9.5},
         {"sensors": 6, "required": [3], "groups": (Group(range(20), 1, 2),)},
+        {"sensors": 7, "budget": 11, "groups": (Group(range(25), least=6),)},
+        {"groups": (Group(range(15), budget=3), Group(range(40), budget=10), *pairs)},
+        {"groups": (Group(range(15), most=1), Group(range(40), most=6), *pairs)},
     ]
     objective = FirstDetection(table, random.random(150))
-    return Task(Sites(range(40), costs=random.integers(1, 4, 40)), objective, **limits[seed % 3])
+    return Task(Sites(range(40), costs=random.integers(1, 4, 40)), objective, **limits[seed])
 
 
 @pytest.mark.parametrize("seed", range(6))
@@ -108,26 +111,38 @@ def test_every_kind_of_move_keeps_a_cover_and_never_a_dearer_one(seed):
 def test_swaps_end_where_no_exchange_helps(seed):
     task = random_detection(seed)
     run = started(task)
-    polish(run, task.objective, run.best, np.random.default_rng(0))
-    chosen = run.best.sites.tolist()
+    swaps = Swaps(task.objective, Knapsack(task), run.best, task.allowed, np.random.default_rng(0))
+    swaps.anneal(run, 1e4, np.full(40, 0.01))
+    assert not task.violation(swaps.placement)
+    chosen, score = swaps.placement.sites.tolist(), task.score(swaps.placement)
     for leaving in [None, *chosen]:
         for joining in set(range(40)) - set(chosen):
             other = Placement([site for site in [*chosen, joining] if site != leaving])
-            assert task.violation(other) or task.score(other) >= run.score - 1e-12
+            assert task.violation(other) or task.score(other) >= score - 1e-12
 
 
 @pytest.mark.parametrize("seed", range(6))
 def test_the_detection_bound_is_valid_and_keeps_the_optimum_hopeful(seed):
     task = random_detection(seed)
     exact, run = proved(task), started(task)
-    random = np.random.default_rng(0)
-    for _ in range(20):
-        kick_best(run, task.objective, random)
-    bound = DetectionBound(run, task.objective)
+    bound = DetectionBound(run, task.objective, Knapsack(task))
     bound.improve(1000)
-    relaxed = solve_exactly(run.engine, started(attrs.evolve(task, groups=())), nodes=0)
-    assert 0.995 * relaxed.bound <= run.bound <= exact.score + 1e-12
+    relaxed = solve_exactly(run.engine, started(task), nodes=0)
+    assert 0.99 * relaxed.bound <= run.bound <= exact.score + 1e-12
     assert bound.hopeful[np.setdiff1d(exact.best.sites, task.required)].all()
+
+
+@pytest.mark.parametrize("seed", [0, 4])
+def test_coolings_and_their_combinations_reach_the_optimum(seed, monkeypatch):
+    monkeypatch.setattr(_detection, "_FIRST_COOLING", 1e5)
+    task = random_detection(seed)
+    run, knapsack, random = started(task), Knapsack(task), np.random.default_rng(0)
+    bound = DetectionBound(run, task.objective, knapsack)
+    bound.improve(100)
+    search = _detection.DetectionSearch(run, task.objective, knapsack, bound)
+    for _ in range(4):
+        search.move(random)
+    assert run.score == pytest.approx(proved(task).score)
 
 
 @pytest.mark.parametrize("move", [_neighbourhoods.rebuild, _neighbourhoods.resolve])

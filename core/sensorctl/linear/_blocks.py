@@ -8,24 +8,31 @@ from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from typing import TypeVar
 
+import attrs
 import numpy as np
 
 from sensorctl._protocols.program import Cover
 from sensorctl._protocols.sites import Placement
 from sensorctl._protocols.solver import Outcome, Run
 from sensorctl._protocols.task import Task
+from sensorctl.linear._alternatives import Alternatives
 from sensorctl.linear._model import cover_of
 from sensorctl.linear._reduction import Reduction, reduce_cover, stack
 
 Item = TypeVar("Item")
 
 
+def one_price(task: Task) -> float | None:
+    """What each site that is not required costs, if they all cost the same and are not free."""
+    costs = np.delete(task.sites.costs, task.required)
+    return float(costs[0]) if len(costs) and 0 < costs.min() == costs.max() else None
+
+
 def whole_cover(task: Task) -> Cover | None:
-    """The rows to cover, if the task asks for nothing but their cheapest cover."""
-    if task.optimised == "value" or task.groups or task.sites.free.any():
+    """The rows to cover, if the task asks for nothing but their cheapest cover, groups aside."""
+    if task.optimised == "value" or task.sites.free.any():
         return None
-    costs = task.sites.costs
-    if task.sensors is not None and not 0 < costs.min() == costs.max():
+    if task.sensors is not None and not one_price(task):
         return None
     covers = [cover_of(limit, task) for limit in task.demands]
     found = [cover for cover in covers if cover is not None]
@@ -35,8 +42,10 @@ def whole_cover(task: Task) -> Cover | None:
 class Blocks:
     """A cover's independent blocks, each with a Run of its own, which `publish` joins up."""
 
-    def __init__(self, run: Run, reduction: Reduction) -> None:
-        self._run, self._reduction = run, reduction
+    def __init__(
+        self, run: Run, reduction: Reduction, alternatives: Alternatives | None = None
+    ) -> None:
+        self._run, self._reduction, self._alternatives = run, reduction, alternatives
         self._published = -math.inf
         self.runs = [run.branch(block.task(run.task.sites.costs)) for block in reduction.blocks]
         known = run.task.start if run.best is None else run.best
@@ -50,13 +59,14 @@ class Blocks:
         self.publish()
 
     @classmethod
-    def of(cls, cover: Cover, run: Run) -> Blocks | None:
-        """None if the cover cannot be met."""
+    def of(cls, cover: Cover, run: Run, alternatives: Alternatives | None = None) -> Blocks | None:
+        """Reduce and split the cover. None if it cannot be met."""
         reserve = 0.7 * run.seconds_left - 2
+        task = attrs.evolve(run.task, allowed=alternatives.allowed) if alternatives else run.task
         reduction = reduce_cover(
-            cover, run.task, lambda: run.seconds_left < reserve or run.overtime > 1
+            cover, task, lambda: run.seconds_left < reserve or run.overtime > 1
         )
-        return None if reduction is None else cls(run, reduction)
+        return None if reduction is None else cls(run, reduction, alternatives)
 
     @property
     def open(self) -> list[Run]:
@@ -92,9 +102,11 @@ class Blocks:
         chosen = [
             block.sites[slice(None) if p.best is None else p.best.sites] for block, p in pairs
         ]
-        run.offer(Placement(np.concatenate([forced, *chosen])))
+        whole = Placement(np.concatenate([forced, *chosen]))
+        run.offer(self._alternatives.thinned(whole) if self._alternatives else whole)
 
     def outcome(self) -> Outcome:
+        """The whole run's outcome; infeasible if the cheapest cover is beyond its limits."""
         self.publish()
         return Outcome(None, infeasible=True) if self._over_cap() else self._run.outcome()
 
@@ -104,5 +116,8 @@ class Blocks:
             return False
         if all(part.closed for part in self.runs):
             return True
-        most = math.inf if task.sensors is None else task.sensors * task.sites.costs.max()
-        return run.bound * (1 - 1e-6) > min(most, math.inf if task.budget is None else task.budget)
+        most = math.inf if task.budget is None else task.budget
+        if task.sensors is not None and (price := one_price(task)):
+            required = Placement(np.unique(task.required))
+            most = min(most, task.cost(required) + (task.sensors - len(required)) * price)
+        return run.bound * (1 - 1e-6) > most

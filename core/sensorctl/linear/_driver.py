@@ -7,7 +7,8 @@ from functools import partial
 
 from sensorctl._protocols.capabilities import Bottleneck, Piecewise
 from sensorctl._protocols.solver import Outcome, Run
-from sensorctl.linear._blocks import Blocks, whole_cover
+from sensorctl.linear._alternatives import Alternatives
+from sensorctl.linear._blocks import Blocks, one_price, whole_cover
 from sensorctl.linear._exact import solve_model
 from sensorctl.linear._probing import Method, bisect_counts, bisect_levels, branch_on_threshold
 from sensorctl.linear._process import prepare
@@ -25,20 +26,25 @@ def solve_by_parts(
 
     `covering` gets the blocks of a cheapest cover, and `plain` any other run. Where sensors all
     cost the same and `by_counts` says so, a target is met by trying one count after another.
+    Returns the run's outcome, less the sensors that add nothing.
     """
 
     def solve(run: Run) -> Outcome:
-        task, objective, costs = run.task, run.task.objective, run.task.sites.costs
-        if (cover := whole_cover(task)) is not None:
-            if (blocks := Blocks.of(cover, run)) is None:
+        task, objective = run.task, run.task.objective
+        if run.closed:
+            return run.outcome()
+        cover = whole_cover(task)
+        alternatives = Alternatives.of(cover, task) if cover and task.groups else None
+        if cover and (alternatives or not task.groups):
+            if (blocks := Blocks.of(cover, run, alternatives)) is None:
                 return Outcome(None, infeasible=True)
             covering(run, blocks)
             return blocks.outcome()
         run.warm_start()
         if task.optimised == "cost":
-            alike = 0 < costs.min() == costs.max() and not task.sites.free.any()
-            if alike and (isinstance(objective, Piecewise) or by_counts(run)):
-                return bisect_counts(run, solve)
+            price = None if task.sites.free.any() else one_price(task)
+            if price and (isinstance(objective, Piecewise) or by_counts(run)):
+                return bisect_counts(run, price, solve)
         elif isinstance(objective, Bottleneck):
             return bisect_levels(run, objective, solve)
         elif isinstance(objective, Piecewise):
@@ -51,7 +57,11 @@ def solve_by_parts(
 
 
 def solve_exactly(engine: str, run: Run, nodes: int | None = None) -> Outcome:
-    """Solve a task with linear objectives; `nodes` caps each branch and bound."""
+    """Solve the run's task, whose objectives are linear, with the engine named `module:Class`.
+
+    `nodes` caps each branch and bound; at 0 only the relaxation is solved. Returns the best
+    placement and bound, and raises SensorctlError if the engine crashes.
+    """
     if run.finished and run.best is not None:
         return run.outcome()
     prepare(engine)

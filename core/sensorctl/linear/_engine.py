@@ -52,8 +52,11 @@ class Engine(Protocol):
     from its last basis. It may pass improving solutions to `found` as it goes.
     """
 
-    def __init__(self, columns: Columns, seed: int) -> None: ...
+    def __init__(self, columns: Columns, seed: int) -> None:
+        """Begin a model with these columns and no rows. The seed is below 2**30."""
 
-    def add_rows(self, rows: Rows) -> None: ...
+    def add_rows(self, rows: Rows) -> None:
+        """Add constraints."""
 
-    def solve(self, options: SolveOptions, found: Callable[[FloatArray], None]) -> Solution: ...
+    def solve(self, effort: SolveOptions, found: Callable[[FloatArray], None]) -> Solution:
+        """Minimise the cost, for as long as `effort` allows."""

@@ -33,9 +33,14 @@ _WORTH_A_NEW_MODEL = 0.6
 
 def solve_model(engine: str, run: Run, nodes: int | None = None) -> Outcome:
     """Improve the run's placement and bound until proved, out of time, or out of `nodes`."""
-    if run.finished or _Search(engine, run).solve(nodes) or run.best is not None:
-        return run.outcome()
-    return Outcome(None, infeasible=True)
+    while not run.finished:
+        known, search = run.score, _Search(engine, run)
+        if not search.solve(nodes) and run.best is None:
+            return Outcome(None, infeasible=True)
+        # A far better placement lets a new model leave out the vast figures that blurred this one.
+        if run.score is None or run.score == known or search.model.resolves(run.score):
+            break
+    return run.outcome()
 
 
 class _Search:
@@ -149,12 +154,9 @@ class _Search:
     def _cut_off(self, x: FloatArray, placement: Placement) -> bool:
         task = self.run.task
         cuts = self.model.separate(x)
-        if cuts is None and not task.sites.free.any():
-            # The engine's tolerances can let through a placement that just misses a limit.
-            if not all(limit.met_by(limit.objective.value(placement)) for limit in task.demands):
-                cuts = self.model.exclude(placement, too_few=True)
-            elif not task.affords(task.cost(placement)):
-                cuts = self.model.exclude(placement, too_few=False)
+        # The engine's tolerances can let through a placement that just breaks a constraint.
+        if cuts is None and not task.sites.free.any() and task.violation(placement) is not None:
+            cuts = self.model.exclude(placement)
         if cuts is not None:
             self.cuts.append(cuts)
         return cuts is not None
@@ -166,7 +168,11 @@ class _Search:
             claimed = self.model.score(answer.bound)
             near = relative_gap(run.score, claimed) <= _ENGINE_TOLERANCE
             negligible = self.model.cost_span(run.score - claimed) <= _ENGINE_TOLERANCE
-            if run.gap <= PROOF_TOLERANCE and (near or negligible):
+            if (
+                run.gap <= PROOF_TOLERANCE
+                and (near or negligible)
+                and self.model.resolves(run.score)
+            ):
                 run.prove(run.score)
 
     def _offer(self, x: FloatArray) -> Placement:
@@ -175,9 +181,12 @@ class _Search:
         return placement
 
     def _prove(self, cost: float) -> None:
-        if self.model.step:
+        model, run = self.model, self.run
+        if model.step:
             cost = float(np.ceil(cost - 1e-3 - 1e-7 * abs(cost)))
-        self.run.prove(self.model.score(cost))
+        bound = model.score(cost)
+        sharp = model.resolves(bound if run.score is None else run.score)
+        run.prove(bound if sharp else model.safe_score(cost))
 
     def _keep_binding(self, x: FloatArray) -> None:
         if self.cuts:

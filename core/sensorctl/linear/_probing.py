@@ -14,7 +14,7 @@ from sensorctl._protocols.capabilities import Bottleneck, Piecewise
 from sensorctl._protocols.objective import Objective
 from sensorctl._protocols.sites import Placement
 from sensorctl._protocols.solver import Outcome, Run
-from sensorctl._protocols.task import Limit
+from sensorctl._protocols.task import ROUNDING, Limit
 
 Method: TypeAlias = Callable[[Run], Outcome]
 
@@ -27,7 +27,7 @@ def bisect_levels(run: Run, objective: Bottleneck, method: Method) -> Outcome:
     task, levels = run.task, objective.levels()
     # With no budget, only the number of sensors matters.
     sites = task.sites
-    if task.budget is None:
+    if task.budget is None and all(group.budget is None for group in task.groups):
         sites = attrs.evolve(sites, costs=np.ones(len(sites)))
 
     def place(value: float) -> int:
@@ -98,16 +98,18 @@ def _probe_range(run: Run, relaxed: Objective, method: Method, *, exact: bool) -
     return outcome
 
 
-def bisect_counts(run: Run, method: Method) -> Outcome:
-    """The fewest sensors, all of one cost, whose best value reaches the target."""
+def bisect_counts(run: Run, price: float, method: Method) -> Outcome:
+    """The fewest sensors, at one price bar the required, whose best value reaches the target."""
     task = run.task
     assert task.target is not None
-    price, goal = float(task.sites.costs[0]), Limit(task.objective, task.target)
+    goal, required = Limit(task.objective, task.target), Placement(np.unique(task.required))
+    # A placement costs this, and the price for each of its sensors.
+    base = task.cost(required) - len(required) * price
     most = int(task.allowed.sum()) if task.sensors is None else task.sensors
     if task.budget is not None:
-        most = min(most, int(task.budget / price * (1 + 1e-12)))
-    low = max(len(task.required), math.ceil((run.bound or 0) / price - 1e-6))
-    run.prove(low * price)
+        most = min(most, math.floor((task.budget * (1 + ROUNDING) - base) / price + 1e-9))
+    low = max(len(required), math.ceil(((run.bound or 0) - base) / price - 1e-6))
+    run.prove(base + low * price)
     while not run.finished and low < (high := most + 1 if run.best is None else len(run.best)):
         count = (low + high) // 2
         valuing = attrs.evolve(task, target=None, open_ended=False, sensors=count, start=None)
@@ -122,5 +124,5 @@ def bisect_counts(run: Run, method: Method) -> Outcome:
         if outcome.infeasible or refuted:
             if count == most and run.best is None:
                 return Outcome(None, infeasible=True)
-            run.prove(low * price)
+            run.prove(base + low * price)
     return run.outcome()

@@ -24,6 +24,8 @@ from sensorctl.linear._engine import Columns, Solution, SolveOptions
 
 _ASK_TO_STOP_AFTER = 0.1
 _KILL_AFTER = 0.8
+# Engines keep their seed in 32 bits, and some add to it.
+_SEEDS = 2**30
 # A plain subprocess, unlike multiprocessing, never re-runs the caller's script.
 _LAUNCH = "from sensorctl.linear._worker import main; main({!r}, {})"
 
@@ -89,7 +91,7 @@ class Session:
     def __init__(self, engine: str, columns: Columns, rows: Rows, run: Run) -> None:
         self._engine, self._run = engine, run
         self._compact = Compact(columns)
-        self._opening: tuple[Columns, int] | None = (self._compact.columns, run.seed)
+        self._opening: tuple[Columns, int] | None = (self._compact.columns, run.seed % _SEEDS)
         self._unsent = [self._compact.add_rows(rows)]
         self._worker: _Worker | None = None
         self._reusable = True

@@ -1,8 +1,9 @@
-"""The two models that nearly every discrete problem is, and the greedy order that suits both."""
+"""The two models that nearly every discrete problem is, and tools for searching them."""
 
 from sensorctl.models._covering import Covering
 from sensorctl.models._first_detection import FirstDetection
 from sensorctl.models._impacts import Impacts
+from sensorctl.models._knapsack import Knapsack
 from sensorctl.models._lazy_greedy import LazyGreedy
 
-__all__ = ["Covering", "FirstDetection", "Impacts", "LazyGreedy"]
+__all__ = ["Covering", "FirstDetection", "Impacts", "Knapsack", "LazyGreedy"]

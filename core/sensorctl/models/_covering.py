@@ -43,18 +43,22 @@ class Covering:
 
     @property
     def sense(self) -> Sense:
+        """Always "max"."""
         return "max"
 
     @property
     def perfect(self) -> float:
+        """The weight of all rows."""
         return float(self.weights.sum())
 
     @property
     def submodular(self) -> bool:
+        """Whether one site is enough for every row."""
         return bool((self.need == 1).all())
 
     @cached_property
     def guide(self) -> Covering | None:
+        """Where rows need several sites, an objective that rewards each step towards that."""
         if self.submodular:
             return None
         coverable = np.diff(self.matrix.indptr) >= self.need
@@ -71,15 +75,19 @@ class Covering:
         return np.bincount(self.by_site.indices[entries], minlength=len(self.need))
 
     def covered(self, placement: Placement) -> BoolArray:
+        """Which rows have as many chosen sites as they need."""
         return self.counts(placement) >= self.need
 
     def value(self, placement: Placement) -> float:
+        """The weight of the covered rows."""
         return float(self._worth(slice(None), self.counts(placement)).sum())
 
     def start(self) -> _CoveringState:
+        """A new state with no sensors."""
         return _CoveringState(self)
 
     def cover(self, target: float, allowed: BoolArray) -> Cover | None:
+        """The reachable rows, if the target needs all of them and no more."""
         reachable = self.covered(Placement(np.flatnonzero(allowed))) & (self.weights > 0)
         weights = self.weights[reachable]
         goal = Limit(self, target)
@@ -103,12 +111,14 @@ class Covering:
         return FirstDetection(impacts, self.weights, scale=-self.perfect, offset=self.perfect)
 
     def program(self, task: Task) -> Program:
-        """One column per distinct row: it may be 1 only if the row has its sites."""
+        """One column per distinct row: it may be 1 only if the row has its sites.
+
+        Rows that the required sites cover are left out, and counted in the offset.
+        """
         site_count = len(task.sites)
         # The points of a sweep differ in their limits alone, and so reduce alike.
-        key = b"".join(
-            each.tobytes() for each in (task.allowed, task.interchangeable, task.sites.costs)
-        )
+        arrays = (task.allowed, task.interchangeable, task.sites.costs, task.required)
+        key = b"".join(each.tobytes() for each in arrays)
         usable, merged, replacement = self._reductions.get(key) or self._reduced(task)
         if not self._reductions:
             self._reductions[key] = usable, merged, replacement
@@ -129,6 +139,7 @@ class Covering:
             integer=np.concatenate([np.ones(site_count, dtype=bool), whole]),
             rows=Rows(sparse.hstack([merged.matrix, needs]), lower=0),
             value=np.concatenate([np.zeros(site_count), merged.weights]),
+            offset=float(self.weights[self.covered(Placement(np.unique(task.required)))].sum()),
             encode=encode,
         )
 
@@ -140,7 +151,8 @@ class Covering:
         """The sites worth using, the merged rows, and which site stands in for each (-1: none)."""
         usable = task.allowed.copy()
         replacement = np.arange(len(usable))
-        merged = self._merged(usable)
+        settled = self.covered(Placement(np.unique(task.required)))
+        merged = Covering(self.matrix, self.weights * ~settled, self.need)._merged(usable)
         if merged.submodular and task.interchangeable.any():
             replacement = dominated_sites(merged.matrix, task.sites.costs, task.interchangeable)
             usable &= replacement == np.arange(len(usable))

@@ -18,6 +18,9 @@ from sensorctl._protocols.task import ROUNDING, Limit, Task
 from sensorctl.models._detection_program import detection_program
 from sensorctl.models._impacts import Impacts
 
+# An impact this many times the statistic begins to cost digits.
+_VAST = 1e4
+
 
 def _probabilities(weights: Any, objective: Any) -> FloatArray:
     weights = np.ones(len(objective.impacts)) if weights is None else as_floats(weights)
@@ -51,6 +54,21 @@ class FirstDetection:
         """The same events, judged by the worst one that has any weight."""
         return _Worst(**attrs.asdict(self, recurse=False))
 
+    def capped(self, value: float) -> FirstDetection:
+        """Equal to this for placements as good as `value`, and worse than `value` for the others.
+
+        Impacts so vast that no such placement can afford them are lowered, since sums that hold
+        them have no digits left for the rest.
+        """
+        table, statistic = self.impacts, (value - self.offset) / self.scale
+        if table.undetected.max() <= _VAST * abs(statistic):
+            return self
+        floor = float(table.first(np.arange(table.site_count)).min())
+        room = 2 * max(statistic - floor, 0) + 1e-6 * (abs(statistic) + abs(value / self.scale))
+        shares = np.clip(self.weights / (self.tail or 1e-300), 1e-100, 1)
+        undetected = np.minimum(table.undetected, floor + (room or 1) / shares)
+        return attrs.evolve(self, impacts=attrs.evolve(table, undetected=undetected))
+
     @property
     def tail(self) -> float:
         """The worst share of the events that counts: 1 for the mean, 0 for the worst case."""
@@ -58,14 +76,17 @@ class FirstDetection:
 
     @property
     def sense(self) -> Sense:
+        """ "min", unless the scale is negative."""
         return "min" if self.scale > 0 else "max"
 
     @property
     def submodular(self) -> bool:
+        """True of the mean, and not of a tail."""
         return self.tail == 1
 
     @cached_property
     def perfect(self) -> float:
+        """The value if every event cost its ideal."""
         table = self.impacts
         least = np.minimum(table.undetected, self.ideal)
         sensed = np.diff(table.starts) > 0
@@ -74,11 +95,13 @@ class FirstDetection:
 
     @cached_property
     def guide(self) -> FirstDetection | None:
+        """For a tail, the mean, which has no plateaus."""
         if self.submodular:
             return None
         return FirstDetection(self.impacts, self.weights, scale=self.scale, offset=self.offset)
 
     def value(self, placement: Placement) -> float:
+        """The value when each event costs the least that a chosen site gives it."""
         return self.value_of(self.impacts.first(placement.sites))
 
     def value_of(self, impacts: FloatArray) -> float:
@@ -86,9 +109,11 @@ class FirstDetection:
         return self.offset + self.scale * self._statistic(impacts)
 
     def start(self) -> _DetectionState:
+        """A new state with no sensors."""
         return _DetectionState(self)
 
     def as_first_detection(self) -> FirstDetection | None:
+        """Itself, if it is a mean: solvers have fast searches for those."""
         return self if self.submodular else None
 
     def cover(self, target: float, allowed: BoolArray) -> Cover | None:
@@ -102,6 +127,7 @@ class FirstDetection:
         return self._rows_within(least, allowed)
 
     def program(self, task: Task) -> Program:
+        """A column for each level of impact if there are few, and otherwise Benders cuts."""
         return detection_program(self, task)
 
     def threshold(self, impacts: FloatArray) -> float:

@@ -11,6 +11,8 @@ from sensorctl._protocols.arrays import BoolArray, FloatArray, IntArray, set_key
 
 # Up to this many steps, a sparse product finishes before the compiled search has loaded.
 _MOST_PRODUCT_STEPS = 1.5e8
+# The search is quadratic in dense rows, so it gives up after a second or two.
+_MOST_SEARCH_STEPS = 500_000_000
 
 
 def pattern(matrix: Any) -> sparse.csr_array:
@@ -46,7 +48,8 @@ def _containments(matrix: sparse.csr_array, rank: FloatArray, *, for_inner: bool
     """Each row's witness, or -1, among pairs with inner <= outer and rank[inner] >= rank[outer].
 
     With `for_inner` the witness is a row that contains it, else a row that it contains. Of rows
-    that are equal, in rank too, the first is left without a witness. Empty rows take no part.
+    that are equal, in rank too, the first is left without a witness. Empty rows take no part. In a
+    large, dense matrix some witnesses may be missed.
     """
     by_column = matrix.T.tocsr()
     if (np.diff(by_column.indptr).astype(float) ** 2).sum() > _MOST_PRODUCT_STEPS:
@@ -54,7 +57,8 @@ def _containments(matrix: sparse.csr_array, rank: FloatArray, *, for_inner: bool
 
         arrays = (matrix.indptr, matrix.indices, by_column.indptr, by_column.indices)
         starts, columns, column_starts, rows = (a.astype(np.int32, copy=False) for a in arrays)
-        return containments(starts, columns, column_starts, rows, rank, for_inner)
+        steps = _MOST_SEARCH_STEPS + 20 * matrix.nnz
+        return containments(starts, columns, column_starts, rows, rank, for_inner, steps)
     sizes = np.diff(matrix.indptr)
     witness = np.full(len(sizes), -1)
     right = by_column.astype(np.int32)

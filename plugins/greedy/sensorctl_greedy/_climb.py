@@ -8,7 +8,7 @@ import numpy as np
 
 from sensorctl.models import LazyGreedy
 from sensorctl.plugin import FloatArray, Incremental, IntArray, Limit, Run, State
-from sensorctl_greedy._basket import Basket
+from sensorctl_greedy._selection import Selection
 
 # A first placement is worth a little overtime: without one there is no answer at all.
 GRACE = 0.5
@@ -18,24 +18,25 @@ _HURRY_SECONDS = 5
 
 
 class Climb:
-    """Adds sites to a basket by gain for cost.
+    """Adds sites to a selection by gain for cost.
 
-    Gains of a submodular objective only fall, so a stale one is an upper bound, and only the sites
-    at the top of the heap are asked again. Otherwise the objective's guide is followed lazily, and
+    Gains of a submodular objective only fall, so they are followed lazily.
+    Otherwise the objective's guide is followed lazily, and
     the objective itself picks among the guide's favourites; with no guide, every site is asked.
     """
 
-    def __init__(self, objective: Incremental, basket: Basket, prices: FloatArray) -> None:
-        self.basket, self._prices = basket, np.maximum(prices, 1e-12 * prices.max() or 1)
+    def __init__(self, objective: Incremental, selection: Selection, prices: FloatArray) -> None:
+        least_price = 1e-12 * prices[prices > 0].min(initial=1)
+        self.selection, self._prices = selection, np.where(prices > 0, prices, least_price)
         self.state = self._started(objective)
         guide = getattr(objective, "guide", None)
         self.submodular = objective.submodular
         self._leader = self.state if self.submodular or guide is None else self._started(guide)
         self.ceilings = np.zeros(len(prices))
-        self._queue = LazyGreedy(self._worth, basket.candidates())
+        self._queue = LazyGreedy(self._worth, np.flatnonzero(selection.open))
 
     def ascend(self, run: Run, goal: Limit | None, watch: Callable[[], None]) -> None:
-        """Until the goal is met, the basket is full or nothing helps. `watch` sees every state."""
+        """Until the goal is met, nothing fits or nothing helps. `watch` sees every state."""
         while goal is None or not goal.met_by(self.state.value):
             watch()
             if run.overtime > GRACE:
@@ -46,7 +47,7 @@ class Climb:
         return None
 
     def add(self, site: int) -> None:
-        self.basket.add(site)
+        self.selection.add(site)
         self.ceilings[site] = 0
         self.state.add(site)
         if self._leader is not self.state:
@@ -54,7 +55,7 @@ class Climb:
 
     def refresh(self) -> None:
         """Make every ceiling exact."""
-        unchosen = np.setdiff1d(np.flatnonzero(self.ceilings > 0), self.basket.sites)
+        unchosen = np.setdiff1d(np.flatnonzero(self.ceilings > 0), self.selection.sites)
         self.ceilings[unchosen] = self._leader.gains(unchosen)
 
     def best_of(self, sites: IntArray, merit: FloatArray) -> int:
@@ -64,26 +65,25 @@ class Climb:
 
     def _started(self, objective: Incremental) -> State:
         state = objective.start()
-        for site in self.basket.sites:
+        for site in self.selection.sites:
             state.add(site)
         return state
 
     def _worth(self, sites: IntArray) -> FloatArray:
-        worth, fitting = np.zeros(len(sites)), self.basket.fitting(sites)
+        worth, fitting = np.zeros(len(sites)), self.selection.open[sites]
         sites = sites[fitting]
         self.ceilings[sites] = gains = self._leader.gains(sites)
         worth[fitting] = gains / self._prices[sites]
         return worth
 
     def _choose(self) -> int | None:
-        if self.basket.slots <= 0:
+        if not self.selection.open.any():
             return None
         if self.submodular:
             return next(self._queue, None)
         if self._leader is self.state:
-            sites = self.basket.candidates()
-            sites = sites[self.basket.fitting(sites)]
-            return int(sites[self._worth(sites).argmax()]) if len(sites) else None
+            sites = np.flatnonzero(self.selection.open)
+            return int(sites[self._worth(sites).argmax()])
         if not len(sites := np.array(self._queue.take(_SHORTLIST))):
             return None
         worth = (self.state.gains(sites) + self.ceilings[sites]) / self._prices[sites]
@@ -95,9 +95,11 @@ class Climb:
         sites = self._queue.waiting()
         last_call = run.overtime + _HURRY_SECONDS
         for batch in np.array_split(sites, 1 + len(sites) // _SHORTLIST):
-            if self.basket.slots == 0 or (goal is not None and goal.met_by(self.state.value)):
+            if goal is not None and goal.met_by(self.state.value):
                 return
+            if not len(batch := batch[self.selection.open[batch]]):
+                continue
             blind = run.overtime > last_call
             for site in (batch if blind else batch[self._leader.gains(batch) > 0]).tolist():
-                if self.basket.fits(site):
-                    (self.basket.add if blind else self.add)(site)
+                if self.selection.open[site]:
+                    (self.selection.add if blind else self.add)(site)

@@ -7,7 +7,7 @@ from typing import cast
 import attrs
 import numpy as np
 
-from sensorctl.models import Covering
+from sensorctl.models import Covering, Knapsack
 from sensorctl.plugin import (
     Bottleneck,
     Coverable,
@@ -19,9 +19,9 @@ from sensorctl.plugin import (
     Run,
     Task,
 )
-from sensorctl_greedy._basket import Basket
-from sensorctl_greedy._bounds import least_cost, most_gain
+from sensorctl_greedy._bounds import best_value, least_cost
 from sensorctl_greedy._climb import GRACE, Climb
+from sensorctl_greedy._selection import Selection
 
 
 def solve(run: Run) -> Outcome:
@@ -47,61 +47,58 @@ def _construct(run: Run, demands: list[Limit]) -> None:
     """By gain for cost, and by gain alone: with unequal costs, either one can be far off."""
     task = run.task
     costs, flat = task.sites.costs, np.ones(len(task.sites))
-    for prices in [flat] if np.ptp(costs) == 0 else [costs, flat]:
+    knapsack = Knapsack(task)
+    for prices in [flat] if len(np.unique(costs[knapsack.open])) < 2 else [costs, flat]:
         for thrifty in (False, True):
-            placement = _build(run, demands, prices, thrifty)
+            placement = _build(run, Selection(task, knapsack), demands, prices, thrifty)
             if task.violation(placement) is None:
                 run.offer(placement)
                 break
-            if not task.groups:
+            if (knapsack.room >= 0).all():
                 break
 
 
-def _build(run: Run, demands: list[Limit], prices: FloatArray, thrifty: bool) -> Placement:
+def _build(
+    run: Run, selection: Selection, demands: list[Limit], prices: FloatArray, thrifty: bool
+) -> Placement:
     task = run.task
-    basket = Basket(task)
-    if basket.shortfalls():
+    if selection.short_groups().any():
         first = demands[0].objective if demands else task.objective
-        _fill_groups(Climb(cast(Incremental, first), basket, prices), thrifty)
+        _fill_groups(Climb(cast(Incremental, first), selection, prices), thrifty)
     for goal in demands:
-        _ascend(run, Climb(cast(Incremental, goal.objective), basket, prices), goal)
+        _ascend(run, Climb(cast(Incremental, goal.objective), selection, prices), goal)
     if demands:
-        basket = _pruned(run, basket, demands)
+        selection = _pruned(run, selection, demands)
     if task.optimised == "value":
-        _ascend(run, Climb(cast(Incremental, task.objective), basket, prices), None)
-    return basket.placement
+        _ascend(run, Climb(cast(Incremental, task.objective), selection, prices), None)
+    return selection.placement
 
 
 def _fill_groups(climb: Climb, thrifty: bool) -> None:
     """Prefer sites that serve several groups; if `thrifty`, the cheapest of those."""
-    basket = climb.basket
-    while shortfalls := basket.shortfalls():
-        served = np.bincount(np.concatenate([group.sites for group, _ in shortfalls]))
-        sites = np.array([site for site in np.flatnonzero(served).tolist() if basket.fits(site)])
-        if not len(sites):
-            return
-        merit = served[sites] / (basket.task.sites.costs[sites] + 1e-12 if thrifty else 1.0)
+    selection = climb.selection
+    while len(sites := np.flatnonzero(served := selection.short_groups())):
+        merit = served[sites] / (selection.task.sites.costs[sites] + 1e-12 if thrifty else 1.0)
         climb.add(climb.best_of(sites, merit))
 
 
 def _ascend(run: Run, climb: Climb, goal: Limit | None) -> None:
-    task, basket = run.task, climb.basket
+    task, selection = run.task, climb.selection
     provable = climb.submodular and (goal is None or task.optimised == "cost")
-    # Groups may have closed sites that another placement uses, so all allowed ones must count.
-    shut = np.setdiff1d(np.flatnonzero(task.allowed), basket.sites)
-    shut = shut[~basket.fitting(shut)]
+    # Another placement may use the sites that this one has no room for.
+    shut = np.setdiff1d(np.flatnonzero(selection.knapsack.open & ~selection.open), selection.sites)
     if provable:
         climb.ceilings[shut] = climb.state.gains(shut)
-    due: float = len(basket.sites)
+    due: float = len(selection.sites)
 
     def prove() -> None:
         nonlocal due
-        if not provable or len(basket.sites) < due or run.overtime > 0:
+        if not provable or len(selection.sites) < due or run.overtime > 0:
             return
-        due = 1.5 * len(basket.sites)
+        due = 1.5 * len(selection.sites)
         climb.refresh()
         if goal is None:
-            run.prove(climb.state.value - task.sign * most_gain(task, climb.ceilings))
+            run.prove(best_value(task, selection.knapsack, climb.state.value, climb.ceilings))
         else:
             run.prove(least_cost(task, climb.ceilings, abs(goal.value - climb.state.value)))
 
@@ -111,16 +108,16 @@ def _ascend(run: Run, climb: Climb, goal: Limit | None) -> None:
         prove()
 
 
-def _pruned(run: Run, basket: Basket, demands: list[Limit]) -> Basket:
+def _pruned(run: Run, selection: Selection, demands: list[Limit]) -> Selection:
     """Without the sites that later ones made needless, dearest first."""
-    task, kept = basket.task, set(basket.sites)
+    task = selection.task
     if run.overtime > GRACE:
-        return basket
+        return selection
     states = [cast(Incremental, goal.objective).start() for goal in demands]
     for state in states:
-        for site in basket.sites:
+        for site in selection.sites:
             state.add(site)
-    optional = np.setdiff1d(basket.sites, task.required).astype(np.int64)
+    optional = np.setdiff1d(selection.sites, task.required).astype(np.int64)
 
     def spare(sites: np.ndarray) -> np.ndarray:
         verdicts = np.ones(len(sites), dtype=bool)
@@ -131,18 +128,13 @@ def _pruned(run: Run, basket: Basket, demands: list[Limit]) -> Basket:
 
     optional = optional[spare(optional)] if len(optional) else optional
     for site in optional[np.argsort(-task.sites.costs[optional], kind="stable")].tolist():
-        in_short_group = any(
-            site in group.sites and len(kept.intersection(group.sites.tolist())) <= group.least
-            for group in task.groups
-        )
-        if not in_short_group and run.overtime <= GRACE and spare(np.array([site]))[0]:
-            kept.remove(site)
+        if selection.can_spare(site) and run.overtime <= GRACE and spare(np.array([site]))[0]:
+            selection.drop(site)
             for state in states:
                 state.drop(site)
-    pruned = Basket(task)
-    for site in basket.sites:
-        if site in kept and site not in task.required:
-            pruned.add(site)
+    pruned = Selection(task, selection.knapsack)
+    for site in selection.sites[len(pruned.sites) :]:
+        pruned.add(site)
     return pruned
 
 

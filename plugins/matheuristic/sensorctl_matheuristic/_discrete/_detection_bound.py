@@ -1,54 +1,81 @@
 """The Lagrangian bound for first detection, and the sites that it rules out.
 
 Give each event a level. Any placement's mean impact is at least the mean level, less what its
-sites save below the levels, and the most that the limits let sites save is a knapsack.
+sites save below the levels, and the most that the limits let sites save is a knapsack. The
+rules that do not nest with the knapsack's get a price each.
 """
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 
-from sensorctl.models import FirstDetection
+from sensorctl.models import FirstDetection, Knapsack
 from sensorctl.plugin import BoolArray, FloatArray, Placement, Run
-from sensorctl_matheuristic._discrete._lagrange import ascend
+from sensorctl_matheuristic._discrete._lagrange import ROUNDING, ascend
+
+# The weight of the latest round in the running means.
+_RECENT = 0.03
+
+
+def pairs_at(objective: FirstDetection, sites: BoolArray) -> int:
+    """How many (event, site) pairs these sites have."""
+    return int(objective.impacts.counts[sites].sum())
 
 
 class DetectionBound:
-    def __init__(self, run: Run, objective: FirstDetection) -> None:
-        self._run, self._objective, self._table = run, objective, objective.impacts
+    """`usage` and `rents` are running means of each site's share, and of what its room is worth."""
+
+    def __init__(self, run: Run, objective: FirstDetection, knapsack: Knapsack) -> None:
+        self._run, self._objective, self._knapsack = run, objective, knapsack
         task, table = run.task, objective.impacts
-        self._open = task.allowed.copy()
-        self._open[task.required] = False
         self._highest = table.first(task.required)
         self._floors = np.full(table.site_count, -np.inf)
-        self.usage = np.zeros(table.site_count)
-        lowest = table.first(np.flatnonzero(task.allowed))
+        self.usage, self.rents = np.zeros(table.site_count), np.zeros(table.site_count)
+        lowest = np.minimum(table.first(np.flatnonzero(knapsack.open)), self._highest)
         start = self._highest if run.best is None else table.first(run.best.sites)
         spread = np.maximum(start - lowest, 0)
-        scales = (spread + spread.mean() + 1e-300) / np.maximum(objective.weights, 1e-300)
-        self._rounds = ascend(
-            self._dual, (start + lowest) / 2, (lowest, self._highest), self._ceiling, scales
+        spread += spread.mean() + 1e-300
+        # A level likes to move by its spread, and a rule's price by a sensor's part of them all.
+        worth = float(objective.weights @ spread) / max(len(run.best or ()), 1)
+        usage, rules = abs(knapsack.usage), np.zeros(len(knapsack.room))
+        amounts = (usage.sum(axis=1) + 1) / (np.diff(usage.indptr) + 1)
+        scales = np.append(
+            spread / np.where(objective.weights > 0, objective.weights, np.inf),
+            worth / (amounts * np.maximum(np.abs(knapsack.room), amounts)),
         )
+        limits = np.append(lowest, rules), np.append(self._highest, rules + np.inf)
+        prices = np.append((start + lowest) / 2, rules)
+        self._grid = _grid(objective)
+        self._rounds = ascend(self._dual, prices, limits, self._ceiling, scales)
 
     def improve(self, rounds: int, reserve: float = 0) -> bool:
         """Run some rounds, stopping with `reserve` seconds left. False once there are no more."""
+        objective = self._objective
         for _ in range(rounds):
             if (bound := next(self._rounds, None)) is None:
                 return False
-            self._run.prove(self._objective.offset + self._objective.scale * bound)
+            bound -= ROUNDING * abs(objective.offset / objective.scale)
+            if self._grid and abs(bound) < 1e9 * self._grid:
+                bound = self._grid * math.ceil(bound / self._grid - 1e-3)
+            self._run.prove(objective.offset + objective.scale * bound)
             if self._run.finished or self._run.seconds_left < reserve:
-                break
+                return False
         return True
 
     @property
     def hopeful(self) -> BoolArray:
         """The sites that could still be in a placement better than the best."""
-        return self._open & (self._floors <= self._ceiling() + 1e-9 * abs(self._ceiling()))
+        ceiling = self._ceiling()
+        slack = 1e-9 * abs(ceiling) + ROUNDING * abs(self._objective.offset / self._objective.scale)
+        return self._knapsack.open & (self._floors <= ceiling + slack - 0.99 * self._grid)
 
     def favourites(self, count: int) -> BoolArray:
         """The sites that the relaxation has used most of late, then the least ruled out."""
-        order = np.lexsort((self._floors, -self.usage.round(3), ~self._open))[:count]
-        return (Placement(order).counts(len(self._open)) > 0) & self._open
+        open_ = self._knapsack.open
+        order = np.lexsort((self._floors, -self.usage.round(3), ~open_))[:count]
+        return (Placement(order).counts(len(open_)) > 0) & open_
 
     def _ceiling(self) -> float:
         objective, score = self._objective, self._run.score
@@ -56,36 +83,30 @@ class DetectionBound:
             return float((objective.weights * self._highest).sum())
         return (score - objective.offset) / objective.scale
 
-    def _dual(self, levels: FloatArray) -> tuple[float, FloatArray]:
-        table, weights = self._table, self._objective.weights
-        savings = table.savings(levels, weights, workers=self._run.workers) * self._open
-        shares, rent = min(self._knapsacks(savings), key=lambda each: (each[0] * savings).sum())
-        bound = float((weights * levels).sum() - (shares * savings).sum())
-        np.maximum(self._floors, bound + np.maximum(rent - savings, 0), out=self._floors)
-        self.usage += 0.03 * (shares - self.usage)
+    def _dual(self, prices: FloatArray) -> tuple[float, FloatArray]:
+        table, weights, knapsack = self._objective.impacts, self._objective.weights, self._knapsack
+        levels, rule_prices = prices[: len(table)], prices[len(table) :]
+        savings = table.savings(levels, weights, workers=self._run.workers)
+        charges = rule_prices @ knapsack.usage if rule_prices.any() else 0
+        gain, shares, rents = knapsack.fill(savings - charges)
+        bound = float(weights @ levels - gain - rule_prices @ knapsack.room)
+        bound -= ROUNDING * float(weights @ np.abs(levels) + gain)
+        rents += charges
+        np.maximum(self._floors, bound + np.maximum(rents - savings, 0), out=self._floors)
+        self.usage += _RECENT * (shares - self.usage)
+        self.rents += _RECENT * (rents - self.rents)
         sensed, used = np.zeros(len(table)), np.flatnonzero(shares)
         for site, (events, values) in zip(used.tolist(), table.columns(used), strict=True):
             sensed[events] += shares[site] * (values < levels[events])
-        return bound, weights * (1 - sensed)
-
-    def _knapsacks(self, savings: FloatArray) -> list[tuple[FloatArray, FloatArray]]:
-        """For the count and for the budget: each site's share, and what its room is worth."""
-        task, required = self._run.task, Placement(self._run.task.required)
-        count = len(savings) if task.sensors is None else task.sensors - len(required)
-        limits: list[tuple[FloatArray, float]] = [(np.ones(len(savings)), float(count))]
-        if task.budget is not None:
-            limits.append((task.sites.costs, task.budget * (1 + 1e-12) - task.cost(required)))
-        return [_knapsack(savings, sizes, max(room, 0)) for sizes, room in limits]
+        return bound, np.append(weights * (1 - sensed), knapsack.usage @ shares - knapsack.room)
 
 
-def _knapsack(savings: FloatArray, sizes: FloatArray, room: float) -> tuple[FloatArray, FloatArray]:
-    useful = np.flatnonzero(savings > 0)
-    order = useful[np.argsort(sizes[useful] / savings[useful], kind="stable")]
-    filled = np.cumsum(sizes[order])
-    whole = int(np.searchsorted(filled, room, side="right"))
-    shares, rate = np.zeros(len(savings)), 0.0
-    shares[order[:whole]] = 1
-    if whole < len(order):
-        edge = order[whole]
-        shares[edge], rate = 1 - (filled[whole] - room) / sizes[edge], savings[edge] / sizes[edge]
-    return shares, rate * sizes
+def _grid(objective: FirstDetection) -> float:
+    """What every mean impact is a whole multiple of, or 0."""
+    table, weights = objective.impacts, objective.weights
+    if table.streamed or (table.undetected % 1).any() or (table.values % 1).any():
+        return 0.0
+    for unit in (weights[weights > 0].min(), 1 / abs(objective.scale)):
+        if np.allclose(weights / unit, np.rint(weights / unit), rtol=1e-14, atol=0):
+            return float(unit)
+    return 0.0

@@ -15,6 +15,8 @@ from sensorctl.plugin import FloatArray, Run
 
 Dual: TypeAlias = Callable[[FloatArray], tuple[float, FloatArray]]
 
+# A bound is a difference of sums, which may be this share of them off.
+ROUNDING = 1e-13
 _SMALLEST_STEP = 1e-4
 _COVER_ROUNDS = 600
 

@@ -2,9 +2,6 @@
 
 from __future__ import annotations
 
-import itertools
-import math
-
 import attrs
 import numpy as np
 
@@ -16,7 +13,6 @@ _CANDIDATES = 40
 _MOST_FREED = 8
 _NODES = 50
 _SECONDS = 3.0
-_MOST_TO_ENUMERATE = 5_000
 
 
 def _freed(run: Run, random: np.random.Generator) -> tuple[IntArray, IntArray]:
@@ -52,23 +48,3 @@ def resolve(run: Run, random: np.random.Generator) -> None:
     allowed = Placement(sites).counts(len(task.sites)) > 0
     part = run.branch(attrs.evolve(task, required=kept, allowed=allowed, start=run.best), _SECONDS)
     run.adopt(Outcome(solve_exactly(engine_of(run), part, _NODES).placement))
-
-
-def enumerated(run: Run) -> Outcome | None:
-    """The proved answer, if there are few enough placements to try them all in the time."""
-    task = run.task
-    optional = np.setdiff1d(np.flatnonzero(task.allowed), task.required).tolist()
-    most = len(optional) if task.sensors is None else task.sensors - len(task.required)
-    sizes = range(min(most, len(optional)) + 1)
-    totals = itertools.accumulate(math.comb(len(optional), size) for size in sizes)
-    if any(total > _MOST_TO_ENUMERATE for total in totals):
-        return None
-    for size in sizes:
-        for added in itertools.combinations(optional, size):
-            if run.finished:
-                return run.outcome()
-            run.offer(Placement([*task.required, *added]))
-    if run.score is None:
-        return Outcome(None, infeasible=True)
-    run.prove(run.score)
-    return run.outcome()

@@ -12,7 +12,7 @@ from collections.abc import Callable
 import attrs
 import numpy as np
 
-from sensorctl.models import FirstDetection
+from sensorctl.models import FirstDetection, Knapsack
 from sensorctl.plugin import BoolArray, Outcome, Run
 from sensorctl_matheuristic._discrete._detection_bound import DetectionBound
 
@@ -54,7 +54,7 @@ def solve_streamed(run: Run, method: Callable[[Run], Outcome]) -> Outcome:
         if found := solve_among(bound.favourites(count), _SHARE_TO_SEARCH * run.seconds_left):
             run.adopt(Outcome(found.placement))
 
-    bound = DetectionBound(run, objective)
+    bound = DetectionBound(run, objective.capped(run.task.score(run.best)), Knapsack(run.task))
     more = bound.improve(_FIRST_ROUNDS, reserve=0.5 * run.seconds_left)
     search(_FAVOURITES_PER_SENSOR * len(run.best))
     # The hopeful sites hold an optimum, so what is proved among them is proved.
