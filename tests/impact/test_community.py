@@ -97,7 +97,7 @@ def test_bad_layers_are_refused(tmp_path):
     ring = '{"type": "Feature", "geometry": {"type": "Polygon", "coordinates": [[1]]}}'
     for flag, make, message in (
         ("population", lambda: layer({"name": "x"}), "columns are name.*--population-field"),
-        ("population", lambda: layer({"pop": "many"}), r"a\.json, .*'many'"),
+        ("population", lambda: layer({"pop": "many"}), "feature 1, pop: 'many'"),
         ("population", lambda: layer({"pop": -3}), "negative|0 or more"),
         ("population", lambda: layer({"pop": 0}), "no people near"),
         ("population", lambda: layer({"pop": 1}, "EPSG:0"), "'EPSG:0', is unknown"),

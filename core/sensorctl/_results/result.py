@@ -110,6 +110,30 @@ class Series(Sequence[Result]):
         frame["sensors"] = [[sensor.id for sensor in result.sensors] for result in self]
         return frame.set_index(pd.Index(self.steps, name=self.axis)) if self.steps else frame
 
+    def sensor_columns(self, *, every_field: bool = False) -> dict[str, list[object]]:
+        """A table for exports, with a row for each sensor of each result in turn.
+
+        The fields from `existing` on appear only if some sensor uses them, or with `every_field`.
+        In a sweep or a comparison, each row also tells of its result.
+        """
+        sensors = [sensor for result in self for sensor in result.sensors]
+        columns: dict[str, list[object]] = {
+            "id": [],
+            "rank": [rank + 1 for result in self for rank in range(len(result.sensors))],
+        }
+        usual = list(attrs.fields_dict(Sensor)).index("existing")
+        for at, field in enumerate(attrs.fields(Sensor)):
+            values = [getattr(sensor, field.name) for sensor in sensors]
+            if every_field or at < usual or any(v is not field.default for v in values):
+                columns[field.name] = values
+        owners = [index for index, result in enumerate(self) for _ in result.sensors]
+        if self.steps:
+            columns["step"] = [self.steps[index] for index in owners]
+        if self.kind != "single":
+            for name in ("solver", "status", "value", "total_cost", "bound", "gap"):
+                columns[name] = [getattr(self[i], name.removeprefix("total_")) for i in owners]
+        return columns
+
     def write(self, path: str | os.PathLike[str]) -> None:
         """Write a file of the kind that its extension names; raises InputError if none does."""
         writer = writer_for(Path(path), self[0].options.get("crs"))

@@ -26,7 +26,7 @@ _NOT_IN_XML = re.compile("[\0-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 def write_workbook(series: Series, path: Path) -> None:
     import openpyxl
 
-    columns = _columns(series)
+    columns = series.sensor_columns(every_field=True)
     book = openpyxl.Workbook()
     sheet = book.active
     sheet.title, sheet.freeze_panes = "sensors", "B2"
@@ -43,7 +43,7 @@ def write_layer(series: Series, path: Path, suffix: str) -> None:
     import pyogrio.raw
     import shapely
 
-    columns, is_shapefile = _columns(series), suffix == ".shp"
+    columns, is_shapefile = series.sensor_columns(every_field=True), suffix == ".shp"
     points = _positions(series)
     shapes = np.where(np.isnan(points).any(axis=1), None, shapely.points(points))
     system = coordinate_system("--crs", _crs(series))
@@ -89,20 +89,6 @@ def layer_advice(series: Series) -> str | None:
             "layer's in your GIS, or run again with --crs, such as EPSG:3089."
         )
     return None
-
-
-def _columns(series: Series) -> dict[str, list[object]]:
-    names = ["id", "rank", *list(attrs.fields_dict(Sensor))[1:]]
-    rows = []
-    for index, result in enumerate(series):
-        shared: dict[str, object] = {"step": series.steps[index]} if series.steps else {}
-        if series.kind != "single":
-            shared |= {"solver": result.solver, "status": result.status, "value": result.value}
-            shared |= {"total_cost": result.cost, "bound": result.bound, "gap": result.gap}
-        names += [name for name in shared if name not in names]
-        for rank, sensor in enumerate(result.sensors, 1):
-            rows.append(attrs.asdict(sensor) | {"rank": rank} | shared)
-    return {name: [row[name] for row in rows] for name in names}
 
 
 def _positions(series: Series) -> FloatArray:

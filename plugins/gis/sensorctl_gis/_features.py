@@ -79,9 +79,8 @@ def read_features(source: object, name: str, context: Context) -> Features:
         features = Features(table, _table_shapes(table), None)
     else:
         columns = contents.columns or {"fid": range(1, len(contents.shapes) + 1)}
-        features = Features(
-            read_records(columns, context, name=name), contents.shapes, contents.crs
-        )
+        table = read_records(columns, context, name=name, features=True)
+        features = Features(table, contents.shapes, contents.crs)
     if not features.placed.any():
         raise InputError(f"{name}: none of its features has a position")
     if not np.isfinite(features.points).all():

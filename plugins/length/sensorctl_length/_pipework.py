@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 import attrs
 import numpy as np
 
@@ -71,7 +69,7 @@ def type_names(options: LengthOptions) -> tuple[str, ...]:
     )
 
 
-def read_pipework(source: Any, options: LengthOptions, context: Context) -> Pipework:
+def read_pipework(source: object, options: LengthOptions, context: Context) -> Pipework:
     network = read_network(source, context)
     _check_map(network, context)
     points = _node_points(network, options.dimensions)

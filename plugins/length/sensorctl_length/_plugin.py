@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Any
+from types import MappingProxyType
 
 from sensorctl.plugin import (
     Context,
@@ -37,12 +37,14 @@ class Length(Problem):
         ),
     )
     options = LengthOptions
+    device_options = MappingProxyType({"radius": "radius", "range": "radius", "norm": "norm"})
+    typed_sites = True
     samples = (
         ("example:Net1", {"radius": 12}),
         ("example:Net1", {"radius": 25, "place": "nodes"}),
     )
 
-    def load(self, source: Any, options: LengthOptions, context: Context) -> Pipework:
+    def load(self, source: object, options: LengthOptions, context: Context) -> Pipework:
         pipework = read_pipework(source, options, context)
         from sensorctl_length._objective import compile_kernels
 

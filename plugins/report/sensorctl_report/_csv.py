@@ -8,7 +8,6 @@ from pathlib import Path
 
 from sensorctl import Series
 from sensorctl.tables import guard_formula
-from sensorctl_report._rows import columns, sensor_rows
 
 _OTHER_SEPARATOR = re.compile(r"[;\t]")
 
@@ -17,10 +16,9 @@ def write(series: Series, path: Path) -> None:
     # Without the byte-order mark, Excel reads UTF-8 as the local code page.
     with path.open("w", encoding="utf-8-sig", errors="replace", newline="") as file:
         plain, quoting = csv.writer(file), csv.writer(file, quoting=csv.QUOTE_NONNUMERIC)
-        plain.writerow(columns(series))
-        for index in range(len(series)):
-            for row in sensor_rows(series, index):
-                cells = [guard_formula(v) if isinstance(v, str) else v for v in row.values()]
-                # Where lists are split at semicolons, a bare `a;=b` would become two cells.
-                splits = any(_OTHER_SEPARATOR.search(str(cell)) for cell in cells)
-                (quoting if splits else plain).writerow(cells)
+        plain.writerow(columns := series.sensor_columns())
+        for row in zip(*columns.values(), strict=True):
+            cells = [guard_formula(v) if isinstance(v, str) else v for v in row]
+            # Where lists are split at semicolons, a bare `a;=b` would become two cells.
+            splits = any(_OTHER_SEPARATOR.search(str(cell)) for cell in cells)
+            (quoting if splits else plain).writerow(cells)

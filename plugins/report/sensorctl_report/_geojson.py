@@ -15,7 +15,6 @@ from sensorctl import Series
 from sensorctl.plugin import FloatArray, Layer
 from sensorctl_report import _geometry as geometry
 from sensorctl_report._legend import value_texts
-from sensorctl_report._rows import sensor_rows
 from sensorctl_report._words import point_names, titled
 
 _NODE_KINDS = ("junction", "reservoir", "tank")
@@ -73,8 +72,10 @@ def _system(series: Series) -> str | None:
 
 
 def _sensors(series: Series) -> Iterator[_Feature]:
-    for index, result in enumerate(series):
-        rows = sensor_rows(series, index)
+    columns = series.sensor_columns()
+    every = (dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True))
+    for result in series:
+        rows = [next(every) for _ in result.sensors]
         points = geometry.split(geometry.dots(geometry.sensor_points(result)))
         for row, point in zip(rows, points, strict=True):
             yield _Feature("Point", point, {"kind": "sensor"} | row)
