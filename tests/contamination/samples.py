@@ -7,9 +7,10 @@ import numpy as np
 from sensorctl.plugin import Context
 from sensorctl_contamination._options import Options
 from sensorctl_contamination._simulating import simulate
-from sensorctl_network import NodeValue, Project, Setting, TimeValue, read_network
+from sensorctl_network import NodeValue, Project, Setting, SourceKind, TimeValue, read_network
 
 STEP = 300
+LINK_BULK_RATE, TANK_BULK_RATE = 6, 23
 
 
 def awkward(mixing="MIXED", hydraulic_step="1:00"):
@@ -118,30 +119,38 @@ def first_steps(simulation):
     return steps
 
 
-def epanet_first_steps(source, events, duration):
-    """The same for (node, start second) events, from the toolkit at tolerance 0."""
+def epanet_first_steps(source, events, duration, decay_per_day=0):
+    """The same from the toolkit at tolerance 0. An event is its nodes and its start second, and
+    then perhaps its stop second, its source type and its strength."""
     parts = re.split(r"(?m)^(?=\[)", read_network(source, Context()).inp)
     chemistry = ("[QUALITY]", "[SOURCES]", "[REACTIONS]")
     with Project("".join(part for part in parts if not part.startswith(chemistry))) as project:
         project.call("setqualtype", 1, "chemical", "mg/L", "")
         project.call("setoption", Setting.TOLERANCE, 0.0)
+        for link in range(project.link_count if decay_per_day else 0):
+            project.call("setlinkvalue", link + 1, LINK_BULK_RATE, -float(decay_per_day))
+        for tank in read_network(source, Context()).tanks.tolist() if decay_per_day else ():
+            project.call("setnodevalue", tank + 1, TANK_BULK_RATE, -float(decay_per_day))
         project.set_time(TimeValue.DURATION, duration)
         project.set_time(TimeValue.QUALSTEP, STEP)
         project.call("solveH")
         project.call("openQ")
-        return np.array([_first_steps(project, node, start, duration) for node, start in events])
+        return np.array([_first_steps(project, duration, *event) for event in events])
 
 
-def _first_steps(project, node, start, duration):
+def _first_steps(project, duration, nodes, start, stop=None, kind="MASS", strength=479167):
+    def set_sources(quantity, value):
+        for node in nodes:
+            project.call("setnodevalue", node + 1, quantity, float(value))
+
     steps = np.full(project.node_count, np.inf)
-    project.call("setnodevalue", node + 1, NodeValue.SOURCETYPE, 1.0)
+    set_sources(NodeValue.SOURCETYPE, SourceKind[kind])
     project.call("initQ", 0)
     for now in range(0, duration, STEP):
         project.get_time("runQ")
-        rate = 479167.0 * (start <= now < start + 7200)
-        project.call("setnodevalue", node + 1, NodeValue.SOURCEQUAL, rate)
+        set_sources(NodeValue.SOURCEQUAL, strength * (start <= now < (stop or start + 7200)))
         project.get_time("stepQ")
         reached = project.node_values(NodeValue.QUALITY) >= 0.01
         steps[reached] = np.minimum(steps[reached], (now - start) / STEP + 1)
-    project.call("setnodevalue", node + 1, NodeValue.SOURCEQUAL, 0.0)
+    set_sources(NodeValue.SOURCEQUAL, 0)
     return steps

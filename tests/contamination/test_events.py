@@ -57,6 +57,8 @@ def test_a_network_in_which_nothing_flows(tmp_path):
         ({"inject_for": "2"}, "needs one of these units"),
         ({"step": "0.5s"}, "whole number of seconds"),
         ({"duration": "1e9h"}, "at most ten years"),
+        ({"decay": "-0.5"}, "must be 0 or more"),
+        ({"decay": "13/h"}, "all the contaminant in one step"),
         ({"threshold": 0}, "above 0"),
         ({"mass_rate": "1e30kg/s"}, "must be from"),
         ({"sources": "nowhere"}, "there is no node 'nowhere'"),

@@ -33,8 +33,10 @@ def assert_agrees_with_epanet(source, sample, **options):
         stores * starts + random.integers(starts, size=len(stores)),
         random.choice(len(simulation.events), sample, replace=False),
     )
-    events = zip((chosen // starts).tolist(), simulation.event_starts[chosen].tolist(), strict=True)
-    theirs = epanet_first_steps(source, events, simulation.duration)
+    events = zip(
+        (chosen[:, None] // starts).tolist(), simulation.event_starts[chosen].tolist(), strict=True
+    )
+    theirs = epanet_first_steps(source, events, simulation.duration, options.get("decay", 0))
     ours = first_steps(simulation)[chosen]
     pairs = np.isfinite(theirs) | np.isfinite(ours)
     assert pairs.sum() > 3 * sample
@@ -75,6 +77,28 @@ def test_the_awkward_network_is_as_awkward_as_it_claims(tmp_path):
 @pytest.mark.parametrize("mixing", MIXING)
 def test_awkward_flows_agree_with_epanet(tmp_path, mixing):
     assert_agrees_with_epanet(written(tmp_path, awkward(mixing)), 20, start_every="2h")
+
+
+@pytest.mark.parametrize("mixing", MIXING)
+def test_decay_agrees_with_epanet_in_awkward_flows(tmp_path, mixing):
+    path, options = written(tmp_path, awkward(mixing)), {"start_every": "7h", "decay": 25}
+    assert_agrees_with_epanet(path, 20, **options)
+    replayed = simulated(path, **options)
+    assert_same_waves(replayed, simulated(path, engine="epanet", **options))
+    assert (
+        replayed.final_harm[:, 2].sum()
+        < 0.8 * simulated(path, start_every="7h").final_harm[:, 2].sum()
+    )
+
+
+def test_decay_agrees_with_epanet_on_net3():
+    assert_agrees_with_epanet("example:Net3", 15, duration="36h", start_every="5h", decay=12)
+
+
+def test_decay_along_one_pipe_by_hand(tmp_path):
+    options = {"sources": "A", "start_window": "1h", "inject_for": "1h", "mass_rate": "60g/min"}
+    simulation = simulated(written(tmp_path, LINE), decay="1/h", step="10s", **options)
+    assert simulation.final_harm[0, 2] == pytest.approx(3.6 * np.exp(-25.2 / 60), rel=2e-3)
 
 
 @pytest.mark.parametrize(

@@ -10,15 +10,19 @@ from sensorctl import InputError
 from sensorctl.plugin import Context, FloatArray, IntArray, counted
 from sensorctl.tables import match_ids, read_ids
 from sensorctl_contamination._instance import clock
-from sensorctl_contamination._options import Options
-from sensorctl_network import Network
+from sensorctl_contamination._options import FOR_PLAIN_EVENTS, Options
+from sensorctl_contamination._transport._engine import Injections
+from sensorctl_network import Network, SourceKind
 
 _DAY = 86400
 _SHORT_WATCH = 12 * 3600
+_STEEP_DECAY = 0.1
 
 
 def check_times(options: Options) -> None:
     for name in ("start_every", "inject_for", "response_delay", "duration"):
+        if options.injections is not None and name in FOR_PLAIN_EVENTS:
+            continue
         if (seconds := getattr(options, name) or 0) % options.step:
             raise InputError(
                 f"--{name.replace('_', '-')} ({clock(seconds)}) must be a multiple of --step "
@@ -26,13 +30,24 @@ def check_times(options: Options) -> None:
             )
 
 
-def run_duration(network: Network, options: Options, context: Context) -> int:
-    """A whole number of steps, in seconds."""
+def check_decay(options: Options, context: Context) -> None:
+    """EPANET takes `decay x step` of the contaminant away at each step."""
+    if (loss := options.decay * options.step) >= 1:
+        raise InputError("--decay would take all the contaminant in one step. Shorten --step")
+    if loss > _STEEP_DECAY:
+        context.warn(
+            f"--decay takes {loss:.0%} of the contaminant at each step, as in EPANET, which is "
+            "faster than smooth decay. A shorter --step would detect events farther away."
+        )
+
+
+def run_duration(network: Network, options: Options, window: int, context: Context) -> int:
+    """A whole number of steps, in seconds. Events start within the `window`."""
     if options.duration is not None:
         return options.duration
     duration = network.duration - network.duration % options.step
     if not duration:
-        duration = -(-(options.start_window + _DAY) // options.step) * options.step
+        duration = -(-(window + _DAY) // options.step) * options.step
         fault = "is shorter than one step" if network.duration else "is a steady state"
         context.warn(f"The file's run {fault}, so --duration {duration / 3600:g}h was assumed.")
     elif duration < network.duration:
@@ -48,12 +63,27 @@ def start_times(options: Options, duration: int, context: Context) -> range:
             f"The run ends at {clock(duration)}, so {counted(len(asked) - len(starts), 'start')} "
             "from then on had to be left out."
         )
-    if options.duration is None and duration - starts[-1] < _SHORT_WATCH:
+    return starts
+
+
+def check_watch(options: Options, last_start: int, duration: int, context: Context) -> None:
+    if options.duration is None and duration - last_start < _SHORT_WATCH:
         context.warn(
-            f"The last events start only {clock(duration - starts[-1])} before the run ends, so "
+            f"The last events start only {clock(duration - last_start)} before the run ends, so "
             "they cost little even if undetected. Consider a longer --duration."
         )
-    return starts
+
+
+def plain_injections(sources: IntArray, starts: IntArray, options: Options) -> Injections:
+    """The same mass at each of the sources, from each of the starts."""
+    steps = np.tile(starts // options.step, len(sources))
+    return Injections(
+        np.repeat(sources, len(starts))[:, None].copy(),
+        np.full(len(steps), int(SourceKind.MASS)),
+        np.full(len(steps), options.mass_rate),
+        steps,
+        steps + options.inject_for // options.step,
+    )
 
 
 def source_nodes(network: Network, spec: Any, demands: FloatArray, context: Context) -> IntArray:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator
 from functools import cached_property
+from itertools import chain
 from typing import Any
 
 import attrs
@@ -217,6 +218,14 @@ class Simulation:
         """Each event's first wave, and the number of waves."""
         return self._waves_of(self.sightings.starts)
 
+    @property
+    def fits_short_minutes(self) -> bool:
+        """Whether every time is a whole number of minutes that 16 bits can hold."""
+        waves = (self.wave_times[edges[0] : edges[-1]] for _, edges in _blocks(self.event_waves))
+        others = np.append(self.start_times, [self.duration, self.response_delay])
+        whole = all(np.array_equal(times // 60 * 60, times) for times in chain([others], waves))
+        return whole and self.duration < 60 * 2**15
+
     def first_waves(self, chosen: IntArray) -> IntArray:
         """The wave in which the chosen sites first see each event, or -1."""
         first = self.sightings.first(chosen)
@@ -229,7 +238,7 @@ class Simulation:
             return self.wave_harm[waves, HARMS.index(name)]
         seconds = self.wave_times[waves]
         if self.response_delay:
-            which = np.r_[waves] if isinstance(waves, slice) else waves
+            which = np.arange(waves.start, waves.stop) if isinstance(waves, slice) else waves
             starts = self.event_starts[np.searchsorted(self.event_waves, which, side="right") - 1]
             seconds = np.minimum(seconds + self.response_delay, self.duration - starts)
         return (seconds / 60).astype(np.float32)

@@ -7,6 +7,7 @@ from functools import partial
 from typing import TypeVar
 
 import numpy as np
+from numpy.typing import DTypeLike
 from scipy import sparse
 
 from sensorctl import InputError
@@ -20,7 +21,6 @@ from sensorctl_contamination._instance import (
     Sightings,
     Simulation,
     Table,
-    offsets,
 )
 
 Derived = TypeVar("Derived")
@@ -34,7 +34,7 @@ def objective(question: Question, context: Context) -> Objective:
     check(question, context)
     instance, name, options = question.instance, question.objective, question.options
     if name in GRADED:
-        impacts = _kept(instance, name, lambda: _impacts(measured(instance, name)))
+        impacts = _kept(instance, name, lambda: _impacts(instance, name))
         tail = options.tail if options.statistic == "cvar" else 1.0
         model = FirstDetection(impacts, event_weights(question)).cvar(tail)
         model = model.worst() if options.statistic == "worst" else model
@@ -45,7 +45,12 @@ def objective(question: Question, context: Context) -> Objective:
         return DetectedOnly(instance.table, model)
     weights, sites = event_weights(question), len(instance.sites)
     if name == "likelihood":
-        return Likelihood(_matrix(instance.facts.sightings, sites), weights / weights.sum())
+        pairs = instance.facts.sightings
+        seen = np.zeros(len(pairs.sites), np.int8)
+        missed = Impacts(pairs.starts, pairs.sites, seen, np.ones(len(weights)), sites)
+        if missed.streamed:
+            return FirstDetection(missed, weights, scale=-1, offset=1)
+        return Likelihood(_matrix(pairs, sites), weights / weights.sum())
     if name == "spread":
         return Covering(sparse.eye_array(sites, format="csr"), _spreads(instance))
     prompt = seen_within(instance.simulation, options.within)
@@ -117,7 +122,7 @@ def event_weights(question: Question) -> FloatArray:
     return np.ones(len(facts.sightings.starts) - 1)
 
 
-def measured(instance: Contamination, name: str) -> Table:
+def measured(instance: Contamination, name: str, dtype: DTypeLike = np.float32) -> Table:
     """The table of one of the GRADED objectives. All share the instance's sightings."""
     facts = instance.facts
     if isinstance(facts, Table):
@@ -126,15 +131,15 @@ def measured(instance: Contamination, name: str) -> Table:
         sites=facts.sites,
         events=facts.events,
         sightings=facts.sightings,
-        impacts=facts.by_pair(partial(facts.measure, name)),
+        impacts=facts.by_pair(partial(facts.measure, name), dtype),
         undetected=facts.undetected(name),
     )
 
 
 def seen_within(simulation: Simulation, seconds: int) -> Sightings:
-    prompt = simulation.wave_times <= seconds
-    starts = offsets(simulation.wave_sizes * prompt)[simulation.event_waves]
-    return Sightings(starts, simulation.sightings.sites[np.repeat(prompt, simulation.wave_sizes)])
+    pairs, times = simulation.sightings, simulation.wave_times
+    prompt = np.flatnonzero(simulation.by_pair(lambda waves: times[waves] <= seconds, bool))
+    return Sightings(np.searchsorted(prompt, pairs.starts), pairs.sites[prompt].astype(np.int32))
 
 
 def _kept(instance: Contamination, key: str, derive: Callable[[], Derived]) -> Derived:
@@ -143,8 +148,11 @@ def _kept(instance: Contamination, key: str, derive: Callable[[], Derived]) -> D
     return instance.derived[key]
 
 
-def _impacts(table: Table) -> Impacts:
-    pairs = table.sightings
+def _impacts(instance: Contamination, name: str) -> Impacts:
+    pairs, simulation = instance.facts.sightings, instance.simulation
+    narrow = name == "time" and len(pairs.sites) > Impacts.MOST_INDEXED
+    narrow = narrow and simulation is not None and simulation.fits_short_minutes
+    table = measured(instance, name, np.int16 if narrow else np.float32)
     return Impacts(pairs.starts, pairs.sites, table.impacts, table.undetected, len(table.sites))
 
 

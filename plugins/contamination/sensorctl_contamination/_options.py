@@ -16,14 +16,16 @@ _MG_PER_SECOND = {
     for time, seconds in (("s", 1), ("min", 60), ("h", 3600))
 }
 _MG_PER_LITRE = {"mg/L": 1.0, "ug/L": 1e-3, "µg/L": 1e-3, "g/L": 1e3}
+_PER_SECOND = {"/day": 1 / 86400, "/d": 1 / 86400, "/h": 1 / 3600, "/min": 1 / 60}
+# The range in which single precision holds every concentration that follows.
+LEAST_AMOUNT, MOST_AMOUNT = 1e-15, 1e20
 _LONGEST = 10 * 366 * 86400
 
+FOR_PLAIN_EVENTS = ("sources", "start_every", "start_window", "inject_for", "mass_rate")
 FOR_NETWORKS = (
-    "sources",
-    "start_every",
-    "start_window",
-    "inject_for",
-    "mass_rate",
+    *FOR_PLAIN_EVENTS,
+    "injections",
+    "decay",
     "threshold",
     "duration",
     "step",
@@ -45,12 +47,12 @@ def _seconds(*, zero: bool = False) -> Callable[[Any], int]:
 
 
 def _amount(units: dict[str, float], bare: str) -> Callable[[Any], float]:
-    """Within the range in which single precision holds every concentration that follows."""
-
     def bounded(value: Any) -> float:
         amount = parse.quantity(units, bare)(value)
-        if not 1e-15 <= amount / units[bare] <= 1e20:
-            raise ValueError(f"must be from 1e-15 to 1e20 {bare}, not {value}")
+        if not LEAST_AMOUNT <= amount / units[bare] <= MOST_AMOUNT:
+            raise ValueError(
+                f"must be from {LEAST_AMOUNT:g} to {MOST_AMOUNT:g} {bare}, not {value}"
+            )
         return amount
 
     return bounded
@@ -67,7 +69,7 @@ def _file(help: str) -> Any:
 
 @attrs.frozen
 class Options:
-    """Times are in seconds, `mass_rate` in mg/s and `threshold` in mg/L."""
+    """Times are in seconds, `mass_rate` in mg/s, `decay` per second and `threshold` in mg/L."""
 
     sources: Any = option(
         "all",
@@ -96,6 +98,16 @@ class Options:
         parse=_amount(_MG_PER_SECOND, "mg/min"),
         metavar="RATE",
         caution="Each injection was taken to be {}; a weaker one is detected at fewer nodes.",
+        building=True,
+    )
+    injections: Any = _file(
+        "a Water Security Toolkit .tsg file, in place of the five options above"
+    )
+    decay: float = option(
+        "0/day",
+        "the first-order rate at which the contaminant decays, /day, /h or /min",
+        parse=parse.quantity(_PER_SECOND, "/day", zero=True),
+        metavar="RATE",
         building=True,
     )
     threshold: float = option(

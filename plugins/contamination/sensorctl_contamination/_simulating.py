@@ -2,58 +2,66 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 
 from sensorctl import InputError
-from sensorctl.plugin import Context, IntArray, counted, some
-from sensorctl_contamination._events import check_times, run_duration, source_nodes, start_times
+from sensorctl.plugin import Context, counted, some
+from sensorctl_contamination._events import (
+    check_decay,
+    check_times,
+    check_watch,
+    plain_injections,
+    run_duration,
+    source_nodes,
+    start_times,
+)
+from sensorctl_contamination._gathering import BYTES_PER_EVENT, SMALLER, run_all
 from sensorctl_contamination._graph import entropic_degrees
 from sensorctl_contamination._instance import NetworkSites, Sightings, Simulation, offsets
-from sensorctl_contamination._options import Options
-from sensorctl_contamination._transport._engine import Arrays, Engine, Exposure, Rules
+from sensorctl_contamination._options import FOR_PLAIN_EVENTS, Options
+from sensorctl_contamination._scenario_files import injections_of, read_scenarios
+from sensorctl_contamination._transport._engine import NO_NODE, Engine, Exposure, Injections, Rules
 from sensorctl_contamination._transport._flows import Flows
 from sensorctl_contamination._transport._grouping import alike_together
 from sensorctl_contamination._transport._recording import record, sizes
 from sensorctl_contamination._transport._reference import Reference
 from sensorctl_contamination._transport._replay import Replay
-from sensorctl_network import Network, NodeKind, read_network, simulate_hydraulics
+from sensorctl_network import Network, NodeKind, SourceKind, read_network, simulate_hydraulics
 
-# Bytes at the peak of building and then solving.
-_PER_STEP, _PER_EVENT, _PER_PAIR, _PER_WAVE = 200, 400, 32, 56
+_BYTES_PER_STEP = 200
 # Bytes for each term that a record could have: to make it, and for each worker that replays it.
 _TO_RECORD, _TO_REPLAY = 16, 4
-_SURELY_FREE = 500e6
-_SAMPLE = 128
-_SMALLER = "Raise --start-every or --threshold, shorten --duration, or name fewer --sources."
 
 
 def simulate(source: Any, options: Options, context: Context) -> Simulation:
     check_times(options)
-    network = read_network(source, context)
-    context.assume(
-        options, "start_every", "start_window", "inject_for", "mass_rate", "threshold", "step"
-    )
-    duration = run_duration(network, options, context)
-    starts, steps = start_times(options, duration, context), duration // options.step
-    context.require_memory(
-        steps * _PER_STEP, counted(steps, "step"), "Shorten --duration or raise --step."
-    )
-    flows = Flows.of(network, simulate_hydraulics(network, context, duration), options.step, steps)
-    sources = source_nodes(network, options.sources, flows.demands, context)
-    count = len(sources) * len(starts)
-    context.require_memory(count * _PER_EVENT, counted(count, "event"), _SMALLER)
+    check_decay(options, context)
+    network, step = read_network(source, context), options.step
+    if options.injections is None:
+        context.assume(options, "start_every", "start_window", "inject_for", "mass_rate")
+        duration = run_duration(network, options, options.start_window, context)
+        starts, names = np.array(start_times(options, duration, context)), None
+        flows = _flows(network, step, duration, context)
+        sources = source_nodes(network, options.sources, flows.demands, context)
+        count = len(sources) * len(starts)
+        context.require_memory(count * BYTES_PER_EVENT, counted(count, "event"), SMALLER)
+        injections = plain_injections(sources, starts, options)
+    else:
+        context.reject(*FOR_PLAIN_EVENTS, because="--injections gives the events")
+        scenarios = read_scenarios(options.injections, network, step, context)
+        duration = run_duration(network, options, max(each.stop for each in scenarios), context)
+        injections, names = injections_of(scenarios, network, step, duration, context)
+        sources, starts = injections.nodes[:, 0].copy(), injections.starts * step
+        flows = _flows(network, step, duration, context)
+    context.assume(options, "threshold", "step")
+    check_watch(options, int(starts.max()), duration, context)
 
-    first_steps = np.array(starts) // options.step
-    events = np.column_stack([np.repeat(sources, len(starts)), np.tile(first_steps, len(sources))])
-    order = np.argsort(alike_together(network, flows)[events[:, 0]], kind="stable")
     engine = _engine(network, flows, options, context)
-    _check_memory(engine, events, len(network.node_ids), context)
-    chunks = np.split(events[order], range(engine.chunk, count, engine.chunk))
-    label = f"Simulating {counted(count, 'event')}" + " in EPANET" * isinstance(engine, Reference)
-    found = _gather(context.map(_run, engine, chunks, label), order)
+    label = f"Simulating {counted(injections.size, 'event')}"
+    label += " in EPANET" * isinstance(engine, Reference)
+    found = run_all(engine, injections, alike_together(network, flows), label, context)
     simulation = Simulation(
         sites=NetworkSites(
             network.node_ids, positions=network.map.node_points, link_nodes=network.link_nodes
@@ -61,33 +69,37 @@ def simulate(source: Any, options: Options, context: Context) -> Simulation:
         map=network.map,
         node_weights=entropic_degrees(network),
         sources=sources,
-        start_times=np.array(starts),
+        start_times=starts,
         duration=duration,
         response_delay=options.response_delay,
         sightings=Sightings(offsets(found["node_counts"]), found["nodes"]),
         wave_sizes=found["wave_sizes"],
-        wave_times=found["wave_steps"] * np.int32(options.step),
+        wave_times=found["wave_times"],
         wave_harm=found["wave_harm"],
         final_harm=found["final_harm"],
+        names=names,
     )
-    _warn(network, simulation, context)
+    _warn(network, injections, simulation, context)
     return simulation
+
+
+def _flows(network: Network, step: int, duration: int, context: Context) -> Flows:
+    steps = duration // step
+    context.require_memory(
+        steps * _BYTES_PER_STEP, counted(steps, "step"), "Shorten --duration or raise --step."
+    )
+    return Flows.of(network, simulate_hydraulics(network, context, duration), step, steps)
 
 
 def _engine(network: Network, flows: Flows, options: Options, context: Context) -> Engine:
     step, exposure = options.step, Exposure.of(network, flows)
-    rules = Rules(
-        options.mass_rate,
-        options.threshold,
-        options.inject_for // step,
-        options.response_delay // step,
-    )
+    rules = Rules(options.threshold, options.response_delay // step, options.decay)
     if options.engine == "replay":
-        _, terms = sizes(network, len(flows.periods))
+        _, terms = sizes(network, len(flows.periods), rules.decay)
         if (obstacle := _obstacle(terms, context)) is None:
             size = terms * (_TO_RECORD + _TO_REPLAY * context.workers)
             context.require_memory(size, f"Replay on {context.workers} cores", "Lower --workers.")
-            return Replay(record(network, flows, context), exposure, rules)
+            return Replay(record(network, flows, rules.decay, context), exposure, rules)
         context.warn(f"{obstacle} Each event was run through EPANET instead, which is far slower.")
     return Reference(network.inp, step, flows.times, flows.sampled_periods, exposure, rules)
 
@@ -103,43 +115,9 @@ def _obstacle(terms: int, context: Context) -> str | None:
     return None
 
 
-def _run(engine: Engine, events: IntArray) -> Arrays:
-    return engine.run(events)
-
-
-def _check_memory(engine: Engine, events: IntArray, nodes: int, context: Context) -> None:
-    """How far plumes reach is known only by trying, so a large study tries a sample first."""
-    size = min(_SAMPLE, 4 * engine.chunk)
-    if len(events) * nodes * (_PER_PAIR + _PER_WAVE) < _SURELY_FREE or len(events) <= size:
-        return
-    context.progress("Estimating memory", 0, None)
-    sample = engine.run(np.random.default_rng(0).choice(events, size, replace=False))
-    each = (_PER_PAIR * len(sample["nodes"]) + _PER_WAVE * len(sample["wave_sizes"])) / size
-    context.require_memory(
-        len(events) * (each + _PER_EVENT), counted(len(events), "event"), _SMALLER
-    )
-
-
-def _gather(results: Iterable[Arrays], order: IntArray) -> dict[str, Any]:
-    """Join the chunks, whose events are those of `order`, and put the events back in their own."""
-    chunks, back = [dict(chunk) for chunk in results], np.argsort(order)
-    found = {
-        name: np.concatenate([chunk[name] for chunk in chunks])[back]
-        for name in ("node_counts", "wave_counts", "final_harm")
-    }
-    owners = np.split(order, np.cumsum([len(chunk["node_counts"]) for chunk in chunks[:-1]]))
-    for name in ("nodes", "wave_sizes", "wave_steps", "wave_harm"):
-        counts = found["node_counts" if name == "nodes" else "wave_counts"]
-        starts, like = offsets(counts), chunks[0][name]
-        found[name] = np.empty((starts[-1], *like.shape[1:]), like.dtype)
-        for chunk, events in zip(chunks, owners, strict=True):
-            part = chunk.pop(name)
-            shifts = np.repeat(starts[events] - offsets(counts[events])[:-1], counts[events])
-            found[name][shifts + np.arange(len(part))] = part
-    return found
-
-
-def _warn(network: Network, simulation: Simulation, context: Context) -> None:
+def _warn(
+    network: Network, injections: Injections, simulation: Simulation, context: Context
+) -> None:
     unseen = np.flatnonzero(np.diff(simulation.sightings.starts) == 0)
     if len(unseen):
         context.warn(
@@ -147,8 +125,14 @@ def _warn(network: Network, simulation: Simulation, context: Context) -> None:
             "threshold, as when no water leaves the source: "
             f"{some([simulation.events[event] for event in unseen.tolist()], 3)}."
         )
-    if (network.node_kinds[simulation.sources] == NodeKind.RESERVOIR).any():
+    nodes = injections.nodes[injections.nodes != NO_NODE]
+    if (network.node_kinds[nodes] == NodeKind.RESERVOIR).any():
         context.warn(
-            "As in EPANET 2.2, a reservoir stays contaminated after its injection ends. "
-            "--sources junctions leaves such events out."
+            "As in EPANET, a reservoir stays contaminated after its injection ends."
+            + " --sources junctions leaves such events out." * (simulation.names is None)
+        )
+    if (injections.kinds == SourceKind.CONCEN).any() and len(unseen):
+        context.warn(
+            "As in EPANET, a CONCEN source at a junction doses only water that enters the network "
+            "there, as a negative demand. FLOWPACED doses all that passes."
         )

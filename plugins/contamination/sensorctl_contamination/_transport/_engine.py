@@ -20,6 +20,7 @@ _MEDIAN_DOSE = 41 * 70  # mg/kg, for a body of 70 kg
 _DRUNK = 2 / 86400  # L/s, per person
 _USED = 0.3 / 86400  # m3/s, per person
 
+NO_NODE = -1
 Arrays: TypeAlias = Mapping[str, NDArray[Any]]
 
 
@@ -55,23 +56,44 @@ class Exposure(NamedTuple):
         )
 
 
+class Injections(NamedTuple):
+    """A row for each event. Each of its `nodes`, bar NO_NODE, is a source of one of EPANET's
+    `kinds`, from step `starts` until before step `stops`. `strengths` are in mg/s or mg/L."""
+
+    nodes: IntArray
+    kinds: IntArray
+    strengths: FloatArray
+    starts: IntArray
+    stops: IntArray
+
+    @property
+    def size(self) -> int:
+        return len(self.kinds)
+
+    def take(self, events: IntArray | slice) -> Injections:
+        return self._make(column[events] for column in self)
+
+
 @attrs.frozen
 class Rules:
-    """`mass_rate` is in mg/s and `threshold` in mg/L; `injection` and `delay` count steps."""
+    """`threshold` is in mg/L, `delay` counts steps, and `decay` is a rate per second."""
 
-    mass_rate: float
     threshold: float
-    injection: int
     delay: int
+    decay: float
 
 
 class Engine(Protocol):
     @property
+    def step(self) -> int:
+        """In seconds."""
+
+    @property
     def chunk(self) -> int:
         """How many events to run at a time: a few seconds' work at most."""
 
-    def run(self, events: IntArray) -> Arrays:
-        """Simulate events, given as rows of (source node, first step).
+    def run(self, events: Injections) -> Arrays:
+        """Simulate the events.
 
         The nodes that first see an event in the same step are a *wave*. In order of event and time:
 

@@ -14,7 +14,17 @@ from scipy import sparse
 from sensorctl.plugin import BoolArray, Context, FloatArray, IntArray
 from sensorctl_contamination._transport._compiling import inlined, kernel
 from sensorctl_contamination._transport._flows import STAGNANT, Flows, links_by_node, upstream_nodes
-from sensorctl_contamination._transport._segments import NONE, Ledger, discard, draw, pour, settle
+from sensorctl_contamination._transport._segments import (
+    CLEAN,
+    NONE,
+    Ledger,
+    begin_leg,
+    discard,
+    draw,
+    mix,
+    pour,
+    settle,
+)
 from sensorctl_contamination._transport._tanks import OUTFLOW, QUALITY, Tanks, mix_tank
 from sensorctl_network import LinkKind, Network, NodeKind
 
@@ -28,8 +38,9 @@ class Recurrence(NamedTuple):
     later values `targets`, over `starts[v]:starts[v + 1]`.
 
     With a row for each period: `sampled` is the node whose concentration each of a leg's values
-    is (or -1), `inlets` the value that a source at each node adds to, and `dilution` the mg/L
-    that 1 mg/s makes there. At most `most_pending` values have been begun and not finished.
+    is (or -1), `inlets` the value that a source at each node adds to, `dilution` the mg/L
+    that 1 mg/s makes there, and `supplied` the share of its outflow that comes from outside the
+    network. At most `most_pending` values have been begun and not finished.
     """
 
     width: int
@@ -42,6 +53,7 @@ class Recurrence(NamedTuple):
     sampled: IntArray
     inlets: IntArray
     dilution: FloatArray
+    supplied: FloatArray
     is_reservoir: BoolArray
     most_pending: int
 
@@ -51,6 +63,7 @@ class _Layout(NamedTuple):
     link_starts: IntArray
     links: IntArray
     link_nodes: IntArray
+    is_pipe: BoolArray
 
 
 class _Period(NamedTuple):
@@ -65,26 +78,31 @@ class _Period(NamedTuple):
     outflows: FloatArray
 
 
-def sizes(network: Network, legs: int) -> tuple[int, int]:
+def sizes(network: Network, legs: int, decay: float) -> tuple[int, int]:
     """The values in a leg, padded to whole words of a bit set, and the most terms in a run."""
     width = -(-(len(network.node_ids) + OUTFLOW * len(network.tanks)) // WORD) * WORD
-    return width, (legs + 1) * 2 * (len(network.link_ids) + width)
+    return width, (legs + 1) * 2 * (len(network.link_ids) * (2 if decay else 1) + width)
 
 
-def record(network: Network, flows: Flows, context: Context) -> Recurrence:
+def record(network: Network, flows: Flows, decay: float, context: Context) -> Recurrence:
     nodes, links, legs = len(network.node_ids), len(network.link_ids), len(flows.periods)
-    layout = _Layout(network.node_kinds, *links_by_node(network), network.link_nodes)
-    width, terms = sizes(network, legs)
-    tanks, is_tank = Tanks.of(network), network.node_kinds == _TANK
-    ledger = Ledger.empty(links + nodes, (legs + 1) * (links + is_tank.sum()), legs * width, terms)
     # Pumps, valves and even check-valve pipes hold no water.
-    holding = np.flatnonzero(np.append(network.link_kinds == LinkKind.PIPE, is_tank))
+    is_pipe = network.link_kinds == LinkKind.PIPE
+    layout = _Layout(network.node_kinds, *links_by_node(network), network.link_nodes, is_pipe)
+    width, terms = sizes(network, legs, decay)
+    tanks, is_tank = Tanks.of(network), network.node_kinds == _TANK
+    parcels = (legs + 1) * (links + is_tank.sum())
+    # EPANET takes one straight step down the curve of decay for each leg.
+    decayed = -np.cumsum(np.log1p(-decay * np.diff(flows.times)))
+    ledger = Ledger.empty(links + nodes, parcels, terms, width, decayed)
+    holding = np.flatnonzero(np.append(is_pipe, is_tank))
     volumes = np.append(_QUARTER_PI * network.lengths * network.diameters**2, tanks.mixing)
     ledger.fill(holding, volumes[holding])
 
     sampled = np.full((len(flows.rates), width), NONE, np.int32)
     inlets = np.empty((len(flows.rates), nodes), np.int32)
     dilution = np.zeros(inlets.shape, np.float32)
+    supplied = np.ones_like(dilution)
     latest = np.full(nodes, -width)
     edges = np.searchsorted(flows.periods, np.arange(len(flows.rates) + 1))
     exits = np.zeros(links, np.int64)
@@ -95,9 +113,12 @@ def record(network: Network, flows: Flows, context: Context) -> Recurrence:
         sampled[index, period.places + QUALITY * is_tank] = np.arange(nodes)
         inlets[index] = period.places + OUTFLOW * is_tank
         np.divide(1e-3, period.outflows, dilution[index], where=period.outflows > STAGNANT)
+        supplied[index, network.junctions] = (1e3 * period.supplies * dilution[index])[
+            network.junctions
+        ]
         for leg in range(edges[index], edges[index + 1]):
             seconds = float(flows.times[leg + 1] - flows.times[leg])
-            _route(ledger, tanks, layout, period, latest, leg * width, width, seconds)
+            _route(ledger, tanks, layout, period, latest, leg, seconds)
         context.progress("Routing", index + 1, len(flows.rates))
 
     used = ledger.starts[-1]
@@ -115,6 +136,7 @@ def record(network: Network, flows: Flows, context: Context) -> Recurrence:
         sampled,
         inlets,
         dilution,
+        supplied,
         network.node_kinds == _RESERVOIR,
         most_pending,
     )
@@ -186,12 +208,11 @@ def _route(
     layout: _Layout,
     period: _Period,
     latest: IntArray,
-    base: int,
-    width: int,
+    leg: int,
     seconds: float,
 ) -> None:
-    """One leg, whose values are numbered from `base`. `latest` holds each node's of the last."""
-    value = base
+    """Make one leg's values. `latest` holds each node's of the leg before."""
+    value = base = begin_leg(ledger, leg)
     for node in period.order:
         kind, value = layout.kinds[node], base + period.places[node]
         inflow = period.supplies[node] * seconds
@@ -199,23 +220,41 @@ def _route(
             link = layout.links[entry]
             if period.upstream[link] != node:
                 volume = period.rates[link] * seconds
-                inflow += draw(ledger, link, period.exits[link], volume, False)
+                inflow += draw(
+                    ledger, link, period.exits[link], volume, layout.is_pipe[link], False
+                )
         before, latest[node] = latest[node], value
         if kind == _TANK:
             chain, net = len(period.rates) + node, inflow - period.outflows[node] * seconds
             mix_tank(ledger, tanks, node, chain, value, before, inflow, net)
             value += OUTFLOW
+        elif kind == _RESERVOIR:
+            discard(ledger, value)
+            mix(ledger, before, 1.0, False)
+            settle(ledger, value, 1.0, CLEAN)
+        elif inflow == 0 and ledger.decayed[-1]:
+            settle(ledger, value, _mix_adjoining(ledger, layout, period, node), CLEAN)
         else:
-            if kind == _RESERVOIR:
-                discard(ledger, value)
-                inflow = 0.0
             settle(ledger, value, inflow, before)
         for entry in range(layout.link_starts[node], layout.link_starts[node + 1]):
             link = layout.links[entry]
             if period.upstream[link] == node and period.rates[link] > 0:
                 pour(ledger, link, 1 - period.exits[link], period.rates[link] * seconds, value)
-    for padding in range(value + 1, base + width):
+    for padding in range(value + 1, base + ledger.width):
         ledger.starts[padding + 1] = ledger.starts[padding]
+
+
+@inlined
+def _mix_adjoining(ledger: Ledger, layout: _Layout, period: _Period, node: int) -> float:
+    """With decay, a junction that has no inflow takes the mean of the parcels next to it."""
+    count = 0.0
+    for entry in range(layout.link_starts[node], layout.link_starts[node + 1]):
+        link = layout.links[entry]
+        parcel = ledger.ends[link, period.exits[link] ^ (period.upstream[link] == node)]
+        if parcel != NONE:
+            mix(ledger, ledger.values[parcel], 1.0, layout.is_pipe[link])
+            count += 1
+    return count
 
 
 def _most_pending(starts: IntArray, origins: IntArray, width: int) -> int:

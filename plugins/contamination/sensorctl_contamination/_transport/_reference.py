@@ -12,7 +12,15 @@ import numpy as np
 from scipy.special import ndtr
 
 from sensorctl.plugin import BoolArray, FloatArray, IntArray
-from sensorctl_contamination._transport._engine import HAZARD, PROBIT_SLOPE, Arrays, Exposure, Rules
+from sensorctl_contamination._transport._engine import (
+    HAZARD,
+    NO_NODE,
+    PROBIT_SLOPE,
+    Arrays,
+    Exposure,
+    Injections,
+    Rules,
+)
 from sensorctl_network import (
     MixingModel,
     NodeValue,
@@ -30,9 +38,10 @@ _OWN_CHEMISTRY = re.compile(r"^\[(?:QUALITY|SOURCES|REACTIONS)\].*\n(?:(?!\[).*\
 
 
 @contextmanager
-def solved(inp: str, duration: int, tolerance: float) -> Iterator[Project]:
-    """The network with its hydraulics saved, ready to route a chemical that does not react."""
-    with Project(_OWN_CHEMISTRY.sub("", inp)) as project:
+def solved(inp: str, duration: int, tolerance: float, decay: float = 0) -> Iterator[Project]:
+    """The network with its hydraulics saved, ready to route a chemical that can only decay."""
+    reactions = f"[REACTIONS]\nGlobal Bulk {-decay * 86400!r}\n" if decay else ""
+    with Project(reactions + _OWN_CHEMISTRY.sub("", inp)) as project:
         project.set_time(TimeValue.DURATION, duration)
         if project.get("getoption", Setting.UNBALANCED) < 0:
             project.call("setoption", Setting.UNBALANCED, 0.0)
@@ -60,18 +69,18 @@ class Reference:
         samples = len(self.periods) * len(self.exposure.people)
         return min(max(_SAMPLES_PER_CHUNK // samples, _FEWEST_EVENTS), _MOST_EVENTS)
 
-    def run(self, events: IntArray) -> Arrays:
-        with solved(self.inp, int(self.times[-1]), 0.0) as project:
+    def run(self, events: Injections) -> Arrays:
+        with solved(self.inp, int(self.times[-1]), 0.0, self.rules.decay) as project:
             # Merging parcels that are as good as equal gives the same answers far sooner, except
             # where a plug-flow tank runs dry.
             if project.node_values(NodeValue.MIXMODEL).max() < MixingModel.FIFO:
                 project.call("setoption", Setting.TOLERANCE, _EQUAL * self.rules.threshold)
-            parts = [self._event(project, source, start) for source, start in events.tolist()]
+            parts = [self._event(project, events, event) for event in range(events.size)]
         return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
 
-    def _event(self, project: Project, source: int, start: int) -> Arrays:
-        tally = _Tally(self.exposure, self.rules.threshold)
-        levels = self._concentrations(project, source, start)
+    def _event(self, project: Project, events: Injections, event: int) -> Arrays:
+        tally, start = _Tally(self.exposure, self.rules.threshold), events.starts[event]
+        levels = self._concentrations(project, events, event)
         while block := list(itertools.islice(levels, _STEPS_AT_ONCE)):
             tally.add(np.array(block), self.periods[start + tally.steps :][: len(block)])
         nodes = np.flatnonzero(tally.first_steps >= 0)
@@ -87,20 +96,27 @@ class Reference:
             "final_harm": harm[-1:].copy(),
         }
 
-    def _concentrations(self, project: Project, source: int, start: int) -> Iterator[FloatArray]:
+    def _concentrations(
+        self, project: Project, events: Injections, event: int
+    ) -> Iterator[FloatArray]:
         """In mg/L at each node, at the end of each step from the event's first."""
-        project.call("setnodevalue", source + 1, NodeValue.SOURCETYPE, float(SourceKind.MASS))
+        nodes, kind, strength, start, stop = (column[event].tolist() for column in events)
+        strength *= 60 if kind == SourceKind.MASS else 1
+
+        def set_sources(quantity: NodeValue, value: float) -> None:
+            for node in set(nodes) - {NO_NODE}:
+                project.call("setnodevalue", node + 1, quantity, float(value))
+
+        set_sources(NodeValue.SOURCETYPE, kind)
         project.call("initQ", 0)
         for end in self.times[1:].tolist():
             now = project.get_time("runQ")
-            step = now // self.step - start
-            per_minute = 60.0 * self.rules.mass_rate * (0 <= step < self.rules.injection)
-            project.call("setnodevalue", source + 1, NodeValue.SOURCEQUAL, per_minute)
+            set_sources(NodeValue.SOURCEQUAL, strength * (start <= now // self.step < stop))
             project.set_time(TimeValue.QUALSTEP, end - now)
             project.get_time("stepQ")
-            if step >= 0 and end % self.step == 0:
+            if now // self.step >= start and end % self.step == 0:
                 yield project.node_values(NodeValue.QUALITY)
-        project.call("setnodevalue", source + 1, NodeValue.SOURCEQUAL, 0.0)
+        set_sources(NodeValue.SOURCEQUAL, 0)
 
 
 class _Tally:

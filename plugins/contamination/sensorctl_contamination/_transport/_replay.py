@@ -10,7 +10,15 @@ import numpy as np
 
 from sensorctl.plugin import FloatArray, IntArray
 from sensorctl_contamination._transport._compiling import inlined, kernel
-from sensorctl_contamination._transport._engine import HAZARD, PROBIT_SLOPE, Arrays, Exposure, Rules
+from sensorctl_contamination._transport._engine import (
+    HAZARD,
+    NO_NODE,
+    PROBIT_SLOPE,
+    Arrays,
+    Exposure,
+    Injections,
+    Rules,
+)
 from sensorctl_contamination._transport._lanes import (
     LANES,
     at_least,
@@ -22,11 +30,15 @@ from sensorctl_contamination._transport._lanes import (
     where,
 )
 from sensorctl_contamination._transport._recording import WORD, Recurrence
+from sensorctl_network import SourceKind
 
 # Below this share of the least concentration that matters, water counts as clean. That ends a
 # plume's tail, and keeps slow denormal numbers out.
 _TRACE = 1e-7
-_VALUES_PER_CHUNK, _MOST_PASSES = 32_000_000, 16
+_VALUES_PER_CHUNK, _MOST_PASSES = 128_000_000, 16
+_CONCEN, _MASS_SOURCE, _SETPOINT = map(
+    int, (SourceKind.CONCEN, SourceKind.MASS, SourceKind.SETPOINT)
+)
 _PEOPLE, _VOLUME, _MASS, _EXTENT, _MEASURES = range(5)
 _SEEN, _SPREAD, _SPREAD_PERIOD = range(3)
 # Highest power first: log2 from 1 to 2, and the sum whose -16th power is twice the normal tail
@@ -72,10 +84,14 @@ class Replay:
     rules: Rules
 
     @property
+    def step(self) -> int:
+        return self.recurrence.step
+
+    @property
     def chunk(self) -> int:
         return LANES * min(max(_VALUES_PER_CHUNK // len(self.recurrence.starts), 1), _MOST_PASSES)
 
-    def run(self, events: IntArray) -> Arrays:
+    def run(self, events: Injections) -> Arrays:
         """Neighbouring events share a pass, so it pays to put those with like plumes together."""
         recurrence, rules = self.recurrence, self.rules
         values, capacity = len(recurrence.starts) - 1, recurrence.most_pending
@@ -97,23 +113,22 @@ class Replay:
             np.empty(LANES, np.int64),
         )
         parts = []
-        for first in range(0, len(events), LANES):
-            batch = np.ascontiguousarray(events[first : first + LANES])
+        for first in range(0, events.size, LANES):
+            batch = events.take(slice(first, first + LANES))
             for array in tally._replace(found=tally.counts, steps=tally.counts):
                 array.fill(0)
-            settings = (rules.mass_rate, rules.threshold, rules.injection)
-            _replay(recurrence, self.exposure, plume, tally, batch, *settings)
-            parts.append(_waves(tally, batch, rules.delay))
+            _replay(recurrence, self.exposure, plume, tally, batch, rules.threshold)
+            parts.append(_waves(tally, batch.starts, rules.delay))
         return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
 
 
-def _waves(tally: _Tally, events: IntArray, delay: int) -> Arrays:
-    counts = tally.counts[: len(events)].copy()
+def _waves(tally: _Tally, starts: IntArray, delay: int) -> Arrays:
+    counts = tally.counts[: len(starts)].copy()
     nodes, sizes, steps = np.empty((3, counts.sum()), np.int32)
     harm = np.empty((len(nodes), _MEASURES), np.float32)
-    wave_counts = np.zeros(len(events), np.int64)
+    wave_counts = np.zeros(len(starts), np.int64)
     _gather(
-        tally, events, delay, np.zeros((_MEASURES, LANES)), nodes, wave_counts, sizes, steps, harm
+        tally, starts, delay, np.zeros((_MEASURES, LANES)), nodes, wave_counts, sizes, steps, harm
     )
     waves = wave_counts.sum()
     return {
@@ -123,14 +138,14 @@ def _waves(tally: _Tally, events: IntArray, delay: int) -> Arrays:
         "wave_sizes": sizes[:waves].copy(),
         "wave_steps": steps[:waves].copy(),
         "wave_harm": harm[:waves].copy(),
-        "final_harm": tally.harm[-_MEASURES:, : len(events)].T.copy(),
+        "final_harm": tally.harm[-_MEASURES:, : len(starts)].T.copy(),
     }
 
 
 @kernel
 def _gather(
     tally: _Tally,
-    events: IntArray,
+    starts: IntArray,
     delay: int,
     totals: FloatArray,
     nodes: IntArray,
@@ -145,13 +160,13 @@ def _gather(
             totals[row % _MEASURES, lane] += tally.harm[row, lane]
             tally.harm[row, lane] = totals[row % _MEASURES, lane]
     last, pair, wave = len(tally.harm) // _MEASURES - 1, 0, -1
-    for lane in range(len(events)):
+    for lane in range(len(starts)):
         for place in range(tally.counts[lane]):
             step = tally.steps[lane, place]
             if place == 0 or step != tally.steps[lane, place - 1]:
                 wave += 1
                 wave_counts[lane] += 1
-                sizes[wave], steps[wave] = 0, step + 1 - events[lane, 1]
+                sizes[wave], steps[wave] = 0, step + 1 - starts[lane]
                 response = min(step + delay, last) * _MEASURES
                 for measure in range(_MEASURES):
                     harm[wave, measure] = tally.harm[response + measure, lane]
@@ -166,10 +181,8 @@ def _replay(
     exposure: Exposure,
     plume: _Plume,
     tally: _Tally,
-    events: IntArray,
-    mass_rate: float,
+    events: Injections,
     threshold: float,
-    injection: int,
 ) -> None:
     """Each value, once whole, adds itself to the later ones that need it. Leaves none pending."""
     pending, rows, partial, spare_rows = plume
@@ -179,22 +192,15 @@ def _replay(
         period, base = recurrence.periods[leg], leg * recurrence.width
         step = recurrence.times[leg] // recurrence.step
         ends_step = recurrence.times[leg + 1] % recurrence.step == 0
-        for lane in range(len(events)):
-            source, start = events[lane, 0], events[lane, 1]
-            if start <= step < start + injection and recurrence.dilution[period, source] > 0:
-                value = base + recurrence.inlets[period, source]
-                if not pending[value >> 6] >> (value & 63) & 1:
-                    spares, used = _begin(plume, value, spares, used)
-                    store(partial, rows[value], 0.0)
-                if recurrence.is_reservoir[source]:  # There a source sets the concentration.
-                    partial[rows[value], lane] = 0
-                partial[rows[value], lane] += mass_rate * recurrence.dilution[period, source]
+        spares, used, setpoint = _inject(recurrence, plume, events, leg, spares, used)
         for word in range(base // WORD, (base + recurrence.width) // WORD):
             while pending[word]:
                 value = word * WORD + lowest_bit(pending[word])
                 pending[word] &= pending[word] - 1
                 spare_rows[spares] = rows[value]
                 spares += 1
+                if value == setpoint:
+                    setpoint = _top_up(recurrence, plume, events, leg, value)
                 level = load(partial, rows[value])
                 present = at_least(level, trace)
                 if not present:
@@ -211,6 +217,62 @@ def _replay(
                 if ends_step and node >= 0:
                     _detect(exposure, tally, node, period, step, at_least(level, threshold))
                     _consume(exposure, tally, node, period, step, level, present)
+
+
+@inlined
+def _inlet(recurrence: Recurrence, events: Injections, leg: int, lane: int, column: int) -> int:
+    """The value that one of an event's sources doses in this leg, or -1."""
+    period, source = recurrence.periods[leg], events.nodes[lane, column]
+    running = events.starts[lane] <= recurrence.times[leg] // recurrence.step < events.stops[lane]
+    if not running or source == NO_NODE or recurrence.dilution[period, source] == 0:
+        return -1
+    inlet: int = leg * recurrence.width + recurrence.inlets[period, source]
+    return inlet
+
+
+@inlined
+def _inject(
+    recurrence: Recurrence, plume: _Plume, events: Injections, leg: int, spares: int, used: int
+) -> tuple[int, int, int]:
+    """Add what the sources give in this leg. Also returns the first value that has a setpoint."""
+    period, setpoint = recurrence.periods[leg], len(plume.rows)
+    for lane in range(len(events.kinds)):
+        for column in range(events.nodes.shape[1]):
+            value, source = (
+                _inlet(recurrence, events, leg, lane, column),
+                events.nodes[lane, column],
+            )
+            if value < 0:
+                continue
+            if not plume.pending[value >> 6] >> (value & 63) & 1:
+                spares, used = _begin(plume, value, spares, used)
+                store(plume.partial, plume.rows[value], 0.0)
+            kind, added = events.kinds[lane], events.strengths[lane]
+            if kind == _SETPOINT:
+                setpoint = min(setpoint, value)
+                continue
+            if kind == _MASS_SOURCE:
+                added *= recurrence.dilution[period, source]
+            elif kind == _CONCEN:
+                added *= recurrence.supplied[period, source]
+            if recurrence.is_reservoir[source]:  # There a source sets the concentration.
+                plume.partial[plume.rows[value], lane] = 0
+            plume.partial[plume.rows[value], lane] += added
+    return spares, used, setpoint
+
+
+@inlined
+def _top_up(recurrence: Recurrence, plume: _Plume, events: Injections, leg: int, value: int) -> int:
+    """Raise a value that is whole to its setpoints, and return the next value that has one."""
+    following, row = len(plume.rows), plume.rows[value]
+    for lane in range(len(events.kinds)):
+        for column in range(events.nodes.shape[1] if events.kinds[lane] == _SETPOINT else 0):
+            inlet = _inlet(recurrence, events, leg, lane, column)
+            if inlet == value:
+                plume.partial[row, lane] = max(plume.partial[row, lane], events.strengths[lane])
+            elif inlet > value:
+                following = min(following, inlet)
+    return following
 
 
 @inlined

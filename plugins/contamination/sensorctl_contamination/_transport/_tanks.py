@@ -62,8 +62,8 @@ def mix_tank(
             volume, otherwise = _plug_flow(ledger, model, chain, first + INFLOW, inflow, net)
         else:
             held = tanks.mixing[node]
-            mix(ledger, before + QUALITY, held)
-            mix(ledger, first + INFLOW, inflow)
+            mix(ledger, before + QUALITY, held, True)
+            mix(ledger, first + INFLOW, inflow, True)
             volume, otherwise = held + inflow, before + QUALITY
             tanks.mixing[node] = max(held + net, 0.0)
         settle(ledger, first + QUALITY, volume, otherwise)
@@ -80,9 +80,9 @@ def _plug_flow(
     added, taken = (net, -net) if outlet else (inflow, inflow - net)
     if added > 0:
         pour(ledger, chain, 1, added, entering)
-    volume = draw(ledger, chain, outlet, taken, True)
+    volume = draw(ledger, chain, outlet, taken, True, True)
     if outlet and net < 0:
-        mix(ledger, entering, inflow)
+        mix(ledger, entering, inflow, True)
         volume += inflow
     return volume, ledger.values[ledger.ends[chain, outlet]]
 
@@ -96,13 +96,13 @@ def _mix_zones(
     returned = min(stored, -net) if net < 0 else 0.0
     volume = 0.0
     if net != 0 and inflow + returned > 0:
-        mix(ledger, before + QUALITY, mixing)
-        mix(ledger, first + INFLOW, inflow)
-        mix(ledger, before + STORED, returned)
+        mix(ledger, before + QUALITY, mixing, True)
+        mix(ledger, first + INFLOW, inflow, True)
+        mix(ledger, before + STORED, returned, True)
         volume = mixing + inflow + returned
     settle(ledger, first + QUALITY, volume, before + QUALITY)
-    mix(ledger, before + STORED, stored if spilled else 0.0)
-    mix(ledger, first + QUALITY, spilled)
+    mix(ledger, before + STORED, stored if spilled else 0.0, True)
+    mix(ledger, first + QUALITY, spilled, True)
     settle(ledger, first + STORED, stored + spilled if spilled else 0.0, before + STORED)
     if spilled or returned:
         tanks.mixing[node], tanks.stored[node] = zone, stored + spilled - returned
