@@ -156,6 +156,7 @@ class Simulation:
 
     Events that have `names` are listed one by one: each has its own entry in `start_times`, and
     its first node in `sources`. With several `thresholds` side by side, the m are unknown.
+    `node_metres` is half the length of the pipes at each node of the map.
     """
 
     sites: NetworkSites
@@ -172,6 +173,7 @@ class Simulation:
     final_harm: FloatArray
     names: tuple[str, ...] | None = None
     thresholds: int = 1
+    node_metres: FloatArray | None = None
 
     def validate(self) -> None:
         pairs, waves = self.sightings, len(self.wave_sizes)
@@ -185,6 +187,7 @@ class Simulation:
         require_lengths(events, names=self.names, sources=self.event_sources)
         require_lengths(events + 1, starts=pairs.starts)
         _require_numbers((len(self.sites),), node_weights=self.node_weights)
+        _require_numbers((len(self.map.node_ids),), node_metres=self.node_metres)
         _require_numbers((waves,), wave_sizes=self.wave_sizes, wave_times=self.wave_times)
         _require_numbers((waves, len(HARMS)), wave_harm=self.wave_harm)
         _require_numbers((events, len(HARMS)), final_harm=self.final_harm)
@@ -216,7 +219,7 @@ class Simulation:
     @cached_property
     def event_waves(self) -> IntArray:
         """Each event's first wave, and the number of waves."""
-        return self._waves_of(self.sightings.starts)
+        return self.waves_of(self.sightings.starts)
 
     @property
     def fits_short_minutes(self) -> bool:
@@ -229,7 +232,7 @@ class Simulation:
     def first_waves(self, chosen: IntArray) -> IntArray:
         """The wave in which the chosen sites first see each event, or -1."""
         first = self.sightings.first(chosen)
-        first[first >= 0] = self._waves_of(first[first >= 0])
+        first[first >= 0] = self.waves_of(first[first >= 0])
         return first
 
     def measure(self, name: str, waves: IntArray | slice) -> FloatArray:
@@ -258,7 +261,7 @@ class Simulation:
             values[starts[events.start] : starts[events.stop]] = repeated
         return values
 
-    def _waves_of(self, pairs: IntArray) -> IntArray:
+    def waves_of(self, pairs: IntArray) -> IntArray:
         """The wave that holds each of these ascending pairs; past the end, one past the last."""
         found, before = np.full(len(pairs), len(self.wave_sizes)), 0
         for low in range(0, len(self.wave_sizes), _WAVES_AT_ONCE):

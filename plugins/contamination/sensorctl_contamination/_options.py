@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 from collections.abc import Callable
 from typing import Any
 
@@ -15,11 +16,11 @@ _MG_PER_SECOND = {
     for mass, milligrams in (("mg", 1.0), ("g", 1e3), ("kg", 1e6))
     for time, seconds in (("s", 1), ("min", 60), ("h", 3600))
 }
-_MG_PER_LITRE = {"mg/L": 1.0, "ug/L": 1e-3, "µg/L": 1e-3, "g/L": 1e3}
+MG_PER_LITRE = {"mg/L": 1.0, "ug/L": 1e-3, "µg/L": 1e-3, "g/L": 1e3}
 _PER_SECOND = {"/day": 1 / 86400, "/d": 1 / 86400, "/h": 1 / 3600, "/min": 1 / 60}
 # The range in which single precision holds every concentration that follows.
 LEAST_AMOUNT, MOST_AMOUNT = 1e-15, 1e20
-_LONGEST = 10 * 366 * 86400
+LONGEST = 10 * 366 * 86400
 
 FOR_PLAIN_EVENTS = ("sources", "start_every", "start_window", "inject_for", "mass_rate")
 FOR_NETWORKS = (
@@ -37,7 +38,7 @@ FOR_TABLES = ("nodemap", "events", "sites", "impact_column")
 def _seconds(*, zero: bool = False) -> Callable[[Any], int]:
     def whole(value: Any) -> int:
         seconds = parse.duration(zero=zero)(value)
-        if seconds > _LONGEST:
+        if seconds > LONGEST:
             raise ValueError(f"must be at most ten years, not {value}")
         if abs(seconds - round(seconds)) > 1e-9 * seconds:
             raise ValueError(f"must be a whole number of seconds, not {value}")
@@ -113,7 +114,7 @@ class Options:
     threshold: float = option(
         "0.01mg/L",
         "the least that a sensor notices, in mg/L or ug/L",
-        parse=_amount(_MG_PER_LITRE, "mg/L"),
+        parse=_amount(MG_PER_LITRE, "mg/L"),
         metavar="LEVEL",
         caution="Sensors were taken to notice {}; less sensitive ones miss more events.",
         building=True,
@@ -174,4 +175,28 @@ class Options:
         parse=parse.fraction(),
         metavar="W",
         caution="Coverage was given a weight of {} against spread; another gives another plan.",
+    )
+
+    def changed(self, **times: int) -> Options:
+        """A copy with other times. `attrs.evolve` would parse the rest again, in other units."""
+        other = copy.copy(self)
+        for name, seconds in times.items():
+            object.__setattr__(other, name, seconds)
+        return other
+
+
+@attrs.frozen
+class ReadingOptions:
+    """What `locate` takes. `sample_after` is in seconds."""
+
+    readings: Any = option(
+        None,
+        "a table of node, time and reading, or the Water Security Toolkit's measurement file",
+        metavar="FILE",
+    )
+    sample_after: int = option(
+        "1h",
+        "how long after the last reading more samples can be taken",
+        parse=_seconds(zero=True),
+        metavar="TIME",
     )

@@ -8,7 +8,9 @@ from typing import Any
 
 from sensorctl.plugin import (
     Context,
+    Evidence,
     Findings,
+    Locator,
     Objective,
     ObjectiveSpec,
     Placement,
@@ -16,17 +18,28 @@ from sensorctl.plugin import (
     Question,
     Scene,
     Solver,
+    Suspects,
     hookimpl,
 )
 from sensorctl_contamination._centrality import SOLVERS
 from sensorctl_contamination._instance import Contamination
-from sensorctl_contamination._options import FOR_NETWORKS, FOR_TABLES, Options
+from sensorctl_contamination._options import FOR_NETWORKS, FOR_TABLES, Options, ReadingOptions
 from sensorctl_network import is_network
 
 SENSORCTL_API = 1
 
 _ON_NETWORKS = ("incremental", "linear", "graph")
 _SAMPLE = {"start_every": "8h", "duration": "36h", "step": "20min"}
+
+
+class SourceInversion(Locator):
+    event = "contamination"
+    options = ReadingOptions
+
+    def locate(self, evidence: Evidence, context: Context) -> Suspects:
+        from sensorctl_contamination._locating._inversion import locate
+
+        return locate(evidence, context)
 
 
 class ContaminationWarning(Problem):
@@ -45,6 +58,7 @@ class ContaminationWarning(Problem):
         ObjectiveSpec("impact", "impact"),
     )
     options = Options
+    locator = SourceInversion()
     device_options = ("threshold",)
     exports = (".impact", ".csv")
     samples = (

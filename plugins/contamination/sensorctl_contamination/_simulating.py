@@ -78,6 +78,9 @@ def simulate(source: Any, options: Options, context: Context) -> Simulation:
         wave_harm=found["wave_harm"],
         final_harm=found["final_harm"],
         names=names,
+        node_metres=np.bincount(
+            network.link_nodes.ravel(), np.repeat(network.lengths / 2, 2), len(network.node_ids)
+        ),
     )
     _warn(network, injections, simulation, context)
     return simulation
