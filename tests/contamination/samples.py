@@ -133,7 +133,7 @@ def epanet_first_steps(source, events, duration, decay_per_day=0):
             project.call("setnodevalue", tank + 1, TANK_BULK_RATE, -float(decay_per_day))
         project.set_time(TimeValue.DURATION, duration)
         project.set_time(TimeValue.QUALSTEP, STEP)
-        project.call("solveH")
+        project.solve_hydraulics()
         project.call("openQ")
         return np.array([_first_steps(project, duration, *event) for event in events])
 

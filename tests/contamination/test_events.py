@@ -22,6 +22,13 @@ def test_sources_by_kind(tmp_path, sources, nodes):
     assert simulated(written(tmp_path, LINE), sources=sources).sources.tolist() == nodes
 
 
+def test_no_event_starts_on_an_island(tmp_path):
+    text = LINE.replace("[RESERVOIRS]", "X 0 1\nY 0 0\n[RESERVOIRS]")
+    path = written(tmp_path, text.replace("[TIMES]", "4 X Y 10 100 100\n[TIMES]"))
+    assert simulated(path).sources.tolist() == [0, 1, 2, 5]
+    assert "No event starts at the 2 junctions" in warnings_of(path)
+
+
 def test_a_steady_state_gets_a_stated_duration(tmp_path):
     path = written(tmp_path, LINE.replace("Duration 6", "Duration 0"))
     assert simulated(path).duration == 48 * 3600

@@ -91,6 +91,26 @@ def test_decay_agrees_with_epanet_in_awkward_flows(tmp_path, mixing):
     )
 
 
+@pytest.mark.parametrize("mixing", MIXING)
+def test_a_tank_that_overflows_agrees_with_epanet(tmp_path, mixing):
+    text = LINE.replace("[PIPES]", "[TANKS]\nT 0 4 0 4 3 0 * YES\n[PIPES]\n4 B T 50 100 100")
+    path = written(tmp_path, text.replace("[TIMES]", f"[MIXING]\nT {mixing}\n[TIMES]"))
+    options = {"start_window": "2h", "threshold": 200}
+    replayed = simulated(path, **options)
+    assert np.isfinite(first_steps(replayed)[:4, -1]).all()
+    assert_same_waves(replayed, simulated(path, engine="epanet", **options))
+
+
+def test_what_leaks_from_pipes_is_not_drunk(tmp_path):
+    options = {"sources": "A", "start_window": "1h", "inject_for": "1h", "mass_rate": "60g/min"}
+    path = written(tmp_path, LINE.replace("[TIMES]", "[LEAKAGE]\n3 20 0\n[TIMES]"))
+    inflow = simulate_hydraulics(read_network(path, Context()), Context()).flows[0, 0]
+    assert inflow > 0.0105
+    assert simulated(path, **options).final_harm[0, 2] == pytest.approx(
+        3.6 * 0.01 / inflow, rel=1e-3
+    )
+
+
 def test_decay_agrees_with_epanet_on_net3():
     assert_agrees_with_epanet("example:Net3", 15, duration="36h", start_every="5h", decay=12)
 

@@ -94,7 +94,11 @@ def source_nodes(network: Network, spec: Any, demands: FloatArray, context: Cont
         "demands": np.flatnonzero((demands > 0).any(axis=0)),
     }
     if isinstance(spec, str) and spec in named:
-        nodes = named[spec]
+        nodes = np.setdiff1d(named[spec], network.islands)
+        if dry := len(named[spec]) - len(nodes):
+            context.warn(
+                f"No event starts at the {counted(dry, 'junction')} that no water reaches."
+            )
     else:
         names = read_ids(spec, context)
         nodes = np.unique(match_ids(names, network.node_ids, where="--sources", of="node"))

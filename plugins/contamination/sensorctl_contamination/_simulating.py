@@ -44,7 +44,7 @@ def simulate(source: Any, options: Options, context: Context) -> Simulation:
         duration = run_duration(network, options, options.start_window, context)
         starts, names = np.array(start_times(options, duration, context)), None
         flows = _flows(network, step, duration, context)
-        sources = source_nodes(network, options.sources, flows.demands, context)
+        sources = source_nodes(network, options.sources, flows.consumed, context)
         count = len(sources) * len(starts)
         context.require_memory(count * BYTES_PER_EVENT, counted(count, "event"), SMALLER)
         injections = plain_injections(sources, starts, options)

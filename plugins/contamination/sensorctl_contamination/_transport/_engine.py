@@ -42,7 +42,7 @@ class Exposure(NamedTuple):
 
     @classmethod
     def of(cls, network: Network, flows: Flows) -> Exposure:
-        demands = np.maximum(flows.demands, 0)
+        demands = flows.consumed
         mean = np.average(demands, 0, np.bincount(flows.sampled_periods, minlength=len(demands)))
         intake = np.divide(_DRUNK / _MEDIAN_DOSE, mean, np.zeros_like(mean), where=mean > 0)
         fed_by = np.where(flows.directions == 0, -1, upstream_nodes(network, flows.directions))

@@ -19,7 +19,8 @@ class Flows:
 
     Flows are steady within a hydraulic *period*. Water is routed a *leg* at a time: a step, or
     the part of one that lies in one period. Leg i runs from `times[i]` to `times[i + 1]`.
-    `rates`, `directions` (1, -1, or 0 if stagnant) and `demands` have a row for each period.
+    `rates`, `directions` (1, -1, or 0 if stagnant) and `demands` have a row for each period, as
+    has `consumed`, which is the demand that does not leak away.
     """
 
     step: int
@@ -28,6 +29,7 @@ class Flows:
     rates: FloatArray
     directions: IntArray
     demands: FloatArray
+    consumed: FloatArray
 
     @classmethod
     def of(cls, network: Network, hydraulics: Hydraulics, step: int, steps: int) -> Flows:
@@ -36,9 +38,12 @@ class Flows:
         rates = _as_saved(hydraulics.flows[: len(begins)])
         demands = _as_saved(hydraulics.demands[: len(begins)])
         demands[:, len(network.junctions) :] = 0
+        consumed = np.maximum(demands, 0)
+        if hydraulics.leakage is not None:
+            consumed = np.maximum(consumed - _as_saved(hydraulics.leakage[: len(begins)]), 0)
         directions = (np.sign(rates) * (np.abs(rates) >= STAGNANT)).astype(np.int8)
         periods = np.searchsorted(begins, times[:-1], side="right") - 1
-        return cls(step, times, periods, np.abs(rates), directions, demands)
+        return cls(step, times, periods, np.abs(rates), directions, demands, consumed)
 
     @property
     def sampled_periods(self) -> IntArray:

@@ -47,7 +47,7 @@ def solved(inp: str, duration: int, tolerance: float, decay: float = 0) -> Itera
             project.call("setoption", Setting.UNBALANCED, 0.0)
         project.call("setqualtype", QualityKind.CHEM, "contaminant", "mg/L", "")
         project.call("setoption", Setting.TOLERANCE, tolerance)
-        project.call("solveH")
+        project.solve_hydraulics()
         project.call("openQ")
         yield project
 

@@ -1,4 +1,4 @@
-"""EPANET 2.2's four tank mixing models, as weighted sums."""
+"""EPANET 2.3's four tank mixing models, as weighted sums."""
 
 from __future__ import annotations
 
@@ -8,7 +8,15 @@ import numpy as np
 
 from sensorctl.plugin import FloatArray, IntArray
 from sensorctl_contamination._transport._compiling import inlined
-from sensorctl_contamination._transport._segments import CLEAN, Ledger, draw, mix, pour, settle
+from sensorctl_contamination._transport._segments import (
+    CLEAN,
+    Ledger,
+    discard,
+    draw,
+    mix,
+    pour,
+    settle,
+)
 from sensorctl_network import MixingModel, Network, NodeValue, Project
 
 # A tank makes four values a leg. A sensor sees its QUALITY; a source adds to its OUTFLOW alone.
@@ -18,24 +26,27 @@ _TWO_ZONES, _FIFO, _LIFO = int(MixingModel.MIX2), int(MixingModel.FIFO), int(Mix
 
 class Tanks(NamedTuple):
     """By node. `mixing` is the volume now in the mixing zone, which holds `zone` at most, and
-    `stored` the volume beyond it. Plug-flow tanks keep their water in a chain instead."""
+    `stored` the volume beyond it. Plug-flow tanks keep their water in a chain, and its volume in
+    `mixing`. What enters a tank that is at its `capacity` overflows."""
 
     models: IntArray
     zone: FloatArray
     mixing: FloatArray
     stored: FloatArray
+    capacity: FloatArray
 
     @classmethod
     def of(cls, network: Network) -> Tanks:
-        models, zone, volume = np.zeros((3, len(network.node_ids)))
+        models, zone, volume, capacity = np.zeros((4, len(network.node_ids)))
         tanks = network.tanks
         with Project(network) as project:
             unit = project.length_unit**3
             models[tanks] = project.node_values(NodeValue.MIXMODEL, tanks)
             zone[tanks] = project.node_values(NodeValue.MIXZONEVOL, tanks) * unit
             volume[tanks] = project.node_values(NodeValue.INITVOLUME, tanks) * unit
+            capacity[tanks] = project.node_values(NodeValue.MAXVOLUME, tanks) * unit
         stored = np.where(models == _TWO_ZONES, np.maximum(volume - zone, 0), 0)
-        return cls(models.astype(np.int64), zone, volume - stored, stored)
+        return cls(models.astype(np.int64), zone, volume - stored, stored, capacity)
 
 
 @inlined
@@ -58,14 +69,15 @@ def mix_tank(
     if model == _TWO_ZONES:
         _mix_zones(ledger, tanks, node, first, before, inflow, net)
     else:
+        held = tanks.mixing[node]
         if model in (_FIFO, _LIFO):
-            volume, otherwise = _plug_flow(ledger, model, chain, first + INFLOW, inflow, net)
+            spilled = net if net > 0 and held >= tanks.capacity[node] else 0.0
+            volume, otherwise = _plug_flow(ledger, model, chain, first, inflow, net, spilled)
         else:
-            held = tanks.mixing[node]
             mix(ledger, before + QUALITY, held, True)
             mix(ledger, first + INFLOW, inflow, True)
             volume, otherwise = held + inflow, before + QUALITY
-            tanks.mixing[node] = max(held + net, 0.0)
+        tanks.mixing[node] = min(max(held + net, 0.0), tanks.capacity[node])
         settle(ledger, first + QUALITY, volume, otherwise)
         settle(ledger, first + STORED, 0.0, CLEAN)
     settle(ledger, first + OUTFLOW, 0.0, first + QUALITY)
@@ -73,13 +85,17 @@ def mix_tank(
 
 @inlined
 def _plug_flow(
-    ledger: Ledger, model: int, chain: int, entering: int, inflow: float, net: float
+    ledger: Ledger, model: int, chain: int, first: int, inflow: float, net: float, spilled: float
 ) -> tuple[float, int]:
-    """The volume that leaves, and the value next to the outlet. Water enters at end 1."""
-    outlet = int(model == _LIFO)
-    added, taken = (net, -net) if outlet else (inflow, inflow - net)
+    """The volume that leaves, and the value next to the outlet. Water enters at end 1, and
+    overflows at end 0."""
+    outlet, entering = int(model == _LIFO), first + INFLOW
+    added, taken = (net, -net) if outlet else (inflow, inflow - net + spilled)
     if added > 0:
         pour(ledger, chain, 1, added, entering)
+    if outlet and spilled:
+        draw(ledger, chain, 0, spilled, True, True)
+        discard(ledger, first + QUALITY)
     volume = draw(ledger, chain, outlet, taken, True, True)
     if outlet and net < 0:
         mix(ledger, entering, inflow, True)
@@ -104,8 +120,9 @@ def _mix_zones(
     mix(ledger, before + STORED, stored if spilled else 0.0, True)
     mix(ledger, first + QUALITY, spilled, True)
     settle(ledger, first + STORED, stored + spilled if spilled else 0.0, before + STORED)
-    if spilled or returned:
-        tanks.mixing[node], tanks.stored[node] = zone, stored + spilled - returned
-    else:
-        # As in EPANET 2.2, a leg with no exchange between the zones empties the second.
-        tanks.mixing[node], tanks.stored[node] = max(min(mixing + net, zone), 0.0), 0.0
+    tanks.mixing[node] = max(min(mixing + net, zone), 0.0)
+    if returned:
+        tanks.mixing[node] = zone + returned + net
+    tanks.stored[node] = min(stored + spilled - returned, tanks.capacity[node] - zone)
+    if not spilled and not returned and tanks.mixing[node] < zone:
+        tanks.stored[node] = 0.0
