@@ -1,6 +1,7 @@
 """The command line: its JSON, its exit statuses, and its messages."""
 
 import json
+import os
 import shlex
 import signal
 import subprocess
@@ -151,20 +152,33 @@ def test_bad_input_gets_a_message_and_status_2(cli, tmp_path, line, message):
     assert [path.name for path in tmp_path.iterdir()] == ["m.csv"]
 
 
-def test_ctrl_c_prints_the_best_placement_and_exits_130(tmp_path):
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
+def test_a_signal_keeps_the_best_placement_and_exits_130(tmp_path, number):
     np.savetxt(tmp_path / "m.csv", np.random.default_rng(0).random((900, 400)) < 0.03, "%d", ",")
     code = "from sensorctl._cli import _terminal, main; _terminal._LOG_EVERY = 0; exit(main())"
-    line = "solve coverage m.csv --sensors 30 --solver cbc --time-limit 3600 --json"
+    line = "solve coverage m.csv --sensors 30 --solver cbc --time-limit 3600 --json --out r.json"
     with subprocess.Popen(
         [sys.executable, "-c", code, *line.split()],
         cwd=tmp_path,
         stdout=subprocess.PIPE,
         stderr=subprocess.PIPE,
         text=True,
-        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+        start_new_session=True,
     ) as process:
         next(line for line in process.stderr if "bound" in line)
-        process.send_signal(signal.SIGINT)
+        os.killpg(process.pid, number)
         result = json.loads(process.communicate()[0])
     assert process.returncode == 130
     assert (result["status"], result["interrupted"], result["cost"]) == ("feasible", True, 30)
+    assert json.loads((tmp_path / "r.json").read_text()) == result
+
+
+def test_files_are_written_though_nobody_reads_the_output(tmp_path):
+    (tmp_path / "m.csv").write_text(TABLE)
+    reading, writing = os.pipe()
+    os.close(reading)
+    line = "-m sensorctl solve coverage m.csv --solver greedy --out r.json --out r.csv"
+    subprocess.run([sys.executable, *line.split()], cwd=tmp_path, stdout=writing, stderr=writing)
+    os.close(writing)
+    assert json.loads((tmp_path / "r.json").read_text())["value"] == 5
+    assert "007" in (tmp_path / "r.csv").read_text()

@@ -154,3 +154,20 @@ def test_an_older_instance_goes_through_the_problems_migration(chunked, tmp_path
 def test_work_too_large_for_memory_is_refused_before_it_starts():
     with pytest.raises(sensorctl.InputError, match=r"The run would need about 1000000\.0 GB.*Less"):
         Context().require_memory(1e15, "The run", "Less, please.")
+
+
+def test_long_work_resumes_under_any_command_and_checks_the_disk(chunked, tmp_path, monkeypatch):
+    def load(source, options, context, size=100):
+        context.keep_chunks(size, "The rows", "Fewer, please.")
+        return Chunked.load(chunked, source, options, context)
+
+    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path))
+    chunked.load, chunked.fails_at = load, 4
+    with pytest.raises(KeyboardInterrupt):
+        sensorctl.solve("chunked", "input")
+    chunked.fails_at, chunked.computed = None, []
+    assert "Resumed from 4 chunks" in sensorctl.solve("chunked", "input").warnings[0]
+    assert (sorted(chunked.computed), list(tmp_path.glob("*/*"))) == ([4, 5], [])
+    chunked.load = lambda *arguments: load(*arguments, size=1e18)
+    with pytest.raises(sensorctl.InputError, match=r"The rows would need .* of disk.*Fewer"):
+        sensorctl.solve("chunked", "input")
