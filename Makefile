@@ -3,13 +3,16 @@ VENV ?= .venv
 BIN = $(VENV)/bin
 PROJECTS = pyproject.toml $(wildcard contrib/*/pyproject.toml)
 
-.PHONY: demo test lint benchmarks
+.PHONY: demo test lint reference benchmarks
 
 demo: $(VENV)/.installed
 	$(BIN)/sensorctl solve coverage example:ky4 --sensors 20 --out demo.html
 
 test: $(VENV)/.developing
 	$(BIN)/python -m pytest -n auto --dist loadfile
+
+reference: $(VENV)/.developing
+	$(BIN)/python -m tests.project.reference
 
 lint: $(VENV)/.developing
 	$(BIN)/ruff check .

@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 import re
 from collections.abc import Callable, Mapping
-from typing import Any
 
 __all__ = ["choice", "duration", "fraction", "integer", "length", "number", "quantity"]
 
@@ -16,14 +15,14 @@ _SECONDS = {"s": 1, "sec": 1, "min": 60, "h": 3600, "hr": 3600, "d": 86400}
 
 def quantity(
     units: Mapping[str, float], bare: str | None, *, zero: bool = False
-) -> Callable[[Any], float]:
+) -> Callable[[object], float]:
     """A positive amount (or zero, if allowed), multiplied by its unit's factor.
 
     A number without a unit is in the `bare` unit, or is refused if that is None.
     """
     factors = {unit.lower(): factor for unit, factor in units.items()}
 
-    def parse(value: Any) -> float:
+    def parse(value: object) -> float:
         match = _QUANTITY.fullmatch(str(value))
         if match is None or not math.isfinite(amount := float(match[1])):
             raise ValueError(f"{value!r} is not a number")
@@ -44,25 +43,26 @@ def quantity(
     return parse
 
 
-def number(*, zero: bool = False) -> Callable[[Any], float]:
+def number(*, zero: bool = False) -> Callable[[object], float]:
+    """A number above 0, or with `zero` also 0, with no unit."""
     return quantity({"": 1.0}, "", zero=zero)
 
 
-def length(*, zero: bool = False) -> Callable[[Any], float]:
+def length(*, zero: bool = False) -> Callable[[object], float]:
     """To metres; a bare number is in metres."""
     return quantity(_METRES, "m", zero=zero)
 
 
-def duration(bare: str | None = None, *, zero: bool = False) -> Callable[[Any], float]:
+def duration(bare: str | None = None, *, zero: bool = False) -> Callable[[object], float]:
     """To seconds. A bare number could mean hours or seconds, so by default it is refused."""
     return quantity(_SECONDS, bare, zero=zero)
 
 
-def fraction(*, zero: bool = True) -> Callable[[Any], float]:
+def fraction(*, zero: bool = True) -> Callable[[object], float]:
     """From 0 to 1, or a percentage."""
     amount = quantity({"": 1.0, "%": 0.01}, "", zero=zero)
 
-    def parse(value: Any) -> float:
+    def parse(value: object) -> float:
         if (share := amount(value)) > 1:
             raise ValueError(f"must be at most 1 (100%), not {value}")
         return share
@@ -70,8 +70,10 @@ def fraction(*, zero: bool = True) -> Callable[[Any], float]:
     return parse
 
 
-def integer(least: int = 0) -> Callable[[Any], int]:
-    def parse(value: Any) -> int:
+def integer(least: int = 0) -> Callable[[object], int]:
+    """A whole number from `least` to under 2**31."""
+
+    def parse(value: object) -> int:
         match = re.fullmatch(r"\s*([-+]?\d+)(\.0*)?\s*", str(value))
         if match is None:
             raise ValueError(f"{value!r} is not a whole number")
@@ -84,8 +86,10 @@ def integer(least: int = 0) -> Callable[[Any], int]:
     return parse
 
 
-def choice(*names: str) -> Callable[[Any], str]:
-    def parse(value: Any) -> str:
+def choice(*names: str) -> Callable[[object], str]:
+    """One of these lower-case names, in any letter case."""
+
+    def parse(value: object) -> str:
         if (name := str(value).strip().lower()) not in names:
             raise ValueError(f"{value!r} is not one of {', '.join(names)}")
         return name

@@ -13,6 +13,8 @@ from sensorctl._store import instances
 SAVED = sorted(Path(__file__).parent.glob("*/*.npz"))
 # Whole numbers that count or measure, and so index nothing.
 AMOUNTS = ("times", "samples", "minutes", "seconds", "steps")
+# Arrays whose length nothing else depends on.
+LISTS = ("link_nodes",)
 
 
 def named_arrays(value, name=""):
@@ -30,7 +32,7 @@ def test_a_shortened_array_or_a_wild_index_is_refused(path, tmp_path):
     accepted = []
     for name, key in named_arrays(header["instance"]):
         array = arrays[key]
-        edits = {"short": array[:-1]} if array.ndim and len(array) else {}
+        edits = {"short": array[:-1]} if array.size and not name.endswith(LISTS) else {}
         if array.dtype.kind in "iu" and array.size and not name.endswith((*AMOUNTS, "$csr.0")):
             for label, wild in (("high", np.iinfo(array.dtype).max), ("low", -7)):
                 edits[label] = array.astype(np.int64 if array.dtype.kind == "u" else array.dtype)
