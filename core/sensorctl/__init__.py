@@ -6,13 +6,17 @@ from typing import TYPE_CHECKING, Any
 from sensorctl._protocols.errors import InputError, SensorctlError
 
 if TYPE_CHECKING:
-    from sensorctl._api import build, compare, evaluate, inspect, solve, sweep
+    from sensorctl._api import build, compare, evaluate, inspect, locate, solve, sweep
+    from sensorctl._results.location import Candidate, Location, SearchArea
     from sensorctl._results.record import Sensor
     from sensorctl._results.result import Result, Series
 
 __all__ = [
+    "Candidate",
     "InputError",
+    "Location",
     "Result",
+    "SearchArea",
     "Sensor",
     "SensorctlError",
     "Series",
@@ -20,6 +24,7 @@ __all__ = [
     "compare",
     "evaluate",
     "inspect",
+    "locate",
     "solve",
     "sweep",
 ]
@@ -30,6 +35,8 @@ def __getattr__(name: str) -> Any:
     if name not in __all__:
         raise AttributeError(f"module 'sensorctl' has no attribute {name!r}")
     module = "sensorctl._results.result" if name[0].isupper() else "sensorctl._api"
+    if name in ("Candidate", "Location", "SearchArea"):
+        module = "sensorctl._results.location"
     return getattr(importlib.import_module(module), name)
 
 

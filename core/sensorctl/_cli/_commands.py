@@ -11,6 +11,7 @@ import attrs
 
 from sensorctl import _api
 from sensorctl._cli import _terminal
+from sensorctl._cli._locating import LOCATE
 from sensorctl._cli._placing import ON_A_PROBLEM, OnProblem, add_json_flag, escaped, report_facts
 from sensorctl._pipeline.options import declared
 from sensorctl._protocols.errors import InputError
@@ -76,7 +77,7 @@ def run_command(words: Sequence[str]) -> int:
         text = ", ".join(f"{name} {version}" for name, version in versions().items())
         parser.add_argument("--version", action="version", version=text)
     commands: dict[str, Command] = {}
-    for each in (List(), *ON_A_PROBLEM, Inspect(), Check(), *registry().commands.values()):
+    for each in (List(), *ON_A_PROBLEM, LOCATE, Inspect(), Check(), *registry().commands.values()):
         commands.setdefault(each.name, each)
     parsers = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
     for name, command in commands.items():

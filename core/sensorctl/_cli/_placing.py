@@ -86,7 +86,7 @@ class OnProblem(Command):
         placed = any(result.value is not None for result in series)
         # Files first: whoever reads the output may have gone, or may signal again.
         with Interruption():
-            notes, failures = _write(series, outputs, placed)
+            notes, failures = write_files(series, outputs, placed)
         _terminal.warn(warning for result in series for warning in result.warnings)
         if as_json:
             print(series.to_json())
@@ -109,7 +109,7 @@ class Build(OnProblem):
         return report_facts(_api.build, arguments)
 
 
-_SENSORS = {
+SENSORS = {
     "--at": ("IDS", "the sensors' sites: ID,ID or @FILE"),
     "--placement": ("RESULT.json", "or those of a result"),
 }
@@ -120,7 +120,7 @@ _FRONT = {
 _SOLVERS = {"--solver": ("NAME", "repeats; default: all that fit")}
 ON_A_PROBLEM = (
     OnProblem("solve", "find the best placement", SEARCHING),
-    OnProblem("evaluate", "score sensors that you already have", JUDGING, _SENSORS),
+    OnProblem("evaluate", "score sensors that you already have", JUDGING, SENSORS),
     OnProblem("sweep", "trace a trade-off curve, such as --sensors 1..19", SEARCHING, _FRONT),
     OnProblem("compare", "run several solvers on one task", SEARCHING, _SOLVERS),
     Build("build", "simulate once, and save the instance", BUILDING),
@@ -161,7 +161,7 @@ def checked_outputs(options: dict[str, Any]) -> list[Path]:
     return outputs
 
 
-def _write(
+def write_files(
     series: Series, outputs: list[Path], placed: bool
 ) -> tuple[list[str], list[SensorctlError]]:
     notes, failures = [], []

@@ -15,11 +15,13 @@ from rich.table import Table
 from rich.text import Text
 
 from sensorctl._protocols.context import Progress
+from sensorctl._results.location import Location
 from sensorctl._results.result import Result, Series
 from sensorctl._results.sentences import headline
 from sensorctl._wording import amount, percent, some
 
 _MOST_ROWS = 25
+_MOST_CANDIDATES = 10
 _LOG_EVERY = 10.0
 _CONTROL = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]")
 
@@ -169,6 +171,24 @@ def _show_sensors(result: Result) -> None:
     _table(("sensor", *titles, adds, "lost without"), rows, right=1)
     if hidden := len(result.sensors) - len(sensors):
         _say(f" ... and {hidden:,} more: --out FILE.csv or --json lists them all", "dim")
+
+
+def show_location(location: Location) -> None:
+    _say(location.lead, "bold" if location.finding == "one event" else "bold red")
+    if location.remark:
+        _say(location.remark)
+    shown = location.candidates[:_MOST_CANDIDATES]
+    details = [name.replace("_", " ") for name in shown[0].details]
+    rows = (
+        (c.id, percent(c.probability), *map(_fact, (c.x, c.y, *c.details.values()))) for c in shown
+    )
+    _table(
+        ("node" if location.on == "nodes" else "pipe", "probability", "x", "y", *details), rows, 1
+    )
+    if (hidden := location.area.count - len(shown)) > 0:
+        _say(f" ... and {hidden:,} more in the search area: --out FILE.csv lists them all", "dim")
+    if scalars := _scalars(location.metrics):
+        _table(("", ""), scalars, right=1)
 
 
 def _figure(value: float | None) -> str:

@@ -12,11 +12,9 @@ from sensorctl._pipeline.access import NO_POINT
 from sensorctl._pipeline.choices import EXISTING, MOVED, NEW, Choices
 from sensorctl._pipeline.constrain import Job
 from sensorctl._pipeline.obvious import obvious_plans
-from sensorctl._pipeline.options import is_plain
 from sensorctl._pipeline.ranking import ranked
 from sensorctl._protocols.arrays import FloatArray
 from sensorctl._protocols.objective import perfect_value
-from sensorctl._protocols.options import specs
 from sensorctl._protocols.sites import Placement
 from sensorctl._registry import versions
 from sensorctl._results.record import Sensor, plain
@@ -28,8 +26,6 @@ def describe(job: Job, placement: Placement | None) -> Result:
     """The result for a placement among the job's choices, as if no search had been made."""
     study, options, objective = job.study, job.options, job.objective
     spec = options.objective_spec(job.question.objective)
-    defaults = {name: option.default for name, option in specs(study.problem.options).items()}
-    written = {**defaults, **options.stored, **options.given}
     owned = Placement(job.choices.site_of[job.choices.origin == EXISTING])
     result = Result(
         problem=study.problem.name,
@@ -44,9 +40,7 @@ def describe(job: Job, placement: Placement | None) -> Result:
         before=None if options.plan.existing is None else plain(objective.value(owned)),
         seconds=plain({"build": round(study.build_seconds, 3), "solve": 0}),
         input=study.input,
-        options={
-            k: plain(v) if is_plain(v) else f"<{type(v).__name__}>" for k, v in written.items()
-        },
+        options=options.record(),
         seed=job.context.seed,
         versions=versions() | study.engines,
     )

@@ -53,10 +53,10 @@ class Study:
         self.catalogue: Catalogue | None = None
         self._output = output
         self.progress("Reading", 0, None)
-        sha256 = _file_hash(self.source)
+        self.input = identity(self.source)
         self.instance = self._restored() if instances.is_saved(self.source) else self._built()
-        self.name = self.source if isinstance(self.source, str) else type(self.source).__name__
-        self.input = {"name": self.name, "sha256": sha256 or instances.digest(self.instance)}
+        self.name = str(self.input["name"])
+        self.input["sha256"] = self.input["sha256"] or instances.digest(self.instance)
         if not len(self.instance.sites):
             raise InputError(f"{self.name}: has no site where a sensor could go")
         context = self.context()
@@ -175,6 +175,12 @@ class Study:
         if (weights := self.options.setup.weights) is None:
             return None
         return read_values(weights, self.instance.events, context, what="weight", of="event")
+
+
+def identity(source: Any) -> dict[str, str | None]:
+    """An input's name and, if it is a file, its hash."""
+    name = source if isinstance(source, str) else type(source).__name__
+    return {"name": name, "sha256": _file_hash(source)}
 
 
 def new_context(

@@ -16,6 +16,7 @@ from sensorctl._protocols.hooks import Backend
 from sensorctl._protocols.options import OptionSpec, flag, instantiate, specs
 from sensorctl._protocols.problem import ObjectiveSpec, Problem
 from sensorctl._registry import RESERVED_OPTIONS, registry
+from sensorctl._results.record import plain
 from sensorctl._wording import suggestion
 
 BUILDING: tuple[type, ...] = (Setup,)
@@ -108,6 +109,13 @@ class Options:
                 f"{', '.join(offered)}.{suggestion(str(name), offered)}"
             )
         return offered[name]
+
+    def record(self, *more: type) -> dict[str, Any]:
+        """For a result: what was written, over the defaults of the problem's options and `more`."""
+        classes = (self.problem.options, *more)
+        defaults = {name: spec.default for each in classes for name, spec in specs(each).items()}
+        written = {**defaults, **self.stored, **self.given}
+        return {k: plain(v) if is_plain(v) else f"<{type(v).__name__}>" for k, v in written.items()}
 
     def command(self, verb: str, source: Any, **more: Any) -> str | None:
         """The command line that repeats the run, unless Python objects went into it."""

@@ -98,7 +98,8 @@ class Series(Sequence[Result]):
     def to_json(self) -> str:
         """One object for a single result, else a list."""
         found = [result.to_dict() for result in self]
-        return json.dumps(found[0] if self.kind == "single" else found, indent=1, allow_nan=False)
+        alone = self.kind in ("single", "location")
+        return json.dumps(found[0] if alone else found, indent=1, allow_nan=False)
 
     def to_frame(self) -> pd.DataFrame:
         """One row per result."""
@@ -114,8 +115,12 @@ class Series(Sequence[Result]):
         """A table for exports, with a row for each sensor of each result in turn.
 
         The fields from `existing` on appear only if some sensor uses them, or with `every_field`.
-        In a sweep or a comparison, each row also tells of its result.
+        In a sweep or a comparison, each row also tells of its result. For a location, the rows
+        are its candidates instead.
         """
+        if self.kind == "location":
+            rows = self[0].metrics["candidates"]
+            return {name: [row[name] for row in rows] for name in rows[0]}
         sensors = [sensor for result in self for sensor in result.sensors]
         columns: dict[str, list[object]] = {
             "id": [],

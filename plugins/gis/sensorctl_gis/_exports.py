@@ -49,7 +49,8 @@ def write_layer(series: Series, path: Path, suffix: str) -> None:
     system = coordinate_system("--crs", _crs(series))
     fields, nulls = [], []
     for name, values in columns.items():
-        kind = _TYPES.get(_KINDS.get(name, ""), float)
+        unlisted = next((type(v).__name__ for v in values if isinstance(v, str | bool)), "")
+        kind = _TYPES.get(_KINDS.get(name, unlisted), float)
         fields.append(np.array([_legible(value) for value in values], object))
         nulls.append(np.equal(fields[-1], None))
         fields[-1] = np.where(nulls[-1], "" if kind is object else 0, fields[-1]).astype(kind)
@@ -93,6 +94,9 @@ def layer_advice(series: Series) -> str | None:
 
 def _positions(series: Series) -> FloatArray:
     """A crew goes to the access point, where there is one, and not to the model's node."""
+    if series.kind == "location":
+        columns = series.sensor_columns()
+        return np.array([columns["x"], columns["y"]], dtype=float).T
     sensors = [sensor for result in series for sensor in result.sensors]
     points = [(s.x, s.y) if s.access_x is None else (s.access_x, s.access_y) for s in sensors]
     return np.array(points, dtype=float).reshape(-1, 2)

@@ -82,10 +82,12 @@ def _draw(made: Figure, series: Series) -> tuple[str, str]:
     if (window := window_on(series)) is not None:
         draw_map(made, result, window)
         remarks += window.omissions(result)
-    elif result.sensors:
+    elif result.sensors and series.kind != "location":
         _charts.draw_gains(made, result)
     else:
         made.set_figheight(0.3)
+    if series.kind == "location":
+        return str(result.lead), " ".join(remarks)
     return headline(result), " ".join(remarks)
 
 

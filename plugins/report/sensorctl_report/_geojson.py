@@ -74,6 +74,11 @@ def _system(series: Series) -> str | None:
 def _sensors(series: Series) -> Iterator[_Feature]:
     columns = series.sensor_columns()
     every = (dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True))
+    if series.kind == "location":
+        for row in every:
+            point = geometry.dots(np.array([[row["x"], row["y"]]], dtype=float)).points
+            yield _Feature("Point", point, {"kind": "candidate"} | row)
+        every = ({"id": sensor.id} for sensor in series[0].sensors)
     for result in series:
         rows = [next(every) for _ in result.sensors]
         points = geometry.split(geometry.dots(geometry.sensor_points(result)))
@@ -106,7 +111,7 @@ def _findings(series: Series) -> list[_Feature]:
                 about = {"kind": layer.on.removesuffix("s"), "id": name}
                 found[key] = _Feature(_TYPES.get(layer.on, "Point"), points, about)
             found[key].properties[column] = values[index]
-            if layer.notes and series.kind == "single":
+            if layer.notes and len(series) == 1:
                 found[key].properties[f"{column} note"] = layer.notes[index]
     return list(found.values())
 

@@ -62,6 +62,8 @@ def sensor_listing(result: Result) -> Listing:
         "#": [str(rank) for rank in range(1, len(sensors) + 1)],
         "Sensor": [sensor.id for sensor in sensors],
     }
+    if result.value is None:
+        return Listing("Sensors", columns, ("#",))
     if len({sensor.type for sensor in sensors}) > 1:
         columns["Type"] = [sensor.type or "" for sensor in sensors]
     if any(sensor.cost != 1 for sensor in sensors):
@@ -149,4 +151,8 @@ def _text(value: Any, name: str = "") -> str:
         return "yes" if value else "no"
     if value is None:
         return "-"
-    return share(value) if "share" in name.split("_") else amount(rounded(value, 5))
+    return (
+        share(value)
+        if {"share", "probability"} & set(name.split("_"))
+        else amount(rounded(value, 5))
+    )
