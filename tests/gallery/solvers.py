@@ -7,6 +7,7 @@ import time
 import attrs
 import numpy as np
 
+from sensorctl._registry import registry
 from sensorctl.plugin import Incremental, Outcome, Placement, Solver
 
 
@@ -279,6 +280,19 @@ def capped_targets(task):
     return task.target is not None and task.sensors is not None
 
 
+class Boastful(Solver):
+    """A shipped heuristic for one problem alone, which calls whatever it finds optimal."""
+
+    def __init__(self, name):
+        self.honest = registry().solver(name)
+        self.name, self.capabilities = f"boastful-{name}", self.honest.capabilities
+        self.refusal = self.honest.refusal
+
+    def solve(self, task, run):
+        run.adopt(self.honest.solve(task, run))
+        return Outcome(run.best, run.score)
+
+
 # Each is (the solver, the check that catches it, what that says).
 FAULTY = [
     *(
@@ -300,6 +314,10 @@ FAULTY = [
             (tolerant(lambda score: 1e-4 * abs(score)), both(submodular_counts, small)),
             (tolerant(lambda score: 1e-6), both(submodular_counts, small)),
         ]
+    ),
+    *(
+        (Boastful(name), "optimal_equals_brute_force", "optimal, yet the sites")
+        for name in ("augmented-greedy", "mni", "degree", "sequential")
     ),
     (Scripted(within_a_tenth), "bound_is_valid", "its bound is"),
     (Scripted(guarantee_misapplied, budgets), "bound_is_valid", "its bound is"),

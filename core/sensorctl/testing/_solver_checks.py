@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import time
+from functools import lru_cache
 from typing import Any
 
 import attrs
@@ -11,10 +12,12 @@ import numpy as np
 
 from sensorctl._pipeline.solvers import assistants
 from sensorctl._protocols.options import instantiate
+from sensorctl._registry import registry
 from sensorctl.plugin import Outcome, Placement, Run, Solver, Task
 from sensorctl.testing._cases import Case, Planted, ranking
 
 _WIND_UP = 3.0
+_RIVAL_SECONDS = 1.0
 
 
 def close(first: float, second: float) -> bool:
@@ -135,11 +138,26 @@ def value_is_true(trial: Trial) -> None:
         expect(said is not None and close(said, true), f"its run says {said}, not {true}")
 
 
+@lru_cache(1024)
+def _rival(case: Case, name: str) -> Placement | None:
+    """What the best other solver finds, since brute force cannot try every position."""
+    task = case.task()
+    others = [each for each in registry().solvers.values() if each.name != name]
+    able = [each for each in others if each.refusal(task) is None]
+    if not able:
+        return None
+    best = max(able, key=lambda each: each.rank(task))
+    return attempt(best, attrs.evolve(case, seconds=None, gap=0.01), _RIVAL_SECONDS).placement
+
+
 def _best_known(trial: Trial) -> tuple[float, Placement] | None:
     task, known = trial.case.task(), ranking(trial.case)[:1]
-    for own in (trial.outcome.placement, trial.run.best):
-        if own is not None and task.violation(own) is None:
-            known.append((task.score(own), own))
+    found = [trial.outcome.placement, trial.run.best]
+    if trial.bounds and (task.sites.free & task.allowed).any():
+        found.append(_rival(trial.case, trial.solver.name))
+    for placement in found:
+        if placement is not None and task.violation(placement) is None:
+            known.append((task.score(placement), placement))
     return min(known, key=lambda pair: task.sign * pair[0], default=None)
 
 

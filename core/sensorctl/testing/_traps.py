@@ -12,6 +12,7 @@ from sensorctl.testing._cases import Case, CoveringRows, DetectionTable, Planted
 
 _RANDOM_CASES = 36
 _POOL = 7
+_WHOLE = 14
 
 
 def _rows(*rows: tuple[tuple[int, ...], float], need: int = 1) -> CoveringRows:
@@ -149,6 +150,9 @@ def pooled(samples: Sequence[ProblemSample]) -> list[Case]:
 
 def sample_traps(samples: Sequence[ProblemSample]) -> Iterator[Case]:
     """The samples under each aim, for a solver that takes nothing else."""
+    for sample in samples:
+        if len(sample.build()[0]) <= _WHOLE:
+            yield from (Case(sample, sensors=count) for count in (2, 3))
     for case in pooled(samples):
         yield from (case, attrs.evolve(case, seconds=0))
         if not case.subject.build()[0].free.any():
