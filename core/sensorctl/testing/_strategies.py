@@ -103,7 +103,7 @@ def _constrained(
     fixed, free = np.flatnonzero(~sites.free).tolist(), np.flatnonzero(sites.free).tolist()
     pool = fixed
     if len(fixed) > _MOST_SITES:
-        pool = draw(_some_of(fixed, _MOST_SITES - 2, _MOST_SITES))
+        pool = list(draw(_some_of(fixed, _MOST_SITES - 2, _MOST_SITES)))
     elif len(fixed) > 1:
         pool = sometimes(_some_of(fixed, 1), fixed)
     group = st.tuples(_some_of(pool, 1), st.integers(0, 2), st.none() | st.integers(0, 2))
