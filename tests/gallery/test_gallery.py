@@ -2,6 +2,7 @@
 
 import pytest
 
+from sensorctl import SensorctlError
 from sensorctl.plugin import LinearSolver
 from sensorctl.testing import ProblemSuite, SolverSuite
 from tests.core.plugins import installed
@@ -13,7 +14,7 @@ def assert_caught(suite, check, message, **setting):
         getattr(type("Suite", (suite,), setting)(), f"test_{check}")()
     script = str(caught.value).partition("as Python to run:\n")[2]
     assert len(script) < 1500
-    with pytest.raises(AssertionError, match=message):
+    with pytest.raises((AssertionError, SensorctlError), match=message):
         exec(script, {})
 
 

@@ -12,7 +12,7 @@ import pytest
 
 @pytest.fixture(scope="module")
 def run(tmp_path_factory):
-    """Runs Python, with the plugins on its path as an installer would leave them."""
+    """The command line, with the plugins on its path as an installer would leave them."""
     folder = tmp_path_factory.mktemp("tutorial")
     shutil.copytree(Path(__file__).with_name("tutorial"), folder, dirs_exist_ok=True)
     for name in ("restarts", "metering"):
@@ -21,8 +21,8 @@ def run(tmp_path_factory):
         (record / "entry_points.txt").write_text(f"[sensorctl]\n{name} = sensorctl_{name}\n")
     path = os.pathsep.join(filter(None, [str(folder), os.environ.get("PYTHONPATH")]))
 
-    def run(*arguments):
-        command = [sys.executable, *arguments]
+    def run(line):
+        command = [sys.executable, "-m", "sensorctl", *line.split(), "--json"]
         env = os.environ | {"PYTHONPATH": path}
         done = subprocess.run(command, cwd=folder, env=env, capture_output=True, text=True)
         assert done.returncode == 0, done.stdout + done.stderr
@@ -31,22 +31,12 @@ def run(tmp_path_factory):
     return run
 
 
-def sensorctl(line):
-    return ["-m", "sensorctl", *line.split(), "--json"]
-
-
 def test_they_build_and_solve(run):
-    assert run(*sensorctl("build metering zones.csv --out zones.npz"))["sites"] == 4
-    result = run(*sensorctl("solve metering zones.npz --sensors 1 --solver restarts --tries 50"))
+    assert run("build metering zones.csv --out zones.npz")["sites"] == 4
+    result = run("solve metering zones.npz --sensors 1 --solver restarts --tries 50")
     assert (result["value"], result["unseen"]) == (1600, ["Hill", "Estate"])
 
 
-def test_the_solver_passes_the_check(run):
-    assert run(*sensorctl("check restarts --examples 10"))["passed"]
-
-
-def test_the_problem_passes_the_check(run):
-    script = "from sensorctl.testing._command import check_report; import json\n"
-    script += "print(json.dumps(check_report('metering', 10, lambda *_: None)))"
-    report = run("-c", script)
-    assert report["passed"], report
+@pytest.mark.parametrize("name", ["restarts", "metering"])
+def test_they_pass_the_check(run, name):
+    assert run(f"check {name} --examples 10")["passed"]

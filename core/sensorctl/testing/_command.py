@@ -10,6 +10,7 @@ from hypothesis.configuration import set_hypothesis_home_dir
 from sensorctl._protocols.context import Progress
 from sensorctl._protocols.errors import InputError
 from sensorctl._registry import registry
+from sensorctl.testing import _solver_checks as solver_checks
 from sensorctl.testing._suites import ProblemSuite, SolverSuite
 
 
@@ -45,9 +46,7 @@ def check_report(name: str, examples: int, progress: Progress) -> dict[str, Any]
             try:
                 test()
             except Exception as error:
-                failure = (
-                    str(error) if isinstance(error, AssertionError) else f"it raised {error!r}"
-                )
+                failure = str(solver_checks.failure(error))
             verdict = "passed" if failure is None else "failed"
             checks.append({"name": title, "verdict": verdict, "failure": failure})
         set_hypothesis_home_dir(None)

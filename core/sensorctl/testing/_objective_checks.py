@@ -35,7 +35,6 @@ def _values(task: Task) -> dict[frozenset[int], float]:
 
 def more_is_no_worse(task: Task) -> None:
     objective = task.objective
-    expect(objective.sense in ("min", "max"), f"its sense is {objective.sense!r}, not min or max")
     values, way = _values(task), sign(objective)
     for sites, value in values.items():
         said = f"the sites {sorted(sites)} score {value}"

@@ -28,8 +28,8 @@ def _sample(case: Case) -> ProblemSample:
 
 
 def _findings(sample: ProblemSample, placement: Placement) -> Findings:
-    posed = sample._job
-    return registry().problem(sample.problem).describe(posed.question, placement, posed.context)
+    job = sample._job
+    return registry().problem(sample.problem).describe(job.question, placement, job.context)
 
 
 def _scene(sample: ProblemSample, placement: Placement) -> Scene:

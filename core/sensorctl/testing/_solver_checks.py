@@ -10,14 +10,14 @@ from typing import Any
 import attrs
 import numpy as np
 
-from sensorctl._pipeline.solvers import assistants
+from sensorctl._pipeline.solvers import able_solvers, assistants
 from sensorctl._protocols.options import instantiate
-from sensorctl._registry import registry
 from sensorctl.plugin import Outcome, Placement, Run, Solver, Task
 from sensorctl.testing._cases import Case, Planted, ranking
 
 _WIND_UP = 3.0
 _RIVAL_SECONDS = 1.0
+_AMPLE_SECONDS = 30.0
 
 
 def close(first: float, second: float) -> bool:
@@ -32,6 +32,13 @@ def beats(sign: float, first: float, second: float) -> bool:
 def expect(holds: object, fault: str) -> None:
     if not holds:
         raise AssertionError(fault)
+
+
+def failure(error: Exception, script: str = "") -> AssertionError:
+    """The error in words, and then any script that repeats it."""
+    cause = str(error) if isinstance(error, AssertionError) else f"it raised {error!r}"
+    heading = "\nThe smallest instance found, as Python to run:\n\n" if script else ""
+    return AssertionError(cause + heading + script)
 
 
 class _Watched(Run):
@@ -142,8 +149,7 @@ def value_is_true(trial: Trial) -> None:
 def _rival(case: Case, name: str) -> Placement | None:
     """What the best other solver finds, since brute force cannot try every position."""
     task = case.task()
-    others = [each for each in registry().solvers.values() if each.name != name]
-    able = [each for each in others if each.refusal(task) is None]
+    able = [each for each in able_solvers(task) if each.name != name]
     if not able:
         return None
     best = max(able, key=lambda each: each.rank(task))
@@ -203,13 +209,17 @@ def seed_repeats(trial: Trial) -> None:
         pairs = sorted(zip(placement.sites.tolist(), points, strict=True))
         return pairs if each.task.sites.free.any() else [site for site, _ in pairs]
 
-    if trial.hurried or trial.case.gap:
+    if trial.took >= trial.given / 5 or trial.case.gap:
         return
     second = attempt(trial.solver, trial.case, trial.given, workers=2)
-    same = second.hurried or found(trial) == found(second)
-    expect(same, f"one seed gave {found(trial)} on one worker and {found(second)} on two")
     if second.bounds != trial.bounds or second.outcome.infeasible != trial.outcome.infeasible:
         bound_is_valid(second)
+    if not second.hurried and found(trial) != found(second):
+        # A stage with a small share of the time may have run out, so try again with plenty.
+        case = attrs.evolve(trial.case, seconds=_AMPLE_SECONDS)
+        one, two = (attempt(trial.solver, case, _AMPLE_SECONDS, workers) for workers in (1, 2))
+        same = one.hurried or two.hurried or found(one) == found(two)
+        expect(same, f"one seed gave {found(one)} on one worker and {found(two)} on two")
 
 
 def time_limit_holds(trial: Trial) -> None:

@@ -11,6 +11,7 @@ from hypothesis import strategies as st
 from sensorctl._protocols.errors import InputError
 from sensorctl._registry import registry
 from sensorctl.testing._cases import Case, CoveringRows, DetectionTable, ProblemSample, Subject
+from sensorctl.testing._solver_checks import failure
 
 _MOST_SITES = 7
 _WEIGHTS = st.sampled_from([1, 2, 5, 0.3, 0.001, 0])
@@ -53,6 +54,9 @@ def problem_samples(name: str, inputs: Sequence[tuple[Any, Any]]) -> list[Proble
                 found.append(sample)
             except InputError as error:
                 errors.append(error)
+            except Exception as error:
+                script = f"from sensorctl.testing import ProblemSample\n\n{sample!r}.build()"
+                raise failure(error, script) from error
         if len(errors) == (1 if "objective" in options else len(names)):
             raise errors[0]
     return found

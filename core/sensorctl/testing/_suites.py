@@ -73,16 +73,15 @@ class _Suite:
             try:
                 check(case)
             except Exception as error:
-                cause = str(error) if isinstance(error, AssertionError) else f"it raised {error!r}"
                 suite = "SolverSuite" if isinstance(self, SolverSuite) else "ProblemSuite"
                 kinds = r"\b(Case|CoveringRows|DetectionTable|Planted|ProblemSample)[(.]"
                 names = ", ".join(sorted({suite, *re.findall(kinds, repr(case))}))
                 imports, setting = self._setting()
-                raise AssertionError(
-                    f"{cause}\nThe smallest instance found, as Python to run:\n\n"
+                raise solver_checks.failure(
+                    error,
                     f"{imports}from sensorctl.testing import {names}\n\n"
                     f"class Suite({suite}):\n    {setting}\n    cases = [{case}]\n\n"
-                    f"Suite().test_{test}()"
+                    f"Suite().test_{test}()",
                 ) from error
 
     def _search(
