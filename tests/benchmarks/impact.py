@@ -1,22 +1,28 @@
-"""Leak impact: the paper's comparison, speed against WNTR, and flood depths against ANUGA.
+"""Leak impact: against random plans, the paper's comparison, WNTR for speed and ANUGA for floods.
 
 Needs `pip install anuga`, here or in the Python that SENSORCTL_ANUGA_PYTHON names.
 """
 
 import os
 import sys
+from pathlib import Path
 
 import numpy as np
 
 import sensorctl
-from sensorctl.plugin import Context
+from sensorctl._store import instances
+from sensorctl.plugin import Context, Placement, Question
 from sensorctl_impact import _mesh
 from sensorctl_impact._flood import Flood
+from sensorctl_impact._options import ImpactOptions
+from sensorctl_impact._plugin import Impact
 from sensorctl_network import LeakOptions, read_network, simulate_leaks, travel_times
 from tests.benchmarks import harness
 from tests.data import network
 
 NETWORKS = ("Richmond_standard", "ky4", "Net3")
+AGAINST_RANDOM = ("L-TOWN", "ky3", "ky4", "ky5", "Richmond_standard", "BWSN_Network_1", "Net3")
+RANDOM_PLANS = 1000
 SAMPLED_LEAKS = 60
 BUDGET = 20
 SCENARIOS = ("random", "critical", "clustered")
@@ -98,6 +104,31 @@ def speed():
     )
 
 
+def built(name):
+    """The saved instance, with every default. It is simulated once for all the parts."""
+    if not (path := Path(f"{name}.npz")).exists():
+        sensorctl.build("impact", network(name), out=path)
+    return path
+
+
+def against_random(count=10):
+    rows = []
+    for name in AGAINST_RANDOM:
+        instance = instances.load(built(name), Impact()).instance
+        damage = Impact().objective(Question(instance, "damage", ImpactOptions()), Context())
+        random = np.random.default_rng(0)
+        draws = (random.choice(len(instance.sites), count, False) for _ in range(RANDOM_PLANS))
+        others = np.array([damage.value(Placement(sites)) for sites in draws])
+        result = sensorctl.solve("impact", built(name), sensors=count)
+        ours = damage.value(Placement([instance.sites.ids.index(s.id) for s in result.sensors]))
+        tenth, median = np.quantile(others, [0.1, 0.5])
+        figures = (f"{value:.3g}" for value in (ours, tenth, median, ours / median))
+        rows.append((name, result.status, *figures, f"{(ours < others).mean():.1%}"))
+    header = ("network", "status", "damage", "best tenth of random", "median of random")
+    header += ("ratio to median", "random plans beaten")
+    harness.table(f"The default plan of {count} sensors, against random ones", header, rows)
+
+
 def placements(saved, matrix, **limit):
     """Each method's sensors, and a remark. The optimum gets as many as MNI took."""
 
@@ -119,8 +150,7 @@ def placements(saved, matrix, **limit):
 
 
 def comparison(name, rows_by_limit):
-    context, saved = Context(), f"{name}.npz"
-    sensorctl.build("impact", network(name), out=saved)
+    context, saved = Context(), built(name)
     model = read_network(network(name), context)
     matrix = simulate_leaks(model, LeakOptions(), context).matrix
     detectable = np.diff(matrix.indptr) > 0
@@ -218,4 +248,5 @@ def against_anuga(side=5.0, inflow=0.05, seconds=1800.0, roughness=0.03):
 
 
 if __name__ == "__main__":
-    harness.run_parts({"speed": speed, "comparison": comparisons, "anuga": against_anuga})
+    parts = {"random": against_random, "comparison": comparisons}
+    harness.run_parts(parts | {"speed": speed, "anuga": against_anuga})
