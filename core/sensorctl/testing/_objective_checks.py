@@ -41,7 +41,7 @@ def more_is_no_worse(task: Task) -> None:
         expect(np.isfinite(value), said)
         perfect = getattr(objective, "perfect", value)
         expect(not beats(way, value, perfect), f"{said}, beyond the perfect {perfect}")
-        for site in sites:
+        for site in sites if getattr(objective, "monotone", True) else ():
             fewer = values[sites - {site}]
             fault = f"{said}, but {fewer} without {site}, and the sense is {objective.sense}"
             expect(not beats(way, fewer, value), fault)
