@@ -10,7 +10,7 @@ from sensorctl import InputError
 from sensorctl.plugin import Context
 from sensorctl.testing import SolverSuite
 from sensorctl_network import SensingOptions, read_detections
-from sensorctl_testcover import _posing, _program, _reduction
+from sensorctl_testcover import _program, _questions, _reduction
 from tests.testcover.reference import differing_sites
 
 BURSTS = {
@@ -90,7 +90,7 @@ def test_equal_readings_of_different_states_are_never_demanded(redundancy):
 
 
 def test_many_confused_pairs_are_named_by_their_readings(monkeypatch):
-    monkeypatch.setattr(_posing, "_MOST_NAMED_PAIRS", 1)
+    monkeypatch.setattr(_questions, "_MOST_NAMED_PAIRS", 1)
     result = sensorctl.evaluate("testcover", BURSTS, at="c")
     assert result.unseen == ("no burst", "p1", "p3")
     assert result.unseen_label.startswith("readings")
@@ -130,6 +130,7 @@ def test_a_table_that_will_not_reduce_is_still_solved(monkeypatch, solver):
     table, _ = random_table(25, 14)
     reduced = sensorctl.solve("testcover", table, solver="cbc")
     monkeypatch.setattr(_reduction, "_FREE_STEPS", -(10**9))
+    monkeypatch.setattr(_reduction, "_FEW_ROWS", 0)
     monkeypatch.setattr(_program, "_MOST_STATED_PAIRS", 0)
     result = sensorctl.solve("testcover", table, solver=solver)
     assert reduced.metrics["rows"] and result.metrics["rows"] is None

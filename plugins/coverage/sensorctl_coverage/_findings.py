@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from sensorctl.plugin import Findings, Layer, Placement, Question, Scene
+from sensorctl.plugin import Findings, IntArray, Layer, Placement, Question, Scene, amount, counted
 from sensorctl_coverage._objectives import covering
 from sensorctl_network import Detections
 
@@ -23,7 +23,33 @@ def describe(question: Question, placement: Placement) -> Findings:
     if question.weights is not None:
         metrics["weight_detected"] = detected.value(placement)
         metrics["worst_missed"] = detected.weights[missed].max(initial=0)
-    return Findings(metrics, tuple(events[event] for event in missed), "bursts not detected")
+    names = tuple(events[event] for event in missed)
+    return Findings(metrics, names, "bursts not detected", _lead(question, missed))
+
+
+def _lead(question: Question, missed: IntArray) -> str:
+    instance: Detections = question.instance
+    count, weights, need = len(instance.events), question.weights, question.options.redundancy
+    events = counted(count, "leak" if instance.events_on == "nodes" else "burst")
+    by = f", each by {need} or more of them" if need > 1 else ""
+    if not len(missed):
+        return f"The sensors detect all of the {events}{by}."
+    found = count - len(missed)
+    lead = f"The sensors detect {found:,} of {events} ({_share(found / count)}){by}"
+    if weights is None or not weights.any():
+        return f"{lead}, and miss {len(missed):,}."
+    return (
+        f"{lead}, which carry {_share(1 - weights[missed].sum() / weights.sum())} of the weight. "
+        f"The heaviest that they miss is {instance.events[missed[0]]}, which weighs "
+        f"{amount(weights[missed[0]], digits=3)}."
+    )
+
+
+def _share(share: float) -> str:
+    """Never rounded to all or to nothing."""
+    if 0.99 < share < 1:
+        return "over 99%"
+    return "under 1%" if 1e-12 < share < 0.01 else f"{abs(share):.0%}"
 
 
 def draw(question: Question, placement: Placement) -> Scene:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import Any
 
 import attrs
 
@@ -17,7 +16,6 @@ from sensorctl.plugin import (
     Problem,
     Question,
     Scene,
-    Sites,
     hookimpl,
     option,
 )
@@ -47,19 +45,14 @@ class Coverage(Problem):
         ("example:Net1", {"range": "2.5km", "redundancy": 2, "weights": [0.5, 2, 1] * 4}),
     )
 
-    def load(self, source: Any, options: CoverageOptions, context: Context) -> Detections:
+    def load(self, source: object, options: CoverageOptions, context: Context) -> Detections:
         return read_detections(source, options, context)
 
     def instance_type(self) -> type:
         return Detections
 
     def side_by_side(self, instances: Sequence[Detections]) -> Detections:
-        from scipy import sparse
-
-        first = instances[0]
-        sites = Sites.joined([each.sites for each in instances])
-        matrix = sparse.hstack([each.matrix for each in instances], format="csr")
-        return Detections(sites, first.events, matrix, first.map, first.events_on)
+        return Detections.side_by_side(instances)
 
     def objective(self, question: Question, context: Context) -> Objective:
         from sensorctl_coverage._objectives import objective

@@ -2,12 +2,11 @@
 
 from __future__ import annotations
 
-import heapq
-
 import numpy as np
 
-from sensorctl.plugin import Outcome, Placement, Run, Task
-from sensorctl_testcover._objective import Identified
+from sensorctl.models import LazyGreedy
+from sensorctl.plugin import FloatArray, IntArray, Outcome, Placement, Run, Task
+from sensorctl_testcover._objective import Confusion
 
 _GRACE = 0.5  # seconds
 
@@ -15,39 +14,32 @@ _GRACE = 0.5  # seconds
 def augmented_greedy(task: Task, run: Run) -> Outcome:
     """Take the site that separates most pairs for its cost, the first of equals; never drop one.
 
-    Gains only fall, so asking again only about the top of a heap picks the same sites as asking
-    about all. With redundancy, a site gains the pairs that it brings nearer to being told apart.
+    With redundancy, a site gains the pairs that it brings nearer to being told apart.
     """
-    objective = task.objective
-    assert isinstance(objective, Identified)
+    objective, costs = task.objective, task.sites.costs
+    assert isinstance(objective, Confusion)
     truth = objective.start()
     leader = truth if objective.guide is None else objective.guide.start()
-    prices = np.maximum(task.sites.costs, 1e-12 * task.sites.costs.max() or 1)
+    prices = np.maximum(costs, 1e-12 * costs.max() or 1)
     chosen: list[int] = []
-    spent = 0.0
 
     def take(site: int) -> None:
-        nonlocal spent
         chosen.append(site)
-        spent += task.sites.costs[site]
-        for state in {truth, leader}:
-            state.add(site)
+        truth.add(site)
+        if leader is not truth:
+            leader.add(site)
+
+    def worth(sites: IntArray) -> FloatArray:
+        spent = 0 if task.budget is None else costs[chosen].sum()
+        fitting = np.array([task.affords(spent + cost) for cost in costs[sites].tolist()])
+        return np.where(fitting, leader.gains(sites) / prices[sites], 0)
 
     for site in task.required.tolist():
         take(site)
-    sites = np.setdiff1d(np.flatnonzero(task.allowed), task.required)
-    heap = sorted(zip((-leader.gains(sites) / prices[sites]).tolist(), sites.tolist(), strict=True))
-    goal = task.demands[0] if task.demands else None
-    while heap and len(chosen) != task.sensors and run.overtime <= _GRACE:
-        if goal is not None and goal.met_by(truth.value):
+    queue = LazyGreedy(worth, np.setdiff1d(np.flatnonzero(task.allowed), task.required))
+    while len(chosen) != task.sensors and run.overtime <= _GRACE:
+        if any(goal.met_by(truth.value) for goal in task.demands) or not (best := queue.take(1)):
             break
-        _, site = heapq.heappop(heap)
-        gain = float(leader.gains(np.array([site]))[0])
-        if not gain or not task.affords(spent + task.sites.costs[site]):
-            continue
-        if heap and (entry := (-gain / prices[site], site)) > heap[0]:
-            heapq.heappush(heap, entry)
-        else:
-            take(site)
+        take(best[0])
     run.offer(Placement(chosen))
     return run.outcome()

@@ -1,4 +1,4 @@
-"""Readings laid out for the compiled kernels, and their exact grouping by signature."""
+"""Readings laid out for counting pairs, and their grouping by signature."""
 
 from __future__ import annotations
 
@@ -8,63 +8,79 @@ import attrs
 import numpy as np
 from scipy import sparse
 
-from sensorctl.plugin import BoolArray, FloatArray, IntArray, compiled
+from sensorctl.plugin import BoolArray, FloatArray, IntArray
 
-BYTES_PER_CELL = 90  # Both layouts, twice over while reducing, and the scratch that makes them.
+BYTES_PER_CELL = 100  # Both layouts, twice over while reducing, and the scratch that makes them.
 
 
 class Cells(NamedTuple):
-    """The unusual outputs, by reading and by site; a site's are in order of output.
+    """The unusual outputs, by reading and by site.
 
-    Two outputs differ if they are further apart than the site's tolerance. A *loud* one differs
-    from the site's usual output. Readings of different states are *rivals*.
+    An output is a *span* of its site's levels: its own, and the highest within the tolerance. Two
+    outputs differ if their spans do not meet. A *loud* one differs from the site's usual output.
+    `site_keys` are random, one for each site and level, so that their sum names a signature.
+
+    Readings of one instant and different states are *rivals*; a state belongs to one instant.
+    Taking reading i for its rival j weighs `chances[i] * lengths[j]`.
     """
 
     starts: IntArray
     sites: IntArray
-    outputs: FloatArray
+    spans: IntArray
     loud: BoolArray
     site_starts: IntArray
     readings: IntArray
-    site_outputs: FloatArray
+    site_spans: IntArray
     site_loud: BoolArray
-    usual: FloatArray
-    tolerance: FloatArray
+    site_keys: IntArray
+    usual: IntArray
     states: IntArray
+    instants: IntArray
+    chances: FloatArray
+    lengths: FloatArray
 
 
 def lay_out(
     unusual: sparse.csr_array,
     states: IntArray,
-    outputs: FloatArray | None = None,
-    usual: FloatArray | None = None,
-    tolerance: FloatArray | None = None,
+    instants: IntArray,
+    spans: IntArray | None = None,
+    usual: IntArray | None = None,
 ) -> Cells:
-    """By default a site fires or not, with no tolerance."""
-    outputs = np.ones(unusual.nnz) if outputs is None else outputs
-    usual = np.zeros(unusual.shape[1]) if usual is None else usual
-    tolerance = np.zeros(unusual.shape[1]) if tolerance is None else tolerance
-    loud = np.ones(unusual.nnz, dtype=bool)
-    if tolerance.any():
-        loud = np.abs(outputs - usual[unusual.indices]) > tolerance[unusual.indices]
-    by_site = _numbered(unusual.indptr, unusual.indices, unusual.shape[1]).T.tocsr()
-    entries, readings = by_site.data - 1, by_site.indices
-    if len(outputs) and outputs.min() < outputs.max():
-        order = np.lexsort((outputs[entries], unusual.indices[entries]))
-        entries, readings = entries[order], readings[order]
+    """Each pair of rivals weighs 1 in all. By default a site fires or not."""
+    count, width = unusual.shape
+    spans = np.ones((unusual.nnz, 2), np.int32) if spans is None else spans
+    usual = np.zeros((width, 2), np.int32) if usual is None else usual
+    loud = differ(spans, usual[unusual.indices])
+    by_site = _numbered(unusual.indptr, unusual.indices, width).T.tocsr()
+    entries, levels = by_site.data - 1, np.zeros(width, np.int32)
+    np.maximum.at(levels, unusual.indices, spans[:, 0] + 1)
+    places = (np.cumsum(levels) - levels)[unusual.indices] + spans[:, 0]
     return Cells(
         unusual.indptr.astype(np.int64),
         unusual.indices.astype(np.int32, copy=False),
-        outputs,
+        spans,
         loud,
         by_site.indptr.astype(np.int64),
-        readings.astype(np.int32, copy=False),
-        outputs[entries],
+        by_site.indices.astype(np.int32, copy=False),
+        spans[entries],
         loud[entries],
+        random_keys(int(levels.sum()), 0)[places[entries]],
         usual,
-        tolerance,
         states.astype(np.int64),
+        instants.astype(np.int64),
+        np.full(count, 0.5),
+        np.ones(count),
     )
+
+
+def differ(ones: IntArray, others: IntArray) -> BoolArray:
+    """Which of these spans do not meet."""
+    return (ones[..., 0] > others[..., 1]) | (others[..., 0] > ones[..., 1])
+
+
+def random_keys(count: int, seed: int) -> IntArray:
+    return np.random.default_rng(seed).integers(-(2**63), 2**63, count, dtype=np.int64)
 
 
 def _numbered(starts: IntArray, sites: IntArray, width: int) -> sparse.csr_array:
@@ -79,80 +95,81 @@ def excerpt(cells: Cells, readings: IntArray, usable: BoolArray) -> Cells:
     kept = _numbered(cells.starts, cells.sites, len(usable))[readings]
     kept.data[~usable[kept.indices]] = 0
     kept.eliminate_zeros()
-    outputs = cells.outputs[kept.data - 1]
-    return lay_out(kept, cells.states[readings], outputs, cells.usual, cells.tolerance)
+    states, instants = cells.states[readings], cells.instants[readings]
+    laid = lay_out(kept, states, instants, cells.spans[kept.data - 1], cells.usual)
+    return laid._replace(chances=cells.chances[readings], lengths=cells.lengths[readings])
+
+
+def as_matrix(cells: Cells, values: BoolArray | IntArray) -> sparse.csr_array:
+    """Readings by sites, with these values in the unusual cells."""
+    shape = (len(cells.states), len(cells.usual))
+    return sparse.csr_array((values, cells.sites, cells.starts), shape=shape)
 
 
 def strengths(cells: Cells, amounts: FloatArray | BoolArray) -> FloatArray:
     """For each reading, the total of `amounts` over its loud sites."""
-    shape = (len(cells.states), len(cells.tolerance))
-    matrix = sparse.csr_array((cells.loud, cells.sites, cells.starts), shape=shape)
-    totals: FloatArray = matrix @ amounts.astype(float)
+    totals: FloatArray = as_matrix(cells, cells.loud) @ amounts.astype(float)
     return totals
 
 
-@compiled
+def pair_weights(cells: Cells, one: IntArray, other: IntArray) -> FloatArray:
+    """The weight of taking either reading for the other."""
+    return cells.chances[one] * cells.lengths[other] + cells.chances[other] * cells.lengths[one]
+
+
 def refine(cells: Cells, sites: IntArray, groups: IntArray) -> IntArray:
-    """Split the groups of readings by their outputs at these sites. Labels may leave gaps."""
-    groups = groups.copy()
-    labels = room = len(groups)
-    for site in sites:
-        room += cells.site_starts[site + 1] - cells.site_starts[site]
-    offshoot = np.zeros(room, np.int64)
-    for site in sites:
-        fresh, output = labels, np.nan
-        for entry in range(cells.site_starts[site], cells.site_starts[site + 1]):
-            if cells.site_outputs[entry] != output:
-                fresh, output = labels, cells.site_outputs[entry]
-            reading = cells.readings[entry]
-            if offshoot[groups[reading]] < fresh:
-                offshoot[groups[reading]] = labels
-                labels += 1
-            groups[reading] = offshoot[groups[reading]]
-    return groups
+    """Split the groups of readings by their outputs at these sites, and number the parts.
+
+    Two different signatures share a sum of keys with a chance of one in 2**64.
+    """
+    first, sizes = cells.site_starts[sites], np.diff(cells.site_starts)[sites]
+    entries = np.arange(sizes.sum()) + np.repeat(first - np.cumsum(sizes) + sizes, sizes)
+    names = groups.astype(np.int64)
+    np.add.at(names, cells.readings[entries], cells.site_keys[entries])
+    return np.unique(names, return_inverse=True)[1]
 
 
-def signature_groups(cells: Cells, sites: IntArray) -> tuple[IntArray, IntArray]:
-    """The first reading of each signature, in order; and each reading's signature."""
-    labels = refine(cells, sites, np.zeros_like(cells.states))
-    _, first, group = np.unique(labels, return_index=True, return_inverse=True)
+def in_order(groups: IntArray) -> tuple[IntArray, IntArray]:
+    """The first member of each group, and the groups numbered anew in that order."""
+    first = np.unique(groups, return_index=True)[1]
     order = np.argsort(first)
-    return first[order], np.argsort(order)[group]
-
-
-def pairs_within(groups: IntArray) -> int:
-    sizes = np.bincount(groups)
-    return int((sizes * (sizes - 1)).sum()) // 2
+    return first[order], np.argsort(order)[groups]
 
 
 @attrs.frozen(eq=False)
 class Signatures:
-    """The distinct readings of some sites, loudest first. `members` counts theirs by state.
+    """The distinct readings of some sites, loudest first, with their chances and lengths by state.
 
-    A signature that several states share has a state of its own, and so is everyone's rival.
+    A signature that several states share has a state of its own, and so is a rival to all others
+    of its instant.
     """
 
     cells: Cells
-    members: sparse.csr_array
     of_reading: IntArray
+    _chances: sparse.csr_array
+    _lengths: sparse.csr_array
 
     @classmethod
     def of(cls, cells: Cells, usable: BoolArray) -> Signatures:
-        first, group = signature_groups(cells, np.flatnonzero(usable))
+        first, group = in_order(refine(cells, np.flatnonzero(usable), cells.instants))
         order = np.argsort(-strengths(cells, usable)[first], kind="stable")
-        members = sparse.csr_array((np.ones_like(group), (group, cells.states)))[order]
-        first = first[order]
-        pure = np.diff(members.indptr) == 1
-        states = np.where(pure, cells.states[first], -1 - np.arange(len(first)))
-        return cls(
-            excerpt(cells, first, usable)._replace(states=states), members, np.argsort(order)[group]
+        first, group = first[order], np.argsort(order)[group]
+        chances, lengths = (
+            sparse.csr_array((each, (group, cells.states)))
+            for each in (cells.chances, cells.lengths)
         )
+        pure = np.diff(chances.indptr) == 1
+        merged = excerpt(cells, first, usable)._replace(
+            states=np.where(pure, cells.states[first], -1 - np.arange(len(first))),
+            chances=chances.sum(axis=1),
+            lengths=lengths.sum(axis=1),
+        )
+        return cls(merged, group, chances, lengths)
 
     def __len__(self) -> int:
         return len(self.cells.states)
 
-    def rival_pairs(self, pairs: IntArray) -> FloatArray:
-        """How many pairs of rival readings each pair of signatures stands for."""
-        ones, others = self.members[pairs[:, 0]], self.members[pairs[:, 1]]
-        counts = ones.sum(axis=1) * others.sum(axis=1) - ones.multiply(others).sum(axis=1)
-        return np.asarray(counts, dtype=float)
+    def weights(self, ones: IntArray, others: IntArray) -> FloatArray:
+        """The weight of taking the readings of each signature for their rivals in the other."""
+        fellows: FloatArray = self._chances[ones].multiply(self._lengths[others]).sum(axis=1)
+        return np.maximum(self.cells.chances[ones] * self.cells.lengths[others] - fellows, 0)

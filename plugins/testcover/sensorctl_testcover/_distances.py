@@ -18,31 +18,31 @@ _STEPS_AT_ONCE = 100_000_000
 
 
 class _Standing(NamedTuple):
-    """`census` counts readings by state and strength, with the totals in its last row.
+    """`census` totals chances and lengths by strength: for each state, then for each instant.
 
     The fields after it are scratch space for `_survey`, kept so that a small one costs little.
     """
 
     chosen: BoolArray
     strength: IntArray
-    census: IntArray
+    census: FloatArray
     overlap: IntArray
     visited: IntArray
     asked: BoolArray
     by_site: FloatArray
 
 
-class DistanceState:
+class DistanceTally:
     """A pair at distance d earns `earnings[d]`, and one further apart earns the last of them."""
 
     def __init__(self, cells: Cells, earnings: FloatArray, chosen: BoolArray | None = None) -> None:
         self._cells, self._earnings = cells, earnings
         self._steps_up = np.diff(earnings)
-        count, width = len(cells.states), len(cells.tolerance)
+        count, width = len(cells.states), len(cells.usual)
         chosen = np.zeros(width, dtype=bool) if chosen is None else chosen.copy()
         strength = strengths(cells, chosen).astype(np.int64)
         self._strongest = min(len(earnings), int(np.diff(cells.starts).max()))
-        census = np.zeros((cells.states.max() + 2, self._strongest + 1), dtype=np.int64)
+        census = np.zeros((cells.states.max() + cells.instants.max() + 2, self._strongest + 1, 2))
         overlap, visited = np.zeros((2, count + 1), dtype=np.int64)
         asked, by_site = np.zeros(width, dtype=bool), np.zeros(width)
         self._standing = _Standing(chosen, strength, census, overlap, visited, asked, by_site)
@@ -50,18 +50,29 @@ class DistanceState:
         # Until a site is dropped, a reading with nothing left to earn needs no further look.
         self._unsettled = np.ones(count, dtype=bool)
         self._all_gains: FloatArray | None = None
-        self.value = 0.0
 
-    def add(self, site: int) -> None:
-        self.value += float(self.gains(np.array([site]))[0])
-        self._move(site, 1)
+    def changes(self, sites: IntArray, step: int) -> FloatArray:
+        if step > 0:
+            return self._gains(sites)
+        return self._survey(self._involved(sites), sites, np.append(0, self._steps_up))[1]
 
-    def drop(self, site: int) -> None:
-        self.value -= float(self.losses(np.array([site]))[0])
-        self._move(site, -1)
-        self._unsettled[:] = True
+    def move(self, site: int, step: int) -> float:
+        change = float(self.changes(np.array([site]), step)[0])
+        entries = slice(*self._cells.site_starts[site : site + 2])
+        loud = self._cells.readings[entries][self._cells.site_loud[entries]]
+        self._enrol(loud, -1)
+        self._standing.strength[loud] += step
+        self._standing.chosen[site], self._all_gains = step > 0, None
+        self._enrol(loud, 1)
+        self._unsettled |= step < 0
+        return change
 
-    def gains(self, sites: IntArray) -> FloatArray:
+    def shortfalls(self) -> FloatArray:
+        """For each reading, its rivals' lengths times what each pair lacks of its full earnings."""
+        everyone = np.arange(len(self._unsettled))
+        return self._survey(everyone, slice(0), self._earnings[-1] - self._earnings[:-1])[0][:, 1]
+
+    def _gains(self, sites: IntArray) -> FloatArray:
         if self._all_gains is not None:
             return self._all_gains[sites]
         readings = self._involved(sites)
@@ -71,17 +82,9 @@ class DistanceState:
         readings = readings[self._unsettled[readings]]
         totals, gains = self._survey(readings, slice(None) if wholesale else sites, self._steps_up)
         if self._steps_up.all():
-            self._unsettled[readings] = totals > 0
+            self._unsettled[readings] = totals.any(axis=1)
         self._all_gains = gains if wholesale else None
         return gains[sites] if wholesale else gains
-
-    def losses(self, sites: IntArray) -> FloatArray:
-        return self._survey(self._involved(sites), sites, np.append(0, self._steps_up))[1]
-
-    def shortfalls(self) -> FloatArray:
-        """For each reading, what its pairs fall short of their full earnings."""
-        everyone = np.arange(len(self._unsettled))
-        return self._survey(everyone, slice(0), self._earnings[-1] - self._earnings[:-1])[0]
 
     def _involved(self, sites: IntArray) -> IntArray:
         starts, readings = self._cells.site_starts, self._cells.readings
@@ -95,79 +98,82 @@ class DistanceState:
     def _survey(
         self, readings: IntArray, sites: IntArray | slice, worth: FloatArray
     ) -> tuple[FloatArray, FloatArray]:
-        """The total worth of each reading's pairs, and of the pairs that differ at each site."""
-        by_reading, done = np.zeros(len(readings)), 0
+        """The worth of each reading's rivals, and that of the pairs that differ at each site."""
+        by_reading, done = np.zeros((len(readings), 2)), 0
         self._standing.asked[sites], self._standing.by_site[sites] = True, 0
         while done < len(readings):
             done += _survey(self._cells, self._standing, readings[done:], worth, by_reading[done:])
         self._standing.asked[sites] = False
         return by_reading, self._standing.by_site[sites] / 2
 
-    def _move(self, site: int, step: int) -> None:
-        entries = slice(*self._cells.site_starts[site : site + 2])
-        loud = self._cells.readings[entries][self._cells.site_loud[entries]]
-        self._enrol(loud, -1)
-        self._standing.strength[loud] += step
-        self._standing.chosen[site], self._all_gains = step > 0, None
-        self._enrol(loud, 1)
-
     def _enrol(self, readings: IntArray, step: int) -> None:
+        cells = self._cells
         strength = np.minimum(self._standing.strength[readings], self._strongest)
-        np.add.at(self._standing.census, (self._cells.states[readings], strength), step)
-        np.add.at(self._standing.census[-1], strength, step)
+        weights = step * np.column_stack([cells.chances[readings], cells.lengths[readings]])
+        for rows in (cells.states[readings], -1 - cells.instants[readings]):
+            np.add.at(self._standing.census, (rows, strength), weights)
 
 
 @compiled
 def _survey(
     cells: Cells, standing: _Standing, readings: IntArray, worth: FloatArray, by_reading: FloatArray
 ) -> int:
-    """Total `worth[distance]` over each reading's rivals and, twice, over the pairs that differ at
-    each asked site. Returns how many of the readings were done."""
+    """Total `worth[distance]` over each reading's rivals, by chance and by length; and, twice, over
+    the pairs that differ at each asked site. Returns how many of the readings were done."""
     chosen, strength, census, overlap, visited, asked, by_site = standing
     # Unsigned indices spare the inner loops a test for negative ones.
     site_starts, others = cells.site_starts.view(np.uint64), cells.readings.view(np.uint32)
+    states, instants, spans = cells.states, cells.instants, cells.site_spans
     steps, reach = 0, len(worth)
     for index, reading in enumerate(readings):
         if steps > _STEPS_AT_ONCE:
             return index
-        state, own, met, total = cells.states[reading], strength[reading], 0, 0.0
+        state, instant, own, met = states[reading], instants[reading], strength[reading], 0
         for cell in range(cells.starts[reading], cells.starts[reading + 1]):
             site = cells.sites[cell]
             if not chosen[site]:
                 continue
-            output, loud, tolerance = cells.outputs[cell], cells.loud[cell], cells.tolerance[site]
+            low, high, loud = cells.spans[cell, 0], cells.spans[cell, 1], cells.loud[cell]
             steps += cells.site_starts[site + 1] - cells.site_starts[site]
             for entry in range(site_starts[site], site_starts[site + 1]):
                 other = others[entry]
                 before = overlap[other]  # Held doubled and odd, so that 0 means not met.
                 visited[np.uint64(met)] = other
                 met += before == 0
-                differs = abs(output - cells.site_outputs[entry]) > tolerance
+                differs = (low > spans[entry, 1]) | (spans[entry, 0] > high)
                 overlap[other] = (before | 1) + 2 * (loud + cells.site_loud[entry] - differs)
+        chance = length = 0.0
         for theirs in range(min(reach - own, census.shape[1])):
-            total += (census[-1, theirs] - census[state, theirs]) * worth[own + theirs]
+            share = worth[own + theirs]
+            chance += share * (census[-1 - instant, theirs, 0] - census[state, theirs, 0])
+            length += share * (census[-1 - instant, theirs, 1] - census[state, theirs, 1])
         for at in range(met):
             other = np.uint32(visited[at])
             unshared = own + strength[other]
             apart = unshared - (overlap[other] >> 1)
-            if apart < reach and cells.states[other] != state:
-                total += worth[apart]
-            if unshared < reach and cells.states[other] != state:
-                total -= worth[unshared]
-        by_reading[index] = total
-        for cell in range(cells.starts[reading], cells.starts[reading + 1] if total else 0):
+            near = apart < reach or unshared < reach
+            if near and states[other] != state and instants[other] == instant:
+                share = worth[apart] if apart < reach else 0.0
+                share -= worth[unshared] if unshared < reach else 0.0
+                chance += share * cells.chances[other]
+                length += share * cells.lengths[other]
+        by_reading[index, 0], by_reading[index, 1] = chance, length
+        for cell in range(cells.starts[reading], cells.starts[reading + 1]):
             site = cells.sites[cell]
-            if not asked[site]:
+            if not (asked[site] and (chance or length)):
                 continue
-            output, alone, change = cells.outputs[cell], 2 * cells.loud[cell], 0.0
+            low, high, alone = cells.spans[cell, 0], cells.spans[cell, 1], 2 * cells.loud[cell]
+            their_chance, their_length = alone * chance, alone * length
             steps += cells.site_starts[site + 1] - cells.site_starts[site]
             for entry in range(site_starts[site], site_starts[site + 1]):
                 other = others[entry]
                 apart = own + strength[other] - (overlap[other] >> 1)
-                if apart < reach and cells.states[other] != state:
-                    differs = abs(output - cells.site_outputs[entry]) > cells.tolerance[site]
-                    change += (differs - alone) * worth[apart]
-            by_site[site] += alone * total + change
+                if apart < reach and states[other] != state and instants[other] == instant:
+                    differs = (low > spans[entry, 1]) | (spans[entry, 0] > high)
+                    their_chance += (differs - alone) * worth[apart] * cells.chances[other]
+                    their_length += (differs - alone) * worth[apart] * cells.lengths[other]
+            by_site[site] += cells.chances[reading] * their_length
+            by_site[site] += cells.lengths[reading] * their_chance
         for at in range(met):
             overlap[np.uint32(visited[at])] = 0
     return len(readings)

@@ -1,10 +1,10 @@
-"""What a placement tells apart, in figures, as a look-up table and on the map."""
+"""What a placement tells apart: the search that a crew would face, a look-up table and a map."""
 
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from itertools import pairwise
-from typing import Any
 
 import attrs
 import numpy as np
@@ -12,15 +12,19 @@ import numpy as np
 from sensorctl.plugin import (
     Context,
     Findings,
+    FloatArray,
     IntArray,
     Layer,
     Placement,
     Question,
     Scene,
+    amount,
+    counted,
     some,
 )
-from sensorctl_testcover._cells import Cells, excerpt, signature_groups
-from sensorctl_testcover._posing import (
+from sensorctl_testcover._cells import in_order, refine
+from sensorctl_testcover._options import SEARCH
+from sensorctl_testcover._questions import (
     confused,
     identified,
     judged_by_placement,
@@ -31,31 +35,36 @@ from sensorctl_testcover._readings import Outputs, Readings
 
 @attrs.frozen(eq=False)
 class _Groups:
-    """The events by signature. For bursts, group 0 is the silent one, and may be empty."""
+    """The events by signature. `group_of` is instants by events, and `first` gives a reading of
+    each group. For bursts, group 0 is the silent one, and may be empty."""
 
     readings: Readings
-    signatures: Cells
+    sites: IntArray
+    first: IntArray
     group_of: IntArray
 
     @classmethod
     def of(cls, question: Question, placement: Placement) -> _Groups:
-        objective, readings = identified(question), question.instance
-        chosen = objective.mask(placement)
-        first, group = signature_groups(objective.cells, np.flatnonzero(chosen))
-        return cls(readings, excerpt(objective.cells, first, chosen), group[readings.reading_of])
+        cells, sites = identified(question).cells, np.unique(placement.sites)
+        first, group = in_order(refine(cells, sites, np.zeros_like(cells.states)))
+        return cls(question.instance, sites, first, group[question.instance.by_instant])
 
-    @property
-    def sizes(self) -> IntArray:
-        return np.bincount(self.group_of, minlength=len(self.signatures.states))
+    def totals(self, amounts: FloatArray | None = None) -> FloatArray:
+        """Instants by events: the total of these amounts, or the count, over the event's group."""
+        return np.array([np.bincount(row, amounts)[row] for row in self.group_of])
 
-    def members(self, words: tuple[str, ...]) -> list[list[str]]:
-        """Each group's share of these words, which are one to an event."""
-        ordered = [words[event] for event in np.argsort(self.group_of, kind="stable").tolist()]
-        return [ordered[low:high] for low, high in pairwise([0, *np.cumsum(self.sizes).tolist()])]
+    def members(self, words: Sequence[str], instant: int | None = None) -> list[list[str]]:
+        """Each group's share of these words, which are one to an event: at an instant, or any."""
+        rows = self.group_of if instant is None else self.group_of[instant]
+        groups, events = np.divmod(np.unique(rows * len(words) + np.arange(len(words))), len(words))
+        ordered = [words[event] for event in events.tolist()]
+        starts = np.searchsorted(groups, np.arange(len(self.first) + 1))
+        return [ordered[low:high] for low, high in pairwise(starts.tolist())]
 
     def fires(self) -> list[list[str]]:
-        ids = [self.readings.sites.ids[site] for site in self.signatures.sites.tolist()]
-        return [ids[low:high] for low, high in pairwise(self.signatures.starts.tolist())]
+        fired = self.readings.unusual[self.first][:, self.sites].sorted_indices()
+        ids = [self.readings.sites.ids[site] for site in self.sites[fired.indices].tolist()]
+        return [ids[low:high] for low, high in pairwise(fired.indptr.tolist())]
 
 
 def describe(question: Question, placement: Placement, context: Context) -> Findings:
@@ -63,43 +72,104 @@ def describe(question: Question, placement: Placement, context: Context) -> Find
     if judged_by_placement(context):
         warn_of_inseparable(question, placement, context)
     groups = _Groups.of(question, placement)
+    weights = np.ones(len(readings.events)) if question.weights is None else question.weights
+    if readings.outputs is None:
+        lead, own = _of_bursts(groups, weights)
+    else:
+        rivals = identified(question).confusions(placement)
+        lead, own = _of_table(groups, readings.outputs, rivals, weights)
     metrics = {
+        **own,
         "readings": len(readings.state_of),
         "states": int(readings.state_of.max()) + 1,
         "rows": identified(question).rows_left,
-        "signatures": len(groups.sizes),
+        "signatures": len(groups.first),
     }
-    if readings.outputs is None:
-        metrics |= _burst_metrics(groups)
-    else:
-        metrics |= _table_metrics(groups, readings.outputs, np.sort(placement.sites))
     names, are_pairs = confused(question, placement)
     label = "pairs not told apart" if are_pairs else "readings not told from every other state"
-    return Findings(metrics, names, label)
+    return Findings(metrics, names, label, lead)
 
 
-def _burst_metrics(groups: _Groups) -> dict[str, Any]:
-    sizes = groups.sizes
-    listed = zip(groups.members(groups.readings.events), groups.fires(), strict=True)
+def _typical_and_worst(searches: FloatArray, weights: FloatArray) -> tuple[float, float] | None:
+    """The median by weight, and the greatest, of the searches that can come about."""
+    if not (possible := weights > 0).any():
+        return None
+    searches, weights = searches[possible], weights[possible]
+    median = np.quantile(searches, 0.5, weights=weights, method="inverted_cdf")
+    return float(median), float(searches.max())
+
+
+def _search_metrics(
+    figures: tuple[float, float] | None, silent: float | None, unit: str
+) -> dict[str, object]:
+    typical, worst = figures or (None, None)
     return {
-        "bursts": len(groups.group_of),
-        "bursts_located": int((sizes[1:] == 1).sum()),
-        "bursts_missed": int(sizes[0]),
-        "largest_group": int(sizes[1:].max(initial=0)),
-        "groups": [
-            {"group": number, "members": members, "fires": fires}
-            for number, (members, fires) in enumerate(listed)
-            if members
-        ],
+        "search_typical": typical,
+        "search_worst": worst,
+        "search_without_alarm": silent,
+        "search_unit": unit,
     }
 
 
-def _table_metrics(groups: _Groups, outputs: Outputs, sites: IntArray) -> dict[str, Any]:
-    readings, signatures = groups.readings, groups.signatures
-    values = np.tile(outputs.usual[sites], (len(groups.sizes), 1))
-    owners = np.repeat(np.arange(len(values)), np.diff(signatures.starts))
-    values[owners, np.searchsorted(sites, signatures.sites)] = signatures.outputs
-    states = tuple((readings.states or readings.events)[state] for state in readings.state_of)
+def _of_bursts(groups: _Groups, weights: FloatArray) -> tuple[str, dict[str, object]]:
+    readings, heard = groups.readings, groups.group_of > 0
+    counts, searches = groups.totals(), groups.totals(readings.sizes)
+    figures = _typical_and_worst(searches, weights * heard)
+    silent = float(searches[~heard].max(initial=0))
+    located, missed = (
+        int((heard & (counts == 1)).all(axis=0).sum()),
+        int((~heard).any(axis=0).sum()),
+    )
+    fires, several = groups.fires(), len(readings.instants) > 1
+
+    def table(instant: int | None) -> list[dict[str, object]]:
+        listed = enumerate(zip(groups.members(readings.events, instant), fires, strict=True))
+        return [
+            {"group": number, "members": members, "fires": fired}
+            for number, (members, fired) in listed
+            if members
+        ]
+
+    noun, place = ("leak", "junction") if readings.events_on == "nodes" else ("burst", "pipe")
+    lead = f"No {noun} would raise an alarm."
+    if figures is not None:
+        typical, worst = (_search_words(readings, figure) for figure in figures)
+        lead = (
+            f"After an alarm, a crew would typically search {typical}"
+            f"{' of pipe' * (readings.lengths is not None)}, and {worst} at worst. Of "
+            f"{counted(len(readings.events), noun)}, {located:,} can be located to one {place}"
+            f"{' at every instant' * several}"
+        )
+        when = " at some instant" * several
+        lead += f", and {missed:,} would raise no alarm{when}." if missed else "."
+    by_instant = {name: table(at) for at, name in enumerate(readings.instants)} if several else None
+    return lead, {
+        **_search_metrics(figures, silent, "bursts" if readings.lengths is None else "m"),
+        "bursts": len(readings.events),
+        "bursts_located": located,
+        "bursts_missed": missed,
+        "largest_group": int(counts[heard].max(initial=0)),
+        "groups": table(None),
+        "groups_by_instant": by_instant,
+    }
+
+
+def _search_words(readings: Readings, size: float) -> str:
+    if readings.lengths is None:
+        return counted(round(size), "junction" if readings.events_on == "nodes" else "pipe")
+    metres = float(f"{size:.2g}")
+    return amount(metres, "m") if metres < 1000 else amount(size / 1000, "km", digits=2)
+
+
+def _of_table(
+    groups: _Groups, outputs: Outputs, rivals: FloatArray, weights: FloatArray
+) -> tuple[str, dict[str, object]]:
+    readings, sites = groups.readings, groups.sites
+    cells = readings.unusual.astype(np.int64)
+    cells.data = np.arange(1, cells.nnz + 1)
+    places = cells[groups.first][:, sites].toarray()
+    values = np.where(places > 0, np.append(0, outputs.values)[places], outputs.usual[sites])
+    states = [(readings.states or readings.events)[state] for state in readings.state_of]
 
     def output(site: int, value: float) -> str | float:
         if not outputs.numeric[site]:
@@ -107,39 +177,59 @@ def _table_metrics(groups: _Groups, outputs: Outputs, sites: IntArray) -> dict[s
         return value if math.isfinite(value) else str(value)
 
     listed = zip(groups.members(readings.events), groups.members(states), values, strict=True)
-    return {
-        "groups": [
-            {
-                "group": number,
-                "members": members,
-                "states": list(dict.fromkeys(their_states)),
-                "outputs": {
-                    readings.sites.ids[site]: output(site, value)
-                    for site, value in zip(sites.tolist(), row.tolist(), strict=True)
-                },
-            }
-            for number, (members, their_states, row) in enumerate(listed)
-        ]
-    }
+    table = [
+        {
+            "group": number,
+            "members": members,
+            "states": list(dict.fromkeys(their_states)),
+            "outputs": {
+                readings.sites.ids[site]: output(site, value)
+                for site, value in zip(sites.tolist(), row.tolist(), strict=True)
+            },
+        }
+        for number, (members, their_states, row) in enumerate(listed)
+    ]
+    lead = f"The sensors tell the state of all {len(rivals):,} readings."
+    if rivals.any():
+        lead = (
+            f"The sensors tell the state of {np.sum(rivals == 0):,} of {len(rivals):,} readings. "
+            f"At worst, one could be taken for {counted(int(rivals.max()), 'reading')} of another "
+            "state."
+        )
+    search = _search_metrics(_typical_and_worst(1 + rivals, weights), None, "readings")
+    return lead, {**search, "groups": table, "groups_by_instant": None}
 
 
 def draw(question: Question, placement: Placement) -> Scene:
+    """Where there are several instants, an event is drawn as at its worst."""
     readings: Readings = question.instance
     if readings.outputs is not None:
         return Scene()
     groups = _Groups.of(question, placement)
-    listed = zip(groups.members(readings.events), groups.fires(), strict=True)
-    notes = [
-        f"Group {number}: {some(members)}; fires {some(fires) or 'no sensor'}"
-        for number, (members, fires) in enumerate(listed)
-    ]
-    sensed = readings.unusual[:, placement.sites][readings.reading_of].tocsc()
+    fires, several = groups.fires(), len(readings.instants) > 1
+
+    def notes(instant: int) -> list[str]:
+        when = f" at {readings.instants[instant]}" if several else ""
+        listed = enumerate(zip(groups.members(readings.events, instant), fires, strict=True))
+        by_group = [
+            f"Group {number}{when}: {some(members)}; fires {some(fired) or 'no sensor'}"
+            for number, (members, fired) in listed
+        ]
+        return [by_group[group] for group in groups.group_of[instant]]
+
+    title, amounts, unit = "Bursts with the same signature", None, ""
+    if question.objective == SEARCH and readings.lengths is not None:
+        title, amounts, unit = "Pipe to search after an alarm", readings.lengths, "m"
+    sensing = readings.unusual[:, placement.sites]
+    sensed = sum((sensing[row] for row in readings.by_instant[1:]), sensing[readings.by_instant[0]])
+    sensed = sensed.tocsc()
     layer = Layer(
-        "Bursts with the same signature",
+        title,
         "nodes" if readings.events_on == "nodes" else "links",
         readings.events,
-        np.where(groups.group_of > 0, groups.sizes[groups.group_of], np.nan),
-        notes=tuple(notes[group] for group in groups.group_of),
+        np.where(groups.group_of > 0, groups.totals(amounts), np.nan).max(axis=0),
+        unit=unit,
+        notes=tuple(map(". ".join, zip(*map(notes, range(len(groups.group_of))), strict=True))),
         seen=tuple(sensed.indices[low:high] for low, high in pairwise(sensed.indptr)),
     )
     return Scene(readings.map, (layer,))

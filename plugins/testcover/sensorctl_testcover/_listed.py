@@ -1,93 +1,153 @@
-"""Small, dense tables, such as simulated pressures, whose pairs are quickest to list outright."""
+"""Counting pairs one by one: for dense tables, and for small ones, as it needs no compiling.
+
+A batch of pairs is two arrays of readings that broadcast together. It starts as a block of rows
+against columns, which is quick to compare, and becomes a list once few of its pairs matter.
+"""
 
 from __future__ import annotations
 
-import attrs
+from collections.abc import Iterator
+
 import numpy as np
 
-from sensorctl.plugin import FloatArray, IntArray, compiled
-from sensorctl_testcover._cells import Cells
+from sensorctl.plugin import BoolArray, FloatArray, IntArray
+from sensorctl_testcover._cells import Cells, pair_weights
 
-_MOST_READINGS = 3000
+_SMALL = 5_000_000  # readings by readings by sites
+_MOST_READINGS = 40_000
 _LEAST_DENSITY = 0.2
+_PAIRS_AT_ONCE = 250_000
+_LISTING_COST = 16  # of a pair in a list, over one in a block
 
 
-@attrs.frozen(eq=False)
+def is_small(cells: Cells) -> bool:
+    return len(cells.states) ** 2 * len(cells.usual) <= _SMALL
+
+
+def is_dense(cells: Cells) -> bool:
+    return len(cells.sites) >= _LEAST_DENSITY * len(cells.states) * len(cells.usual)
+
+
+def suits_listing(cells: Cells) -> bool:
+    return is_small(cells) or (is_dense(cells) and len(cells.states) <= _MOST_READINGS)
+
+
 class ListedPairs:
-    """`outputs` is sites by readings, and `pairs` has a column for each pair of rivals."""
+    def __init__(self, cells: Cells) -> None:
+        self.cells, count = cells, len(cells.states)
+        kind = np.min_scalar_type(max(cells.spans.max(initial=0), cells.usual.max()))
+        spans = np.repeat(cells.usual.T[:, :, None].astype(kind), count, axis=2)
+        spans[:, cells.sites, np.repeat(np.arange(count), np.diff(cells.starts))] = cells.spans.T
+        self._low, self._high = spans
+        self._states = cells.states.astype(np.int32)
 
-    outputs: FloatArray
-    tolerance: FloatArray
-    pairs: IntArray
+    def blocks(
+        self, leaders: IntArray | None = None
+    ) -> Iterator[tuple[IntArray, IntArray, BoolArray]]:
+        """Batches, and which of their pairs are rivals: each pair once, or all of each leader's."""
+        everyone, instants = np.arange(len(self._states)), self.cells.instants
+        rows = everyone if leaders is None else leaders
+        height = 1 + _PAIRS_AT_ONCE // len(everyone)
+        for start in range(0, len(rows), height):
+            one = rows[start : start + height, None]
+            other = everyone[None, start if leaders is None else 0 :]
+            rivals = self._states[one] != self._states[other]
+            if instants.any():
+                rivals &= instants[one] == instants[other]
+            if leaders is None:
+                rivals[:, : len(one)] &= one < one.T
+            yield one, other, rivals
 
-    @classmethod
-    def of(cls, cells: Cells) -> ListedPairs | None:
-        """None unless the table is small and dense."""
-        count, width = len(cells.states), len(cells.usual)
-        if count > _MOST_READINGS or len(cells.sites) < _LEAST_DENSITY * count * width:
-            return None
-        outputs = np.repeat(cells.usual[:, None], count, axis=1)
-        outputs[cells.sites, np.repeat(np.arange(count), np.diff(cells.starts))] = cells.outputs
-        rivals = np.triu(cells.states[:, None] != cells.states)
-        return cls(outputs, cells.tolerance, np.array(np.nonzero(rivals), dtype=np.uint16))
+    def differ(self, sites: IntArray | int, one: IntArray, other: IntArray) -> BoolArray:
+        low, high = self._low[sites], self._high[sites]
+        differ: BoolArray = low.take(one, axis=-1) > high.take(other, axis=-1)
+        differ |= low.take(other, axis=-1) > high.take(one, axis=-1)
+        return differ
 
-    def differ(self, site: int, pairs: IntArray) -> IntArray:
-        return _differ(self.outputs[site], self.tolerance[site], pairs)
+    def close(
+        self, amounts: FloatArray | BoolArray, within: float, leaders: IntArray | None = None
+    ) -> Iterator[tuple[IntArray, IntArray, FloatArray]]:
+        """As `close_pairs`, with how far apart each is. A pair drops out once it is far enough."""
+        sites = np.flatnonzero(amounts)
+        whole = (amounts[sites] == 1).all()
+        for one, other, close in self.blocks(leaders):
+            apart = np.zeros(close.shape, np.min_scalar_type(len(sites)) if whole else float)
+            for site in sites.tolist():
+                differ = self.differ(site, one, other)
+                apart += differ.view(np.uint8) if whole else amounts[site] * differ
+                close &= apart < within
+                if (_LISTING_COST if close.ndim > 1 else 2) * np.count_nonzero(close) < close.size:
+                    one, other, apart = _listed(close, one, other, apart)
+                    close = np.ones(len(one), dtype=bool)
+                if not close.size:
+                    break
+            one, other, apart = _listed(close, one, other, apart)
+            yield one, other, apart
 
-    def shortfalls(self, sites: IntArray, earnings: FloatArray) -> FloatArray:
-        """As `DistanceState.shortfalls`. A pair drops out once it has earned all that it can."""
-        pairs, distance = self.pairs, np.zeros(self.pairs.shape[1], dtype=np.int32)
-        for site in sites:
-            distance += self.differ(site, pairs)
-            short = distance < len(earnings) - 1
-            if 4 * np.count_nonzero(short) < 3 * len(short):
-                pairs, distance = np.compress(short, pairs, axis=1), distance[short]
-        lacking = earnings[-1] - earnings.take(distance, mode="clip")
-        return np.bincount(pairs.ravel(), np.tile(lacking, 2), self.outputs.shape[1]).astype(float)
+    def shortfalls(self, chosen: BoolArray, earnings: FloatArray) -> FloatArray:
+        """As `DistanceTally.shortfalls`."""
+        lengths, lacking = self.cells.lengths, earnings[-1] - earnings
+        totals = np.zeros(len(lengths))
+        for one, other, apart in self.close(chosen, len(earnings) - 1):
+            lacks = lacking[apart]
+            totals += np.bincount(one, lacks * lengths[other], len(lengths))
+            totals += np.bincount(other, lacks * lengths[one], len(lengths))
+        return totals
 
 
-class ListedState:
-    """A pair at distance d earns `earnings[d]`, and one further apart earns the last of them."""
+def _listed(
+    keep: BoolArray, one: IntArray, other: IntArray, values: np.ndarray
+) -> list[np.ndarray]:
+    """The kept pairs of a batch as a list, with their values."""
+    places = np.flatnonzero(keep)
+    rows, columns = np.divmod(places, keep.shape[1]) if keep.ndim > 1 else (places, places)
+    return [one.ravel()[rows], other.ravel()[columns], values.ravel()[places]]
+
+
+class ListedTally:
+    """A pair at distance d earns `earnings[d]`, which rise by steps of 1 once they start to."""
 
     def __init__(self, listed: ListedPairs, earnings: FloatArray) -> None:
-        self._listed = listed
-        steps = np.diff(earnings)
-        self._worth = {1: np.append(steps, 0), -1: np.concatenate([[0], steps, [0]])}
-        self._distance = np.zeros(listed.pairs.shape[1], dtype=np.int32)
-        self._at_stake: dict[int, tuple[IntArray, FloatArray]] = {}
-        self.value = 0.0
+        self._listed, cells = listed, listed.cells
+        self._first, self._last = int(np.argmax(earnings > 0)) - 1, len(earnings) - 2
+        # Pairs that are no rivals start too far apart to earn anything.
+        far = np.min_scalar_type(len(cells.usual) + len(earnings)).type(len(earnings))
+        self._blocks = [(one, other, ~rivals * far) for one, other, rivals in listed.blocks()]
+        self._counting = (cells.chances == 0.5).all() and (cells.lengths == 1).all()
+        self._stakes: dict[int, list[tuple[IntArray, IntArray, BoolArray | FloatArray]]] = {}
 
-    def add(self, site: int) -> None:
-        self._move(site, 1)
+    def changes(self, sites: IntArray, step: int) -> FloatArray:
+        if step not in self._stakes:
+            self._stakes[step] = list(self._at_stake(step))
+        changes = np.zeros(len(sites))
+        for one, other, worth in self._stakes[step]:
+            many = 1 + _PAIRS_AT_ONCE // max(worth.size, len(self._listed.cells.states))
+            for start in range(0, len(sites), many):
+                differ = self._listed.differ(sites[start : start + many], one, other)
+                changes[start : start + many] += (
+                    [np.count_nonzero(each) for each in differ & worth]
+                    if self._counting
+                    # Not `@`, which would hand these short sums to a pool of threads.
+                    else np.einsum("sp,p", differ.reshape(len(differ), -1), worth.ravel())
+                )
+        return changes
 
-    def drop(self, site: int) -> None:
-        self._move(site, -1)
+    def move(self, site: int, step: int) -> float:
+        change, apply = self.changes(np.array([site]), step), np.add if step > 0 else np.subtract
+        for one, other, apart in self._blocks:
+            apply(apart, self._listed.differ(site, one, other).view(np.uint8), out=apart)
+        self._stakes.clear()
+        return float(change[0])
 
-    def gains(self, sites: IntArray) -> FloatArray:
-        return self._changes(sites, 1)
-
-    def losses(self, sites: IntArray) -> FloatArray:
-        return self._changes(sites, -1)
-
-    def _move(self, site: int, step: int) -> None:
-        self.value += step * float(self._changes(np.array([site]), step)[0])
-        self._distance += step * self._listed.differ(site, self._listed.pairs)
-        self._at_stake.clear()
-
-    def _changes(self, sites: IntArray, step: int) -> FloatArray:
-        if step not in self._at_stake:
-            worth = self._worth[step].take(self._distance, mode="clip")
-            live = worth > 0
-            self._at_stake[step] = np.compress(live, self._listed.pairs, axis=1), worth[live]
-        pairs, worth = self._at_stake[step]
-        # Not `@`, which would hand these short sums to a pool of threads.
-        changes = [np.einsum("i,i", worth, self._listed.differ(site, pairs)) for site in sites]
-        return np.array(changes, dtype=float)
-
-
-@compiled
-def _differ(outputs: FloatArray, tolerance: float, pairs: IntArray) -> IntArray:
-    differ = np.empty(pairs.shape[1], np.int8)
-    for pair in range(len(differ)):
-        differ[pair] = abs(outputs[pairs[0, pair]] - outputs[pairs[1, pair]]) > tolerance
-    return differ
+    def _at_stake(self, step: int) -> Iterator[tuple[IntArray, IntArray, BoolArray | FloatArray]]:
+        """The pairs whose earnings change with a step of distance, and their weights."""
+        for one, other, apart in self._blocks:
+            live = (apart >= self._first + (step < 0)) & (apart <= self._last + (step < 0))
+            if not (count := np.count_nonzero(live)):
+                continue
+            if _LISTING_COST * count < live.size:
+                one, other, live = _listed(live, one, other, live)
+            weights = (
+                live if self._counting else live * pair_weights(self._listed.cells, one, other)
+            )
+            yield one, other, weights

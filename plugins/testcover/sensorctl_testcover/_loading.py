@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import io
 import os
-from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -13,10 +12,16 @@ import numpy as np
 from scipy import sparse
 
 from sensorctl import InputError
-from sensorctl.plugin import Context, Sites
+from sensorctl.plugin import Context
 from sensorctl.tables import Records, read_records
-from sensorctl_network import Detections, SensingOptions, is_network, read_detections
-from sensorctl_testcover._cells import BYTES_PER_CELL, lay_out, signature_groups
+from sensorctl_network import (
+    SensingOptions,
+    is_network,
+    read_detections,
+    read_network,
+    sense_bursts,
+)
+from sensorctl_testcover._bursts import from_detections
 from sensorctl_testcover._options import IdentifyingOptions
 from sensorctl_testcover._readings import Readings
 from sensorctl_testcover._table import from_records
@@ -24,12 +29,13 @@ from sensorctl_testcover._table import from_records
 _STATE = "state"
 
 
-def load(source: Any, options: IdentifyingOptions, context: Context) -> Readings:
+def load(source: object, options: IdentifyingOptions, context: Context) -> Readings:
     if is_network(source):
         context.reject(
             "state_column", "label_column", "tolerance", because="the input is a network"
         )
-        return _from_detections(read_detections(source, options, context), context)
+        network = read_network(source, context)
+        return from_detections(sense_bursts(network, options, context), network, context)
     source, as_matrix = _twice(source)
     if (records := _table(source, options, context)) is not None:
         sensing = attrs.fields_dict(SensingOptions)
@@ -39,7 +45,7 @@ def load(source: Any, options: IdentifyingOptions, context: Context) -> Readings
         return from_records(records, state, options.label_column, _index_names(source), context)
     context.reject("label_column", because=f"there is no column {_STATE!r} or --state-column")
     try:
-        return _from_detections(read_detections(as_matrix, options, context), context)
+        return from_detections(read_detections(as_matrix, options, context), None, context)
     except InputError as error:
         if "is not 0 or 1" not in str(error):
             raise
@@ -49,7 +55,7 @@ def load(source: Any, options: IdentifyingOptions, context: Context) -> Readings
         ) from None
 
 
-def _twice(source: Any) -> tuple[Any, Any]:
+def _twice(source: object) -> tuple[object, object]:
     """Two sources with the same content, since a pipe or an open file can be read only once."""
     try:
         if hasattr(source, "read") and hasattr(source, "seek"):
@@ -66,7 +72,7 @@ def _twice(source: Any) -> tuple[Any, Any]:
     return first, second
 
 
-def _table(source: Any, options: IdentifyingOptions, context: Context) -> Records | None:
+def _table(source: object, options: IdentifyingOptions, context: Context) -> Records | None:
     """The source as a table of readings, or None if it is to be a detection matrix."""
     if options.state_column is not None or options.tolerance is not None:
         names = (options.state_column or _STATE, options.label_column)
@@ -86,41 +92,7 @@ def _table(source: Any, options: IdentifyingOptions, context: Context) -> Record
     return records
 
 
-def _index_names(source: Any) -> list[str]:
+def _index_names(source: object) -> list[str]:
     """What a DataFrame calls its index, which then labels the readings."""
     names = getattr(getattr(source, "index", None), "names", ())
     return [str(name) for name in names if name is not None]
-
-
-def _from_detections(detections: Detections, context: Context) -> Readings:
-    context.require_memory(
-        detections.matrix.nnz * BYTES_PER_CELL,
-        "Telling these bursts apart",
-        "Use fewer sites or, for a network, a shorter --range.",
-    )
-    return _merged(detections)
-
-
-def side_by_side(instances: Sequence[Readings]) -> Readings:
-    """Bursts are merged anew, since one device may tell apart those that another cannot."""
-    first = instances[0]
-    sites = Sites.joined([each.sites for each in instances])
-    matrix = sparse.hstack([each.unusual[each.reading_of] for each in instances], format="csr")
-    return _merged(Detections(sites, first.events, matrix, first.map, first.events_on))
-
-
-def _merged(detections: Detections) -> Readings:
-    """Bursts with equal readings are one state, and so is no burst."""
-    sites = len(detections.sites)
-    matrix = sparse.vstack([sparse.csr_array((1, sites), dtype=bool), detections.matrix], "csr")
-    matrix.sort_indices()
-    first, group = signature_groups(lay_out(matrix, np.arange(matrix.shape[0])), np.arange(sites))
-    return Readings(
-        sites=detections.sites,
-        events=detections.events,
-        reading_of=group[1:],
-        state_of=np.arange(len(first)),
-        unusual=matrix[first],
-        map=detections.map,
-        events_on=detections.events_on,
-    )

@@ -1,43 +1,76 @@
-"""The objective: pairs of readings of different states that the sensors tell apart."""
+"""Both objectives: each follows from the weight of the rival readings that stay confused."""
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from functools import cached_property
-from typing import ClassVar, Literal
+from typing import ClassVar, Literal, Protocol
 
 import attrs
 import numpy as np
 
 from sensorctl.linear import Cover, Program
 from sensorctl.plugin import BoolArray, FloatArray, IntArray, Limit, Placement, State, Task
-from sensorctl_testcover._cells import Cells, Signatures, pairs_within, refine
-from sensorctl_testcover._distances import DistanceState
-from sensorctl_testcover._groups import GroupState, output_keys
-from sensorctl_testcover._listed import ListedPairs, ListedState
+from sensorctl_testcover._cells import Cells, Signatures, excerpt, refine
+from sensorctl_testcover._distances import DistanceTally
+from sensorctl_testcover._groups import GroupTally
+from sensorctl_testcover._listed import ListedPairs, ListedTally, is_small, suits_listing
 from sensorctl_testcover._program import pair_program
 from sensorctl_testcover._reduction import reduced_rows
+from sensorctl_testcover._silence import with_silence
 
 _COVERS_KEPT = 4
+_BITS = 48
+
+
+def pairs_told_apart(cells: Cells, redundancy: int) -> Confusion:
+    """The number of pairs of rivals that are told apart."""
+    everyone, fellows = (np.sum(np.bincount(each) ** 2) for each in (cells.instants, cells.states))
+    return Confusion(cells, redundancy, perfect=float(everyone - fellows) / 2, unit=-1.0)
+
+
+def mean_search(
+    cells: Cells, redundancy: int, chances: FloatArray, lengths: FloatArray
+) -> Confusion:
+    """The mean, by chance, of a reading's own length and those of its confused rivals."""
+    kept = np.flatnonzero((chances > 0) | (lengths > 0))
+    # A typical pair weighs 1, as when pairs are counted, so that the same tolerances serve.
+    typical = float(lengths[kept].mean())
+    cells = excerpt(cells, kept, np.ones(len(cells.usual), dtype=bool))._replace(
+        chances=_summable(chances[kept] / chances[kept].mean() / 2),
+        lengths=_summable(lengths[kept] / typical),
+    )
+    unit = typical / float(cells.chances.sum())
+    own = float(np.sum(cells.chances * cells.lengths))
+    return Confusion(cells, redundancy, perfect=unit * own, unit=unit)
+
+
+def _summable(values: FloatArray) -> FloatArray:
+    """Rounded so that their sums are exact, and what is added and taken away leaves no trace."""
+    step = 2.0 ** (np.ceil(np.log2(values.sum())) - _BITS)
+    rounded: FloatArray = np.rint(values / step) * step
+    return rounded
 
 
 @attrs.frozen(eq=False, slots=False)
-class Identified:
-    """A pair counts once it differs at `redundancy` chosen sites."""
+class Confusion:
+    """`perfect`, plus `unit` times the weight of the rivals that stay confused.
+
+    Two readings are told apart once they differ at `redundancy` chosen sites.
+    """
 
     capability: ClassVar[str] = "signatures"
 
     cells: Cells
-    redundancy: int = 1
+    redundancy: int
+    perfect: float
+    unit: float
+    out_of_time: Callable[[], bool] = lambda: False
     _covers: dict[bytes, Cover | None] = attrs.field(factory=dict, init=False)
 
     @property
-    def sense(self) -> Literal["max"]:
-        return "max"
-
-    @cached_property
-    def perfect(self) -> float:
-        count = len(self.cells.states)
-        return float(count * (count - 1) // 2 - pairs_within(self.cells.states))
+    def sense(self) -> Literal["min", "max"]:
+        return "min" if self.unit > 0 else "max"
 
     @property
     def submodular(self) -> bool:
@@ -48,14 +81,9 @@ class Identified:
         return None if self.submodular else _Progress(self)
 
     @cached_property
-    def by_groups(self) -> bool:
-        """Whether the confused pairs are just those with the same signature."""
-        return self.redundancy == 1 and not self.cells.tolerance.any()
-
-    @cached_property
     def earnings(self) -> FloatArray:
         """What a pair is worth, by the number of chosen sites at which it differs."""
-        return np.append(np.zeros(min(self.redundancy, len(self.cells.tolerance) + 1)), 1.0)
+        return np.append(np.zeros(min(self.redundancy, len(self.cells.usual) + 1)), 1.0)
 
     @property
     def rows_left(self) -> int | None:
@@ -64,98 +92,154 @@ class Identified:
         return None if cover is None else len(cover.need)
 
     def value(self, placement: Placement) -> float:
-        if not self.by_groups:
-            return self.perfect - float(self.confusions(placement).sum()) / 2
-        states = self.cells.states
-        alike = pairs_within(refine(self.cells, _plain(placement.sites), np.zeros_like(states)))
-        if states.max() + 1 < len(states):
-            alike -= pairs_within(refine(self.cells, _plain(placement.sites), states))
-        return self.perfect - alike
+        return self.perfect + self.unit * self.weigh(self.confusions(placement))
+
+    def weigh(self, lengths: FloatArray) -> float:
+        """The total of these lengths, one for each reading, times its chance."""
+        return float(np.sum(self.cells.chances * lengths))
 
     def confusions(self, placement: Placement) -> FloatArray:
-        """For each reading, how many rivals it is not told from."""
-        if not self.by_groups:
-            return self.shortfalls(placement, self.earnings)
-        sites, states = _plain(placement.sites), self.cells.states
-        alike, fellows = (refine(self.cells, sites, groups) for groups in (0 * states, states))
-        return (np.bincount(alike)[alike] - np.bincount(fellows)[fellows]).astype(float)
-
-    def shortfalls(self, placement: Placement, earnings: FloatArray) -> FloatArray:
-        """For each reading, what its pairs lack of the last of the earnings."""
+        """For each reading, the length of the rivals that it is not told from."""
         chosen = self.mask(placement)
+        if not chosen.any():
+            return self._nowhere
+        return self._everywhere if chosen.all() else self._confusions(chosen)
+
+    def shortfalls(self, chosen: BoolArray, earnings: FloatArray) -> FloatArray:
+        """For each reading, its rivals' lengths times what each pair lacks of the last earnings."""
         if self._listed is not None:
-            return self._listed.shortfalls(np.flatnonzero(chosen), earnings)
-        return DistanceState(self.cells, earnings, chosen).shortfalls()
+            return self._listed.shortfalls(chosen, earnings)
+        return DistanceTally(self.cells, earnings, chosen).shortfalls()
 
     def mask(self, placement: Placement) -> BoolArray:
-        return placement.counts(len(self.cells.tolerance)) > 0
+        return placement.counts(len(self.cells.usual)) > 0
 
     def start(self) -> State:
-        if self.by_groups:
-            return GroupState(self.cells, self._keys)
-        return self.start_earning(self.earnings)
+        by_groups = self._by_groups and not is_small(self.cells)
+        tally = GroupTally(self.cells) if by_groups else self.tally(self.earnings)
+        return _State(tally, self.value(Placement()), -self.unit)
 
-    def start_earning(self, earnings: FloatArray) -> State:
+    def tally(self, earnings: FloatArray) -> _Tally:
         if self._listed is not None:
-            return ListedState(self._listed, earnings)
-        return DistanceState(self.cells, earnings)
+            return ListedTally(self._listed, earnings)
+        return DistanceTally(self.cells, earnings)
 
     def cover(self, target: float, allowed: BoolArray) -> Cover | None:
         if not self._takes_all(target, allowed):
             return None
         if (key := allowed.tobytes()) in self._covers:
             return self._covers[key]
-        rows = reduced_rows(Signatures.of(self.cells, allowed).cells, len(self.earnings) - 1)
+        distinct = Signatures.of(self.cells, allowed).cells
+        rows = reduced_rows(distinct, len(self.earnings) - 1, self.out_of_time)
         cover = None if rows is None else Cover(rows, np.full(rows.shape[0], self.redundancy))
-        if len(self._covers) < _COVERS_KEPT:
+        if len(self._covers) < _COVERS_KEPT and not (cover is None and self.out_of_time()):
             self._covers[key] = cover
         return cover
 
     def program(self, task: Task) -> Program:
         all_pairs = task.target is not None and self._takes_all(task.target, task.allowed)
         signatures = Signatures.of(self.cells, task.allowed)
-        return pair_program(signatures, self.redundancy, task, self.confusions, all_pairs=all_pairs)
+
+        def confused(placement: Placement) -> FloatArray:
+            weights = self.cells.chances * self.confusions(placement)
+            return np.bincount(signatures.of_reading, weights)
+
+        program = pair_program(signatures, self.redundancy, task, confused, all_pairs=all_pairs)
+        if not all_pairs and np.bincount(self.cells.states).max() == 1:
+            program = with_silence(program, signatures, confused)
+        offset = self.perfect + self.unit * program.offset
+        return attrs.evolve(program, value=self.unit * program.value, offset=offset)
 
     def reachable(self, allowed: BoolArray) -> float:
-        return self._everywhere if allowed.all() else self.value(Placement(np.flatnonzero(allowed)))
+        return self.value(Placement(np.flatnonzero(allowed)))
 
     def _takes_all(self, target: float, allowed: BoolArray) -> bool:
+        """Whether the target can be reached, but only by telling apart all pairs that can be."""
         goal, reachable = Limit(self, target), self.reachable(allowed)
-        return goal.met_by(reachable) and not (reachable and goal.met_by(reachable - 1))
+        lightest = 2 * float(self.cells.chances.min() * self.cells.lengths.min())
+        hopeless = lightest and reachable == self.value(Placement())
+        return goal.met_by(reachable) and bool(
+            hopeless or not goal.met_by(reachable + self.unit * lightest)
+        )
+
+    def _confusions(self, chosen: BoolArray) -> FloatArray:
+        if self._by_groups:
+            return self._alike(np.flatnonzero(chosen))
+        return self.shortfalls(chosen, self.earnings)
+
+    def _alike(self, sites: IntArray) -> FloatArray:
+        cells = self.cells
+        alike = refine(cells, sites, cells.instants)
+        shared = np.bincount(cells.states).max() > 1
+        fellows = refine(cells, sites, cells.states) if shared else cells.states
+        everyone, own = (np.bincount(each, cells.lengths)[each] for each in (alike, fellows))
+        return everyone - own
 
     @cached_property
-    def _everywhere(self) -> float:
-        return self.value(Placement(np.arange(len(self.cells.tolerance))))
+    def _by_groups(self) -> bool:
+        """Whether the confused pairs are just those with the same signature."""
+        spans = np.concatenate([self.cells.spans, self.cells.usual])
+        return self.redundancy == 1 and bool((spans[:, 0] == spans[:, 1]).all())
+
+    @cached_property
+    def _nowhere(self) -> FloatArray:
+        return self._alike(Placement().sites)
+
+    @cached_property
+    def _everywhere(self) -> FloatArray:
+        return self._confusions(np.ones(len(self.cells.usual), dtype=bool))
 
     @cached_property
     def _listed(self) -> ListedPairs | None:
-        return ListedPairs.of(self.cells)
-
-    @cached_property
-    def _keys(self) -> IntArray:
-        return output_keys(self.cells)
+        return ListedPairs(self.cells) if suits_listing(self.cells) else None
 
 
-def _plain(sites: IntArray) -> IntArray:
-    """A writeable, contiguous copy, since numba compiles anew for each kind of array."""
-    return np.array(sites, dtype=np.int64)
+class _Tally(Protocol):
+    """The pairs that a changing placement tells apart. A step is 1 to add a site, -1 to drop it."""
+
+    def changes(self, sites: IntArray, step: int) -> FloatArray:
+        """The weight that the step would win or lose, at each of these sites alone."""
+
+    def move(self, site: int, step: int) -> float:
+        """Take the step, and return its change."""
+
+
+@attrs.define
+class _State:
+    _tally: _Tally
+    value: float
+    _unit: float
+
+    def add(self, site: int) -> None:
+        self.value += self._unit * self._tally.move(site, 1)
+
+    def drop(self, site: int) -> None:
+        self.value -= self._unit * self._tally.move(site, -1)
+
+    def gains(self, sites: IntArray) -> FloatArray:
+        return abs(self._unit) * self._tally.changes(sites, 1)
+
+    def losses(self, sites: IntArray) -> FloatArray:
+        return abs(self._unit) * self._tally.changes(sites, -1)
 
 
 @attrs.frozen(eq=False)
 class _Progress:
-    """Each pair earns one for every differing site up to the redundancy, which is submodular."""
+    """Each pair earns its weight for each differing site up to the redundancy: submodular."""
 
-    identified: Identified
+    confusion: Confusion
     sense: Literal["max"] = attrs.field(default="max", init=False)
     submodular: bool = attrs.field(default=True, init=False)
 
     def value(self, placement: Placement) -> float:
-        lacking = self.identified.shortfalls(placement, self._earnings).sum() / 2
-        return float(self.identified.perfect * self._earnings[-1] - lacking)
+        whole = self.confusion
+        lacking = whole.shortfalls(whole.mask(placement), self._earnings)
+        earned = self._earnings[-1] * whole.confusions(Placement()) - lacking
+        return abs(whole.unit) * whole.weigh(earned)
 
     def start(self) -> State:
-        return self.identified.start_earning(self._earnings)
+        return _State(self.confusion.tally(self._earnings), 0.0, abs(self.confusion.unit))
 
     @property
     def _earnings(self) -> FloatArray:
-        return np.arange(len(self.identified.earnings), dtype=float)
+        return np.arange(len(self.confusion.earnings), dtype=float)

@@ -8,7 +8,8 @@ import numpy as np
 from scipy import sparse
 
 from sensorctl.plugin import FloatArray, IntArray, compiled
-from sensorctl_testcover._cells import Cells, strengths
+from sensorctl_testcover._cells import Cells, as_matrix, differ, strengths
+from sensorctl_testcover._listed import ListedPairs, suits_listing
 
 _CELLS_AT_ONCE = 2_000_000
 _STEPS_AT_ONCE = 100_000_000
@@ -22,36 +23,46 @@ def close_pairs(
     Each pair comes once, the earlier reading first. With `leaders`, each of those in turn is
     paired with all its close rivals, in one batch.
     """
-    strength, count = strengths(cells, amounts), len(cells.states)
-    weakest_first = np.argsort(strength, kind="stable")
+    count = len(cells.states)
     room = count + int(_CELLS_AT_ONCE / (1 + 2 * len(cells.sites) / count))
-    waiting = np.arange(count) if leaders is None else leaders
+    search = _among_all if suits_listing(cells) else _among_neighbours
+    return filter(len, search(cells, amounts, within, leaders, room))
+
+
+def _among_all(
+    cells: Cells, amounts: FloatArray, within: float, leaders: IntArray | None, room: int
+) -> Iterator[IntArray]:
+    pairs = np.empty((0, 2), dtype=np.int64)
+    for one, other, _ in ListedPairs(cells).close(amounts, within, leaders):
+        pairs = np.concatenate([pairs, np.column_stack([one, other])])
+        while len(pairs) > room:
+            end = int(np.argmax(pairs[:, 0] == pairs[room, 0]))
+            yield pairs[:end]
+            pairs = pairs[end:]
+    yield pairs
+
+
+def _among_neighbours(
+    cells: Cells, amounts: FloatArray, within: float, leaders: IntArray | None, room: int
+) -> Iterator[IntArray]:
+    strength = strengths(cells, amounts)
+    weakest_first = np.argsort(strength, kind="stable")
+    waiting = np.arange(len(strength)) if leaders is None else leaders
     while len(waiting):
         pairs = np.empty((room, 2), dtype=np.int64)
-        found, done = _close(cells, amounts, strength, weakest_first, within, waiting, pairs)
+        found, done = _close(cells, amounts, strength, weakest_first, float(within), waiting, pairs)
         pairs, waiting = pairs[:found], waiting[done:]
-        if leaders is None:
-            pairs = pairs[pairs[:, 0] < pairs[:, 1]]
-        if len(pairs):
-            yield pairs
+        yield pairs[pairs[:, 0] < pairs[:, 1]] if leaders is None else pairs
 
 
 def differences(cells: Cells, pairs: IntArray) -> sparse.csr_array:
     """Boolean, pairs by sites."""
-    shape = (len(cells.states), len(cells.tolerance))
-
-    def rows(data: np.ndarray) -> tuple[sparse.csr_array, sparse.csr_array]:
-        matrix = sparse.csr_array((data, cells.sites, cells.starts), shape=shape)
-        return matrix[pairs[:, 0]], matrix[pairs[:, 1]]
-
-    ones, others = rows(np.arange(1, len(cells.sites) + 1))
+    places = as_matrix(cells, np.arange(1, len(cells.sites) + 1))
     # One number holds both cells' places, counted from 1, with 0 for a usual output.
-    both = ones * (len(cells.sites) + 1) + others
+    both = places[pairs[:, 0]] * (len(cells.sites) + 1) + places[pairs[:, 1]]
     one, other = np.divmod(both.data, len(cells.sites) + 1)
-    with np.errstate(invalid="ignore"):  # Two infinite outputs do not differ.
-        apart = np.abs(cells.outputs[one - 1] - cells.outputs[other - 1])
-    alone = cells.loud[np.maximum(one, other) - 1]
-    both.data = np.where((one > 0) & (other > 0), apart > cells.tolerance[both.indices], alone)
+    apart = differ(cells.spans.take(one - 1, axis=0), cells.spans.take(other - 1, axis=0))
+    both.data = np.where((one > 0) & (other > 0), apart, cells.loud[np.maximum(one, other) - 1])
     both.eliminate_zeros()
     return both
 
@@ -79,7 +90,7 @@ def _close(
             apart[other], met_by[other], visited[met] = strength[other], reading, other
             met += 1
         for cell in range(cells.starts[reading], cells.starts[reading + 1]):
-            site, output = cells.sites[cell], cells.outputs[cell]
+            site, low, high = cells.sites[cell], cells.spans[cell, 0], cells.spans[cell, 1]
             if amounts[site] == 0:
                 continue
             steps += cells.site_starts[site + 1] - cells.site_starts[site]
@@ -88,13 +99,14 @@ def _close(
                 if met_by[other] != reading:
                     apart[other], met_by[other], visited[met] = strength[other], reading, other
                     met += 1
-                differs = abs(output - cells.site_outputs[entry]) > cells.tolerance[site]
+                differs = (low > cells.site_spans[entry, 1]) | (cells.site_spans[entry, 0] > high)
                 apart[other] += amounts[site] * (
                     differs - (cells.loud[cell] + cells.site_loud[entry])
                 )
         steps += met
         for other in visited[:met]:
-            if cells.states[other] != cells.states[reading]:
+            same_instant = cells.instants[other] == cells.instants[reading]
+            if same_instant and cells.states[other] != cells.states[reading]:
                 pairs[found, 0], pairs[found, 1] = reading, other
                 found += strength[reading] + apart[other] < within
     return found, len(leaders)

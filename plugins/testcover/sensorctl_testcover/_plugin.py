@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from sensorctl.plugin import (
     Context,
+    Evidence,
     Findings,
+    Locator,
     Objective,
     ObjectiveSpec,
     Outcome,
@@ -17,10 +19,11 @@ from sensorctl.plugin import (
     Run,
     Scene,
     Solver,
+    Suspects,
     Task,
     hookimpl,
 )
-from sensorctl_testcover._options import IdentifyingOptions
+from sensorctl_testcover._options import SEARCH, AlarmOptions, IdentifyingOptions
 
 if TYPE_CHECKING:
     from sensorctl_testcover._readings import Readings
@@ -28,6 +31,7 @@ if TYPE_CHECKING:
 SENSORCTL_API = 1
 
 _SIGNATURES = "signatures"
+_CAPABILITIES = ("incremental", "linear", _SIGNATURES)
 _SAMPLE_TABLE = {
     "valve": ["open", "open", "shut", "half", "half", "open", "shut"],
     "inlet": [3.0, 3.4, 3.8, 3.1, 2.2, 2.6, 3.0],
@@ -38,16 +42,24 @@ _SAMPLE_TABLE = {
 }
 
 
+class ByAlarms(Locator):
+    event = "burst"
+    options = AlarmOptions
+
+    def locate(self, evidence: Evidence, context: Context) -> Suspects:
+        from sensorctl_testcover._alarms import locate
+
+        return locate(evidence, context)
+
+
 class Identifying(Problem):
     name = "testcover"
     summary = "Tell which pipe burst, or which state a system is in"
     objectives = (
-        ObjectiveSpec(
-            "identified",
-            "pairs of readings told apart",
-            capabilities=("incremental", "linear", _SIGNATURES),
-        ),
+        ObjectiveSpec("identified", "pairs of readings told apart", capabilities=_CAPABILITIES),
+        ObjectiveSpec(SEARCH, "mean metres of pipe to search", capabilities=_CAPABILITIES),
     )
+    locator = ByAlarms()
     options = IdentifyingOptions
     device_options = ("range", "threshold")
     samples = (
@@ -56,7 +68,7 @@ class Identifying(Problem):
         (_SAMPLE_TABLE, {"tolerance": 0.5}),
     )
 
-    def load(self, source: Any, options: IdentifyingOptions, context: Context) -> Readings:
+    def load(self, source: object, options: IdentifyingOptions, context: Context) -> Readings:
         from sensorctl_testcover._loading import load
 
         return load(source, options, context)
@@ -67,17 +79,23 @@ class Identifying(Problem):
         return Readings
 
     def side_by_side(self, instances: Sequence[Readings]) -> Readings:
-        from sensorctl_testcover._loading import side_by_side
+        from sensorctl_testcover._bursts import side_by_side
 
         return side_by_side(instances)
 
     def objective(self, question: Question, context: Context) -> Objective:
-        from sensorctl_testcover._posing import objective
+        from sensorctl_testcover._questions import objective
 
         return objective(question, context)
 
+    def label(self, question: Question) -> str | None:
+        readings: Readings = question.instance
+        if question.objective != SEARCH or readings.lengths is not None:
+            return None
+        return f"mean number of {'bursts' if readings.outputs is None else 'readings'} to check"
+
     def default_target(self, question: Question, objective: Objective) -> float | None:
-        from sensorctl_testcover._posing import default_target
+        from sensorctl_testcover._questions import default_target
 
         return default_target(question)
 

@@ -6,6 +6,7 @@ tells that reading from every rival that is usual at all of the row's sites.
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -13,6 +14,8 @@ from scipy import sparse
 
 from sensorctl.plugin import IntArray, compiled
 from sensorctl_testcover._cells import Cells
+from sensorctl_testcover._listed import is_dense, is_small
+from sensorctl_testcover._pairs import close_pairs, differences
 
 _PAIRS_AT_ONCE = 100_000
 _STEPS_AT_ONCE = 50_000_000
@@ -20,6 +23,9 @@ _STEPS_AT_ONCE = 50_000_000
 _FREE_STEPS = 1_000_000_000
 _STEPS_PER_CELL = 3000
 _FREE_ENTRIES = 20_000_000
+_SAMPLED_PAIRS = 2000
+_LONG_ROW = 24
+_FEW_ROWS = 500
 
 
 class _Kept(NamedTuple):
@@ -37,30 +43,60 @@ class _Kept(NamedTuple):
     tally: IntArray
 
 
-class _TooLargeError(Exception):
+class _GaveUpError(Exception):
     pass
 
 
-def reduced_rows(cells: Cells, redundancy: int) -> sparse.csr_array | None:
-    """Of distinct readings, loudest first. None if the rows are too many to be worth finding."""
+def reduced_rows(
+    cells: Cells, redundancy: int, out_of_time: Callable[[], bool]
+) -> sparse.csr_array | None:
+    """Of distinct readings, loudest first. None if time runs out, or too many rows remain."""
+    if is_small(cells) and (rows := _from_all_pairs(cells, redundancy)) is not None:
+        return rows
+    if out_of_time() or _is_patternless(cells):
+        return None
     try:
-        return _Reduction(cells, redundancy).rows()
-    except _TooLargeError:
+        return _Reduction(cells, redundancy, out_of_time).rows()
+    except _GaveUpError:
         return None
 
 
+def _from_all_pairs(cells: Cells, redundancy: int) -> sparse.csr_array | None:
+    """The plain way, which needs no compiling. None if more than a few rows remain."""
+    pairs = [np.empty((0, 2), dtype=np.int64), *close_pairs(cells, np.zeros(len(cells.usual)), 1)]
+    rows = differences(cells, np.concatenate(pairs))
+    sizes, bits = np.diff(rows.indptr), np.packbits(rows.toarray(), axis=1)
+    waiting, kept = np.argsort(sizes, kind="stable")[np.sum(sizes < redundancy) :], []
+    while len(waiting) and len(kept) < _FEW_ROWS:
+        kept.append(waiting[0])
+        waiting = waiting[(bits[waiting[0]] & ~bits[waiting]).any(axis=1)]
+    return None if len(waiting) else rows[np.array(kept, dtype=np.int64)]
+
+
+def _is_patternless(cells: Cells) -> bool:
+    """Whether pairs are many and, by a sample, all differ at so many sites that few rows nest."""
+    count = len(cells.states)
+    if count * count < 2 * _PAIRS_AT_ONCE or not is_dense(cells):
+        return False
+    pairs = np.random.default_rng(0).integers(count, size=(_SAMPLED_PAIRS, 2))
+    pairs = pairs[cells.states[pairs[:, 0]] != cells.states[pairs[:, 1]]]
+    return bool(len(pairs) and np.diff(differences(cells, pairs).indptr).min() > _LONG_ROW)
+
+
 class _Reduction:
-    def __init__(self, cells: Cells, redundancy: int) -> None:
-        self._cells, self._redundancy = cells, redundancy
-        self._width, self._count = len(cells.tolerance), len(cells.states)
+    def __init__(self, cells: Cells, redundancy: int, out_of_time: Callable[[], bool]) -> None:
+        self._cells, self._redundancy, self._out_of_time = cells, redundancy, out_of_time
+        self._width, self._count = len(cells.usual), len(cells.states)
         sparsity = 1 - len(cells.sites) / (self._width * self._count)
         self._steps_left = _FREE_STEPS + _STEPS_PER_CELL * len(cells.sites) * sparsity
         self._kept = self._empty()
 
     def rows(self) -> sparse.csr_array:
-        states = self._cells.states
-        rivals = np.flatnonzero(states != states[-1])[::-1]
-        self._sift(np.column_stack([rivals, np.full_like(rivals, self._count - 1)]), self._width)
+        states, instants = self._cells.states, self._cells.instants
+        for instant in np.unique(instants):
+            readings = np.flatnonzero(instants == instant)[::-1]
+            rivals = readings[states[readings] != states[readings[0]]]
+            self._sift(np.column_stack([rivals, np.full_like(rivals, readings[0])]), self._width)
         # Readings that share sites go one after another, which keeps their rows in the cache.
         order = np.argsort(np.append(self._cells.sites, 0)[self._cells.starts[:-1]], kind="stable")
         pairs = np.empty((_PAIRS_AT_ONCE + self._count, 2), dtype=np.int64)
@@ -87,8 +123,8 @@ class _Reduction:
             self._make_room()
             pairs = pairs[_sift(self._cells, self._kept, pairs, self._redundancy, longest) :]
             self._steps_left -= self._kept.tally[1]
-            if self._steps_left < 0:
-                raise _TooLargeError
+            if self._steps_left < 0 or self._out_of_time():
+                raise _GaveUpError
 
     def _empty(self) -> _Kept:
         pairs, starts, digests, older = (np.zeros(size, np.int64) for size in ((1, 2), 2, 1, 1))
@@ -99,7 +135,7 @@ class _Reduction:
         kept = self._kept
         rows, entries = kept.tally[0], kept.starts[kept.tally[0]]
         if entries > _FREE_ENTRIES + len(self._cells.sites):
-            raise _TooLargeError
+            raise _GaveUpError
         if entries + self._width > len(kept.sites):
             kept = kept._replace(sites=np.resize(kept.sites, 2 * (entries + self._width)))
         if rows == len(kept.older):
@@ -120,13 +156,13 @@ def _candidates(
 
     Returns how many pairs were written, and how many of the readings were done.
     """
-    count, found = len(cells.states), 0
-    loud_for = np.full(len(cells.tolerance), -1)
+    states, instants, count, found = cells.states, cells.instants, len(cells.states), 0
+    loud_for = np.full(len(cells.usual), -1)
     paired_with = np.full(count, -1)
     for done, reading in enumerate(readings):
         if found + count > len(pairs):
             return found, done
-        anchor, size = -1, len(loud_for) + 1
+        state, instant, anchor, size = states[reading], instants[reading], -1, len(loud_for) + 1
         for entry in range(cells.starts[reading], cells.starts[reading + 1]):
             if not cells.loud[entry]:
                 continue
@@ -143,7 +179,7 @@ def _candidates(
         if anchor < 0:
             for other in range(reading + 1, count):
                 pairs[found, 0], pairs[found, 1] = reading, other
-                found += cells.states[other] != cells.states[reading]
+                found += states[other] != state and instants[other] == instant
             continue
         for at in range(kept.starts[anchor], kept.starts[anchor] + min(size, longest + 1)):
             site = kept.sites[at]
@@ -152,14 +188,14 @@ def _candidates(
                 if other > reading and paired_with[other] != reading:
                     paired_with[other] = reading
                     pairs[found, 0], pairs[found, 1] = reading, other
-                    found += cells.states[other] != cells.states[reading]
+                    found += states[other] != state and instants[other] == instant
     return found, len(readings)
 
 
 @compiled
 def _sift(cells: Cells, kept: _Kept, pairs: IntArray, shortest: int, longest: int) -> int:
     """Keep each pair's row unless it contains a kept one. Returns how many pairs were done."""
-    width, steps, done = len(cells.tolerance), 0, 0
+    spans, width, steps, done = cells.spans, len(cells.usual), 0, 0
     differs_for = np.full(width, -1)
     while done < len(pairs) and steps < _STEPS_AT_ONCE:
         new = kept.tally[0]
@@ -175,7 +211,7 @@ def _sift(cells: Cells, kept: _Kept, pairs: IntArray, shortest: int, longest: in
             right = cells.sites[two] if two < two_end else width
             site = min(left, right)
             if left == right:
-                differs = abs(cells.outputs[one] - cells.outputs[two]) > cells.tolerance[site]
+                differs = spans[one, 0] > spans[two, 1] or spans[two, 0] > spans[one, 1]
             else:
                 differs = cells.loud[one if left < right else two]
             one += left == site

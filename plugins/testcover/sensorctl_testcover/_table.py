@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import re
+import sys
 import unicodedata
 from collections.abc import Sequence
 
@@ -23,6 +24,7 @@ _LABELS = re.compile(
 _NOTES = re.compile(r"(note|remark|comment|description)s?")
 _MISSING = re.compile(r"-?nan|n/?a|null|<na>|[-?]|#[a-z/0]+[!?]?")
 _NUMBER = re.compile(r"[-+\d.,e]*\d")
+_OVER_RANGE = 1e30
 _TRUTHS = {"true": "1", "yes": "1", "1": "1", "false": "0", "no": "0", "0": "0", "": "0"}
 
 
@@ -34,6 +36,11 @@ def from_records(
     if not sites:
         raise InputError(f"{records.name}: has no column of a site's outputs")
     ids = _site_ids(records, sites)
+    for column in {records.find_amount(name) for name in ("cost", "probability")} & set(sites):
+        context.warn(
+            f"{records.name}: the column {records.header[column]!r} was read as a site's outputs. "
+            "If it is not, take it out, and give it as --costs or --weights."
+        )
     events = tuple(map(str, range(len(records)))) if labels is None else records.ids(labels)
     if state is None:
         context.warn(f"{records.name}: has no state column, so each row is a state of its own.")
@@ -126,6 +133,11 @@ def _coded(cells: Sequence[str], name: str, context: Context) -> tuple[tuple[str
     return tuple(spellings.values()), np.array([places[cell] for cell in cells])
 
 
+def _digits(number: str) -> str:
+    """Those that are significant."""
+    return re.sub(r"[eE].*|\D", "", number).strip("0")
+
+
 class _Columns:
     """Reads the sites' columns, each as numbers or as categories."""
 
@@ -133,6 +145,7 @@ class _Columns:
         self._records, self._context = records, context
         self._categories: list[str] = []
         self._gapped: list[str] = []
+        self._over_range: list[str] = []
 
     def outputs(self, sites: Sequence[int]) -> tuple[sparse.csr_array, Outputs]:
         numeric = np.array([self._records.is_numeric(column) for column in sites])
@@ -146,6 +159,12 @@ class _Columns:
                 f"{self._records.name}: an empty cell was read as an output of its own, unlike any "
                 f"other, in {counted(len(self._gapped), 'column')}: {some(self._gapped)}."
             )
+        if self._over_range:
+            self._context.warn(
+                f"{self._records.name}: numbers beyond {_OVER_RANGE:g} were compared like any "
+                f"other, in {some(self._over_range)}. If they mark a failed measurement, their "
+                "readings seem easier to tell apart than they are."
+            )
         unusual = cells != usual
         return sparse.csr_array(unusual), Outputs(
             values=cells[unusual], usual=usual, numeric=numeric, categories=tuple(self._categories)
@@ -154,11 +173,30 @@ class _Columns:
     def _numbers(self, column: int) -> FloatArray:
         """An empty cell is 0 among zeros and ones, and elsewhere `never`, which is infinite."""
         values = self._records.numbers(column, empty=math.inf, negative=True, infinite=True)
+        self._check_digits(column, values)
+        if np.any((np.abs(values) > _OVER_RANGE) & np.isfinite(values)):
+            self._over_range.append(self._records.header[column])
         if np.isin(values, (0, 1, math.inf)).all() and np.isinf(values).any():
             return np.where(np.array(self._records.text(column)) == "", 0, values)
         if np.isinf(values).any() and "" in self._records.text(column):
             self._gapped.append(self._records.header[column])
         return values
+
+    def _check_digits(self, column: int, values: FloatArray) -> None:
+        """Refuse a number whose last digits are lost in a float, where they could matter."""
+        cells = self._records.text(column)
+        suspect = np.abs(values) >= 2**53
+        if len(set(cells)) > len(np.unique(values)):
+            suspect |= np.array([len(cell) > sys.float_info.dig for cell in cells])
+        for cell, row in {
+            cells[row]: row for row in np.flatnonzero(suspect)[::-1].tolist()
+        }.items():
+            digits, value = _digits(cell), float(values[row])
+            if digits and digits not in map(_digits, (repr(value), f"{value:.{len(digits) - 1}e}")):
+                raise InputError(
+                    f"{self._records.place(row, column)}: {cell!r} is too long or too large a "
+                    "number to compare exactly. Round its column, or take a constant off it"
+                )
 
     def _words(self, column: int) -> IntArray:
         cells = self._records.text(column)
