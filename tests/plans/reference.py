@@ -64,7 +64,8 @@ class Ask:
             rows = [(f"0{s}", *np.add(POSITIONS[s], 7), cost) for s, cost in self.fitting.items()]
             found["access_points"] = pd.DataFrame(rows, columns=["id", "x", "y", "cost"])
         if self.other:
-            found["limit"] = {str(folder / "other.npz"): self.other[1]}
+            # The other purpose is the share missed of eight events.
+            found["limit"] = {str(folder / "other.npz"): 1 - self.other[1] / 8}
         return found
 
     def value(self, plan):

@@ -47,7 +47,15 @@ def question(mix, measure, folder):
         ask.sensors = 0 if mix == ("move",) else 2
     if "limit" in mix:
         senses = pd.DataFrame(rng.random((7, 5)) < 0.3, columns=IDS[1:]).astype(int)
-        sensorctl.build("coverage", senses, out=folder / "other.npz")
+        pairs = [(f"e{event}", site, 0) for (event, site), hit in senses.stack().items() if hit]
+        pairs += [("never", site, 1) for site in IDS[1:]]
+        events = [(f"e{event}", 1) for event in senses.index] + [("never", 1)]
+        sensorctl.build(
+            "contamination",
+            pd.DataFrame(pairs, columns=["Scenario", "Sensor", "Impact"]),
+            events=pd.DataFrame(events, columns=["Scenario", "Undetected Impact"]),
+            out=folder / "other.npz",
+        )
         ask.other = (senses, int(senses.sum().max()))
     return ask
 

@@ -178,7 +178,7 @@ def test_a_budget_without_costs_says_what_it_counts():
         ("type,cost,range\na,1,far\n", {"devices": "x.csv"}, "x.csv, line 2.*not a number"),
         ("type,cost,range\na,1,1\na,2,2\n", {"devices": "x.csv"}, "x.csv, line 3.*duplicate"),
         ("type,cost,range\na,1,1\n", {"devices": "x.csv", "range": 5}, "--range does not apply"),
-        ("id,x,y\n1,9e4,9e4\n", {"access_points": "x.csv"}, "x.csv: no point is within 50 m"),
+        ("id,x,y\n1,150,200\n", {"access_points": "x.csv"}, "x.csv: no point is within 50 m"),
         ("id,x,y\nA,5,77\nB,1,2\n", {"candidates": "@x.csv"}, "--access-points"),
         ("", {"phases": "5,2"}, "--phases: '5,2' should rise"),
         ("", {"phases": "2,5", "sensors": 5}, "takes the place of --sensors"),
@@ -193,6 +193,12 @@ def test_bad_input_names_the_place_and_the_cause(folder, text, options, message)
     (folder / "x.csv").write_text(text)
     with pytest.raises(sensorctl.InputError, match=message):
         sensorctl.solve("coverage", "town.inp", **options)
+
+
+def test_another_instance_of_the_same_problem_keeps_its_own_sensing(folder):
+    sensorctl.build("coverage", "town.inp", range="5km", out="far.npz")
+    result = sensorctl.evaluate("coverage", "town.inp", at="A", range="1m", limit="far.npz=9")
+    assert (result.value, result.limits[0]["value"], result.limits[0]["met"]) == (0, 8, False)
 
 
 @pytest.mark.parametrize("source", ["town.inp", "example:Net3"])

@@ -129,9 +129,10 @@ def choices_of(
         access=access,
     )
     usable = _usable(choices, options, context)
-    # A device may take the place of an existing one only if that can move, and is of another type.
+    # Buying a sensor for the place of one that moves pays only if type, phase or cost can differ.
     vacant = ~choices.named([sites.ids[site] for site in np.flatnonzero(existing)])
-    usable &= vacant | bool(request.move and study.catalogue)
+    varied = study.catalogue or plan.phase_count > 1 or np.ptp(costs)
+    usable &= vacant | bool(request.move and varied)
     for_sale = np.array([kind != UNLISTED for kind in sites.types or [None]])[choices.kind_of]
     choices = attrs.evolve(choices, allowed=existing | (usable & for_sale))
     if not request.move and plan.phase_count == 1:
@@ -143,7 +144,7 @@ def choices_of(
     buying = buying or any(
         each is not None for each in (request.sensors, request.budget, request.target)
     )
-    owned = np.isin(choices.kind_of, choices.kind_of[existing])
+    owned = np.isin(choices.kind_of, choices.kind_of[existing]) & ~existing
     parts = [
         (existing, EXISTING, 0),
         (usable & owned & bool(request.move), MOVED, 0),

@@ -169,7 +169,10 @@ def _other_study(job: Job, source: str) -> Study:
     if problem is not options.problem:
         options = resolve(problem, {"workers": options.setup.workers}, BUILDING)
     else:
-        options = options.changed(costs=None, devices=None)
+        # A saved instance keeps the sensing that it was built with.
+        own = specs(problem.options).items() if instances.is_saved(source) else ()
+        fixed = {name: None for name, spec in own if spec.building}
+        options = options.changed(costs=None, devices=None, **fixed)
     with Study(source, options, job.study.progress) as other:
         return other
 
@@ -225,8 +228,9 @@ def _plan_groups(job: Job) -> Iterator[Group]:
             # Without the floor, an existing sensor that is in the way could be left out.
             firm = request.at_most or job.study.catalogue or not _monotone(job)
             yield Group(np.flatnonzero(owned), least=count if firm else 0, most=count)
-    # A second sensor of one type at a site gains nothing, so only a count could tempt a solver.
-    if job.study.catalogue or (choices.rearranged and (request.at_least or not _monotone(job))):
+    # A second sensor of one type at a site gains nothing, and is dropped later if nothing needs it.
+    needed = request.at_least or request.move or not _monotone(job)
+    if job.study.catalogue or (choices.rearranged and needed):
         open_sites = np.flatnonzero(choices.allowed & ~choices.sites.free)
         order = open_sites[np.argsort(choices.place_of[open_sites], kind="stable")]
         for there in np.split(order, np.flatnonzero(np.diff(choices.place_of[order])) + 1):
