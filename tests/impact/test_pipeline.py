@@ -9,11 +9,12 @@ import shapely
 
 import sensorctl
 from sensorctl import InputError
+from sensorctl._store import instances
 from sensorctl.plugin import Context
 from sensorctl_impact import _mesh
 from sensorctl_impact._options import ImpactOptions
 from sensorctl_impact._plugin import Impact
-from tests.data import ROOT
+from tests.data import ROOT, network
 from tests.impact.samples import EAST, NORTH, UTM, area_of, build, geojson, town, write
 
 TO_DEGREES = pyproj.Transformer.from_crs(UTM, "EPSG:4326", always_xy=True).transform
@@ -137,6 +138,18 @@ def test_the_reporting_interval_is_added_to_each_time(tmp_path):
 def test_an_instance_without_a_reporting_interval_does_not_pretend_to_one():
     with pytest.raises(InputError, match=r"--report-every.*Build it again"):
         sensorctl.solve("impact", ROOT / "tests/formats/1/impact.npz", report_every="15min")
+
+
+def test_the_default_plan_on_l_town_leaves_less_damage_than_random_ones(tmp_path):
+    saved, random = tmp_path / "town.npz", np.random.default_rng(0)
+    sensorctl.build("impact", network("L-TOWN"), out=saved)
+    plan = sensorctl.solve("impact", saved, sensors=10)
+    damage = sensorctl.evaluate("impact", saved, placement=plan, objective="damage").value
+    instance = instances.load(saved, Impact()).instance
+    impacts, sites = instance.leak_impacts(ImpactOptions()), len(instance.sites)
+    firsts = [instance.first_minutes(random.choice(sites, 10, replace=False)) for _ in range(50)]
+    assert damage == pytest.approx(12.3, rel=0.1)
+    assert damage < np.quantile((impacts * np.minimum(firsts, 1440)).mean(axis=1), 0.1)
 
 
 def test_thresholds_side_by_side_detect_what_each_does_alone(tmp_path):

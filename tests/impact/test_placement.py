@@ -121,6 +121,38 @@ def test_what_the_heuristics_cannot_do_is_refused(tmp_path, solver):
         sensorctl.solve("coverage", np.eye(2), solver=solver)
 
 
+@pytest.mark.parametrize("solver", ["cbc", "matheuristic", "greedy"])
+def test_with_no_limit_even_a_harmless_leak_is_detected(tmp_path, solver):
+    result = sensorctl.solve("impact", **worked_example(tmp_path), solver=solver)
+    assert (result.cost, result.value, result.unseen) == (5, pytest.approx(42.6), ())
+    assert result.status == "optimal" or solver == "greedy"
+
+
+@pytest.mark.parametrize("solver", ["cbc", "matheuristic"])
+def test_the_best_utility_that_detects_every_leak_agrees_with_brute_force(solver):
+    minutes, floods, criticality = tables = random_tables(0)
+    detectable = np.isfinite(minutes).any(axis=1)
+    firsts = [minutes[:, sites].min(axis=1) for sites in combinations(range(9), 5)]
+    utilities = np.array([(floods @ criticality / first).sum() for first in firsts])
+    best = utilities[[np.isfinite(first[detectable]).all() for first in firsts]].max()
+    result = solve(tables, sensors=5, limit="detected=100%", solver=solver)
+    assert (result.status, result.value) == ("optimal", pytest.approx(best))
+    assert best < utilities.max()
+
+
+def test_the_lead_tells_what_is_detected_and_how_soon(tmp_path):
+    lead = sensorctl.evaluate("impact", **worked_example(tmp_path), at="s2,s6").lead
+    assert lead == (
+        "3 of 7 leaks would be detected, which account for 86% of the harm from flooding; "
+        "half of them within 0.3 minutes."
+    )
+
+
+def test_a_table_in_which_nothing_is_sensed_needs_no_sensor():
+    result = solve((np.full((2, 2), np.inf), np.eye(2), [1, 1]))
+    assert (result.sensors, result.lead) == ((), "None of the 2 leaks would be detected.")
+
+
 def test_metrics_of_a_given_placement(tmp_path):
     example = worked_example(tmp_path) | {"at": "s2,s6", "undetected_time": "1h"}
     metrics = sensorctl.evaluate("impact", **example, failure_share="100%").metrics

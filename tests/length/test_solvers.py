@@ -185,7 +185,9 @@ def test_the_search_does_as_well_as_any_fixed_mix_of_types():
         if 0 <= budget + 1e-9 - np.dot(mix, costs) < min(costs):
             exactly = [f"{count}:device/{radius}" for count, radius in zip(mix, radii, strict=True)]
             best = max(best, solve(network, at_least=exactly, solver="sequential", **options).value)
-    assert solve(network, gap="3%", **options).value >= best * (1 - 1e-3)
+    result = solve(network, gap="3%", **options)
+    assert result.value >= best * (1 - 1e-3)
+    assert best <= result.bound <= result.value / 0.97
 
 
 @pytest.mark.parametrize("solver", ["matheuristic", "cbc"])

@@ -174,7 +174,7 @@ def _existing(study: Study, spec: Any, access: Access | None, context: Context) 
     placement = placement_of("--existing", listed, sites, context, serves=serves, owned=True)
     existing = placement.counts(len(sites)) > 0
     if (existing & sites.free).any():
-        raise InputError("--existing: a device that is already in place must be at a node; name it")
+        raise InputError("--existing: a device has the id of a site, but stands elsewhere")
     return existing
 
 

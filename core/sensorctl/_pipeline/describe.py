@@ -107,6 +107,8 @@ def _sensors(
     for choice, position, gain, loss in rows:
         site, origin, kind = sites.ids[choice], choices.origin[choice], kind_of[choice]
         used[site] += 1
+        while sites.free[choice] and f"{site}#{used[site]}" in sites.ids:
+            used[site] += 1
         x, y, z = (*plain(position), None)[:3]
         sensor = Sensor(
             f"{site}#{used[site]}" if sites.free[choice] else site,

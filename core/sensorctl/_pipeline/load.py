@@ -15,6 +15,7 @@ import attrs
 
 from sensorctl._pipeline.devices import Catalogue, read_catalogue
 from sensorctl._pipeline.options import Options, is_plain, resolve
+from sensorctl._pipeline.placements import listed_sensors, with_own_sites
 from sensorctl._protocols.arrays import FloatArray
 from sensorctl._protocols.context import Context, Progress, core_count, no_progress
 from sensorctl._protocols.errors import InputError
@@ -61,6 +62,8 @@ class Study:
             raise InputError(f"{self.name}: has no site where a sensor could go")
         context = self.context()
         self.sites, self.priced = self._priced_sites(context)
+        if self.sites.free.any():
+            self._add_existing_devices(context)
         self._weights = self._read_weights(context)
         self.warnings = context.warnings
         self.build_seconds = time.perf_counter() - began
@@ -111,6 +114,13 @@ class Study:
             attrs.evolve(self.options, implied=each).changed() for each in self.catalogue.settings
         ]
         return self.problem.side_by_side([self._simulated(each) for each in kinds])
+
+    def _add_existing_devices(self, context: Context) -> None:
+        """Devices that went anywhere, and are now in the ground, stand at sites of their own."""
+        listed = listed_sensors(self.options.plan.existing, "--existing", context)
+        if (sites := with_own_sites(self.sites, listed)) is not self.sites:
+            own = attrs.evolve(sites, types=self.instance.sites.types)
+            self.sites, self.instance = sites, attrs.evolve(self.instance, sites=own)  # type: ignore[misc]
 
     def _simulated(self, options: Options) -> Instance:
         checkpoint = self._checkpoint(options)

@@ -114,7 +114,7 @@ def placement_of(
     for row, sensor in enumerate(listed):
         site = sensor["id"]
         point: list[Any] = [sensor.get(axis) for axis in axes]
-        known = [isinstance(value, int | float) and math.isfinite(value) for value in point]
+        known = _known(sensor, axes)
         site = site if site in by_id else (serves or {}).get(site, site)
         there = site in by_id and np.array_equal(point, sites.positions[by_id[site][0]])
         if sites.free.any() and all(known) and not there:
@@ -146,6 +146,30 @@ def placement_of(
     points[~loose] = sites.positions[chosen][~loose]
     _warn_if_astray(name, points, sites, context)
     return Placement(chosen, points)
+
+
+def with_own_sites(sites: Sites, listed: Sequence[Listed]) -> Sites:
+    """With a fixed site, of each type, for each listed device that stands where there is none."""
+    axes, kinds = "xyz"[: sites.positions.shape[1]], np.flatnonzero(sites.free)
+    known = set(sites.ids)
+    loose = [each for each in listed if each["id"] not in known and all(_known(each, axes))]
+    if not loose:
+        return sites
+    which = np.append(np.arange(len(sites)), np.tile(kinds, len(loose)))
+    points = np.repeat([[each[axis] for axis in axes] for each in loose], len(kinds), axis=0)
+    return attrs.evolve(
+        sites,
+        ids=[*sites.ids, *(each["id"] for each in loose for _ in kinds)],
+        costs=sites.costs[which],
+        positions=np.vstack([sites.positions, points]),
+        free=np.pad(sites.free, (0, len(points))),
+        type_of=None if sites.type_of is None else sites.type_of[which],
+    )
+
+
+def _known(sensor: Listed, axes: str) -> list[bool]:
+    values = (sensor.get(axis) for axis in axes)
+    return [isinstance(value, int | float) and math.isfinite(value) for value in values]
 
 
 def _of_type(name: str, sensor: Listed, found: list[int], sites: Sites, owned: bool) -> int:

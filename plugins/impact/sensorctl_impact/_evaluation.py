@@ -2,11 +2,19 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 import numpy as np
 
-from sensorctl.plugin import Context, Findings, FloatArray, IntArray, Placement, Question
+from sensorctl.plugin import (
+    BoolArray,
+    Context,
+    Findings,
+    FloatArray,
+    IntArray,
+    Placement,
+    Question,
+    amount,
+    counted,
+)
 from sensorctl_impact._instance import LeakImpacts
 
 _MEASURES = ("share_detected", "detection_minutes", "impact", "cost_effectiveness")
@@ -20,7 +28,7 @@ def describe(question: Question, placement: Placement, context: Context) -> Find
     detected = np.isfinite(minutes)
     longest = question.options.undetected_time / 60
     damage = impacts * np.minimum(minutes, longest)
-    metrics: dict[str, Any] = {
+    metrics: dict[str, object] = {
         "leaks": len(minutes),
         "leaks_detectable": np.count_nonzero(np.diff(instance.minutes.indptr)),
         "leaks_detected": detected.sum(),
@@ -38,10 +46,25 @@ def describe(question: Question, placement: Placement, context: Context) -> Find
         metrics |= {f"{name}_{key}": value for key, value in zip(_MEASURES, values, strict=True)}
     missed = np.flatnonzero(~detected)
     missed = missed[np.argsort(-impacts[missed], kind="stable")]
-    return Findings(metrics, tuple(instance.events[leak] for leak in missed), "leaks not detected")
+    unseen = tuple(instance.events[leak] for leak in missed)
+    return Findings(metrics, unseen, "leaks not detected", _lead(question, minutes, impacts))
 
 
-def _mean(values: Any, weights: FloatArray) -> float | None:
+def _lead(question: Question, minutes: FloatArray, impacts: FloatArray) -> str:
+    """Utility and damage have no unit that a reader knows, so this tells what they come from."""
+    detected = np.isfinite(minutes)
+    leaks = counted(len(minutes), "leak")
+    if not detected.any():
+        return f"None of the {leaks} would be detected."
+    lead = f"{int(detected.sum()):,} of {leaks} would be detected"
+    harm = impacts if question.weights is None else impacts * question.weights
+    if (share := _mean(detected, harm)) is not None:
+        percent = round(100 * share) if detected[harm > 0].all() else min(round(100 * share), 99)
+        lead += f", which account for {percent}% of the harm from flooding"
+    return f"{lead}; half of them within {amount(np.median(minutes[detected]), digits=2)} minutes."
+
+
+def _mean(values: FloatArray | BoolArray, weights: FloatArray) -> float | None:
     return float(np.average(values, weights=weights)) if weights.any() else None
 
 

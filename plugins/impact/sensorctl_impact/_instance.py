@@ -54,7 +54,8 @@ class Community:
     def validate(self) -> None:
         require_lengths(len(self.cells), population=self.population, facilities=self.facilities)
         _require_amounts(population=self.population, facilities=self.facilities)
-        if self.cells.dtype.kind != "i" or not 0 < self.cell_size <= self.overview_size < np.inf:
+        rising = self.cells.dtype.kind == "i" and (self.cells[1:] > self.cells[:-1]).all()
+        if not rising or not 0 < self.cell_size <= self.overview_size < np.inf:
             raise ValueError("cells, cell_size and overview_size describe no mesh")
         if self.leak_points.shape != (len(self.outflows), 2):
             raise ValueError("leak_points is not a point for each leak")

@@ -20,11 +20,11 @@ class PaperSolver(Solver):
 
     def refusal(self, task: Task) -> str | None:
         if not isinstance(task.objective, HasLeakTables):
-            return "it needs the flood levels and detection times of leaks"
+            return "it needs leaks' flood levels and detection times, with no phases or moves"
         # An open-ended task limits the leaks detected, which is these solvers' own rule.
         own = ("detected",) if task.open_ended else ()
         if task.groups or any(limit.name not in own for limit in task.limits):
-            return "it cannot keep to --at-least, --at-most or --limit"
+            return "it cannot keep to --at-least, --at-most, --limit or --devices"
         return None
 
     def solve(self, task: Task, run: Run) -> Outcome:

@@ -31,7 +31,9 @@ def refusal(task: Task) -> str | None:
         return "it is for length coverage by devices that go anywhere"
     if task.target is not None:
         return "it counts touched pipes as covered, so it cannot aim at a target: give --sensors"
-    if task.groups or task.limits or task.sites.free[task.required].any():
+    free = task.sites.free
+    ruled = any(group.least or free[group.sites].any() for group in task.groups)
+    if ruled or task.limits or free[task.required].any():
         return "it takes no groups, limits or required types of device"
     if (segments := len(objective.unmet(Placement()).table)) > _MOST_SEGMENTS:
         return f"it takes {_MOST_SEGMENTS:,} pipe segments, not {segments:,}"

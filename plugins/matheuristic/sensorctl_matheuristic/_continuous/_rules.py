@@ -132,12 +132,15 @@ class Rules:
             rows.append((task.sites.costs / dearest, task.budget * (1 + 5e-13) / dearest))
         for site in task.required[task.sites.free[task.required]]:
             rows.append((-1.0 * (np.arange(count) == site), -1))
-        for group in task.groups:
-            members = 1.0 * np.isin(np.arange(count), group.sites)
-            if group.least:
-                rows.append((-members, -group.least))
-            if group.most is not None:
-                rows.append((members, group.most))
+        groups = task.group_rows
+        # A catalogue makes a group of every node, and nearly all bear on no open site.
+        touched = groups.matrix[:, np.append(self.open, task.required)].count_nonzero(axis=1) > 0
+        for row in np.flatnonzero(touched | (groups.lower > 0)):
+            uses = groups.matrix[[row]].toarray()[0]
+            if groups.lower[row] > 0:
+                rows.append((-uses, -groups.lower[row]))
+            if np.isfinite(groups.upper[row]) and uses.any():
+                rows.append((uses / uses.max(), groups.upper[row] * (1 + 5e-13) / uses.max()))
         matrix = np.array([row for row, _ in rows]).reshape(len(rows), count)
         return matrix, np.array([room for _, room in rows], dtype=float)
 
