@@ -1,6 +1,7 @@
 """The local searches and Lagrangian bounds on their own, against SciPy's MIP solver."""
 
 import math
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -13,10 +14,12 @@ from sensorctl.models import Covering, FirstDetection, Impacts, Knapsack
 from sensorctl.plugin import Group, Placement, Run, Sites, Task
 from sensorctl_matheuristic._discrete import _detection, _neighbourhoods
 from sensorctl_matheuristic._discrete._annealing import Annealing
+from sensorctl_matheuristic._discrete._compilation import usable
+from sensorctl_matheuristic._discrete._cover_prices import bound_cover
 from sensorctl_matheuristic._discrete._cover_search import CoverSearch
 from sensorctl_matheuristic._discrete._detection_bound import DetectionBound
-from sensorctl_matheuristic._discrete._lagrange import bound_cover
 from sensorctl_matheuristic._discrete._swaps import Swaps
+from sensorctl_matheuristic._discrete._threads import OWN_ENGINE
 
 
 def started(task, **settings):
@@ -71,7 +74,7 @@ def random_detection(seed):
 def test_row_weighting_finds_the_cheapest_cover_and_the_bound_is_near(seed):
     task, best = random_cover(seed)
     run = Run(task, 300)
-    search = CoverSearch(run)
+    search = CoverSearch(run, bound_cover(run))
     search.settle(np.random.default_rng(0))
     assert run.offer(search.placement)
     bound_cover(run)
@@ -97,10 +100,11 @@ def test_annealing_holds_a_cover_with_nothing_needless_and_meets_the_cheapest(se
 @pytest.mark.parametrize("seed", range(6))
 def test_every_kind_of_move_keeps_a_cover_and_never_a_dearer_one(seed):
     task, best = random_cover(seed)
-    search, random = CoverSearch(Run(task, 300, **assistants(task))), np.random.default_rng(0)
-    costs = []
-    for _ in range(8):
-        search.move(random, 300)
+    run, random = Run(task, 300, **assistants(task)), np.random.default_rng(0)
+    search, costs = CoverSearch(run, bound_cover(run)), []
+    search.move(random, 300)
+    for move in ("_anneal", "_reprice", "_reweight", "_solve_region", "_restart") * 2:
+        getattr(search, move)(random)
         assert not task.violation(search.placement)
         costs.append(task.cost(search.placement))
     assert costs == sorted(costs, reverse=True)
@@ -153,6 +157,25 @@ def test_general_moves_improve_on_greedy(move):
     for _ in range(15):
         move(run, random)
     assert proved(task).score - 1e-12 <= run.score < greedy
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_scipys_engine_proves_the_cheapest_cover_from_a_good_start_or_a_poor_one(seed):
+    task, best = random_cover(seed)
+    for start in (proved(task).best, Placement(range(60))):
+        run = Run(task, 300)
+        run.offer(start)
+        outcome = solve_exactly(OWN_ENGINE, run)
+        assert task.cost(outcome.placement) == outcome.bound == best
+
+
+def test_nothing_is_compiled_in_the_last_seconds_unless_it_is_cached(tmp_path):
+    stats = SimpleNamespace(cache_path=str(tmp_path), cache_hits={}, cache_misses={})
+    kernel, task = SimpleNamespace(stats=stats, __name__="walk"), random_cover(0)[0]
+    assert usable(kernel, Run(task, 300))
+    assert not usable(kernel, Run(task, 0))
+    (tmp_path / "module.walk-12.py311.nbi").touch()
+    assert usable(kernel, Run(task, 0))
 
 
 def test_a_proved_result_is_the_same_on_any_number_of_workers(monkeypatch):

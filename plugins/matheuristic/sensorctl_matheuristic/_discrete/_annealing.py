@@ -44,13 +44,13 @@ class Annealing:
         began = time.monotonic()
         temperature = _WARMEST * (_COLDEST / _WARMEST) ** self._progress
         seed = np.uint64(random.integers(1, 2**63))
-        _walk(*self._arrays, self._costs, self.chosen, temperature, self._sweeps, seed)
+        walk_covers(*self._arrays, self._costs, self.chosen, temperature, self._sweeps, seed)
         spent = (time.monotonic() - began) / self._seconds
         self._progress += max(spent, self._sweeps / _MOST_SWEEPS)
 
 
 @compiled
-def _walk(
+def walk_covers(
     row_starts: IntArray,
     site_starts: IntArray,
     site_rows: IntArray,

@@ -1,10 +1,11 @@
-"""Improving one block's cover: by annealing all of it, and a neighbourhood at a time."""
+"""Improving one block's cover: all of it at once, and a neighbourhood at a time."""
 
 from __future__ import annotations
 
+import itertools
 import threading
 import time
-from collections import deque
+from collections import defaultdict, deque
 
 import numpy as np
 from scipy import sparse
@@ -13,44 +14,56 @@ from scipy.sparse.csgraph import connected_components
 from sensorctl.linear import solve_exactly
 from sensorctl.models import Covering
 from sensorctl.plugin import BoolArray, IntArray, Placement, Run, Sites, Task
-from sensorctl_matheuristic._discrete._annealing import Annealing
+from sensorctl_matheuristic._discrete._annealing import Annealing, walk_covers
+from sensorctl_matheuristic._discrete._compilation import usable
+from sensorctl_matheuristic._discrete._cover_prices import CoverPrices
 from sensorctl_matheuristic._discrete._row_weighting import improve_cover
-from sensorctl_matheuristic._discrete._threads import engine_of
+from sensorctl_matheuristic._discrete._threads import Move, engine_of
 
 # Row weighting needs all parts of a cover to be right at once, so it does best on modest regions.
 _REGION_SITES = (400, 1600)
 _STEPS_PER_SITE = 25
 # On a block that would need more, the time is better spent annealing.
-_MOST_SETTLING_REGIONS = 40
+_MOST_SETTLING_MOVES = 40
+# A priced move frees some of at most this many sensors, and offers each of those a few sites.
+_MOST_PRICED_SENSORS = 400
+_OFFERS_PER_SENSOR = (3, 10)
+_PRICED_STEPS_PER_SITE = 150
+_PRICING_ROUNDS = 150
+# In entries read. A restart's leg takes about a second.
+_MOVE_WORK, _LEG_WORK = 1e8, 2.5e8
+_LEG_STEPS_PER_SITE = 1000
 # Sub-MIPs untangle long, thin stretches where row weighting is stuck, and are slow in dense ones.
 # So each site remembers how large a region around it could be solved in the time.
 _FIRST_REACH = 900
 _EXACT_SECONDS = 4.0
 _EXACT_NODES = 50
-# Shares of the time for annealing, row weighting and sub-MIPs. Annealing lives on swaps that cost
-# nothing, which are rare among unequal costs.
-_EQUAL_COST_SHARES = (0.6, 0.2, 0.2)
-_UNEQUAL_COST_SHARES = (0.2, 0.4, 0.4)
+# A bound below this share of the cost says that the relaxation tells little about the cover.
+_WEAK_BOUND = 0.85
+_MOST_SITES_TO_RESTART = 20_000
 
 
 class CoverSearch:
     """Holds the current cover, which may wander among covers of equal cost. Safe for threads."""
 
-    def __init__(self, block: Run) -> None:
+    def __init__(self, block: Run, prices: CoverPrices) -> None:
         covering = block.task.objective
         assert isinstance(covering, Covering)
         self.block = block
         self._covering = covering
         self._matrix, self._by_site, self._need = covering.matrix, covering.by_site, covering.need
         self._costs = block.task.sites.costs
+        self._prices, self._reduced_costs = prices.prices, prices.reduced_costs
         self._chosen = np.ones(len(self._costs), dtype=bool)
         self._lock = threading.Lock()
-        self._shares = np.array(_UNEQUAL_COST_SHARES if np.ptp(self._costs) else _EQUAL_COST_SHARES)
-        self._spent = np.zeros(len(self._shares))
-        self._resting: deque[Annealing] = deque()
+        self._spent: defaultdict[Move, float] = defaultdict(float)
+        self._seconds_to_come = 0.0
+        self._coolings: deque[Annealing] = deque()
+        self._restarts: deque[BoolArray] = deque()
         self._reach = np.full(len(self._costs), float(min(_FIRST_REACH, len(self._costs) // 2)))
         self._visits = np.zeros(len(self._costs))
         self.catch_up()
+        self._first = self._chosen
 
     @property
     def placement(self) -> Placement:
@@ -63,46 +76,108 @@ class CoverSearch:
 
     def settle(self, random: np.random.Generator) -> None:
         """A fixed amount of search, so that its result depends on the seed alone."""
-        for _ in range(min(4 + len(self._costs) // 150, _MOST_SETTLING_REGIONS)):
+        moves = [move for move in self._shares() if move in (self._reprice, self._reweight)]
+        count = min(4 * len(moves) + len(self._costs) // 150, _MOST_SETTLING_MOVES)
+        for move in itertools.islice(itertools.cycle(moves), count):
             if self.block.seconds_left:
-                self._reweight(random)
+                move(random)
 
     def move(self, random: np.random.Generator, seconds: float) -> None:
         """Make the kind of move that is furthest behind. The block has `seconds` still to come."""
-        kind, began = int(np.argmin(self._spent / self._shares)), time.monotonic()
-        if kind == 0:
-            self._anneal(random, 0.8 * seconds * self._shares[kind])
-        else:
-            (self._reweight if kind == 1 else self._solve_region)(random)
-        self._spent[kind] += time.monotonic() - began
+        shares, began = self._shares(), time.monotonic()
+        self._seconds_to_come = seconds
+        move = min(shares, key=lambda move: self._spent[move] / shares[move])
+        move(random)
+        self._spent[move] += time.monotonic() - began
 
-    def _anneal(self, random: np.random.Generator, seconds: float) -> None:
+    def _shares(self) -> dict[Move, float]:
+        """Each kind of move's share of the time."""
+        (rows, sites), bound = self._matrix.shape, self.block.bound or 0
+        weak = bound < _WEAK_BOUND * self._costs[self._chosen].sum()
+        # Annealing lives on swaps that cost nothing, which are rare among unequal costs.
+        if np.ptp(self._costs):
+            shares = {
+                self._reprice: 0.5,
+                self._reweight: 0.2,
+                self._solve_region: 0.2,
+                self._anneal: 0.1,
+            }
+        elif weak and sites <= _MOST_SITES_TO_RESTART:
+            shares = {self._restart: 0.7, self._reweight: 0.1, self._anneal: 0.1}
+        else:
+            shares = {self._anneal: 0.6, self._reweight: 0.2, self._solve_region: 0.2}
+        if sites > 2 * rows:
+            shares.setdefault(self._reprice, 0.3)
+        return dict(shares)
+
+    def _anneal(self, random: np.random.Generator) -> None:
+        """Take a cooling of the whole block a little further."""
+        if not usable(walk_covers, self.block):
+            return self._reweight(random)
         try:
-            chain = self._resting.popleft()
+            chain = self._coolings.popleft()
         except IndexError:
+            seconds = 0.8 * self._seconds_to_come * self._shares().get(self._anneal, 0)
             chain = Annealing(self._covering, self._costs, self._chosen, seconds)
         chain.advance(random)
         if chain.cold or self._costs[chain.chosen].sum() < self._costs[self._chosen].sum():
             self._merge(chain.chosen)
         if not chain.cold:
-            self._resting.append(chain)
+            self._coolings.append(chain)
+        return None
 
     def _reweight(self, random: np.random.Generator) -> None:
+        """Row weighting on a region."""
         chosen = self._chosen.copy()
         centre, size = random.integers(len(chosen)), random.integers(*_REGION_SITES)
-        sites, matrix, need = self._region(chosen, int(centre), int(size), random)
-        # A step costs as much as the rows and sites that it touches.
-        density = matrix.nnz**2 / max(matrix.shape[0] * len(sites), 1)
-        steps = int(_STEPS_PER_SITE * max(len(sites), 400) * min(1, 2000 / max(density, 1)))
-        seed = int(random.integers(2**31))
-        chosen[sites] = improve_cover(matrix, need, self._costs[sites], chosen[sites], steps, seed)
+        sites = self._region(int(centre), int(size), random)
+        _, matrix, need = self._left_to(sites, chosen)
+        steps = _STEPS_PER_SITE * max(len(sites), 400)
+        chosen[sites] = improve_cover(
+            matrix, need, self._costs[sites], chosen[sites], steps, _MOVE_WORK, random
+        )
         self._merge(chosen)
 
+    def _reprice(self, random: np.random.Generator) -> None:
+        """Free some sensors, price the rows that they leave, and search among the best sites."""
+        chosen = self._chosen.copy()
+        sites, size = np.arange(len(chosen)), _MOST_PRICED_SENSORS * len(chosen) // chosen.sum()
+        if size < len(chosen):
+            sites = self._region(int(random.integers(len(chosen))), int(size), random)
+        freed = sites[chosen[sites] & (random.random(len(sites)) < random.uniform(0.3, 1.1))]
+        offers = int(random.uniform(*_OFFERS_PER_SENSOR) * len(freed))
+        others = sites[~chosen[sites]]
+        # The whole block's prices make a long list, and those of what is left shorten it.
+        sites = np.append(freed, others[np.argsort(self._reduced_costs[others])[: 8 * offers]])
+        rows, matrix, need = self._left_to(sites, chosen)
+        prices = CoverPrices(matrix, need, self._costs[sites], self._prices[rows])
+        prices.improve(self._costs[freed].sum(), _PRICING_ROUNDS, lambda: self.block.finished)
+        best = np.union1d(np.arange(len(freed)), np.argsort(prices.reduced_costs)[:offers])
+        sites, matrix, steps = sites[best], matrix[:, best], _PRICED_STEPS_PER_SITE * len(best)
+        chosen[sites] = improve_cover(
+            matrix, need, self._costs[sites], chosen[sites], steps, 3 * _MOVE_WORK, random
+        )
+        self._merge(chosen)
+
+    def _restart(self, random: np.random.Generator) -> None:
+        """Row weighting on the whole block, from the first cover, in legs while it gains."""
+        try:
+            before = self._restarts.popleft()
+        except IndexError:
+            before = self._first
+        steps, work = _LEG_STEPS_PER_SITE * len(before), _LEG_WORK * min(self.block.seconds_left, 1)
+        after = improve_cover(self._matrix, self._need, self._costs, before, steps, work, random)
+        if self._costs[after].sum() < self._costs[before].sum():
+            self._restarts.append(after)
+        self._merge(after)
+
     def _solve_region(self, random: np.random.Generator) -> None:
+        """A sub-MIP on the region that has had fewest."""
         chosen = self._chosen.copy()
         centre = int(np.argmin(self._visits + random.random(len(chosen))))
         size = self._reach[centre]
-        sites, matrix, need = self._region(chosen, centre, max(int(size), 20), random)
+        sites = self._region(centre, max(int(size), 20), random)
+        _, matrix, need = self._left_to(sites, chosen)
         self._visits[sites] += 1
         covering = Covering(matrix, need=need)
         task = Task(Sites(sites, costs=self._costs[sites]), covering, target=covering.perfect)
@@ -115,20 +190,25 @@ class CoverSearch:
             chosen[sites] = found.counts(len(sites)) > 0
             self._merge(chosen)
 
-    def _region(
-        self, chosen: BoolArray, centre: int, size: int, random: np.random.Generator
-    ) -> tuple[IntArray, sparse.csr_array, IntArray]:
-        """The sites around one, and what is left to cover with all others as they are."""
-        inside = np.zeros(len(chosen), dtype=bool)
+    def _region(self, centre: int, size: int, random: np.random.Generator) -> IntArray:
+        """The sites around one."""
+        inside = np.zeros(len(self._costs), dtype=bool)
         ring = np.array([centre])
         while len(ring):
             inside[ring] = True
             size -= len(ring)
             near = np.unique(self._matrix[np.unique(self._by_site[ring].indices)].indices)
             ring = random.permutation(near[~inside[near]])[:size]
-        need = self._need - self._matrix @ (chosen & ~inside).astype(np.int32)
-        sites = np.flatnonzero(inside)
-        return sites, self._matrix[need > 0][:, sites], need[need > 0]
+        return np.flatnonzero(inside)
+
+    def _left_to(
+        self, sites: IntArray, chosen: BoolArray
+    ) -> tuple[BoolArray, sparse.csr_array, IntArray]:
+        """The rows that these sites must cover if all others stay: which, their sites and needs."""
+        staying = chosen.astype(np.int32)
+        staying[sites] = 0
+        need = self._need - self._matrix @ staying
+        return need > 0, self._matrix[need > 0][:, sites], need[need > 0]
 
     def _merge(self, other: BoolArray) -> None:
         """Where two covers differ in places that share no row, take the cheaper in each place."""

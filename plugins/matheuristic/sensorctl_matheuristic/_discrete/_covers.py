@@ -8,8 +8,9 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from sensorctl.linear import Blocks, solve_exactly
-from sensorctl.plugin import Outcome, Run
-from sensorctl_matheuristic._discrete._lagrange import bound_cover
+from sensorctl.plugin import FloatArray, Outcome, Run
+from sensorctl_matheuristic._discrete._compilation import usable
+from sensorctl_matheuristic._discrete._cover_prices import CoverPrices, bound_cover
 from sensorctl_matheuristic._discrete._threads import (
     OWN_ENGINE,
     engine_of,
@@ -19,7 +20,9 @@ from sensorctl_matheuristic._discrete._threads import (
 
 _SMALL_BLOCK = 600
 _FIRST_NODES = 200
-_SHARE_FOR_BOUNDS = 0.3
+# The share of the time for HiGHS, whose cuts tighten a bound and can close a gap of a few sensors.
+_SHARE_FOR_BOUNDS, _SHARE_FOR_A_PROOF = 0.3, 0.8
+_PROVABLE = 5
 # A gap of a sensor or two in all is more likely to be closed by a proof than by more search.
 _NEARLY_CLOSED = 2
 
@@ -29,13 +32,22 @@ def solve_covers(run: Run, blocks: Blocks) -> None:
     blocks.each(lambda block: _prove(engine_of(run), block, 0.2, _FIRST_NODES), small)
     if not blocks.open:
         return
-    blocks.each(bound_cover, blocks.open)
-    team = _Team(run, blocks)
-    blocks.each(team.settle, blocks.open)
-    team.prove(OWN_ENGINE, _SHARE_FOR_BOUNDS)
+    prices: dict[Run, CoverPrices] = {}
+    blocks.each(lambda block: prices.update({block: bound_cover(block)}), blocks.open)
+    if not blocks.open:
+        return
+    from sensorctl_matheuristic._discrete._row_weighting import weigh_rows
+
+    if not usable(weigh_rows, run):
+        blocks.each(lambda block: _prove(engine_of(run), block, 1), blocks.open)
+        return
+    searches = _BlockSearches(run, blocks, prices)
+    blocks.each(searches.settle, blocks.open)
+    within_reach = _gaps(blocks.open).sum() <= _PROVABLE and run.workers > 1
+    searches.prove(OWN_ENGINE, _SHARE_FOR_A_PROOF if within_reach else _SHARE_FOR_BOUNDS)
     halfway = run.seconds_left * 0.7
-    team.search(until=lambda: run.seconds_left < halfway and team.nearly_closed)
-    team.prove(engine_of(run), 1)
+    searches.search(until=lambda: run.seconds_left < halfway and searches.nearly_closed)
+    searches.prove(engine_of(run), 1)
 
 
 def _prove(engine: str, block: Run, share: float, nodes: int | None = None) -> None:
@@ -44,15 +56,14 @@ def _prove(engine: str, block: Run, share: float, nodes: int | None = None) -> N
     block.adopt(solve_exactly(engine, turn, nodes))
 
 
-class _Team:
-    """A search per block. What it finds beside a proof counts only if the proof does not finish,
-    so that a proved result depends on the seed, and not on which thread was quicker."""
+class _BlockSearches:
+    """A search per block. What it finds beside a proof is offered only once the proof has ended."""
 
-    def __init__(self, run: Run, blocks: Blocks) -> None:
+    def __init__(self, run: Run, blocks: Blocks, prices: dict[Run, CoverPrices]) -> None:
         from sensorctl_matheuristic._discrete._cover_search import CoverSearch
 
         self._run, self._blocks = run, blocks
-        self._searches = {block: CoverSearch(block) for block in blocks.open}
+        self._searches = {block: CoverSearch(block, prices[block]) for block in blocks.open}
 
     @property
     def nearly_closed(self) -> bool:
@@ -98,7 +109,10 @@ class _Team:
             self._blocks.publish(unless_recent=True)
 
 
-def _gaps(blocks: Sequence[Run]) -> np.ndarray:
-    """In sensors of average cost."""
+def _gaps(blocks: Sequence[Run]) -> FloatArray:
+    """In sensors of the mean cost of those chosen."""
     spans = [(block.score or 0) - (block.bound or 0) for block in blocks]
-    return np.maximum(spans, 1e-9) / [block.task.sites.costs.mean() for block in blocks]
+    prices = [
+        block.score / len(block.best) if block.score and block.best else 1 for block in blocks
+    ]
+    return np.maximum(spans, 1e-9) / np.array(prices)

@@ -10,8 +10,9 @@ import numpy as np
 from sensorctl.linear import solve_exactly
 from sensorctl.models import FirstDetection, Knapsack
 from sensorctl.plugin import BoolArray, Outcome, Placement, Run
+from sensorctl_matheuristic._discrete._compilation import usable
 from sensorctl_matheuristic._discrete._detection_bound import DetectionBound, pairs_at
-from sensorctl_matheuristic._discrete._swaps import Swaps
+from sensorctl_matheuristic._discrete._swaps import Swaps, sweep_sites
 from sensorctl_matheuristic._discrete._threads import (
     engine_of,
     prove_and_search,
@@ -33,6 +34,9 @@ _CANDIDATES = (10, 30, 100)
 def solve_detection(run: Run, objective: FirstDetection) -> Outcome:
     """The run must have a placement to start from."""
     assert run.score is not None
+    if not usable(sweep_sites, run):
+        small = pairs_at(objective, run.task.allowed) <= _MOST_FOR_A_PROOF
+        return solve_exactly(engine_of(run), run) if small else run.outcome()
     objective, knapsack = objective.capped(run.score), Knapsack(run.task)
     random = np.random.default_rng(run.seed)
 

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+import warnings
 from collections.abc import Callable
 
 from scipy import optimize
@@ -10,6 +12,15 @@ from sensorctl.linear import Columns, Rows, Solution, SolveOptions
 from sensorctl.plugin import FloatArray
 
 _OPTIMAL, _INFEASIBLE = 0, 2
+# Our own search has found the placement, so the time is better spent on nodes than on heuristics
+# and trial branches. The first, quick ones stay: with no solution of its own, SciPy gives no bound.
+_PROVING = {
+    "mip_heuristic_effort": 0,
+    "mip_heuristic_run_rens": False,
+    "mip_heuristic_run_rins": False,
+    "mip_heuristic_run_root_reduced_cost": False,
+    "mip_pscost_minreliable": 0,
+}
 
 
 class Milp:
@@ -22,18 +33,29 @@ class Milp:
             self._rows.append(optimize.LinearConstraint(rows.matrix, rows.lower, rows.upper))
 
     def solve(self, options: SolveOptions, found: Callable[[FloatArray], None]) -> Solution:
-        columns = self._columns
-        solved = optimize.milp(
-            columns.cost,
-            integrality=columns.integer,
-            bounds=optimize.Bounds(columns.lower, columns.upper),
-            constraints=self._rows,
-            options={"time_limit": options.seconds, "node_limit": options.nodes, "mip_rel_gap": 0},
+        columns, start = self._columns, options.start
+        settings = {"time_limit": options.seconds, "node_limit": options.nodes, "mip_rel_gap": 0}
+        known = cutoff = math.inf
+        if start is not None:
+            # SciPy takes no starting point, but its cost prunes the tree just as well.
+            known = float(columns.cost @ start)
+            whole = columns.integer[columns.cost != 0].all() and not (columns.cost % 1).any()
+            cutoff = known - (0.999 if whole and abs(known) < 1e5 else 0)
+            settings |= {"objective_bound": cutoff} | (_PROVING if options.nodes is None else {})
+        with warnings.catch_warnings(action="ignore"):  # that it passes options on to HiGHS
+            solved = optimize.milp(
+                columns.cost,
+                integrality=columns.integer,
+                bounds=optimize.Bounds(columns.lower, columns.upper),
+                constraints=self._rows,
+                options=settings,
+            )
+        x, cost = (
+            (solved.x, solved.fun)
+            if solved.x is not None and solved.fun <= cutoff
+            else (start, known)
         )
-        if solved.status == _OPTIMAL:
-            return Solution("optimal", solved.x, solved.fun)
-        if solved.status == _INFEASIBLE:
-            return Solution("infeasible")
-        return Solution(
-            "stopped", solved.x, solved.mip_dual_bound if columns.integer.any() else None
-        )
+        if solved.status in (_OPTIMAL, _INFEASIBLE):
+            return Solution("infeasible") if x is None else Solution("optimal", x, cost)
+        bound = solved.mip_dual_bound if columns.integer.any() else None
+        return Solution("stopped", x, None if bound is None else min(bound, cost))

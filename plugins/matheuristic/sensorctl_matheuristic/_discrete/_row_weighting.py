@@ -12,7 +12,7 @@ from scipy import sparse
 from sensorctl.plugin import BoolArray, FloatArray, IntArray, compiled
 
 # Among more chosen sites than this, the one to drop is the best of a sample.
-_SAMPLE = 128
+_SAMPLE = 96
 
 
 def improve_cover(
@@ -21,19 +21,25 @@ def improve_cover(
     costs: FloatArray,
     chosen: BoolArray,
     steps: int,
-    seed: int,
+    work: float,
+    random: np.random.Generator,
 ) -> BoolArray:
-    """The last cover met that costs no more than any before it. `chosen` must be a cover."""
+    """The last cover met that costs no more than any before it. `chosen` must be a cover.
+
+    It takes fewer `steps` if they would read more than about `work` entries.
+    """
+    density = matrix.nnz**2 / max(matrix.shape[0] * matrix.shape[1], 1)
+    steps, seed = int(min(steps, work / (density + _SAMPLE))), int(random.integers(2**31))
     by_site = matrix.T.tocsr()
     arrays = (matrix.indptr, matrix.indices, by_site.indptr, by_site.indices, need)
     starts, sites, site_starts, rows, need = (each.astype(np.int32, copy=False) for each in arrays)
-    return _search(
+    return weigh_rows(
         starts, sites, site_starts, rows, need, costs.astype(np.float64), chosen.copy(), steps, seed
     )
 
 
 @compiled
-def _search(
+def weigh_rows(
     row_starts: IntArray,
     row_sites: IntArray,
     site_starts: IntArray,
@@ -44,9 +50,10 @@ def _search(
     steps: int,
     seed: int,
 ) -> BoolArray:
+    """As `improve_cover`, changing `best` in place."""
     np.random.seed(seed)
     site_count, row_count = len(costs), len(need)
-    short = need.copy()
+    short, cheapness = need.copy(), 1 / costs
     weight = np.ones(row_count, np.int64)
     # What adding an unchosen site would gain, or dropping a chosen one would lose.
     score = np.zeros(site_count, np.int64)
@@ -75,15 +82,18 @@ def _search(
                 best_cost = min(cost, best_cost)
                 for other in range(site_count):
                     best[other] = inside[other]
-            place, least, sampled = 0, np.inf, member_count > _SAMPLE
-            for draw in range(min(member_count, _SAMPLE)):
-                index = int(np.random.random() * member_count) if sampled else draw
+            place, least, oldest = 0, np.inf, 0
+            index = int(np.random.random() * member_count)
+            for _ in range(min(member_count, _SAMPLE)):
+                index = index + 1 if index + 1 < member_count else 0
                 other = members[index]
-                loss = score[other] / costs[other]
-                if other != last_added and (
-                    loss < least or (loss == least and moved[other] < moved[members[place]])
+                loss = score[other] * cheapness[other]
+                if (
+                    loss <= least
+                    and other != last_added
+                    and (loss < least or moved[other] < oldest)
                 ):
-                    place, least = index, loss
+                    place, least, oldest = index, loss, moved[other]
             site, change = members[place], -1
             member_count -= 1
             members[place] = members[member_count]
@@ -98,7 +108,7 @@ def _search(
             for entry in range(row_starts[row], row_starts[row + 1]):
                 other = row_sites[entry]
                 # A dropped site sleeps until something near it changes, or the search would cycle.
-                gain = score[other] / costs[other] * awake[other]
+                gain = score[other] * cheapness[other] * awake[other]
                 if not inside[other] and (
                     gain > most or (gain == most and moved[other] < moved[site])
                 ):

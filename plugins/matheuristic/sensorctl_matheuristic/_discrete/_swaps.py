@@ -12,7 +12,7 @@ from sensorctl.models import FirstDetection, Knapsack
 from sensorctl.plugin import BoolArray, FloatArray, IntArray, Placement, Run, compiled
 
 # As shares of what a typical sensor adds.
-_WARMEST, _COLDEST = 0.05, 0.002
+_WARMEST, _COLDEST = 0.03, 0.002
 # Unused room counts for this share of its worth, which lets a dear sensor become two cheap ones.
 _RENT_SHARE = 0.8
 _PAIRS_PER_CALL = 20_000_000
@@ -72,7 +72,7 @@ class Swaps:
 
     def _sweep(self, sweeps: int, temperature: float, rents: FloatArray) -> int:
         knapsack = self._knapsack
-        return _sweep(
+        return sweep_sites(
             *self._arrays,
             knapsack.room - knapsack.usage @ self._chosen,
             knapsack.open,
@@ -87,7 +87,7 @@ class Swaps:
 
 
 @compiled
-def _sweep(
+def sweep_sites(
     starts: IntArray,
     sites: IntArray,
     values: FloatArray,
