@@ -6,6 +6,7 @@ import re
 import shutil
 import sys
 import tomllib
+import zipfile
 from importlib import metadata
 
 import pytest
@@ -37,6 +38,9 @@ def test_the_root_distribution_is_the_union_of_its_parts():
     points = [part.get("entry-points", {}).get("sensorctl", {}).items() for part in parts]
     assert set(root["project"]["dependencies"]) == needed
     assert root["project"]["entry-points"]["sensorctl"] == dict(p for each in points for p in each)
+    # One floor for each library, so that `make lowest` tests what every part declares.
+    floors = {re.sub(r"[<>=][^;]*", "", each) for each in needed}
+    assert len(floors) == len(needed)
     assert {part["version"] for part in parts} == {root["project"]["version"]}
     packages = root["tool"]["hatch"]["build"]["targets"]["wheel"]["packages"]
     assert sorted((ROOT / package).parent for package in packages) == PARTS
@@ -59,38 +63,67 @@ def test_a_part_declares_its_libraries_and_uses_only_public_names_of_others(fold
             assert listed & {owner.lower() for owner in owners[top]}, name
 
 
-def from_folder(source, env):
-    return [source]
-
-
-def from_git(source, env):
+def committed(source):
     git = (shutil.which("git") or pytest.skip("git is not installed"), "-C", source)
     identity = ("-c", "user.name=test", "-c", "user.email=test@example.invalid")
+    shutil.copy(ROOT / ".gitignore", source)
     for words in (("init",), ("add", "."), (*identity, "commit", "-m", "Source")):
         run([*git, *words], source)
-    return [f"git+{source.as_uri()}"]
+    return f"git+{source.as_uri()}"
 
 
-def from_wheel(source, env):
-    run([*PIP, "wheel", "--no-deps", "--wheel-dir", source.parent, source], source, env)
-    return list(source.parent.glob("sensorctl-*.whl"))
+def wheel_of(source, folder, env):
+    run([*PIP, "wheel", "--no-deps", "--wheel-dir", folder, source], folder.parent, env)
+    return next(folder.glob("sensorctl-*.whl"))
 
 
-def lean(source, env):
-    return [
-        source / part for part in ("core", "plugins/network", "plugins/coverage", "plugins/greedy")
-    ]
-
-
-@pytest.mark.parametrize("way", [from_folder, from_git, from_wheel, lean])
-def test_installed_outside_the_checkout_it_solves_ky4(way, tmp_path):
-    env, source = fresh_environment(tmp_path), copy_of_source(tmp_path / "source")
-    run([*PIP, "install", "--no-compile", *way(source, env)], tmp_path, env)
-    shutil.rmtree(source)
-    (work := tmp_path / "work").mkdir()
-    outputs = [] if way is lean else ["plan.html"]
+def solve_ky4(folder, env, *options):
+    (work := folder / "work").mkdir()
     command = ["sensorctl", "solve", "coverage", "example:ky4", "--sensors", "5", "--json"]
-    result = json.loads(run([*command, *(f"--out={name}" for name in outputs)], work, env))
-    assert (result["solver"], result["cost"]) == ("greedy" if way is lean else "matheuristic", 5)
-    assert result["value"] == 391
-    assert [path.name for path in work.iterdir()] == outputs
+    result = json.loads(run([*command, *options], work, env))
+    assert (result["cost"], result["value"]) == (5, 391)
+    return result["solver"], [path.name for path in work.iterdir()]
+
+
+@pytest.fixture(scope="module")
+def built(tmp_path_factory):
+    """An empty environment, a copy of the source, and the wheel that pip makes of that folder."""
+    folder = tmp_path_factory.mktemp("built")
+    env, source = fresh_environment(folder), copy_of_source(folder / "source")
+    return env, source, wheel_of(source, folder / "wheel", env)
+
+
+def test_a_git_address_gives_the_same_wheel_as_the_folder(built, tmp_path):
+    env, source, wheel = built
+    cloned = wheel_of(
+        committed(shutil.copytree(source, tmp_path / "source")), tmp_path / "git", env
+    )
+    with zipfile.ZipFile(wheel) as one, zipfile.ZipFile(cloned) as other:
+        ours, theirs = ({part.filename: part.CRC for part in z.infolist()} for z in (one, other))
+    assert ours == theirs
+
+
+def test_the_wheel_solves_ky4_where_nothing_can_be_cached(built, tmp_path):
+    env = fresh_environment(tmp_path)
+    run([*PIP, "install", "--no-compile", built[2]], tmp_path, env)
+    # Permissions do not stop root, but a file where a cache folder should be stops everyone.
+    library = next(tmp_path.glob("env/lib/*/site-packages"))
+    modules = [path.relative_to(library) for path in library.glob("sensorctl*/**/*.py")]
+    for folder in {library / module.parent for module in modules}:
+        (folder / "__pycache__").touch()
+    (tmp_path / "home").touch()
+    env = {name: value for name, value in env.items() if not name.startswith(("XDG_", "NUMBA_"))}
+    env["HOME"] = str(tmp_path / "home")
+    assert solve_ky4(tmp_path, env, "--out=plan.html") == ("matheuristic", ["plan.html"])
+    names = [
+        ".".join(module.with_suffix("").parts) for module in modules if module.stem[:2] != "__"
+    ]
+    run(["python", "-c", f"import {', '.join(names)}"], tmp_path, env)
+
+
+def test_four_parts_alone_solve_ky4(tmp_path):
+    env, source = fresh_environment(tmp_path), copy_of_source(tmp_path / "source")
+    parts = ("core", "plugins/network", "plugins/coverage", "plugins/greedy")
+    run([*PIP, "install", "--no-compile", *(source / part for part in parts)], tmp_path, env)
+    shutil.rmtree(source)
+    assert solve_ky4(tmp_path, env) == ("greedy", [])
