@@ -1,11 +1,40 @@
 """Made-up water networks of any size."""
 
+import re
+
 import numpy as np
 from scipy.sparse import coo_array, csgraph
 from scipy.spatial import KDTree
 
 DAY = (5, 4, 4, 4, 5, 8, 13, 16, 15, 12, 11, 11, 11, 10, 10, 10, 12, 14, 16, 15, 12, 9, 7, 6)
 MAIN_EVERY = 10  # streets
+# A section, the end of its row, and whether the zone that it feeds has a supply of its own.
+EQUIPMENT = (
+    ("VALVES", "100 PRV 35 0", False),
+    ("VALVES", "100 PRV {near} 2", True),
+    ("VALVES", "100 PRV 0 0", True),
+    ("VALVES", "100 PRV -5 0", True),
+    ("VALVES", "100 PSV {upstream} 1", True),
+    ("VALVES", "100 FCV 0 0", True),
+    ("VALVES", "100 FCV {flow} 1", True),
+    ("VALVES", "100 TCV 40 0", False),
+    ("VALVES", "100 PBV 3 20", False),
+    ("VALVES", "100 GPV losses 0", False),
+    ("VALVES", "100 PCV 40 3 opening", False),
+    ("PIPES", "200 80 {roughness} 2 CV", True),
+    ("PIPES", "200 80 {roughness} 0 Closed", True),
+    ("PUMPS", "HEAD one", False),
+    ("PUMPS", "HEAD three SPEED 0.9", False),
+    ("PUMPS", "HEAD many PATTERN speeds", False),
+    ("PUMPS", "POWER 1.5", True),
+)
+CURVES = {
+    "one": "8 20",
+    "three": "0 30, 8 24, 20 5",
+    "many": "0 25, 3 24, 8 20, 15 12, 30 0",
+    "losses": "0 0, 3 1, 10 6, 40 50",
+    "opening": "0 0, 50 20, 100 100",
+}
 
 
 def generated_network(
@@ -60,6 +89,49 @@ def generated_network(
     districts = max(1, round(junctions / junctions_per_tank))
     _add_supplies(sections, points, np.unique(ends[is_main]), districts, demands.sum(), mixing)
     return "".join(f"[{name}]\n" + "\n".join(rows) + "\n\n" for name, rows in sections.items())
+
+
+def equipped_network(seed, formula="H-W", options=()):
+    """A small town with a zone behind each kind of valve and pump, and each kind of control.
+
+    Zone n has junctions Zna, Znb and Znc, and is fed through link Dn.
+    """
+    random = np.random.default_rng(seed)
+    roughness = {"H-W": 120, "D-W": 0.2, "C-M": 0.011}[formula]
+    town = generated_network(20, seed, hours=8).replace(" 120\n", f" {roughness}\n")
+    town = re.sub(r"(PR0 R0 \w+ 100) \S+", r"\1 150", town[: town.index("[COORDINATES]")])
+    town = re.sub(r"(T0 70 5 0 10) \S+", r"\1 8", town)
+    ground = dict(re.findall(r"^(J\d+) ([\d.]+) ", town, re.MULTILINE))
+    rows = {name: body.splitlines() for name, body in re.findall(r"\[(\w+)\]\n([^[]*)\n", town)}
+    rows |= {"PUMPS": [], "VALVES": []}
+    for zone, (section, rest, supplied) in enumerate(EQUIPMENT):
+        a, b, c = (f"Z{zone}{letter}" for letter in "abc")
+        feed, head = f"J{zone}", random.uniform(55, 72) if section != "PUMPS" else 100
+        rows["JUNCTIONS"] += [f"{name} 10 {random.uniform(0.2, 1):.2f} home" for name in (a, b, c)]
+        pipes = [(a, b), (b, c), (c, a), *[(f"S{zone}", c)] * supplied]
+        rows["PIPES"] += [f"{x}{y} {x} {y} 300 100 {roughness}" for x, y in pipes]
+        rows["RESERVOIRS"] += [f"S{zone} {head:.2f}"] * supplied
+        settings = {
+            "near": head - 10 + random.uniform(-4, 1),
+            "upstream": 78 - float(ground[feed]) + random.uniform(-4, 2),
+            "flow": random.uniform(2, 25),
+            "roughness": roughness,
+        }
+        rows[section].append(f"D{zone} {feed} {a} {rest.format(**settings)}")
+    rows["CURVES"] = [f"{name} {xy}" for name, points in CURVES.items() for xy in points.split(",")]
+    rows["PATTERNS"] += ["speeds 1 1.1 0.8"]
+    rows["CONTROLS"] = [
+        "LINK D0 30 AT TIME 2",
+        "LINK D6 OPEN AT CLOCKTIME 11:30 AM",
+        "LINK D7 400 IF NODE T0 ABOVE 5.2",
+        "LINK D12 OPEN IF NODE Z12a BELOW 42",
+        "LINK D13 1.2 IF NODE Z13b BELOW 70",
+    ]
+    rows["RULES"] = ["RULE 1", "IF SYSTEM TIME >= 3", "THEN VALVE D5 STATUS IS CLOSED"]
+    rows["TIMES"] += ["Start ClockTime 7 am"]
+    rows["OPTIONS"] += [f"Headloss {formula}"]
+    text = "".join(f"[{name}]\n" + "\n".join(lines) + "\n" for name, lines in rows.items())
+    return text + "\n".join(["[OPTIONS]", *options, ""])
 
 
 def _streets(count, block, random):

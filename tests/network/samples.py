@@ -1,13 +1,5 @@
 """A small network, and ways to read and solve variants of it."""
 
-import ctypes
-import importlib.util
-import sys
-from pathlib import Path
-
-import numpy as np
-import pytest
-
 from sensorctl.plugin import Context
 from sensorctl_network import read_network
 
@@ -46,6 +38,39 @@ T 1800.00 1600.00
 """
 
 
+VILLAGE = """[JUNCTIONS]
+A 10 0
+B 12 4
+C 14 3
+D 11 5
+E 15 2
+F 9 3
+G 13 2
+[RESERVOIRS]
+R 62
+[TANKS]
+T 50 3 0.5 12 14 0
+[PIPES]
+p1 R A 500 200 120
+p2 A B 700 150 120
+p3 B C 600 150 120
+p4 A D 800 150 120
+p5 D E 700 100 120
+p6 B E 800 100 120
+p7 D F 900 100 120
+p8 C T 400 150 120
+p9 E G 600 100 120
+[PATTERNS]
+day 0.4 0.4 0.6 1.4 1.8 1.2 1.0 1.1 1.5 1.6 1.0 0.6
+[TIMES]
+Duration 48:00
+Pattern Timestep 2:00
+[OPTIONS]
+Units LPS
+Pattern day
+"""
+
+
 def town(*additions):
     """The town with more sections."""
     return TOWN.replace("[COORDINATES]", "\n".join([*additions, "[COORDINATES]"]))
@@ -57,27 +82,3 @@ def read(folder, content, name="town.inp", **settings):
     path.write_bytes(content if isinstance(content, bytes) else content.encode())
     context = Context(**settings)
     return read_network(path, context), " ".join(context.warnings)
-
-
-def heads_by_epanet_23(path):
-    """The heads at each step, from the newer engine that epyt ships, in the file's units."""
-    if sys.platform != "linux":
-        pytest.skip("EPANET 2.3 is loaded on Linux only")
-    folder = Path(importlib.util.find_spec("epyt").origin).parent
-    engine = ctypes.CDLL(str(folder / "libraries" / "glnx" / "libepanet2.so"))
-    handle, count = ctypes.c_void_p(), ctypes.c_int()
-    time, step, value = ctypes.c_long(), ctypes.c_long(1), ctypes.c_double()
-    engine.EN_createproject(ctypes.byref(handle))
-    assert engine.EN_open(handle, bytes(path), bytes(path.with_suffix(".rpt")), b"") == 0
-    engine.EN_getcount(handle, 0, ctypes.byref(count))
-    assert engine.EN_openH(handle) == engine.EN_initH(handle, 0) == 0
-    heads = []
-    while step.value:
-        assert engine.EN_runH(handle, ctypes.byref(time)) < 100
-        for node in range(count.value):
-            engine.EN_getnodevalue(handle, node + 1, 10, ctypes.byref(value))
-            heads.append(value.value)
-        engine.EN_nextH(handle, ctypes.byref(step))
-    engine.EN_closeH(handle)
-    engine.EN_deleteproject(handle)
-    return np.reshape(heads, (-1, count.value))

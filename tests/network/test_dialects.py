@@ -3,7 +3,8 @@ import pytest
 
 from sensorctl.plugin import Context
 from sensorctl_network import simulate_hydraulics
-from tests.network.samples import TOWN, heads_by_epanet_23, read, town
+from tests.network.engine import heads_by_epanet_23
+from tests.network.samples import TOWN, read, town
 
 
 @pytest.mark.parametrize(
@@ -125,3 +126,20 @@ def test_forms_of_epanet_23_give_its_heads(tmp_path, monkeypatch, text):
     found, _ = read(tmp_path, text.replace("[END]", "[TIMES]\nDuration 3\n[END]"))
     expected = heads_by_epanet_23(tmp_path / "town.inp")
     assert simulate_hydraulics(found, Context()).heads == pytest.approx(expected, abs=0.01)
+
+
+@pytest.mark.parametrize(
+    ("old", "new"),
+    [
+        ("[DEMANDS]\nMULTIPLY 2", "Demand Multiplier 2"),
+        ("[PUMPS]\nU R B 2", "[PUMPS]\nU R B POWER 2"),
+        ("[PUMPS]\nU R B 20 5", "[PUMPS]\nU R B HEAD H\n[CURVES]\nH 5 20"),
+        ("[PUMPS]\nU R B 30 20 5 4 9", "[PUMPS]\nU R B HEAD H\n[CURVES]\nH 0 30\nH 5 20\nH 9 4"),
+        ("Headloss D-W\n[PIPES]\nP5 R B 90 90 0", "Headloss D-W\n[PIPES]\nP5 R B 90 90 1e-7"),
+        ("[CURVES]\nEfficiency 5 70\nEfficiency 5 60", ""),
+        ("[CONTROLS]\nLINK P4 CLOSED IF NODE A ABOVE 1 DISABLED", ""),
+    ],
+)
+def test_forms_that_epanet_23_refuses_or_misreads(tmp_path, old, new):
+    first, second = (simulate_hydraulics(read(tmp_path, town(x))[0], Context()) for x in (old, new))
+    assert first.heads == pytest.approx(second.heads, abs=1e-4)

@@ -9,18 +9,21 @@ from sensorctl import InputError
 from sensorctl.plugin import Context
 from sensorctl_network import (
     LeakOptions,
+    LeakSolver,
+    Project,
+    _emitters,
     _leaks,
+    leak_signatures,
     read_network,
     simulate_hydraulics,
     simulate_leaks,
+    take_snapshots,
     travel_times,
 )
-from sensorctl_network._emitters import LeakSolver
-from sensorctl_network._project import Project
-from sensorctl_network._snapshot import take_snapshots
 from tests.data import network
-from tests.generated import generated_network
-from tests.network.samples import TOWN, read, town
+from tests.generated import equipped_network, generated_network
+from tests.network.engine import epanet
+from tests.network.samples import TOWN, VILLAGE, read, town
 
 ORIFICE = 5e-4 * math.sqrt(2 * 9.80665)
 
@@ -74,6 +77,110 @@ def test_an_instant_solved_alone_has_the_heads_of_the_run(name):
             assert LeakSolver(project, model, snapshot, 5e-4).normal == pytest.approx(
                 expected, abs=0.01
             )
+
+
+@pytest.mark.parametrize(
+    ("seed", "formula", "options"),
+    [
+        (0, "H-W", []),
+        (1, "D-W", ["Demand Model PDA", "Minimum Pressure 5", "Required Pressure 45"]),
+        (6, "H-W", ["[LEAKAGE]", "P1 30 1", "Z7aZ7b 20 0.5", "Z0aZ0b 0 2"]),
+        (11, "C-M", ["Emitter Exponent 0.8", "[EMITTERS]", "Z0b 0.1", "J3 0.05"]),
+    ],
+)
+def test_every_kind_of_equipment_agrees_with_full_runs(
+    tmp_path, monkeypatch, seed, formula, options
+):
+    text, times = equipped_network(seed, formula, options), (0, 5 * 3600)
+    model, _ = read(tmp_path, text)
+    junctions, areas = model.junctions, np.full(len(model.junctions), 5e-4)
+    # As it comes, the engine makes too much of a kilowatt.
+    (path := tmp_path / "raw.inp").write_text(text.replace("POWER 1.5", f"POWER {1.5 * 0.7457}"))
+    with epanet(path) as engine:
+        expected = np.array([engine.full_solves(time, junctions, 5e-4) for time in times])
+    flows = ~np.isnan(expected[:, :, 0])
+    assert flows.mean() > 0.9
+    singly = leak_signatures(model, Context(), times=times)
+    monkeypatch.setattr(_emitters, "_FEW_PAIRS", 0)
+    batched = leak_signatures(model, Context(), times=times)
+    for found in (singly, batched):
+        assert np.abs(found.drops - expected[:, :, junctions])[flows].max() < 0.005
+    assert batched.outflows == pytest.approx(singly.outflows, rel=1e-3)
+    assert batched.tank_draws == pytest.approx(singly.tank_draws, abs=2e-5)
+    assert singly.tank_draws.max() > 1e-3
+    with Project(model) as project:
+        solver = LeakSolver(project, model, take_snapshots(model, [0], Context())[0], 5e-4)
+        assert 0.5 < solver.batch_solver(1).solve(junctions, areas).solved.mean() < 1
+        assert solver.solve(junctions, areas).drops == pytest.approx(singly.drops[0], abs=0.005)
+
+
+@pytest.mark.parametrize("name", ["Richmond_skeleton", "ky10", "Balerma"])
+def test_batches_agree_with_the_engine_on_public_networks(name):
+    model = read_network(network(name), Context())
+    with Project(model) as project:
+        solver = LeakSolver(project, model, take_snapshots(model, [0], Context())[0], 5e-4)
+        leaks = np.random.default_rng(0).permutation(np.flatnonzero(solver.normal > 0))[:32]
+        batched = solver.batch_solver(10**6).solve(leaks, np.full(32, 5e-4))
+        singly = solver.solve_singly(leaks, np.full(32, 5e-4))
+    assert batched.solved.mean() > 0.8
+    assert np.abs(batched.drops - singly.drops)[batched.solved].max() < 0.005
+
+
+def test_signatures_of_chosen_leaks_at_chosen_sites(tmp_path):
+    model, _ = read(tmp_path, VILLAGE)
+    small, large = (
+        leak_signatures(model, Context(), times=[7200, 0], area=a) for a in (1e-4, 9e-4)
+    )
+    areas = np.array([9e-4, 1e-4, 9e-4])
+    some = leak_signatures(
+        model, Context(), times=[7200, 0], area=areas, sites=[6, 1], leaks=[4, 4, 2]
+    )
+    expected = np.stack([large.drops[:, 4], small.drops[:, 4], large.drops[:, 2]], 1)[..., [6, 1]]
+    assert some.instants == (7200, 0)
+    assert some.drops == pytest.approx(expected, abs=1e-4)
+    assert some.pressures == pytest.approx(small.pressures[:, [6, 1]], abs=1e-4)
+
+
+@pytest.mark.parametrize(
+    "added",
+    [
+        "[VALVES]\nV B Y 100 PRV 20",
+        "[VALVES]\nV B Y 100 PRV 20\n[PIPES]\nP6 Z R 90 100 100 CV",
+        "[VALVES]\nV B Y 100 PRV 20\n[PUMPS]\nU Z R HEAD H\n[CURVES]\nH 9 3",
+        "[PIPES]\nV B Y 90 100 100 Closed\n[CONTROLS]\nLINK V OPEN IF NODE Z BELOW 10",
+    ],
+)
+def test_a_leak_opens_the_valve_that_shuts_it_in(tmp_path, added):
+    zone = "[JUNCTIONS]\nY 10\nZ 10\n[PIPES]\nP5 Y Z 90 100 100\n"
+    zone += "P7 Y T 90 100 100 Closed"
+    model, _ = read(tmp_path, town(zone, added))
+    assert abs(simulate_hydraulics(model, Context()).flows[0, model.link_ids.index("V")]) < 1e-6
+    leaks, warnings = leaks_of(model, threshold=0.01)
+    assert "No leak flows" not in warnings
+    assert leaks.outflows[4] > 0.9 * ORIFICE * math.sqrt(20)
+    assert leaks.matrix.toarray()[4, :3].all()
+    assert not leaks.matrix[:3, 3:].nnz
+
+
+def test_a_full_tank_stays_closed_at_its_instant(tmp_path):
+    model, _ = read(tmp_path, VILLAGE.replace("T 50 3 0.5 12 14", "T 50 3 0.5 3.3 5"))
+    run = simulate_hydraulics(model, Context(), 7200)
+    assert run.demands[0, -1] > run.demands[-1, -1] == 0
+    pressures = leak_signatures(model, Context(), times=[7200]).pressures[0]
+    assert pressures == pytest.approx((run.heads[-1] - model.elevations)[:7], abs=0.01)
+
+
+def test_instants_are_told_and_chosen_by_the_clock(tmp_path):
+    model, _ = read(tmp_path, VILLAGE + "[TIMES]\nStart ClockTime 7 am")
+    assert (
+        "at 15:00 (8 h into the run) and 7:00 (0 h into the run), the most and least demand"
+        in leaks_of(model)[1]
+    )
+    leaks, _ = leaks_of(model, leak_times="3:00,3h,12 pm,12:00AM")
+    assert [time / 3600 for time in leaks.instants] == [3, 5, 17, 20]
+    for wrong in ("25:00", "13pm", "3:75", "3", ""):
+        with pytest.raises(InputError, match="--leak-times"):
+            LeakOptions(leak_times=wrong)
 
 
 def test_a_drop_at_the_most_or_least_demand_counts(tmp_path):
@@ -158,7 +265,7 @@ def test_a_pump_that_stalls_from_cold_is_not_taken_for_a_leak():
 
 
 def test_workers_and_processes_give_the_same_result(tmp_path):
-    model, _ = read(tmp_path, generated_network(300))
+    model, _ = read(tmp_path, generated_network(480))
     contexts = (
         Context(workers=1),
         Context(workers=3),

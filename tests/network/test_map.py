@@ -1,3 +1,5 @@
+import re
+
 import numpy as np
 import pyproj
 import pytest
@@ -80,3 +82,18 @@ def test_a_file_cut_anywhere_in_its_map_misplaces_nothing(tmp_path):
         if placed.sum() > 1:
             assert np.array_equal(found.map.node_points[placed], whole[placed])
             assert placed.all() or "The map lacks" in warnings
+
+
+@pytest.mark.parametrize(
+    ("written", "x", "said"),
+    [
+        (lambda n: f"{n},25", 1300.25, "decimal commas"),
+        (lambda n: f"{n},250", 1300.25, "decimal commas"),
+        (lambda n: f"{n[0]}.{n[1:]},25", 1300.25, "decimal commas"),
+        (lambda n: f"{n[0]},{n[1:]}.25", 1300.25, "separate thousands"),
+    ],
+)
+def test_commas_in_coordinates(tmp_path, written, x, said):
+    found, warnings = read(tmp_path, re.sub(r"(\d{4})\.00", lambda m: written(m[1]), TOWN))
+    assert (found.map.node_points[0, 0], found.map.unit) == (x, "m")
+    assert said in warnings

@@ -1,4 +1,6 @@
 import pickle
+import subprocess
+import sys
 import tempfile
 from concurrent.futures import ThreadPoolExecutor
 
@@ -71,6 +73,25 @@ def test_nowhere_to_write(net3, tmp_path, monkeypatch):
     monkeypatch.setattr(tempfile, "tempdir", str(tmp_path / "gone"))
     with pytest.raises(SensorctlError, match="Set TMPDIR"):
         Project(net3)
+
+
+@pytest.mark.parametrize("order", ["ours(), theirs(), ours()", "theirs(), ours(), theirs()"])
+def test_wntr_and_its_older_engine_run_in_the_same_process(order, tmp_path):
+    script = f"""
+import wntr, sensorctl_network as water
+from sensorctl.plugin import Context
+def ours():
+    run = water.simulate_hydraulics(water.read_network("example:Net1", Context()), context)
+    return run.heads[-1, 0]
+def theirs():
+    model = wntr.network.WaterNetworkModel("Net1")
+    return wntr.sim.EpanetSimulator(model).run_sim().node["head"]["10"].iloc[-1]
+context = Context()
+heads = {order}
+assert max(heads) - min(heads) < 0.01, heads
+assert context.engines["epanet"].startswith("2.3.")
+"""
+    subprocess.run([sys.executable, "-c", script], check=True, cwd=tmp_path)
 
 
 def test_the_library_is_found_for_every_system():

@@ -138,6 +138,34 @@ def test_ids_are_kept_as_written(tmp_path, name, encoding):
     assert ("Windows-1252" in warnings) == (not encoding.startswith("utf"))
 
 
+@pytest.mark.parametrize("space", ["\xa0", "\u3000", "\u2009"])
+def test_an_odd_space_within_an_id_is_part_of_it(tmp_path, space):
+    node, link = f"Node{space}7", f"Main{space}St"
+    text = town(f"[PATTERNS]\nmy{space}day 2\n[DEMANDS]\nA{space}3 my{space}day")
+    text = text.replace("\nB ", f"\n{node} ").replace(" B ", f" {node} ").replace("P2", link)
+    found, warnings = read(tmp_path, text.replace("Units ", f"Units{space}"))
+    assert (found.node_ids[1], found.link_ids[1], warnings) == (node, link, "")
+    assert found.map.node_points[1].tolist() == [1300, 1400]
+    assert simulate_hydraulics(found, Context()).demands[0, 0] == pytest.approx(0.006, 1e-4)
+
+
+@pytest.mark.parametrize(
+    ("name", "content", "expected"),
+    [
+        ("town.inp.txt", TOWN.encode(), True),
+        ("town.csv", TOWN.encode("utf-16"), True),
+        ("town", TOWN.replace("\n", "\r").lower().encode(), True),
+        ("empty.inp", b"", True),
+        ("table.inp", b"event,A,B\np1,1,0\n", False),
+        ("table.net", b"1 0 0\n0 1 1\n", False),
+        ("table.txt", b"[pipes],A,B\np1,1,0\n", False),
+    ],
+)
+def test_a_network_is_told_from_a_table_by_content(tmp_path, name, content, expected):
+    (tmp_path / name).write_bytes(content)
+    assert is_network(tmp_path / name) == expected
+
+
 def test_any_path_in_a_read_only_folder(tmp_path, monkeypatch):
     folder = tmp_path / "réseau d'eau"
     folder.mkdir()
@@ -199,6 +227,8 @@ def test_a_broken_file_gets_the_line_and_the_cause(tmp_path, old, new, message):
 def test_what_is_not_a_network_is_named(tmp_path):
     with pytest.raises(InputError, match="File > Export > Network"):
         read(tmp_path, b"\x06\x09<EPANET2>\x03\x25\x4e\x02\x00", "town.net")
+    with pytest.raises(InputError, match="is a SWMM model"):
+        read(tmp_path, "[JUNCTIONS]\nM1 20 2\n[OUTFALLS]\nO1 18 FREE\n[CONDUITS]\nc1 M1 O1 100")
     with pytest.raises(InputError, match=r"has no \[JUNCTIONS\]"):
         read(tmp_path, "")
     for source, message in (

@@ -1,10 +1,18 @@
+import attrs
 import networkx
 import numpy as np
 import pytest
 
 from sensorctl import InputError
 from sensorctl.plugin import Context
-from sensorctl_network import SensingOptions, _paths, read_detections, read_network, sense_bursts
+from sensorctl_network import (
+    Detections,
+    SensingOptions,
+    _paths,
+    read_detections,
+    read_network,
+    sense_bursts,
+)
 from tests.data import network, outside
 from tests.network.samples import TOWN, read
 
@@ -45,6 +53,26 @@ def test_by_pressure_the_events_are_junctions():
     found = detections("example:Net3", sensing="pressure", threshold="1psi")
     assert (found.events, found.events_on) == (found.sites.ids, "nodes")
     assert 0 < found.matrix.nnz < 92 * 92 / 2
+
+
+def test_detections_side_by_side_keep_their_instants():
+    keen, dull = (detections("example:Net1", sensing="pressure", threshold=x) for x in (0.2, 2))
+    both = Detections.side_by_side([keen, dull])
+    both.validate()
+    assert (both.sites.ids, both.instant_names) == (2 * keen.sites.ids, ("6:00", "18:00"))
+    expected = np.hstack([keen.by_instant[1].toarray(), dull.by_instant[1].toarray()])
+    assert np.array_equal(both.by_instant[1].toarray(), expected)
+    assert not (sum(both.by_instant).astype(bool) != both.matrix).nnz
+    for edit in ({"events": ("one",)}, {"by_instant": keen.by_instant}, {"instant_names": ()}):
+        with pytest.raises(ValueError, match=r"matrix|instant_names"):
+            attrs.evolve(both, **edit).validate()
+
+
+@pytest.mark.parametrize(("given", "is_said"), [("500", True), (500, True), ("500m", False)])
+def test_a_bare_range_is_said_to_be_metres(tmp_path, given, is_said):
+    options = SensingOptions(range=given)
+    sense_bursts(read(tmp_path, TOWN)[0], options, context := Context(given=frozenset({"range"})))
+    assert ("taken as 500 metres" in " ".join(context.warnings)) == is_said
 
 
 def test_a_matrix_passes_through():

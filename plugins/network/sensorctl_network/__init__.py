@@ -3,7 +3,8 @@
 Importing this is cheap: scipy, numba and the engine load when they are first used.
 """
 
-from sensorctl_network._emitters import Effects, LeakSolver
+from sensorctl_network._batches import Effects
+from sensorctl_network._emitters import LeakSolver
 from sensorctl_network._hydraulics import Hydraulics, simulate_hydraulics
 from sensorctl_network._leaks import Leaks, Signatures, leak_signatures, simulate_leaks
 from sensorctl_network._network import Network

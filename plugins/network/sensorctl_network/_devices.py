@@ -9,6 +9,7 @@ import attrs
 import numpy as np
 
 from sensorctl.plugin import BoolArray, FloatArray, IntArray
+from sensorctl_network._engine_text import pump_powers
 from sensorctl_network._network import Network
 from sensorctl_network._project import Project
 from sensorctl_network._toolkit import FOOT, US_UNITS, LinkKind, LinkState, LinkValue, NodeValue
@@ -85,6 +86,9 @@ class Devices:
         links = np.flatnonzero(chosen)
         kinds, ends = network.link_kinds[links], network.link_nodes[links]
         per_coefficient = loss_per_coefficient(network)[links]
+        powers = np.zeros(len(links))
+        if project.link_values(LinkValue.POWER, links).any():  # Not as the engine took them.
+            powers[kinds == LinkKind.PUMP] = pump_powers(network.inp)
         return cls(
             links=links,
             kinds=kinds,
@@ -100,7 +104,7 @@ class Devices:
                 [kinds == LinkKind.PSV, kinds == LinkKind.PRV], list(network.elevations[ends].T)
             ),
             curves={
-                int(column): _curve(project, links[column], kinds[column])
+                int(column): _curve(project, links[column], kinds[column], powers[column])
                 for column in np.flatnonzero(np.isin(kinds, (LinkKind.PUMP, LinkKind.GPV)))
             },
             lowest=lowest[ends],
@@ -210,11 +214,11 @@ def _tank_limits(project: Project, network: Network) -> tuple[FloatArray, FloatA
     return lowest, highest
 
 
-def _curve(project: Project, link: int, kind: int) -> PowerLaw | Curve:
+def _curve(project: Project, link: int, kind: int, power: float) -> PowerLaw | Curve:
     which = LinkValue.HEADCURVE if kind == LinkKind.PUMP else LinkValue.LOSSCURVE
     if not (index := round(project.get("getlinkvalue", link + 1, which))):
         unit = _LIFT_PER_HORSEPOWER if project.flow_units in US_UNITS else _LIFT_PER_KILOWATT
-        return PowerLaw(0, -unit * project.get("getlinkvalue", link + 1, LinkValue.POWER), -1)
+        return PowerLaw(0, -unit * power, -1)
     flows, heads = (project.curve(index) * (project.flow_unit, project.length_unit)).T
     if len(flows) == 1 and kind == LinkKind.GPV:
         flows, heads = np.append(0, flows), np.append(0, heads)

@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple
-
 import numpy as np
 
 from sensorctl import InputError
 from sensorctl.plugin import BoolArray, FloatArray, IntArray
+from sensorctl_network._batches import VACUUM, BatchSolver, Effects, orifice_flow
 from sensorctl_network._clock import moment
+from sensorctl_network._laws import STALLED_FLOW
 from sensorctl_network._network import Network, supplied_nodes
 from sensorctl_network._project import EpanetError, Project
 from sensorctl_network._snapshot import Snapshot
@@ -23,8 +23,6 @@ from sensorctl_network._toolkit import (
     Setting,
 )
 
-VACUUM = -10.3  # m
-_GRAVITY = 9.80665
 _ORIFICE_EXPONENT = 0.5
 _WARM, _COLD = 0, 10
 # The engine's own test is relative to all the flow in the network, in which one leak is lost.
@@ -34,21 +32,8 @@ _SETTLED_SHARES = (0.002, 0.02)
 _USUAL_METRES = 30.0
 _LEAST_TRIALS = 100.0
 _SETTLING_RUNS = 4
-_STALLED_FLOW = 2e-5  # m3/s
-
-
-class Effects(NamedTuple):
-    """Of some leaks, one a row: the fall in pressure at each junction in metres, and the outflow
-    and the fall in each tank's inflow in m3/s. A row that is not `solved` is meaningless."""
-
-    drops: FloatArray
-    outflows: FloatArray
-    tank_draws: FloatArray
-    solved: BoolArray
-
-
-def orifice_flow(area: float | FloatArray, metres: float | FloatArray) -> FloatArray:
-    return np.asarray(area * np.sqrt(2 * _GRAVITY * metres))
+# Below this many leaks times junctions, the engine is done before compiled code has loaded.
+_FEW_PAIRS = 200_000
 
 
 class LeakSolver:
@@ -90,7 +75,7 @@ class LeakSolver:
             project.call("setoption", Setting.EMITBACKFLOW, 0.0)
         else:
             project.call("setoption", Setting.EMITEXPON, _ORIFICE_EXPONENT)
-        self.exponent = project.get("getoption", Setting.EMITEXPON)
+        self._exponent = project.get("getoption", Setting.EMITEXPON)
         # Whatever the file's unit of pressure, emitters take psi or metres.
         psi = PSI_PER_FOOT / FOOT * project.get("getoption", Setting.SPECIFICGRAVITY)
         self._per_metre = psi if project.flow_units in US_UNITS else 1.0
@@ -105,11 +90,39 @@ class LeakSolver:
         self._limits = [min(share * usual, loose or np.inf) for share in _SETTLED_SHARES] + [loose]
 
     def solve(self, junctions: IntArray, areas: FloatArray) -> Effects:
-        """Open each leak in turn. The junctions' normal pressures must be above zero.
+        """Open each leak in turn.
 
         A leak shares the exponent of the file's own emitters, so it is sized to pass the
         orifice's flow at the junction's normal pressure.
+
+        Args:
+            junctions: Where the leaks are. Their normal pressures must be above zero.
+            areas: The effective area of each, in m2.
+
+        Returns:
+            What each does. One whose hydraulics do not converge is not `solved`.
         """
+        junctions, areas = np.asarray(junctions), np.asarray(areas)
+        if (batches := self.batch_solver(len(junctions))) is None:
+            return self.solve_singly(junctions, areas)
+        effects = batches.solve(junctions, areas)
+        rest = ~effects.solved
+        for values, more in zip(
+            effects, self.solve_singly(junctions[rest], areas[rest]), strict=True
+        ):
+            values[rest] = more
+        return effects
+
+    def batch_solver(self, leaks: int) -> BatchSolver | None:
+        """A quicker solver for most leaks, if there are enough to be worth it."""
+        if leaks * len(self.normal) < _FEW_PAIRS:
+            return None
+        if not self._at_normal:
+            self._settle()
+        return BatchSolver.of(self._project, self._network, self.live)
+
+    def solve_singly(self, junctions: IntArray, areas: FloatArray) -> Effects:
+        """As `solve`, but every leak is solved in full by the engine."""
         project, count = self._project, len(junctions)
         drops = np.zeros((count, len(self.normal)), np.float32)
         outflows, draws = np.zeros(count), np.zeros((count, len(self._tanks)))
@@ -117,7 +130,7 @@ class LeakSolver:
         for row, junction in enumerate(junctions):
             normal = self.normal[junction]
             flow = orifice_flow(areas[row], normal)
-            added = flow / project.flow_unit / (normal * self._per_metre) ** self.exponent
+            added = flow / project.flow_unit / (normal * self._per_metre) ** self._exponent
             from_normal = self._at_normal
             pressures = self._solve_with(junction, added)
             if not from_normal and (pressures is None or self._regime() != self._normal_regime):
@@ -129,13 +142,13 @@ class LeakSolver:
             elif (supplied := self._supplied())[junction] and pressures[junction] > 0:
                 live = self.live | (supplied & (self.normal > VACUUM))
                 drops[row] = (self.normal - np.maximum(pressures, VACUUM)) * live
-                outflows[row] = flow * (pressures[junction] / normal) ** self.exponent
+                outflows[row] = flow * (pressures[junction] / normal) ** self._exponent
                 draws[row] = self._inflows - project.node_values(NodeValue.DEMAND, self._tanks)
         return Effects(drops, outflows, draws * project.flow_unit, solved)
 
     def _running(self) -> BoolArray:
         flows = self._project.link_values(LinkValue.FLOW, self._pumps)
-        return flows * self._project.flow_unit > _STALLED_FLOW
+        return flows * self._project.flow_unit > STALLED_FLOW
 
     def _regime(self) -> bytes:
         states = self._project.link_values(LinkValue.STATUS, self._switches)

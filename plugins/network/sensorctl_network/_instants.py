@@ -10,14 +10,16 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sensorctl.plugin import BoolArray, Context, FloatArray, IntArray
-from sensorctl_network._emitters import Effects, LeakSolver
+from sensorctl_network._batches import BatchSolver, Effects
+from sensorctl_network._emitters import LeakSolver
 from sensorctl_network._network import Network
 from sensorctl_network._project import Project
 from sensorctl_network._snapshot import Snapshot
 
 Part: TypeAlias = Mapping[str, NDArray[Any]]
 
-_PAIRS_PER_CHUNK = 1_000_000
+# In leaks times junctions. A chunk for the engine has to repay opening the network.
+_PAIRS_PER_CHUNK, _FEWEST_LEAKS, _MOST_LEAKS = 2_000_000, 32, 256
 
 
 class Instant(NamedTuple):
@@ -26,6 +28,7 @@ class Instant(NamedTuple):
     snapshot: Snapshot
     normal: FloatArray
     live: BoolArray
+    batches: BatchSolver | None
 
 
 class Chunk(NamedTuple):
@@ -62,42 +65,62 @@ class Study:
         for snapshot in snapshots:
             with Project(network) as project:
                 solver = LeakSolver(project, network, snapshot, areas.min(initial=1))
-                instants.append(Instant(snapshot, solver.normal, solver.live))
+                batches = solver.batch_solver(len(junctions))
+            instants.append(Instant(snapshot, solver.normal, solver.live, batches))
         return cls(network, instants, junctions, areas, sites, threshold)
 
     def sample(self, rows: IntArray) -> Iterator[Part]:
-        """What `solve` would find for these leaks."""
-        for index, instant in enumerate(self.instants):
-            yield _in_engine(self, Chunk(index, rows[instant.normal[self.junctions[rows]] > 0]))
+        """Roughly what `solve` would find for these leaks."""
+        for chunk in self._chunks([rows] * len(self.instants)):
+            yield (_in_batches if self.instants[chunk.instant].batches else _in_engine)(self, chunk)
 
     def solve(self, context: Context) -> Iterator[tuple[int, IntArray, Part]]:
-        """Yield an instant, some rows, and what `keep` kept of them, for all leaks that flow."""
-        size = int(np.clip(_PAIRS_PER_CHUNK // len(self.network.junctions), 16, 128))
-        chunks = [
-            Chunk(index, rows[start : start + size])
-            for index, instant in enumerate(self.instants)
-            for rows in [np.flatnonzero(instant.normal[self.junctions] > 0)]
-            for start in range(0, len(rows), size)
-        ]
-        parts = context.map(_in_engine, self, chunks, "Simulating leaks")
-        for part, chunk in zip(parts, chunks, strict=True):
-            yield *chunk, part
+        """Yield an instant, some rows, and what `keep` kept of them, once for each leak that has
+        pressure: first those that batches can solve, and then the rest."""
+        waiting = np.ones((len(self.instants), len(self.junctions)), bool)
+        for function, label in ((_in_batches, "Simulating leaks"), (_in_engine, "Leaks in EPANET")):
+            chunks = [
+                chunk
+                for chunk in self._chunks([np.flatnonzero(rows) for rows in waiting])
+                if function is _in_engine or self.instants[chunk.instant].batches
+            ]
+            parts = context.map(function, self, chunks, label) if chunks else ()
+            for part, chunk in zip(parts, chunks, strict=True):
+                waiting[chunk.instant, part["rows"]] = False
+                yield chunk.instant, part["rows"], part
 
-    def keep(self, effects: Effects) -> Part:
-        part = effects._asdict()
+    def _chunks(self, rows_by_instant: list[IntArray]) -> Iterator[Chunk]:
+        fitting = _PAIRS_PER_CHUNK // len(self.network.junctions) // _FEWEST_LEAKS * _FEWEST_LEAKS
+        size = min(max(fitting, _FEWEST_LEAKS), _MOST_LEAKS)
+        for index, rows in enumerate(rows_by_instant):
+            flowing = rows[self.instants[index].normal[self.junctions[rows]] > 0]
+            for start in range(0, len(flowing), size):
+                yield Chunk(index, flowing[start : start + size])
+
+    def keep(self, rows: IntArray, effects: Effects) -> Part:
+        part = effects._asdict() | {"rows": rows}
         if self.sites is not None:
             return part | {"drops": effects.drops[:, self.sites]}
-        sensed = effects.drops >= self.threshold
+        sensed = np.flatnonzero(effects.drops >= self.threshold)
+        leaks, sites = np.divmod(sensed, effects.drops.shape[1])
         return part | {
-            "counts": sensed.sum(axis=1),
-            "sites": np.nonzero(sensed)[1].astype(np.int32),
-            "drops": effects.drops[sensed],
-            "greatest": effects.drops.max(axis=1),
+            "counts": np.bincount(leaks, minlength=len(rows)),
+            "sites": sites.astype(np.int32),
+            "drops": effects.drops.take(sensed),
+            "greatest": np.array(effects.drops.max(initial=0)),
         }
 
 
+def _in_batches(study: Study, chunk: Chunk) -> Part:
+    batches = study.instants[chunk.instant].batches
+    assert batches is not None
+    effects = batches.solve(study.junctions[chunk.rows], study.areas[chunk.rows])
+    kept = slice(None) if effects.solved.all() else effects.solved
+    return study.keep(chunk.rows[kept], Effects(*(values[kept] for values in effects)))
+
+
 def _in_engine(study: Study, chunk: Chunk) -> Part:
-    snapshot = study.instants[chunk.instant].snapshot
+    snapshot, rows = study.instants[chunk.instant].snapshot, chunk.rows
     with Project(study.network) as project:
         solver = LeakSolver(project, study.network, snapshot, study.areas.min())
-        return study.keep(solver.solve(study.junctions[chunk.rows], study.areas[chunk.rows]))
+        return study.keep(rows, solver.solve_singly(study.junctions[rows], study.areas[rows]))

@@ -20,8 +20,6 @@ class Length(float):
 
 
 def _length(value: object) -> Length:
-    if isinstance(value, Length):
-        return value
     length = Length(parse.length()(value))
     length.bare = not str(value).strip()[-1].isalpha()
     return length

@@ -101,7 +101,12 @@ class Checks:
         beyond = lost * (running & (kinds == LinkKind.PUMP))
         named = np.zeros(len(kinds), bool)
         for sizes, allowed, unit, fault in (
-            (flows * 1000, 1000 * (_FLOW + _SHARE * np.abs(run.flows)), "L/s", "passes {} amiss"),
+            (
+                flows * 1000,
+                1000 * (_FLOW + _SHARE * np.abs(run.flows)),
+                "L/s",
+                "passes {} too much or too little",
+            ),
             (
                 np.abs(off),
                 _METRES + _SHARE * np.abs(lost) * ~(reduces | sustains),

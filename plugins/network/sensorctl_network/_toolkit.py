@@ -94,6 +94,7 @@ class NodeValue(IntEnum):
     CANOVERFLOW = 26
     EMITTERFLOW = 29
     LEAKAGEFLOW = 30
+    DEMANDFLOW = 31
     FULLDEMAND = 32
 
 

@@ -1,4 +1,4 @@
-"""The engine's text with other demands or roughness."""
+"""Working on the text that the engine is given, which has one clean row to a line."""
 
 from __future__ import annotations
 
@@ -21,6 +21,24 @@ def rescale(inp: str, demands: FloatArray, roughness: FloatArray) -> str:
             _multiply(words, 5, next(by_pipe))
         lines.append(" ".join(words))
     return "\n".join(lines)
+
+
+def pump_powers(inp: str) -> list[float]:
+    """Each pump's power as the file rates it, or 0 if it is not given."""
+    pumps = (
+        [word.upper() for word in row[3:]] for section, row in _rows(inp) if section == "[PUMPS]"
+    )
+    return [
+        next(
+            (
+                float(value)
+                for key, value in zip(row[::2], row[1::2], strict=False)
+                if key.startswith("POWER")
+            ),
+            0.0,
+        )
+        for row in pumps
+    ]
 
 
 def _rows(inp: str) -> Iterator[tuple[str, list[str]]]:

@@ -1,0 +1,129 @@
+"""Solving many leaks from the leak-free solution, wherever they make nothing switch."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import attrs
+import numpy as np
+
+from sensorctl.plugin import BoolArray, FloatArray, IntArray
+from sensorctl_network._devices import Devices, Readings
+from sensorctl_network._elimination import Elimination
+from sensorctl_network._laws import Laws, Outlets
+from sensorctl_network._network import Network
+from sensorctl_network._project import Project
+from sensorctl_network._toolkit import FOOT, NodeValue, Setting
+
+VACUUM = -10.3  # m
+_GRAVITY = 9.80665
+# By less than these, the engine too leaves a link as it is.
+_HEAD_TOLERANCE, _FLOW_TOLERANCE = 5e-4 * FOOT, 1e-4 * FOOT**3
+
+
+class Effects(NamedTuple):
+    """Of some leaks, one a row: the fall in pressure at each junction in metres, and the outflow
+    and the fall in each tank's inflow in m3/s. A row that is not `solved` is all 0."""
+
+    drops: FloatArray
+    outflows: FloatArray
+    tank_draws: FloatArray
+    solved: BoolArray
+
+
+def orifice_flow(area: float | FloatArray, metres: float | FloatArray) -> FloatArray:
+    return np.asarray(area * np.sqrt(2 * _GRAVITY * metres))
+
+
+@attrs.frozen(eq=False, kw_only=True)
+class BatchSolver:
+    """One instant's leak-free solution. It holds only arrays, so threads and workers can share it.
+
+    `margins` are how far the heads of the `bounded` junctions stand above a level at which a
+    control acts or an outflow changes its law. `feeds` says which devices feed which tanks.
+    """
+
+    order: Elimination
+    laws: Laws
+    devices: Devices
+    readings: Readings
+    normal: FloatArray
+    live: BoolArray
+    exponent: float
+    bounded: IntArray
+    margins: FloatArray
+    feeds: FloatArray
+
+    @classmethod
+    def of(cls, project: Project, network: Network, live: BoolArray) -> BatchSolver:
+        """From a project that has just been solved with no leak."""
+        heads = project.node_values(NodeValue.HEAD) * project.length_unit
+        normal = (heads - network.elevations)[: len(live)]
+        order = Elimination.of(network.link_nodes, len(live), len(heads))
+        devices = Devices.of(project, network)
+        readings = devices.read(project, heads)
+        outlets, controls = Outlets.of(project, network, normal, live), project.controls()
+        bounded = np.append(outlets.bounded, [control.node for control in controls]).astype(int)
+        bounds = np.append(outlets.bounds, [control.level for control in controls])
+        return cls(
+            order=order,
+            laws=Laws.of(project, network, order, devices, readings, outlets),
+            devices=devices,
+            readings=readings,
+            normal=normal,
+            live=live,
+            exponent=project.get("getoption", Setting.EMITEXPON),
+            bounded=bounded,
+            margins=heads[bounded] - bounds,
+            feeds=(devices.ends[:, None] == network.tanks[:, None]) @ np.array([-1.0, 1.0]),
+        )
+
+    def solve(self, junctions: IntArray, areas: FloatArray) -> Effects:
+        """Leaves unsolved, for the engine, a leak that would switch something or has no supply."""
+        from sensorctl_network._newton import WIDTH, Work, copy_drops, solve_batch
+
+        count, places = len(junctions), self.order.places
+        drops, outflows = np.empty((count, len(self.live)), np.float32), np.empty(count + WIDTH)
+        flows = np.empty((count + WIDTH, len(self.laws.watched)))
+        heads = np.empty((count + WIDTH, 2, len(self.laws.watched)))
+        steady = np.empty(count + WIDTH, bool)
+        deepest = ((self.normal - VACUUM) * self.live).astype(np.float32)
+        live = np.zeros(len(self.live), np.float32)
+        live[places[: len(live)]] = self.live
+        work, ends, bounded = (
+            Work.of(self.laws, self.order),
+            places[self.devices.ends],
+            places[self.bounded],
+        )
+        for start in range(0, count, WIDTH):
+            batch, rows = (
+                slice(start, start + WIDTH),
+                np.arange(start, start + WIDTH).clip(max=count - 1),
+            )
+            pressures = self.normal[junctions[rows]]
+            nominal = orifice_flow(areas[rows], pressures).astype(np.float32)
+            leaks = places[junctions[rows]], pressures, nominal, self.exponent
+            solve_batch(self.laws, self.order, work, live, *leaks, outflows[batch])
+            copy_drops(work.heads, places, deepest, drops[batch])
+            flows[batch], heads[batch] = work.flows[self.laws.watched].T, work.heads[ends].T
+            crossed = (self.margins + work.heads[bounded].T > 0) != (self.margins > 0)
+            steady[batch] = ~crossed.any(axis=1)
+        solved = (steady & np.isfinite(outflows))[:count] & self.live[junctions]
+        solved &= np.isfinite(drops.sum(axis=1)) & ~self._switches(flows[:count], heads[:count])
+        effects = Effects(drops, outflows[:count], -flows[:count] @ self.feeds, solved)
+        for values in effects[:3]:
+            values[~solved] = 0
+        return effects
+
+    def _switches(self, flows: FloatArray, heads: FloatArray) -> BoolArray:
+        """Whether any device is further from its state with these changes than without."""
+        normal = self.readings
+        changed = attrs.evolve(
+            normal,
+            flows=normal.flows + flows,
+            upstream=normal.upstream + heads[:, 0],
+            downstream=normal.downstream + heads[:, 1],
+        )
+        (head, flow), (head_before, flow_before) = map(self.devices.misfits, (changed, normal))
+        wrong = (head > head_before + _HEAD_TOLERANCE) | (flow > flow_before + _FLOW_TOLERANCE)
+        return np.asarray(wrong.any(axis=1))
