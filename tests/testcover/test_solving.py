@@ -4,13 +4,16 @@ from itertools import combinations
 
 import numpy as np
 import pytest
+from scipy.optimize import Bounds, milp
 
 import sensorctl
 from sensorctl import InputError
-from sensorctl.plugin import Context
+from sensorctl.linear import Rows
+from sensorctl.plugin import Context, Question, Task
 from sensorctl.testing import SolverSuite
 from sensorctl_network import SensingOptions, read_detections
-from sensorctl_testcover import _program, _questions, _reduction
+from sensorctl_testcover import _distances, _groups, _pairs, _program, _questions, _reduction
+from sensorctl_testcover._plugin import Identifying
 from tests.testcover.reference import differing_sites
 
 BURSTS = {
@@ -135,6 +138,53 @@ def test_a_table_that_will_not_reduce_is_still_solved(monkeypatch, solver):
     result = sensorctl.solve("testcover", table, solver=solver)
     assert reduced.metrics["rows"] and result.metrics["rows"] is None
     assert (result.status, result.cost) == ("optimal", reduced.cost)
+
+
+def posed(table, context, **options):
+    problem, options = Identifying(), Identifying.options(**options)
+    readings = problem.load(table, options, Context())
+    objective = problem.objective(Question(readings, "identified", options), context)
+    return readings, objective, np.ones(len(readings.sites), dtype=bool)
+
+
+def test_a_reduction_gives_way_to_the_time_limit_and_is_tried_again():
+    late = [True]
+    _, objective, allowed = posed("example:ky4", Context(out_of_time=lambda: late[0]))
+    assert objective.cover(objective.perfect, allowed) is None
+    late[0] = False
+    assert objective.cover(objective.perfect, allowed) is not None
+
+
+def test_noise_and_small_inputs_need_no_compiled_code(monkeypatch):
+    for module, kernel in (
+        (_reduction, "_sift"),
+        (_reduction, "_candidates"),
+        (_distances, "_survey"),
+        (_pairs, "_close"),
+    ):
+        monkeypatch.delattr(module, kernel)
+    noise = np.random.default_rng(0).normal(size=(1100, 50)).round(2)
+    result = sensorctl.solve("testcover", noise, tolerance=0.25, solver="greedy")
+    assert (result.value, result.metrics["rows"]) == (1100 * 1099 / 2, None)
+    monkeypatch.delattr(_groups, "_move")
+    for options in ({}, {"sensors": 4}, {"redundancy": 2}):
+        assert sensorctl.solve("testcover", "example:Net3", solver="greedy", **options).sensors
+
+
+def test_silent_bursts_bound_the_pairs_under_a_budget():
+    readings, objective, _ = posed("example:ky4", Context())
+    program = objective.program(Task(readings.sites, objective, sensors=20))
+    rows = [program.rows, Rows([np.arange(len(program.value)) < len(readings.sites)], upper=20)]
+    for _ in range(2):
+        stated = Rows.stack(rows)
+        x = milp(
+            -program.value,
+            bounds=Bounds(program.lower, program.upper),
+            constraints=(stated.matrix, stated.lower, stated.upper),
+        ).x
+        rows.append(program.separate(x))
+    value = sensorctl.solve("testcover", "example:ky4", sensors=20, solver="greedy").value
+    assert 0 < program.offset + program.value @ x - value < 0.35 * (objective.perfect - value)
 
 
 @pytest.mark.parametrize("seed", range(5))

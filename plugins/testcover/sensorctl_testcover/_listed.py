@@ -6,15 +6,18 @@ against columns, which is quick to compare, and becomes a list once few of its p
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import cached_property, partial
 
 import numpy as np
+from numpy.typing import NDArray
 
 from sensorctl.plugin import BoolArray, FloatArray, IntArray
 from sensorctl_testcover._cells import Cells, pair_weights
 
 _SMALL = 5_000_000  # readings by readings by sites
 _MOST_READINGS = 40_000
+_MOST_BYTES_KEPT = 1_000_000_000
 _LEAST_DENSITY = 0.2
 _PAIRS_AT_ONCE = 250_000
 _LISTING_COST = 16  # of a pair in a list, over one in a block
@@ -41,10 +44,15 @@ class ListedPairs:
         self._low, self._high = spans
         self._states = cells.states.astype(np.int32)
 
-    def blocks(
+    @cached_property
+    def blocks(self) -> list[_Block]:
+        keep = len(self._states) ** 2 * len(self._low) / 16 <= _MOST_BYTES_KEPT
+        return [_Block(self, one, other, keep=keep) for one, other, _ in self.batches()]
+
+    def batches(
         self, leaders: IntArray | None = None
     ) -> Iterator[tuple[IntArray, IntArray, BoolArray]]:
-        """Batches, and which of their pairs are rivals: each pair once, or all of each leader's."""
+        """Blocks, and which of their pairs are rivals: each pair once, or all of each leader's."""
         everyone, instants = np.arange(len(self._states)), self.cells.instants
         rows = everyone if leaders is None else leaders
         height = 1 + _PAIRS_AT_ONCE // len(everyone)
@@ -70,7 +78,7 @@ class ListedPairs:
         """As `close_pairs`, with how far apart each is. A pair drops out once it is far enough."""
         sites = np.flatnonzero(amounts)
         whole = (amounts[sites] == 1).all()
-        for one, other, close in self.blocks(leaders):
+        for one, other, close in self.batches(leaders):
             apart = np.zeros(close.shape, np.min_scalar_type(len(sites)) if whole else float)
             for site in sites.tolist():
                 differ = self.differ(site, one, other)
@@ -104,6 +112,41 @@ def _listed(
     return [one.ravel()[rows], other.ravel()[columns], values.ravel()[places]]
 
 
+def _packed(flags: BoolArray, rows: int) -> NDArray[np.uint64]:
+    """As this many rows of bits."""
+    octets = np.packbits(flags.reshape(rows, -1), axis=1)
+    return np.pad(octets, ((0, 0), (0, -octets.shape[1] % 8))).view(np.uint64)
+
+
+class _Block:
+    """A batch that remembers, if it is to `keep` them, which of its pairs differ at each site."""
+
+    def __init__(self, listed: ListedPairs, one: IntArray, other: IntArray, *, keep: bool) -> None:
+        self._listed, self.one, self.other = listed, one, other
+        width, words = len(listed.cells.usual), -(-one.size * other.size // 64)
+        self._bits = np.empty((width, words), dtype=np.uint64) if keep else None
+        self._known = np.zeros(width, dtype=bool)
+
+    def bits(self, sites: IntArray) -> NDArray[np.uint64]:
+        if self._bits is None:
+            return self._compared(sites)
+        if len(new := sites[~self._known[sites]]):
+            self._bits[new] = self._compared(new)
+            self._known[new] = True
+        return self._bits[sites]
+
+    def _compared(self, sites: IntArray) -> NDArray[np.uint64]:
+        parts = _in_parts(sites, self.one.size * self.other.size)
+        return np.concatenate(
+            [_packed(self._listed.differ(part, self.one, self.other), len(part)) for part in parts]
+        )
+
+
+def _in_parts(sites: IntArray, pairs: int) -> list[IntArray]:
+    many = 1 + _PAIRS_AT_ONCE // pairs
+    return [sites[start : start + many] for start in range(0, len(sites), many)]
+
+
 class ListedTally:
     """A pair at distance d earns `earnings[d]`, which rise by steps of 1 once they start to."""
 
@@ -112,42 +155,50 @@ class ListedTally:
         self._first, self._last = int(np.argmax(earnings > 0)) - 1, len(earnings) - 2
         # Pairs that are no rivals start too far apart to earn anything.
         far = np.min_scalar_type(len(cells.usual) + len(earnings)).type(len(earnings))
-        self._blocks = [(one, other, ~rivals * far) for one, other, rivals in listed.blocks()]
+        self._distances = [~rivals * far for _, _, rivals in listed.batches()]
         self._counting = (cells.chances == 0.5).all() and (cells.lengths == 1).all()
-        self._stakes: dict[int, list[tuple[IntArray, IntArray, BoolArray | FloatArray]]] = {}
+        self._stakes: dict[int, list[Callable[[IntArray], FloatArray]]] = {}
 
     def changes(self, sites: IntArray, step: int) -> FloatArray:
         if step not in self._stakes:
             self._stakes[step] = list(self._at_stake(step))
-        changes = np.zeros(len(sites))
-        for one, other, worth in self._stakes[step]:
-            many = 1 + _PAIRS_AT_ONCE // max(worth.size, len(self._listed.cells.states))
-            for start in range(0, len(sites), many):
-                differ = self._listed.differ(sites[start : start + many], one, other)
-                changes[start : start + many] += (
-                    [np.count_nonzero(each) for each in differ & worth]
-                    if self._counting
-                    # Not `@`, which would hand these short sums to a pool of threads.
-                    else np.einsum("sp,p", differ.reshape(len(differ), -1), worth.ravel())
-                )
-        return changes
+        stakes = self._stakes[step] if len(sites) else []
+        return sum((stake(sites) for stake in stakes), np.zeros(len(sites)))
 
     def move(self, site: int, step: int) -> float:
-        change, apply = self.changes(np.array([site]), step), np.add if step > 0 else np.subtract
-        for one, other, apart in self._blocks:
-            apply(apart, self._listed.differ(site, one, other).view(np.uint8), out=apart)
+        sites, apply = np.array([site]), np.add if step > 0 else np.subtract
+        change = float(self.changes(sites, step)[0])
+        for block, apart in zip(self._listed.blocks, self._distances, strict=True):
+            differ = np.unpackbits(block.bits(sites).view(np.uint8), count=apart.size)
+            apply(apart, differ.reshape(apart.shape), out=apart)
         self._stakes.clear()
-        return float(change[0])
+        return change
 
-    def _at_stake(self, step: int) -> Iterator[tuple[IntArray, IntArray, BoolArray | FloatArray]]:
-        """The pairs whose earnings change with a step of distance, and their weights."""
-        for one, other, apart in self._blocks:
+    def _at_stake(self, step: int) -> Iterator[Callable[[IntArray], FloatArray]]:
+        """For each block with pairs whose earnings a step would change: their weight, by site."""
+        for block, apart in zip(self._listed.blocks, self._distances, strict=True):
             live = (apart >= self._first + (step < 0)) & (apart <= self._last + (step < 0))
-            if not (count := np.count_nonzero(live)):
+            if not live.any():
                 continue
-            if _LISTING_COST * count < live.size:
+            if self._counting:
+                yield partial(self._count, block, _packed(live, 1))
+                continue
+            one, other = block.one, block.other
+            if _LISTING_COST * np.count_nonzero(live) < live.size:
                 one, other, live = _listed(live, one, other, live)
-            weights = (
-                live if self._counting else live * pair_weights(self._listed.cells, one, other)
-            )
-            yield one, other, weights
+            weights = live * pair_weights(self._listed.cells, one, other)
+            yield partial(self._weigh, one, other, weights.ravel())
+
+    @staticmethod
+    def _count(block: _Block, live: NDArray[np.uint64], sites: IntArray) -> FloatArray:
+        parts = _in_parts(sites, live.size)
+        counts = [np.bitwise_count(block.bits(part) & live).sum(axis=1) for part in parts]
+        return np.concatenate(counts, dtype=float)
+
+    def _weigh(
+        self, one: IntArray, other: IntArray, weights: FloatArray, sites: IntArray
+    ) -> FloatArray:
+        parts = _in_parts(sites, max(len(weights), len(self._listed.cells.states)))
+        differ = (self._listed.differ(part, one, other).reshape(len(part), -1) for part in parts)
+        # Not `@`, which would hand these short sums to a pool of threads.
+        return np.concatenate([np.einsum("sp,p", each, weights) for each in differ])

@@ -77,8 +77,8 @@ class Readings:
     def instant_of(self) -> IntArray:
         """Each reading's instant."""
         instants, count = np.zeros(len(self.state_of), dtype=np.int64), len(self.by_instant)
-        instants[:count] = np.arange(count)
         instants[self.by_instant] = np.arange(count)[:, None]
+        instants[:count] = np.arange(count)
         return instants
 
     @property

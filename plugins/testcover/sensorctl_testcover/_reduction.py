@@ -24,8 +24,11 @@ _FREE_STEPS = 1_000_000_000
 _STEPS_PER_CELL = 3000
 _FREE_ENTRIES = 20_000_000
 _SAMPLED_PAIRS = 2000
-_LONG_ROW = 24
+_SHORT_ROW, _LONG_ROW = 8, 24
 _FEW_ROWS = 500
+# Where a large input does reduce, about one row is left for each reading and redundancy.
+_MANY_READINGS = 1000
+_ROWS_PER_READING = 4
 
 
 class _Kept(NamedTuple):
@@ -74,13 +77,16 @@ def _from_all_pairs(cells: Cells, redundancy: int) -> sparse.csr_array | None:
 
 
 def _is_patternless(cells: Cells) -> bool:
-    """Whether pairs are many and, by a sample, all differ at so many sites that few rows nest."""
+    """Whether a sample of many pairs has no close one, whose short row could replace long ones."""
     count = len(cells.states)
-    if count * count < 2 * _PAIRS_AT_ONCE or not is_dense(cells):
+    if count <= _MANY_READINGS:
         return False
     pairs = np.random.default_rng(0).integers(count, size=(_SAMPLED_PAIRS, 2))
     pairs = pairs[cells.states[pairs[:, 0]] != cells.states[pairs[:, 1]]]
-    return bool(len(pairs) and np.diff(differences(cells, pairs).indptr).min() > _LONG_ROW)
+    sizes = np.diff(differences(cells, pairs).indptr)
+    if not len(sizes) or sizes.min() <= _SHORT_ROW:
+        return False
+    return bool(4 * sizes.min() > sizes.mean() or (is_dense(cells) and sizes.min() > _LONG_ROW))
 
 
 class _Reduction:
@@ -123,8 +129,16 @@ class _Reduction:
             self._make_room()
             pairs = pairs[_sift(self._cells, self._kept, pairs, self._redundancy, longest) :]
             self._steps_left -= self._kept.tally[1]
-            if self._steps_left < 0 or self._out_of_time():
+            if self._too_large() or self._out_of_time():
                 raise _GaveUpError
+
+    def _too_large(self) -> bool:
+        rows, most = self._kept.tally[0], _ROWS_PER_READING * self._redundancy * self._count
+        return bool(
+            self._steps_left < 0
+            or self._kept.starts[rows] > _FREE_ENTRIES + len(self._cells.sites)
+            or (self._count > _MANY_READINGS and rows > most)
+        )
 
     def _empty(self) -> _Kept:
         pairs, starts, digests, older = (np.zeros(size, np.int64) for size in ((1, 2), 2, 1, 1))
@@ -134,8 +148,6 @@ class _Reduction:
     def _make_room(self) -> None:
         kept = self._kept
         rows, entries = kept.tally[0], kept.starts[kept.tally[0]]
-        if entries > _FREE_ENTRIES + len(self._cells.sites):
-            raise _GaveUpError
         if entries + self._width > len(kept.sites):
             kept = kept._replace(sites=np.resize(kept.sites, 2 * (entries + self._width)))
         if rows == len(kept.older):

@@ -1,0 +1,113 @@
+"""Locating a burst from the sensors that fired."""
+
+from itertools import product
+
+import numpy as np
+import pytest
+
+import sensorctl
+from sensorctl import InputError
+from sensorctl.plugin import Context, Evidence
+from sensorctl_testcover._options import AlarmOptions
+from sensorctl_testcover._plugin import Identifying
+
+SENSES = {"north": "abc", "twin": "abc", "middle": "cde", "south": "fgh", "far": ""}
+MATRIX = {"pipe": list(SENSES)} | {
+    site: [int(site in each) for each in SENSES.values()] for site in "abcdefghij"
+}
+
+
+def locate(fired, source=MATRIX, at="a,b,c,d,e,f,g,h,i", **options):
+    return sensorctl.locate("testcover", source, at=at, fired=fired, **options)
+
+
+def suspects(readings, sensors, fired, **options):
+    evidence = Evidence(
+        source=None,
+        instance=lambda: readings,
+        readings=AlarmOptions(fired=fired, **options),
+        sensors=tuple(sensors),
+    )
+    return Identifying.locator.locate(evidence, Context())
+
+
+@pytest.mark.parametrize(
+    ("fired", "first", "finding", "remark"),
+    [
+        ("c,d,e", "middle", "one event", "exactly these"),
+        ("d,e", "middle", "one event", "only if c missed it"),
+        ("c,d,e,i", "middle", "one event", "only if i fired without cause"),
+        ("none", "far", "no event", "would not sense 1 burst"),
+        ("", "far", "no event", "No sensor fired"),
+        ("i", "far", "no event", "A false alarm explains"),
+        ("c,d,e,f,g,h", None, "fits no single event", "two bursts"),
+    ],
+)
+def test_the_finding_is_honest(fired, first, finding, remark):
+    location = locate(fired)
+    assert first in (None, location.candidates[0].id)
+    assert location.finding == finding and remark in location.remark
+
+
+def test_probabilities_are_those_of_bayes():
+    readings, sensors = Identifying().load(MATRIX, Identifying.options(), Context()), "acdf"
+    false = 1 - 0.8**0.25
+    for pattern in product([False, True], repeat=4):
+        fired = [sensor for sensor, fires in zip(sensors, pattern, strict=True) if fires]
+        firing = np.array(
+            [[0.9 if s in each else false for s in sensors] for each in SENSES.values()]
+        )
+        expected = np.where(pattern, firing, 1 - firing).prod(axis=1)
+        found = suspects(readings, sensors, fired, missed_alarm=0.1, false_alarm=0.2).probabilities
+        assert found / found.sum() == pytest.approx(expected / expected.sum())
+
+
+def test_the_likeliest_nine_tenths_hold_the_burst_nine_times_in_ten():
+    options = Identifying.options(sensing="pressure", threshold="0.1m")
+    readings = Identifying().load("example:Net3", options, Context())
+    sensors, random = np.array(readings.sites.ids[::5]), np.random.default_rng(0)
+    senses = readings.unusual.toarray()[:, ::5]
+    held, claimed, doubted = [], [], 0
+    for case in random.integers(len(readings.reading_of), size=300):
+        chance = np.where(senses[readings.reading_of[case]], 0.95, 1 - 0.9 ** (1 / len(sensors)))
+        found = suspects(readings, sensors, sensors[random.random(len(sensors)) < chance].tolist())
+        shares = found.probabilities / found.probabilities.sum()
+        order = np.argsort(-shares)
+        area = order[: np.searchsorted(np.cumsum(shares[order]), 0.9) + 1]
+        held.append(case % len(shares) in area)
+        claimed.append(shares[area].sum())
+        doubted += found.finding == "fits no single event"
+    assert np.mean(held) == pytest.approx(np.mean(claimed), abs=0.04)
+    assert doubted <= 6
+
+
+def test_a_plan_and_its_instant_give_the_group(tmp_path):
+    saved, plan = tmp_path / "net3.npz", tmp_path / "plan.json"
+    sensorctl.build("testcover", "example:Net3", out=saved, sensing="pressure", threshold="0.1m")
+    result = sensorctl.solve("testcover", saved, sensors=6, solver="greedy")
+    result.write(plan)
+    instant, groups = result.metrics["groups_by_instant"].popitem()
+    options = {"placement": plan, "fired": groups[-1]["fires"], "missed_alarm": 0, "false_alarm": 0}
+    location = sensorctl.locate("testcover", saved, instant=instant, **options)
+    likely = [each.id for each in location.candidates if each.probability > 1e-6]
+    assert sorted(likely) == sorted(groups[-1]["members"])
+    with pytest.raises(InputError, match=f"simulated at .*{instant}"):
+        sensorctl.locate("testcover", saved, instant="1:23", **options)
+
+
+@pytest.mark.parametrize(
+    ("fired", "options", "cause"),
+    [
+        (None, {}, "give --fired"),
+        ("a", {"at": None}, "give --placement"),
+        ("j", {}, "--fired.*'j'"),
+        ("a", {"at": "a,z"}, "'z'"),
+        ("a", {"missed_alarm": "60%"}, "under 50%"),
+        ("a", {"instant": "3:00"}, "--instant does not apply"),
+        ("a", {"redundancy": 2}, "--redundancy does not apply"),
+        ("a", {"source": {"a": [0, 2], "state": ["x", "y"]}, "at": "a"}, "a detection matrix"),
+    ],
+)
+def test_bad_evidence_is_refused_by_name(fired, options, cause):
+    with pytest.raises(InputError, match=cause):
+        locate(fired, **options)
