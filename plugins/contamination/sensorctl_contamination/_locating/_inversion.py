@@ -7,6 +7,7 @@ from typing import Literal
 
 import attrs
 import numpy as np
+from scipy.ndimage import minimum_filter1d
 
 from sensorctl import InputError
 from sensorctl.plugin import Context, Evidence, FloatArray, IntArray, Suspects, counted, some
@@ -21,6 +22,11 @@ from sensorctl_network import is_network
 
 # No single event fits if the best is at odds with this share of the sensors that have a say.
 _TOO_MANY_AT_ODDS = 0.2
+# How many times as long as those simulated the true injection may be, and how likely each is.
+_LENGTHS = {1: 0.6, 2: 0.25, 4: 0.15}
+# One error in the flows misleads several sensors, so together they count for less than their sum.
+_TRUST = 0.8
+_NEVER = 2**40
 
 
 def locate(evidence: Evidence, context: Context) -> Suspects:
@@ -41,18 +47,19 @@ def locate(evidence: Evidence, context: Context) -> Suspects:
         rows = np.flatnonzero(nodes == node)
         rows = rows[np.argsort(readings.seconds[rows], kind="stable")]
         witnesses[node] = Witness(readings.seconds[rows], readings.positive[rows], timing)
-    arrivals = _arrivals(simulation, list(witnesses))
-    posterior = _posterior(simulation, witnesses, arrivals)
+    arrivals = _Arrivals(simulation, list(witnesses), timing)
+    by_length = _posterior(witnesses, arrivals)
+    posterior = by_length.sum(axis=0)
 
-    best = int(posterior.argmax())
-    journeys = {node: times[events == best] for node, (events, times) in arrivals.items()}
+    length, best = divmod(int(by_length.argmax()), len(posterior))
     start = int(simulation.event_starts[best])
+    journeys = {node: int(arrivals.journeys(node)[length, best]) for node in witnesses}
     at_odds = [
         ids[node]
-        for node, witness in witnesses.items()
-        if witness.at_odds(start, next(iter(journeys[node].tolist()), None))
+        for node, journey in journeys.items()
+        if witnesses[node].at_odds(start, None if journey == _NEVER else journey)
     ]
-    due = {node for node, times in journeys.items() if (start + times <= when).any()}
+    due = {node for node, journey in journeys.items() if start + journey <= when}
     finding: Literal["one event", "no event", "fits no single event"] = "one event"
     if not readings.positive.any():
         finding = "no event"
@@ -138,25 +145,41 @@ def _check_span(simulation: Simulation, readings: Readings, context: Context) ->
         )
 
 
-def _arrivals(simulation: Simulation, nodes: list[int]) -> dict[int, tuple[IntArray, IntArray]]:
-    """For each node, the events that reach it, and after how many seconds."""
-    sightings = simulation.sightings
-    pairs = sightings.at(np.array(nodes))
-    events = np.searchsorted(sightings.starts, pairs, side="right") - 1
-    journeys, sites = simulation.wave_times[simulation.waves_of(pairs)], sightings.sites[pairs]
-    return {node: (events[sites == node], journeys[sites == node]) for node in nodes}
+class _Arrivals:
+    """When events first reach some nodes, if they last as simulated or for longer.
+
+    A longer injection is as good as that event together with the next few at its source.
+    """
+
+    def __init__(self, simulation: Simulation, nodes: list[int], timing: Timing) -> None:
+        sightings, self.starts = simulation.sightings, simulation.event_starts
+        pairs = sightings.at(np.array(nodes))
+        self._events = np.searchsorted(sightings.starts, pairs, side="right") - 1
+        self._seconds = simulation.wave_times[simulation.waves_of(pairs)]
+        self._nodes = sightings.sites[pairs]
+        self._in_a_row = 1 if simulation.names else len(simulation.start_times)
+        self._later = [(length - 1) * timing.pulse // timing.spacing for length in _LENGTHS]
+
+    def journeys(self, node: int) -> IntArray:
+        """Lengths by events: the seconds from the start to the arrival here, or _NEVER."""
+        here, times = self._nodes == node, np.full(len(self.starts), np.inf)
+        times[self._events[here]] = self.starts[self._events[here]] + self._seconds[here]
+        times = times.reshape(-1, self._in_a_row)
+        earliest = [
+            minimum_filter1d(times, later + 1, mode="nearest", origin=-((later + 1) // 2)).ravel()
+            for later in np.minimum(self._later, self._in_a_row - 1).tolist()
+        ]
+        return np.minimum(earliest - self.starts, _NEVER).astype(np.int64)
 
 
-def _posterior(
-    simulation: Simulation,
-    witnesses: dict[int, Witness],
-    arrivals: dict[int, tuple[IntArray, IntArray]],
-) -> FloatArray:
-    """Before the readings, all events are equally likely."""
-    logs = np.zeros(len(simulation.event_starts))
-    for node, (events, journeys) in arrivals.items():
-        witness = witnesses[node]
-        reached = witness.reached(simulation.event_starts[events], journeys)
-        logs[events] += np.log(reached / witness.unreached)
-    weights: FloatArray = np.exp(logs - logs.max())
+def _posterior(witnesses: dict[int, Witness], arrivals: _Arrivals) -> FloatArray:
+    """Lengths by events. Before the readings, all events are equally likely."""
+    logs = np.zeros((len(_LENGTHS), len(arrivals.starts)))
+    for node, witness in witnesses.items():
+        journeys = arrivals.journeys(node)
+        lengths, events = np.nonzero(journeys < _NEVER)
+        reached = witness.reached(arrivals.starts[events], journeys[lengths, events])
+        logs[lengths, events] += np.log(reached / witness.unreached)
+    priors = np.array(list(_LENGTHS.values()))[:, None]
+    weights: FloatArray = priors * np.exp(_TRUST * (logs - logs.max()))
     return weights / weights.sum()

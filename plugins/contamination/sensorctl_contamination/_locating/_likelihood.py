@@ -16,10 +16,10 @@ from sensorctl.plugin import BoolArray, FloatArray, IntArray
 
 _FALSE_READING = 0.01
 # The chances that a plume which the model sends to a node never comes, and that one comes anyway.
-_MISSED, _STRAY = 0.03, 0.01
+_MISSED, _STRAY = 0.05, 0.02
 UNREACHED_POSITIVE = _FALSE_READING + _STRAY
 # The error of an arrival as a share of the journey's time; and how often, and by what, it is more.
-_DRIFT, _FAR_SHARE, _FAR_FACTOR = 0.08, 0.1, 3
+_DRIFT, _FAR_SHARE, _FAR_FACTOR = 0.12, 0.2, 3
 _SECONDS_TO_RETURN = 86400
 _WIDTH_RATIO = 1.3
 # An event is at odds with a sensor if another arrival would be this many times as likely.
