@@ -7,6 +7,9 @@ from sensorctl._protocols.errors import InputError, SensorctlError
 
 if TYPE_CHECKING:
     from sensorctl._api import build, compare, evaluate, inspect, locate, solve, sweep
+    from sensorctl._api.offering import Offered, OfferedProblem, Option, offered
+    from sensorctl._api.session import Session
+    from sensorctl._pipeline.memory import Standing
     from sensorctl._results.location import Candidate, Location, SearchArea
     from sensorctl._results.record import Sensor
     from sensorctl._results.result import Result, Series
@@ -15,16 +18,22 @@ __all__ = [
     "Candidate",
     "InputError",
     "Location",
+    "Offered",
+    "OfferedProblem",
+    "Option",
     "Result",
     "SearchArea",
     "Sensor",
     "SensorctlError",
     "Series",
+    "Session",
+    "Standing",
     "build",
     "compare",
     "evaluate",
     "inspect",
     "locate",
+    "offered",
     "solve",
     "sweep",
 ]
@@ -37,6 +46,10 @@ def __getattr__(name: str) -> Any:
     module = "sensorctl._results.result" if name[0].isupper() else "sensorctl._api"
     if name in ("Candidate", "Location", "SearchArea"):
         module = "sensorctl._results.location"
+    elif name in ("Offered", "OfferedProblem", "Option", "offered"):
+        module = "sensorctl._api.offering"
+    elif name in ("Session", "Standing"):
+        module = "sensorctl._api.session"
     return getattr(importlib.import_module(module), name)
 
 

@@ -1,9 +1,11 @@
-"""Numbers and lists in plain words."""
+"""Numbers, lists and errors in plain words."""
 
 from __future__ import annotations
 
 import difflib
 from collections.abc import Iterable, Sequence
+
+from sensorctl._protocols.errors import SensorctlError
 
 
 def amount(value: float | None, unit: str = "", *, digits: int = 6) -> str:
@@ -35,3 +37,15 @@ def suggestion(name: str, known: Iterable[str], likeness: float = 0.6) -> str:
     folded = {candidate.casefold(): candidate for candidate in known}
     near = difflib.get_close_matches(name.casefold(), folded, n=1, cutoff=likeness)
     return f" Did you mean {folded[near[0]]!r}?" if near else ""
+
+
+def explained(error: Exception) -> str:
+    """The message that the command line shows for this error."""
+    if isinstance(error, SensorctlError | OSError):
+        return str(error)
+    if isinstance(error, MemoryError):
+        return "out of memory"
+    return (
+        f"a fault in sensorctl or a plugin: {type(error).__name__}: {error}. "
+        "Set SENSORCTL_TRACEBACK=1 to see where."
+    )

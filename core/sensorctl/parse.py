@@ -40,6 +40,7 @@ def quantity(
             raise ValueError(f"must be {'0 or more' if zero else 'above 0'}, not {value}")
         return amount * factors[unit.lower()]
 
+    vars(parse)["units"] = tuple(filter(None, units))
     return parse
 
 
@@ -94,4 +95,5 @@ def choice(*names: str) -> Callable[[object], str]:
             raise ValueError(f"{value!r} is not one of {', '.join(names)}")
         return name
 
+    vars(parse)["choices"] = names
     return parse

@@ -32,7 +32,7 @@ from sensorctl._results.sentences import headline
 from sensorctl._store.compiling import compiled
 from sensorctl._store.files import atomic_path
 from sensorctl._store.validation import require_indices, require_lengths, require_starts
-from sensorctl._wording import amount, counted, some
+from sensorctl._wording import amount, counted, explained, some
 
 __all__ = [
     "Backend",
@@ -80,6 +80,7 @@ __all__ = [
     "atomic_path",
     "compiled",
     "counted",
+    "explained",
     "headline",
     "hookimpl",
     "option",

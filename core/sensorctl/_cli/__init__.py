@@ -9,7 +9,7 @@ import sys
 import threading
 from collections.abc import Sequence
 
-from sensorctl._protocols.errors import InputError, SensorctlError
+from sensorctl._protocols.errors import InputError
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -34,21 +34,11 @@ def main(arguments: Sequence[str] | None = None) -> int:
         if os.environ.get("SENSORCTL_TRACEBACK"):
             raise
         from sensorctl._cli._terminal import complain
+        from sensorctl._wording import explained
 
-        complain(_explained(error))
+        complain(explained(error))
         return 2 if isinstance(error, InputError) else 1
     finally:
         if takes_over:
             signal.signal(signal.SIGTERM, signal.SIG_DFL)
     return status
-
-
-def _explained(error: Exception) -> str:
-    if isinstance(error, SensorctlError | OSError):
-        return str(error)
-    if isinstance(error, MemoryError):
-        return "out of memory"
-    return (
-        f"a fault in sensorctl or a plugin: {type(error).__name__}: {error}. "
-        "Set SENSORCTL_TRACEBACK=1 to see where."
-    )

@@ -14,6 +14,7 @@ from typing import Any
 import attrs
 
 from sensorctl._pipeline.devices import Catalogue, read_catalogue
+from sensorctl._pipeline.memory import memory
 from sensorctl._pipeline.options import Options, is_plain, resolve
 from sensorctl._pipeline.placements import listed_sensors, with_own_sites
 from sensorctl._protocols.arrays import FloatArray
@@ -125,8 +126,16 @@ class Study:
     def _simulated(self, options: Options) -> Instance:
         checkpoint = self._checkpoint(options)
         context = self.context(options, checkpoint)
-        instance = self.problem.load(self.source, options.own, context)
-        self.warnings = context.warnings
+        known = len(context.warnings)
+
+        def load() -> tuple[Instance, list[str], dict[str, str]]:
+            instance = self.problem.load(self.source, options.own, context)
+            return instance, context.warnings[known:], dict(self.engines)
+
+        key = checkpoint and (checkpoint.folder, _also_shaping(options))
+        instance, warnings, engines = memory().recall(key, load)
+        self.engines.update(engines)
+        self.warnings = context.warnings = list(dict.fromkeys([*context.warnings, *warnings]))
         if checkpoint is not None:
             self.checkpoints.append(checkpoint)
             if checkpoint.resumed and self._output is None:
@@ -218,6 +227,15 @@ def _building(options: Options) -> Mapping[str, Any]:
         for k, v in {**options.given, **options.implied}.items()
         if k in own and own[k].building
     }
+
+
+def _also_shaping(options: Options) -> str:
+    """What else `load` may heed: devices' options, and all of a problem that is never saved."""
+    problem, written = options.problem, {**options.given, **options.implied}
+    names = getattr(problem, "device_options", ())
+    names = names.values() if isinstance(names, Mapping) else names
+    names = specs(problem.options) if problem.instance_type() is None else names
+    return repr([_file_hash(written.get(name)) or written.get(name) for name in names])
 
 
 def _file_hash(source: Any) -> str | None:

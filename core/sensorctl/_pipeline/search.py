@@ -6,15 +6,18 @@ import time
 
 import attrs
 
+from sensorctl._pipeline.choices import NEW
 from sensorctl._pipeline.constrain import Job
 from sensorctl._pipeline.interruption import Interruption
+from sensorctl._pipeline.memory import Standing, memory
 from sensorctl._pipeline.solvers import assistants, choose_solver, refusal
 from sensorctl._pipeline.verify import verified
 from sensorctl._protocols.errors import SensorctlError
 from sensorctl._protocols.objective import Objective
 from sensorctl._protocols.sites import Placement
-from sensorctl._protocols.solver import Outcome, Run
+from sensorctl._protocols.solver import Outcome, Run, relative_gap
 from sensorctl._protocols.task import Limit, Task
+from sensorctl._results.record import Sensor, plain
 from sensorctl._wording import amount
 
 
@@ -24,7 +27,7 @@ class Search:
     def __init__(self, job: Job, interruption: Interruption) -> None:
         self.job, self._interruption = job, interruption
         self.solver = choose_solver(job.task, job.options.request.solver)
-        self._began = time.monotonic()
+        self._began, self._watch = time.monotonic(), memory().watch
 
     @property
     def interrupted(self) -> bool:
@@ -122,3 +125,14 @@ class Search:
         found = "" if run.score is None else f": {run.task.optimised} {amount(run.score)}"
         bound = "" if run.bound is None or not found else f", bound {amount(run.bound)}"
         self.job.context.progress(f"Solving with {self.solver.name}{found}{bound}", 0, None)
+        best, score = run.best, run.score
+        # A tie-break, or a plan bought at once, is no answer to the question.
+        asked = run.task.objective is self.job.task.objective
+        if self._watch is not None and asked and best is not None and score is not None:
+            sites, existing = run.task.sites, self.job.choices.origin != NEW
+            sensors = tuple(
+                Sensor(sites.ids[site], *plain(point[:2]), existing=bool(existing[site]))
+                for site, point in zip(best.sites, best.coordinates(sites), strict=True)
+            )
+            gap = None if run.bound is None else relative_gap(score, run.bound)
+            self._watch(Standing(sensors, run.task.optimised, score, run.bound, gap))

@@ -23,6 +23,7 @@ class OptionSpec:
     building: bool
     repeat: bool
     caution: str | None
+    parse: Callable[[Any], Any] | None = None
 
     @property
     def is_switch(self) -> bool:
@@ -65,7 +66,7 @@ def option(
         default=default,
         converter=attrs.Converter(convert, takes_field=True),  # type: ignore[call-overload]
         kw_only=True,
-        metadata={_KEY: OptionSpec("", default, help, metavar, building, repeat, caution)},
+        metadata={_KEY: OptionSpec("", default, help, metavar, building, repeat, caution, parse)},
     )
 
 

@@ -1,0 +1,50 @@
+"""What the calls inside a Session share: its simulations, and its ear for better plans."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Hashable
+from contextvars import ContextVar
+from typing import Any, Literal, TypeVar
+
+import attrs
+
+from sensorctl._results.record import Sensor
+
+Kept = TypeVar("Kept")
+
+
+@attrs.frozen
+class Standing:
+    """The best plan so far in a solve: its `sensors`, and their `score` in what is `optimised`.
+
+    The `bound` and `gap` are the solver's claim. The core checks them only for the final Result.
+    """
+
+    sensors: tuple[Sensor, ...]
+    optimised: Literal["value", "cost"]
+    score: float
+    bound: float | None
+    gap: float | None
+
+
+@attrs.define
+class Memory:
+    most: int = 0
+    watch: Callable[[Standing], None] | None = None
+    kept: dict[Hashable, Any] = attrs.field(factory=dict)
+
+    def recall(self, key: Hashable | None, make: Callable[[], Kept]) -> Kept:
+        """What was made under this key, if it is among the latest. A key of None is never kept."""
+        if key is None or not self.most:
+            return make()
+        self.kept[key] = found = self.kept.pop(key) if key in self.kept else make()
+        while len(self.kept) > self.most:
+            del self.kept[next(iter(self.kept))]
+        return found
+
+
+current: ContextVar[Memory | None] = ContextVar("memory", default=None)
+
+
+def memory() -> Memory:
+    return current.get() or Memory()
