@@ -130,7 +130,7 @@ def against_random(count=10):
 
 
 def placements(saved, matrix, **limit):
-    """Each method's sensors, and a remark. The optimum gets as many as MNI took."""
+    """Each method's sensors."""
 
     def solve(problem, source, solver, **options):
         return sensorctl.solve(problem, source, solver=solver, time_limit=15, **options)
@@ -141,9 +141,8 @@ def placements(saved, matrix, **limit):
         "MNI": solve("impact", saved, "mni", **limit),
         "MRI": solve("impact", saved, "mri", **limit),
     }
-    count = limit.get("sensors") or len(found["MNI"].sensors)
     for objective in ("utility", "damage"):
-        best = solve("impact", saved, "matheuristic", objective=objective, sensors=count)
+        best = solve("impact", saved, "matheuristic", objective=objective, **limit)
         proof = "proved" if best.status == "optimal" else "not proved"
         found[f"best {objective} ({proof})"] = best
     return found

@@ -1,5 +1,6 @@
-"""Length coverage. Name parts to run only those: table, fewest, exact, city."""
+"""Length coverage. Name parts to run only those: table, fewest, mixed, exact, city."""
 
+from collections import Counter
 from statistics import mean
 
 from sensorctl import solve
@@ -7,6 +8,12 @@ from tests.benchmarks.harness import run_parts, sensorctl, table
 from tests.data import network
 
 DEVICES = (2, 5, 8)
+MIXED = (
+    ("2,3", "1000,1900", 1900),
+    ("2,4", "1,2.5", 8),
+    ("2,3,5", "1,1.9,3.3", 5.7),
+    ("1,2,5", "1,2.2,7", 13),
+)
 # The best fractions that long runs of simulated annealing found, by radius in map units.
 BEST_KNOWN = {
     "gessler1985": {
@@ -76,6 +83,19 @@ def fewest():
     table("Fewest devices, within 10 s", header, rows)
 
 
+def mixed():
+    rows = []
+    for radii, costs, budget in MIXED:
+        case = {"radius": radii, "device_cost": costs, "budget": budget}
+        found, plain = length("Net3", **case), length("Net3", solver="sequential", **case)
+        counts = Counter(sensor.type for sensor in found.sensors)
+        bought = ",".join(str(counts[radius]) for radius in radii.split(","))
+        figures = [f"{found.value:.4f}", f"{found.gap:.2%}", seconds(found)]
+        rows.append([*case.values(), bought, *figures, f"{found.value / plain.value - 1:+.1%}"])
+    header = ["radii", "costs", "budget", "bought", "covered", "gap", "seconds", "over sequential"]
+    table("Several types of device on Net3, within 10 s", header, rows)
+
+
 def exact():
     rows = []
     for radius in BEST_KNOWN["gessler1985"]:
@@ -108,4 +128,6 @@ def city():
 
 if __name__ == "__main__":
     length("gessler1985", radius=100, sensors=1)  # compiles the kernels on a cold cache
-    run_parts({"table": best_known_table, "fewest": fewest, "exact": exact, "city": city})
+    run_parts(
+        {"table": best_known_table, "fewest": fewest, "mixed": mixed, "exact": exact, "city": city}
+    )

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from functools import partial
+from functools import cache, partial
 
 import numpy as np
 
@@ -77,20 +77,20 @@ def extended(
     if owed is None and not rules.admits(left, rules.open).any():
         return new
     placing = placer or _Placer(run, rules.objective.unmet(rules.whole(new)).finder(), _ROUGH, 0)
-    found: dict[int, Peaks] = {}
+    best = cache(placing.best)
 
     def add(site: int, position: FloatArray) -> None:
         nonlocal left, value
-        placing.add(site, position)
+        left, value = left - rules.matrix[:, site], value + best(site).gains[:1].sum()
         added.append(Placement([site], position[None]))
-        left, value = left - rules.matrix[:, site], value + found[site].gains[:1].sum()
+        placing.add(site, position)
+        best.cache_clear()
 
     def worth(sites: IntArray) -> FloatArray:
         gains = np.zeros(len(sites))
         for index in np.flatnonzero(rules.admits(left, sites)):
             if run.overtime <= latest:
-                found[sites[index]] = peaks = placing.best(int(sites[index]))
-                gains[index] = peaks.gains[:1].sum()
+                gains[index] = best(int(sites[index])).gains[:1].sum()
         # What rounding leaves of a target must not pass for nothing.
         useful = np.inf if task.target is None else max(task.target - value, 1e-15)
         return np.minimum(gains, useful) / rules.use[sites]
@@ -100,15 +100,14 @@ def extended(
         return rules.reached(value + 1e-9) and rules.reached(value := rules.value(joined(*added)))
 
     for site in () if owed is None else owed.tolist():
-        found[site] = placing.best(site)
-        if len(found[site].gains):
-            add(site, found[site].positions[0])
+        if len(best(site).gains):
+            add(site, best(site).positions[0])
         else:
             add(site, _anywhere(rules) if free[site] else task.sites.positions[site])
     if not reached():
         unused = free[rules.open] | ~np.isin(rules.open, joined(*added).sites)
         for site in (queue := LazyGreedy(worth, rules.open[unused], batch=1)):
-            add(site, found[site].positions[0])
+            add(site, best(site).positions[0])
             if reached():
                 break
             if free[site]:
