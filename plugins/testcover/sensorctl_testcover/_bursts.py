@@ -65,5 +65,5 @@ def _lengths(network: Network, events_on: str) -> FloatArray | None:
     if events_on == "nodes":
         ends, count = network.link_nodes[network.pipes], len(network.junctions)
         shares = lengths / np.maximum((ends < count).sum(axis=1), 1)
-        lengths = np.bincount(ends.ravel(), np.repeat(shares, 2), count)[:count]
+        lengths = np.bincount(ends.ravel(), np.repeat(shares, 2), count)[:count].astype(float)
     return lengths if lengths.any() else None

@@ -57,11 +57,15 @@ class GroupTally:
 
     def _parted(self, sites: IntArray, step: int, *, keep: bool) -> FloatArray:
         # A copy, since numba compiles anew for each kind of array.
-        request = *self._cells, *self._weights, np.array(sites, dtype=np.int64), step, keep
-        parted = _move(*self._everyone, *request)
+        sites = np.array(sites, dtype=np.int64)
+
+        def parting(grouping: _Grouping) -> FloatArray:
+            return _move(*grouping, *self._cells, *self._weights, sites, step, keep)
+
+        parted = parting(self._everyone)
         if self._fellows is None:
             return parted
-        fellows = _move(*self._fellows, *request)
+        fellows = parting(self._fellows)
         return np.where(parted - fellows > _ROUNDING * parted, parted - fellows, 0)
 
 

@@ -20,6 +20,7 @@ _MOST_READINGS = 40_000
 _MOST_BYTES_KEPT = 1_000_000_000
 _LEAST_DENSITY = 0.2
 _PAIRS_AT_ONCE = 250_000
+_SITES_AT_ONCE = 16
 _LISTING_COST = 16  # of a pair in a list, over one in a block
 
 
@@ -43,11 +44,18 @@ class ListedPairs:
         spans[:, cells.sites, np.repeat(np.arange(count), np.diff(cells.starts))] = cells.spans.T
         self._low, self._high = spans
         self._states = cells.states.astype(np.int32)
+        self.keeps_bits = count * count * len(cells.usual) / 16 <= _MOST_BYTES_KEPT
+        self.counting = bool((cells.chances == 0.5).all() and (cells.lengths == 1).all())
 
     @cached_property
     def blocks(self) -> list[_Block]:
-        keep = len(self._states) ** 2 * len(self._low) / 16 <= _MOST_BYTES_KEPT
-        return [_Block(self, one, other, keep=keep) for one, other, _ in self.batches()]
+        return [
+            _Block(
+                self,
+                *batch,
+            )
+            for batch in self.batches()
+        ]
 
     def batches(
         self, leaders: IntArray | None = None
@@ -92,6 +100,21 @@ class ListedPairs:
             one, other, apart = _listed(close, one, other, apart)
             yield one, other, apart
 
+    def count_close(self, sites: IntArray, within: int) -> int:
+        """How many pairs differ at fewer than this many of the sites."""
+        count = 0
+        for block in self.blocks:
+            # Row d holds the pairs that differ at d sites or fewer.
+            close = np.repeat(block.rivals, within, axis=0)
+            for start in range(0, len(sites), _SITES_AT_ONCE):
+                for differ in block.bits(sites[start : start + _SITES_AT_ONCE]):
+                    close[1:] = close[:-1] | (close[1:] & ~differ)
+                    close[0] &= ~differ
+                if not close[-1].any():
+                    break
+            count += int(np.bitwise_count(close[-1]).sum())
+        return count
+
     def shortfalls(self, chosen: BoolArray, earnings: FloatArray) -> FloatArray:
         """As `DistanceTally.shortfalls`."""
         lengths, lacking = self.cells.lengths, earnings[-1] - earnings
@@ -119,12 +142,14 @@ def _packed(flags: BoolArray, rows: int) -> NDArray[np.uint64]:
 
 
 class _Block:
-    """A batch that remembers, if it is to `keep` them, which of its pairs differ at each site."""
+    """A batch that knows, as bits, which of its pairs are rivals and which differ at each site."""
 
-    def __init__(self, listed: ListedPairs, one: IntArray, other: IntArray, *, keep: bool) -> None:
-        self._listed, self.one, self.other = listed, one, other
-        width, words = len(listed.cells.usual), -(-one.size * other.size // 64)
-        self._bits = np.empty((width, words), dtype=np.uint64) if keep else None
+    def __init__(
+        self, listed: ListedPairs, one: IntArray, other: IntArray, rivals: BoolArray
+    ) -> None:
+        self._listed, self.one, self.other, self.rivals = listed, one, other, _packed(rivals, 1)
+        width = len(listed.cells.usual)
+        self._bits = np.empty((width, self.rivals.size), np.uint64) if listed.keeps_bits else None
         self._known = np.zeros(width, dtype=bool)
 
     def bits(self, sites: IntArray) -> NDArray[np.uint64]:
@@ -156,7 +181,6 @@ class ListedTally:
         # Pairs that are no rivals start too far apart to earn anything.
         far = np.min_scalar_type(len(cells.usual) + len(earnings)).type(len(earnings))
         self._distances = [~rivals * far for _, _, rivals in listed.batches()]
-        self._counting = (cells.chances == 0.5).all() and (cells.lengths == 1).all()
         self._stakes: dict[int, list[Callable[[IntArray], FloatArray]]] = {}
 
     def changes(self, sites: IntArray, step: int) -> FloatArray:
@@ -180,7 +204,7 @@ class ListedTally:
             live = (apart >= self._first + (step < 0)) & (apart <= self._last + (step < 0))
             if not live.any():
                 continue
-            if self._counting:
+            if self._listed.counting:
                 yield partial(self._count, block, _packed(live, 1))
                 continue
             one, other = block.one, block.other

@@ -92,6 +92,9 @@ class Confusion:
         return None if cover is None else len(cover.need)
 
     def value(self, placement: Placement) -> float:
+        sites, listed = np.unique(placement.sites), None if self._by_groups else self._listed
+        if listed and listed.counting and listed.keeps_bits and len(sites) < len(self.cells.usual):
+            return self.perfect + self.unit * listed.count_close(sites, len(self.earnings) - 1)
         return self.perfect + self.unit * self.weigh(self.confusions(placement))
 
     def weigh(self, lengths: FloatArray) -> float:
@@ -142,7 +145,7 @@ class Confusion:
 
         def confused(placement: Placement) -> FloatArray:
             weights = self.cells.chances * self.confusions(placement)
-            return np.bincount(signatures.of_reading, weights)
+            return np.bincount(signatures.of_reading, weights).astype(float)
 
         program = pair_program(signatures, self.redundancy, task, confused, all_pairs=all_pairs)
         if not all_pairs and np.bincount(self.cells.states).max() == 1:
@@ -173,7 +176,7 @@ class Confusion:
         shared = np.bincount(cells.states).max() > 1
         fellows = refine(cells, sites, cells.states) if shared else cells.states
         everyone, own = (np.bincount(each, cells.lengths)[each] for each in (alike, fellows))
-        return everyone - own
+        return (everyone - own).astype(float)
 
     @cached_property
     def _by_groups(self) -> bool:

@@ -69,7 +69,8 @@ def _from_all_pairs(cells: Cells, redundancy: int) -> sparse.csr_array | None:
     pairs = [np.empty((0, 2), dtype=np.int64), *close_pairs(cells, np.zeros(len(cells.usual)), 1)]
     rows = differences(cells, np.concatenate(pairs))
     sizes, bits = np.diff(rows.indptr), np.packbits(rows.toarray(), axis=1)
-    waiting, kept = np.argsort(sizes, kind="stable")[np.sum(sizes < redundancy) :], []
+    waiting = np.argsort(sizes, kind="stable")[np.sum(sizes < redundancy) :]
+    kept: list[int] = []
     while len(waiting) and len(kept) < _FEW_ROWS:
         kept.append(waiting[0])
         waiting = waiting[(bits[waiting[0]] & ~bits[waiting]).any(axis=1)]

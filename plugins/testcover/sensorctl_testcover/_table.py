@@ -36,7 +36,8 @@ def from_records(
     if not sites:
         raise InputError(f"{records.name}: has no column of a site's outputs")
     ids = _site_ids(records, sites)
-    for column in {records.find_amount(name) for name in ("cost", "probability")} & set(sites):
+    amounts = {records.find_amount(name) for name in ("cost", "probability")}
+    for column in (site for site in sites if site in amounts):
         context.warn(
             f"{records.name}: the column {records.header[column]!r} was read as a site's outputs. "
             "If it is not, take it out, and give it as --costs or --weights."
@@ -185,17 +186,17 @@ class _Columns:
     def _check_digits(self, column: int, values: FloatArray) -> None:
         """Refuse a number whose last digits are lost in a float, where they could matter."""
         cells = self._records.text(column)
-        suspect = np.abs(values) >= 2**53
-        if len(set(cells)) > len(np.unique(values)):
-            suspect |= np.array([len(cell) > sys.float_info.dig for cell in cells])
-        for cell, row in {
-            cells[row]: row for row in np.flatnonzero(suspect)[::-1].tolist()
-        }.items():
-            digits, value = _digits(cell), float(values[row])
+        written = dict(zip(cells, values.tolist(), strict=True))
+        merged = len(set(written.values())) < len(written)
+        for cell, value in written.items():
+            if abs(value) < 2**53 and not (merged and len(cell) > sys.float_info.dig):
+                continue
+            digits = _digits(cell)
             if digits and digits not in map(_digits, (repr(value), f"{value:.{len(digits) - 1}e}")):
                 raise InputError(
-                    f"{self._records.place(row, column)}: {cell!r} is too long or too large a "
-                    "number to compare exactly. Round its column, or take a constant off it"
+                    f"{self._records.place(cells.index(cell), column)}: {cell!r} is too long or "
+                    "too large a number to compare exactly. Round its column, or take a constant "
+                    "off it"
                 )
 
     def _words(self, column: int) -> IntArray:
