@@ -1,5 +1,9 @@
-"""Contamination. Name parts to run only those: replay, chama, every-event."""
+"""Contamination. Name parts to run only those: replay, decay, locate, chama, dask.
 
+The part every-event takes most of an hour, and runs only when it is named.
+"""
+
+import os
 import sys
 import time
 from contextlib import closing
@@ -7,14 +11,18 @@ from pathlib import Path
 
 import numpy as np
 
+import sensorctl as api
 from sensorctl.plugin import Context
 from sensorctl_contamination._transport._reference import solved
 from sensorctl_network import NodeValue, SourceKind, TimeValue, read_network
 from tests.benchmarks.harness import measure, run_parts, sensorctl, table
 from tests.cluster import Cluster
+from tests.contamination.samples import simulated
+from tests.contamination.trials import concentrations
 from tests.data import OUTSIDE_DATA, network
 
 SAMPLED_SOURCES = 500
+TRIALS = 100
 
 CHAMA = """
 import sys
@@ -116,6 +124,85 @@ def replay():
 
 
 def every_event():
+    """The whole study: 3.6 million events."""
+    if "every-event" not in sys.argv:
+        return
+    options = ("--start-every", "5min", "--sensors", 20, "--time-limit", 1200, "--json")
+    before = cpu_seconds()
+    run = sensorctl("solve", "contamination", network("BWSN_Network_2"), *options)
+    result = run.result
+    figures = {
+        "events": f"{result['metrics']['events']:,}",
+        "minutes to detection": f"{result['value']:,.2f}",
+        "bound": f"{result['bound']:,.2f}",
+        "gap": f"{result['gap']:.3%}",
+        "wall minutes": f"{run.seconds / 60:.0f}",
+        "CPU minutes": f"{(cpu_seconds() - before) / 60:.0f}",
+        "peak GB": f"{run.gigabytes:.1f}",
+    }
+    table("Contamination: every event of BWSN_Network_2", list(figures), [figures.values()])
+
+
+def cpu_seconds():
+    times = os.times()
+    return times.user + times.system + times.children_user + times.children_system
+
+
+def decay():
+    """CPU time, which a busy machine does not inflate."""
+    path, rows = network("BWSN_Network_1"), []
+    simulated(path, start_every="12h")  # loads the kernels
+    for rate in ("0/day", "0.5/day", "5/day"):
+        before = cpu_seconds()
+        events = len(simulated(path, start_every="5min", decay=rate).final_harm)
+        rows.append([rate, f"{events / (cpu_seconds() - before):,.0f}"])
+    table("Contamination: decay on BWSN_Network_1", ["--decay", "events per core-second"], rows)
+
+
+def locate():
+    """Readings come from EPANET on a perturbed network, and the locator has the plain one."""
+    rows, random, saved = [], np.random.default_rng(2), Path("located.npz")
+    for name, source in (
+        ("Net3", "example:Net3"),
+        ("Net2", "example:Net2"),
+        ("BWSN_Network_1", network("BWSN_Network_1")),
+    ):
+        model = read_network(source, Context())
+        api.build("contamination", source, duration="40h", out=saved)
+        found = []
+        while len(found) < TRIALS:
+            sensors = random.choice(model.junctions, 10, replace=False).tolist()
+            node, start = int(random.choice(model.junctions)), 300 * int(random.integers(288))
+            truth, hours = model.perturbed(int(random.integers(2**31))), random.integers(1, 7)
+            read = concentrations(truth, [(node, start)], sensors, 36 * 3600, lasting=3600 * hours)
+            if max(level for *_, level in read) >= 0.01:
+                table_ = [("node", "time", "reading"), *read]
+                location = api.locate("contamination", saved, readings=table_)
+                area = [each.id for each in location.candidates[: location.area.count]]
+                found.append(
+                    (model.node_ids[node] in area, len(area), location.finding != "one event")
+                )
+        held, sizes, doubted = np.transpose(found)
+        rows.append(
+            [
+                name,
+                len(model.node_ids),
+                f"{held.mean():.0%}",
+                f"{np.median(sizes):.0f}",
+                f"{doubted.mean():.0%}",
+            ]
+        )
+    header = [
+        "network",
+        "nodes",
+        "source in the 90% area",
+        "its median nodes",
+        "said to fit no single event",
+    ]
+    table(f"Contamination: locating {TRIALS} events on each network", header, rows)
+
+
+def dask():
     """All of BWSN_Network_2's events, scaled up from those of a random sample of its nodes."""
     path, out = network("BWSN_Network_2"), Path("sample.npz")
     nodes = read_network(path, Context()).node_ids
@@ -186,4 +273,13 @@ def against_chama():
 
 
 if __name__ == "__main__":
-    run_parts({"replay": replay, "chama": against_chama, "every-event": every_event})
+    run_parts(
+        {
+            "replay": replay,
+            "decay": decay,
+            "locate": locate,
+            "chama": against_chama,
+            "dask": dask,
+            "every-event": every_event,
+        }
+    )

@@ -102,19 +102,28 @@ class Impacts:
         *,
         workers: int = 1,
     ) -> FloatArray:
-        """For each of the sites, or for all: the weighted sum of how far it brings events below
-        their `levels`. A pass over a large table is shared among `workers` threads."""
-        if sites is None or (self.streamed and not self._scanner.holds(sites)):
-            return self._scanner.savings(levels, weights, workers)[
-                slice(None) if sites is None else sites
-            ]
+        """What sites would save below a level for each event.
+
+        Args:
+            levels: By event. A site saves the level less its value there, if that is above 0.
+            weights: By event. Passing the same array again lets a pass skip unchanged levels.
+            sites: Those to ask about; by default, all.
+            workers: How many threads share a pass over a large table.
+
+        Returns:
+            The weighted sum of each site's savings.
+        """
+        if sites is None:
+            return self._scanner.savings(levels, weights, workers)
+        if self.streamed and not self._scanner.holds(sites):
+            return self._scanner.savings(levels, weights, workers)[sites]
         saved = np.empty(len(sites))
         for index, (events, values) in enumerate(self.columns(sites)):
             saved[index] = (np.maximum(levels[events] - values, 0) * weights[events]).sum()
         return saved
 
     def among(self, usable: BoolArray) -> Impacts:
-        """Only the pairs at usable sites, in types that suit any solver."""
+        """The table of the pairs at the `usable` sites, in types that suit any solver."""
         kept = np.concatenate(
             [
                 low + np.flatnonzero(usable.take(self.sites[low : low + _BATCH]))

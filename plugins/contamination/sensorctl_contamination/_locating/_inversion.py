@@ -49,7 +49,8 @@ def locate(evidence: Evidence, context: Context) -> Suspects:
         witnesses[node] = Witness(readings.seconds[rows], readings.positive[rows], timing)
     arrivals = _Arrivals(simulation, list(witnesses), timing)
     by_length = _posterior(witnesses, arrivals)
-    posterior = by_length.sum(axis=0)
+    sources, origins = np.unique(simulation.event_sources, return_inverse=True)
+    posterior = _doubted(by_length.sum(axis=0), origins)
 
     length, best = divmod(int(by_length.argmax()), len(posterior))
     start = int(simulation.event_starts[best])
@@ -76,10 +77,11 @@ def locate(evidence: Evidence, context: Context) -> Suspects:
 
     when = min(when, simulation.duration)
     samples = [] if finding == "no event" else sample_next(simulation, posterior, timing, when)
-    sources, origins = np.unique(simulation.event_sources, return_inverse=True)
     order = np.lexsort((-posterior, origins))
     starts = simulation.event_starts[order[np.searchsorted(origins[order], range(len(sources)))]]
-    remark = f"The likeliest event is {simulation.events[best]}." * (finding == "one event")
+    remark = f"The likeliest single injection is {simulation.events[best]}." * (
+        finding == "one event"
+    )
     if samples:
         next_nodes = some([ids[node] for node, _ in samples])
         remark += f" To narrow it down, sample {next_nodes} at {clock(when)}."
@@ -181,5 +183,12 @@ def _posterior(witnesses: dict[int, Witness], arrivals: _Arrivals) -> FloatArray
         reached = witness.reached(arrivals.starts[events], journeys[lengths, events])
         logs[lengths, events] += np.log(reached / witness.unreached)
     priors = np.array(list(_LENGTHS.values()))[:, None]
-    weights: FloatArray = priors * np.exp(_TRUST * (logs - logs.max()))
+    weights: FloatArray = priors * np.exp(logs - logs.max())
+    return weights / weights.sum()
+
+
+def _doubted(posterior: FloatArray, origins: IntArray) -> FloatArray:
+    """With the odds between sources drawn together, which keeps their order."""
+    totals = np.maximum(np.bincount(origins, posterior), 1e-300)
+    weights: FloatArray = posterior * (totals ** (_TRUST - 1))[origins]
     return weights / weights.sum()
