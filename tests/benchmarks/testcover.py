@@ -1,6 +1,9 @@
-"""Test cover: the reduction, every solver on the paper's networks, and its largest network."""
+"""Test cover: the reduction, the paper's networks, a budget, and large noisy tables."""
 
+import os
+import tempfile
 from itertools import combinations
+from unittest import mock
 
 import attrs
 import numpy as np
@@ -86,5 +89,63 @@ def largest(seconds=120):
     )
 
 
+def budget(seconds=20):
+    rows = []
+    for objective in ("identified", "search-length"):
+        for solver in ("greedy", None):
+            options = {"objective": objective, "solver": solver, "time_limit": seconds}
+            result = sensorctl.solve("testcover", network("ky4"), sensors=20, **options)
+            left = abs(result.perfect - result.value)
+            share = abs(result.bound - result.value) / left
+            search = [f"{result.metrics[f'search_{key}']:,.0f}" for key in ("typical", "worst")]
+            figures = [f"{each:,.0f}" for each in (result.value, result.bound, left)]
+            rows.append([objective, result.solver, *figures, f"{share:.1%}", *search])
+    harness.table(
+        f"Test cover: 20 sensors on ky4, within {seconds:g} s",
+        ["objective", "solver", "value", "bound", "left", "gap over left", "typical m", "worst m"],
+        rows,
+    )
+
+
+def noisy(seconds=5):
+    random = np.random.default_rng(0)
+    states, shape = random.integers(50, size=5000), (5000, 150)
+    centres = random.normal(size=(50, 150))[states]
+    tables = {
+        "noise, tolerance 0.25": (random.normal(size=shape).round(2), "--tolerance", 0.25),
+        "classes, tolerance 0.5": (
+            (0.3 * (centres + random.normal(size=shape))).round(2),
+            "--tolerance",
+            0.5,
+        ),
+        "alarms, one cell in ten": (1 * (random.random(shape) < 0.1),),
+    }
+    rows = []
+    for name, (cells, *options) in tables.items():
+        header = ",".join([*(f"s{site}" for site in range(shape[1])), "state"])
+        np.savetxt("table.csv", np.c_[cells, states], "%g", ",", header=header, comments="")
+        with (
+            tempfile.TemporaryDirectory() as cache,
+            mock.patch.dict(os.environ, NUMBA_CACHE_DIR=cache),
+        ):
+            run = harness.sensorctl(
+                "solve", "testcover", "table.csv", *options, "--time-limit", seconds, "--json"
+            )
+        took = run.result["seconds"]["solve"]
+        figures = [
+            f"{took:.1f}",
+            f"{took / seconds:.2f}",
+            f"{run.seconds:.1f}",
+            f"{run.gigabytes:.2f}",
+        ]
+        rows.append([name, run.result["cost"], *figures])
+    harness.table(
+        f"Test cover: 5,000 readings by 150 columns, --time-limit {seconds:g}, nothing compiled",
+        ["table", "sensors", "solve, s", "over the limit", "whole command, s", "GB"],
+        rows,
+    )
+
+
 if __name__ == "__main__":
-    harness.run_parts({"reduction": reduction, "solvers": solvers, "largest": largest})
+    parts = (reduction, solvers, largest, budget, noisy)
+    harness.run_parts({part.__name__: part for part in parts})

@@ -51,11 +51,12 @@ def lay_out(
     count, width = unusual.shape
     spans = np.ones((unusual.nnz, 2), np.int32) if spans is None else spans
     usual = np.zeros((width, 2), np.int32) if usual is None else usual
-    loud = differ(spans, usual[unusual.indices])
+    loud = differ(spans, usual.take(unusual.indices, axis=0))
     by_site = _numbered(unusual.indptr, unusual.indices, width).T.tocsr()
-    entries, levels = by_site.data - 1, np.zeros(width, np.int32)
-    np.maximum.at(levels, unusual.indices, spans[:, 0] + 1)
-    places = (np.cumsum(levels) - levels)[unusual.indices] + spans[:, 0]
+    entries, sizes = by_site.data - 1, np.diff(by_site.indptr)
+    site_spans = spans.take(entries, axis=0)
+    levels = np.maximum.reduceat(np.append(site_spans[:, 0], 0), by_site.indptr[:-1]) + 1
+    places = np.repeat(np.cumsum(levels) - levels, sizes) + site_spans[:, 0]
     return Cells(
         unusual.indptr.astype(np.int64),
         unusual.indices.astype(np.int32, copy=False),
@@ -63,9 +64,9 @@ def lay_out(
         loud,
         by_site.indptr.astype(np.int64),
         by_site.indices.astype(np.int32, copy=False),
-        spans[entries],
-        loud[entries],
-        random_keys(int(levels.sum()), 0)[places[entries]],
+        site_spans,
+        loud.take(entries),
+        random_keys(int(levels.sum()), 0)[places],
         usual,
         states.astype(np.int64),
         instants.astype(np.int64),
@@ -96,7 +97,7 @@ def excerpt(cells: Cells, readings: IntArray, usable: BoolArray) -> Cells:
     kept.data[~usable[kept.indices]] = 0
     kept.eliminate_zeros()
     states, instants = cells.states[readings], cells.instants[readings]
-    laid = lay_out(kept, states, instants, cells.spans[kept.data - 1], cells.usual)
+    laid = lay_out(kept, states, instants, cells.spans.take(kept.data - 1, axis=0), cells.usual)
     return laid._replace(chances=cells.chances[readings], lengths=cells.lengths[readings])
 
 
@@ -118,20 +119,23 @@ def pair_weights(cells: Cells, one: IntArray, other: IntArray) -> FloatArray:
 
 
 def refine(cells: Cells, sites: IntArray, groups: IntArray) -> IntArray:
-    """Split the groups of readings by their outputs at these sites, and number the parts.
+    """Split the groups of readings by their outputs at these sites. Labels may leave gaps.
 
     Two different signatures share a sum of keys with a chance of one in 2**64.
     """
-    first, sizes = cells.site_starts[sites], np.diff(cells.site_starts)[sites]
+    first = cells.site_starts[sites]
+    sizes = cells.site_starts[sites + 1] - first
     entries = np.arange(sizes.sum()) + np.repeat(first - np.cumsum(sizes) + sizes, sizes)
     names = groups.astype(np.int64)
     np.add.at(names, cells.readings[entries], cells.site_keys[entries])
-    return np.unique(names, return_inverse=True)[1]
+    moved = np.flatnonzero(names != groups)
+    names[moved] = groups.max() + 1 + np.unique(names[moved], return_inverse=True)[1]
+    return names
 
 
 def in_order(groups: IntArray) -> tuple[IntArray, IntArray]:
     """The first member of each group, and the groups numbered anew in that order."""
-    first = np.unique(groups, return_index=True)[1]
+    _, first, groups = np.unique(groups, return_index=True, return_inverse=True)
     order = np.argsort(first)
     return first[order], np.argsort(order)[groups]
 

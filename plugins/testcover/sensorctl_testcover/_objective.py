@@ -148,7 +148,7 @@ class Confusion:
             return np.bincount(signatures.of_reading, weights).astype(float)
 
         program = pair_program(signatures, self.redundancy, task, confused, all_pairs=all_pairs)
-        if not all_pairs and np.bincount(self.cells.states).max() == 1:
+        if self._all_rivals and not all_pairs:
             program = with_silence(program, signatures, confused)
         offset = self.perfect + self.unit * program.offset
         return attrs.evolve(program, value=self.unit * program.value, offset=offset)
@@ -173,16 +173,22 @@ class Confusion:
     def _alike(self, sites: IntArray) -> FloatArray:
         cells = self.cells
         alike = refine(cells, sites, cells.instants)
-        shared = np.bincount(cells.states).max() > 1
-        fellows = refine(cells, sites, cells.states) if shared else cells.states
-        everyone, own = (np.bincount(each, cells.lengths)[each] for each in (alike, fellows))
-        return (everyone - own).astype(float)
+        everyone = np.bincount(alike, cells.lengths).astype(float)[alike]
+        if self._all_rivals:
+            return everyone - cells.lengths
+        fellows = refine(cells, sites, cells.states)
+        return everyone - np.bincount(fellows, cells.lengths)[fellows]
+
+    @cached_property
+    def _all_rivals(self) -> bool:
+        """Whether each reading is a state of its own."""
+        return bool(np.bincount(self.cells.states).max() == 1)
 
     @cached_property
     def _by_groups(self) -> bool:
         """Whether the confused pairs are just those with the same signature."""
-        spans = np.concatenate([self.cells.spans, self.cells.usual])
-        return self.redundancy == 1 and bool((spans[:, 0] == spans[:, 1]).all())
+        spans = self.cells.spans, self.cells.usual
+        return self.redundancy == 1 and all(np.array_equal(*each.T) for each in spans)
 
     @cached_property
     def _nowhere(self) -> FloatArray:

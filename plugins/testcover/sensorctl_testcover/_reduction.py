@@ -23,6 +23,7 @@ _STEPS_AT_ONCE = 50_000_000
 _FREE_STEPS = 1_000_000_000
 _STEPS_PER_CELL = 3000
 _FREE_ENTRIES = 20_000_000
+_SPARSE = 0.05
 _SAMPLED_PAIRS = 2000
 _SHORT_ROW, _LONG_ROW = 8, 24
 _FEW_ROWS = 500
@@ -80,7 +81,7 @@ def _from_all_pairs(cells: Cells, redundancy: int) -> sparse.csr_array | None:
 def _is_patternless(cells: Cells) -> bool:
     """Whether a sample of many pairs has no close one, whose short row could replace long ones."""
     count = len(cells.states)
-    if count <= _MANY_READINGS:
+    if count <= _MANY_READINGS or len(cells.sites) < _SPARSE * count * len(cells.usual):
         return False
     pairs = np.random.default_rng(0).integers(count, size=(_SAMPLED_PAIRS, 2))
     pairs = pairs[cells.states[pairs[:, 0]] != cells.states[pairs[:, 1]]]
