@@ -126,8 +126,9 @@ class Series(Sequence[Result]):
             "id": [],
             "rank": [rank + 1 for result in self for rank in range(len(result.sensors))],
         }
-        usual = list(attrs.fields_dict(Sensor)).index("existing")
-        for at, field in enumerate(attrs.fields(Sensor)):
+        fields = attrs.fields_dict(Sensor)
+        usual = list(fields).index("existing")
+        for at, field in enumerate(fields.values()):
             values = [getattr(sensor, field.name) for sensor in sensors]
             if every_field or at < usual or any(v is not field.default for v in values):
                 columns[field.name] = values

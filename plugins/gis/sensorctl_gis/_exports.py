@@ -51,9 +51,9 @@ def write_layer(series: Series, path: Path, suffix: str) -> None:
     for name, values in columns.items():
         unlisted = next((type(v).__name__ for v in values if isinstance(v, str | bool)), "")
         kind = _TYPES.get(_KINDS.get(name, unlisted), float)
-        fields.append(np.array([_legible(value) for value in values], object))
-        nulls.append(np.equal(fields[-1], None))
-        fields[-1] = np.where(nulls[-1], "" if kind is object else 0, fields[-1]).astype(kind)
+        blank = "" if kind is object else 0
+        fields.append(np.array([blank if v is None else _legible(v) for v in values], kind))
+        nulls.append(np.array([value is None for value in values], bool))
     if is_shapefile:
         _require_short(columns)
     try:

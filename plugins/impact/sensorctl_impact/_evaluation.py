@@ -61,7 +61,8 @@ def _lead(question: Question, minutes: FloatArray, impacts: FloatArray) -> str:
     if (share := _mean(detected, harm)) is not None:
         percent = round(100 * share) if detected[harm > 0].all() else min(round(100 * share), 99)
         lead += f", which account for {percent}% of the harm from flooding"
-    return f"{lead}; half of them within {amount(np.median(minutes[detected]), digits=2)} minutes."
+    typical = amount(float(np.median(minutes[detected])), digits=2)
+    return f"{lead}; half of them within {typical} minutes."
 
 
 def _mean(values: FloatArray | BoolArray, weights: FloatArray) -> float | None:

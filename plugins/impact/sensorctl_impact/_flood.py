@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from typing import Any, TypeAlias
+from typing import TypeAlias, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,6 +16,7 @@ from sensorctl_impact._shallow_water import UNLOADED, advance
 Terrain: TypeAlias = Callable[[FloatArray], FloatArray]
 """Heights at points, all in metres."""
 
+Item = TypeVar("Item", bound=np.generic)
 _TILE = 16  # rhombi along each side
 _SHAPE = (_TILE, _TILE, 2)
 _COLUMNS, _ROWS, _INVERTED = np.indices(_SHAPE).reshape(3, -1)
@@ -111,10 +112,11 @@ class Flood:
         return start
 
     def _make_room(self) -> None:
-        def longer(array: NDArray[Any]) -> Any:
+        def longer(array: NDArray[Item]) -> NDArray[Item]:
             extra = max(len(array), 4 * _SIZE)
             return np.concatenate([array, np.zeros((extra, *array.shape[1:]), array.dtype)])
 
-        self.cells, self._wet, self._is_wet = map(longer, (self.cells, self._wet, self._is_wet))
+        self.cells, self._wet = longer(self.cells), longer(self._wet)
         self.bed, self.depth, self.peak = map(longer, (self.bed, self.depth, self.peak))
-        self._neighbours, self._flux = map(longer, (self._neighbours, self._flux))
+        self._neighbours, self._flux = longer(self._neighbours), longer(self._flux)
+        self._is_wet = longer(self._is_wet)

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from typing import Any
 
 import attrs
 import numpy as np
@@ -100,7 +99,9 @@ def _usual_cells(volume: float, side: float) -> float:
     return volume / _USUAL_DEPTH / _mesh.cell_area(side)
 
 
-def _flood_chunk(ground: _Ground, leaks: tuple[IntArray, FloatArray]) -> dict[str, NDArray[Any]]:
+def _flood_chunk(
+    ground: _Ground, leaks: tuple[IntArray, FloatArray]
+) -> dict[str, NDArray[np.generic]]:
     cells, depths = [], []
     for source, outflow in zip(*leaks, strict=True):
         flood = Flood(ground.terrain, ground.side, ground.roughness)

@@ -8,11 +8,10 @@ take and give ground coordinates, and a cell's number packs its column, row and 
 from __future__ import annotations
 
 import math
-from typing import Any
 
 import numpy as np
 
-from sensorctl.plugin import FloatArray, IntArray
+from sensorctl.plugin import BoolArray, FloatArray, IntArray
 
 _HEIGHT = math.sqrt(3) / 2
 _MIDDLE = 1 << 29
@@ -23,7 +22,7 @@ def cell_area(side: float) -> float:
     return side * side * _HEIGHT / 2
 
 
-def pack(columns: Any, rows: Any, inverted: Any) -> IntArray:
+def pack(columns: IntArray, rows: IntArray, inverted: IntArray | BoolArray) -> IntArray:
     return (rows + _MIDDLE) << 32 | (columns + _MIDDLE) << 1 | inverted
 
 

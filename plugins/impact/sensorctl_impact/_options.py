@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 import attrs
 
 from sensorctl import parse
@@ -14,7 +12,7 @@ TABLE_OPTIONS = ("flood", "criticality", "transpose")
 WEIGHT_OPTIONS = ("population_weight", "facility_weight")
 
 
-def _file(help: str) -> Any:
+def _file(help: str) -> object:
     return option(None, help, metavar="FILE", building=True)
 
 
@@ -38,7 +36,7 @@ class ImpactOptions(LeakOptions):
         caution="Sensors were taken to report every {}, which is added to each detection time; "
         "quicker reports draw them towards the worst leaks.",
     )
-    terrain: Any = _file(
+    terrain: object = _file(
         "Ground levels: a GeoTIFF, an ASCII grid or points. Default: the junctions' elevations."
     )
     terrain_unit: str = option(
@@ -48,14 +46,14 @@ class ImpactOptions(LeakOptions):
         metavar="m|ft",
         building=True,
     )
-    population: Any = _file(
+    population: object = _file(
         "People, by polygon or point: a GIS layer or a table. Default: from demand."
     )
     population_field: str | None = option(
         None, "The property or column that counts the people.", metavar="NAME", building=True
     )
-    facilities: Any = _file("Hospitals, schools and the like: a GIS layer or a table.")
-    scores: Any = _file("Rows of category,score that change or add to the facilities' scores.")
+    facilities: object = _file("Hospitals, schools and the like: a GIS layer or a table.")
+    scores: object = _file("Rows of category,score that change or add to the facilities' scores.")
     facility_radius: float = option(
         "50m",
         "A facility counts in every region this near to it.",
@@ -101,8 +99,8 @@ class ImpactOptions(LeakOptions):
         metavar="LENGTH",
         building=True,
     )
-    flood: Any = _file("With a table of detection minutes: flood levels, leaks by regions.")
-    criticality: Any = _file("With a table of detection minutes: rows of region,criticality.")
+    flood: object = _file("With a table of detection minutes: flood levels, leaks by regions.")
+    criticality: object = _file("With a table of detection minutes: rows of region,criticality.")
     transpose: bool = option(
         False, "The table of detection minutes has a row for each site.", building=True
     )

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from functools import partial
-from typing import Any
 
 import numpy as np
 import shapely
@@ -23,7 +22,7 @@ from sensorctl_network import read_network, simulate_leaks, travel_times
 _OVERVIEW_CELLS = 4000
 
 
-def simulate(source: Any, options: ImpactOptions, context: Context) -> LeakImpacts:
+def simulate(source: object, options: ImpactOptions, context: Context) -> LeakImpacts:
     context.reject(*TABLE_OPTIONS, because="the input is a network, not a table")
     if options.terrain is None:
         context.reject("terrain_unit", because="no --terrain was given")

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import Any
 
 from sensorctl.plugin import (
     Context,
@@ -53,7 +52,7 @@ class Impact(Problem):
         ),
     )
 
-    def load(self, source: Any, options: ImpactOptions, context: Context) -> LeakImpacts:
+    def load(self, source: object, options: ImpactOptions, context: Context) -> LeakImpacts:
         if is_network(source):
             from sensorctl_impact._pipeline import simulate
 

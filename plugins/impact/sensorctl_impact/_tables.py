@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import os
-from typing import Any
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -17,12 +16,12 @@ from sensorctl_impact._options import NETWORK_OPTIONS, ImpactOptions
 _FLOOR_MINUTES = 10 / 60
 
 
-def source_name(source: Any, flag: str) -> str:
+def source_name(source: object, flag: str) -> str:
     """What messages call an input: its path, or the option that a Python object came by."""
     return os.fspath(source) if isinstance(source, str | os.PathLike) else flag
 
 
-def read_tables(source: Any, options: ImpactOptions, context: Context) -> LeakImpacts:
+def read_tables(source: object, options: ImpactOptions, context: Context) -> LeakImpacts:
     context.reject(*NETWORK_OPTIONS, because="the input is a table, not a network")
     times = read_number_matrix(source, context, transpose=options.transpose)
     if options.flood is None or options.criticality is None:

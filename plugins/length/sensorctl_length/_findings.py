@@ -45,7 +45,7 @@ def describe(question: Question, placement: Placement) -> Findings:
         "radius_map_units": network.space.radii,
         "radius_m": None if scale is None else network.space.radii * scale[1],
     }
-    heard, whole = shares @ pipework.lengths, pipework.lengths[drawn > 0].sum()
+    heard, whole = float(shares @ pipework.lengths), pipework.lengths[drawn > 0].sum()
     size, unit = (1e3, "km") if whole >= 1e4 else (1, "m")
     lead = (
         f"{counted(len(placement), 'device')} can hear {amount(heard / size, unit, digits=3)} of "
