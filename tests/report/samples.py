@@ -70,6 +70,54 @@ def result(scene=None, **changes):
     return Result(**facts | changes, draw=lambda: scene)
 
 
+def plan():
+    """An old sensor of no use, a moved one, and one bought in each of two phases."""
+    bought = {"adds": 1, "access_y": 590}
+    sensors = (
+        Sensor("D", 0, 0, cost=0, adds=0, loses=0, existing=True),
+        Sensor("B", 1000, 600, cost=0, adds=1, loses=1, existing=True, moved_from="R"),
+        Sensor(
+            "A",
+            500,
+            600,
+            None,
+            "far",
+            900,
+            loses=2,
+            access_point="H-1",
+            access_x=510,
+            phase=1,
+            **bought,
+        ),
+        Sensor(
+            "C",
+            1000,
+            0,
+            None,
+            "near",
+            400,
+            loses=0.5,
+            access_point="H-2",
+            access_x=990,
+            phase=2,
+            **bought,
+        ),
+    )
+    return result(
+        Scene(network(), (attrs.evolve(layers()[0], seen=()),)),
+        sensors=sensors,
+        value=3.5,
+        cost=1300,
+        before=1,
+        phases=tuple(
+            {"phase": phase, "sensors": 1, "cost": cost, "value": 2 + phase}
+            for phase, cost in ((1, 900), (2, 400))
+        ),
+        at_once={"value": 4, "bound": 4, "gap": 0, "loses": 0},
+        obvious={"random": 7 / 3, "spread": 3, "draws": 20, "beaten": 19},
+    )
+
+
 def failed(**changes):
     nothing = dict.fromkeys(("value", "cost", "bound", "gap")) | {"sensors": (), "unseen": ()}
     return result(Scene(), status="infeasible", reason="Too few.", **nothing | changes)

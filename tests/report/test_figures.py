@@ -28,7 +28,7 @@ def test_the_map_has_a_title_a_legend_ids_and_a_true_scale_bar():
     figure = samples.result().plot()
     assert isinstance(figure, Figure)
     wanted = {"2 sensors; bursts heard: 3 of 4", "heard (3)", "not detected (1)", "S", "T", "200 m"}
-    assert wanted <= set(texts(figure))
+    assert wanted | {"town.inp: Bursts heard"} <= set("\n".join(texts(figure)).split("\n"))
     assert np.ptp(figure.axes[0].lines[-1].get_xdata()) == pytest.approx(200)
 
 

@@ -1,5 +1,7 @@
 """What holds for every writer."""
 
+import csv
+import json
 import subprocess
 import sys
 import zipfile
@@ -54,3 +56,29 @@ def test_the_wheel_holds_the_pages_parts(tmp_path):
     parts = {path.relative_to(plugin).as_posix() for path in plugin.glob("*/page/*")}
     with zipfile.ZipFile(next(tmp_path.glob("*.whl"))) as wheel:
         assert {"sensorctl_report/page/report.css"} < parts <= set(wheel.namelist())
+
+
+def test_a_plan_is_exported_at_its_access_points_with_all_its_facts(tmp_path):
+    for name in ("plan.geojson", "plan.csv"):
+        samples.plan().write(tmp_path / name)
+    features = json.loads((tmp_path / "plan.geojson").read_text())["features"][:4]
+    points = [each["geometry"]["coordinates"] for each in features]
+    assert points == [[0, 0], [1000, 600], [510, 590], [990, 590]]
+    rows = list(csv.DictReader((tmp_path / "plan.csv").read_text("utf-8-sig").splitlines()))
+    for name in ("existing", "moved_from", "phase", "type", "access_point", "loses"):
+        facts = [getattr(sensor, name) for sensor in samples.plan().sensors]
+        assert [each["properties"][name] for each in features] == facts
+        assert [row[name] for row in rows] == ["" if f is None else str(f) for f in facts]
+
+
+def test_the_figure_of_a_plan_has_a_symbol_for_each_kind_of_sensor():
+    axes, side = samples.plan().plot().axes
+    keys = [" ".join(text.get_text().split()) for text in side.get_legend().get_texts()]
+    assert keys[2:7] == [
+        "Existing, and nothing is lost without it",
+        "Existing, moved here",
+        "New sensor: far, phase 1",
+        "New sensor: near, phase 2",
+        "Moved from",
+    ]
+    assert {"H-1", "H-2"} <= {text.get_text() for text in axes.texts}

@@ -1,7 +1,6 @@
 """The report as a reader meets it, in headless Chromium."""
 
 import io
-import shutil
 
 import numpy as np
 import pytest
@@ -9,24 +8,11 @@ from PIL import Image, ImageColor
 
 import sensorctl
 from sensorctl import Sensor
-from sensorctl.plugin import Layer, Scene
+from sensorctl.plugin import Layer, Scene, headline
 from sensorctl_report._legend import COLOURS
+from tests.chromium import browser as browser
+from tests.chromium import expect
 from tests.report import samples
-
-playwright = pytest.importorskip("playwright.sync_api")
-expect = playwright.expect
-
-
-@pytest.fixture(scope="module")
-def browser():
-    found = next(filter(None, map(shutil.which, ("chromium", "chromium-browser"))), None)
-    with playwright.sync_playwright() as driver:
-        path = found or shutil.which(driver.chromium.executable_path)
-        if path is None:
-            pytest.skip("there is no Chromium")
-        launched = driver.chromium.launch(executable_path=path)
-        yield launched
-        launched.close()
 
 
 @pytest.fixture
@@ -55,7 +41,7 @@ def visit(browser, tmp_path):
 
 def at(page, x, y):
     """Where a point of the sample network is on screen, before any pan or zoom."""
-    box = page.locator("#marks").bounding_box()
+    box = page.locator(".marks").bounding_box()
     scale = min(box["width"] / 1080, box["height"] / 680)
     left, top = box["x"] + box["width"] / 2, box["y"] + box["height"] / 2
     return left + (x - 500) * scale, top - (y - 300) * scale
@@ -72,17 +58,17 @@ def colour_at(page, x, y):
 
 def tip_at(page, x, y):
     page.mouse.move(x, y)
-    return page.locator("#tip div").all_inner_texts() if page.is_visible("#tip") else []
+    return page.locator(".tip div").all_inner_texts() if page.is_visible(".tip") else []
 
 
 def test_it_tells_the_story(visit):
     page = visit(samples.result(metrics={"share_heard": 0.75, "volume_m3": 1234.5678}))
-    expect(page.locator("h1")).to_have_text("Sensor placement for town.inp")
+    assert page.title() == "Bursts heard · Sensor plan for town.inp"
     expect(page.locator(".tile strong")).to_have_text(["2", "3", "1", "Proved best"])
     rows = page.locator("#sensors tbody tr").all_inner_texts()
     assert [row.split() for row in rows] == [["1", "S", "2", "2"], ["2", "T", "1", "3"]]
     expect(page.locator(".figures dt, .figures dd")).to_have_text(
-        ["Share heard", "75%", "Volume (m³)", "1,234.6"]
+        ["Share heard", "75%", "Volume (m³)", "1,235"]
     )
     expect(page.locator(".cautions li")).to_have_text(["The range is a guess."])
     expect(page.locator("pre")).to_have_text(samples.result().command)
@@ -95,9 +81,9 @@ def test_colours_hover_and_the_layer_switch(visit):
     assert tip_at(page, *at(page, 500, 0)) == ["d", "Bursts: not detected"]
     assert tip_at(page, *at(page, 0, 600)) == ["Reservoir R"]
     assert tip_at(page, *at(page, 500, 300)) == []
-    expect(page.locator("#legend")).to_contain_text("heard(3)")
+    expect(page.locator(".legend")).to_contain_text("heard(3)")
     page.get_by_role("button", name="Delay").click()
-    expect(page.locator("#legend")).to_contain_text("Delay (min)")
+    expect(page.locator(".legend")).to_contain_text("Delay (min)")
     assert colour_at(page, *at(page, 250, 600)) == "pale"
     assert tip_at(page, *at(page, 0, 0)) == ["Junction D", "Delay: 90 min", "far"]
 
@@ -119,7 +105,7 @@ def test_picking_a_sensor_on_the_map_or_in_the_table(visit):
 def test_pan_and_zoom_by_mouse_buttons_and_keys(visit):
     page = visit(samples.result())
     x, y = at(page, 500, 600)
-    bar = page.locator("#marks")
+    bar = page.locator(".marks")
     expect(bar).to_have_text("Scale bar: 200 m")
     page.mouse.move(x, y)
     page.mouse.wheel(0, -300)
@@ -132,11 +118,11 @@ def test_pan_and_zoom_by_mouse_buttons_and_keys(visit):
     expect(page.locator("#picked")).to_be_hidden()
     page.keyboard.press("ArrowRight")
     assert colour_at(page, x + 30, y + 60) == "sensor"
-    page.click("#zoom-fit")
+    page.click(".zoom-fit")
     assert colour_at(page, x, y) == "sensor"
-    page.click("#zoom-in")
+    page.click(".zoom-in")
     expect(bar).to_have_text("Scale bar: 100 m")
-    page.click("#zoom-out")
+    page.click(".zoom-out")
     expect(bar).to_have_text("Scale bar: 200 m")
 
 
@@ -147,7 +133,7 @@ def test_pinch_and_tap(visit):
     for kind, apart in (("touchStart", 20), ("touchMove", 40), ("touchMove", 60), ("touchEnd", 0)):
         fingers = [{"x": x + side * apart, "y": y} for side in (-1, 1) if apart]
         touch.send("Input.dispatchTouchEvent", {"type": kind, "touchPoints": fingers})
-    expect(page.locator("#marks")).to_have_text("Scale bar: 50 m")
+    expect(page.locator(".marks")).to_have_text("Scale bar: 50 m")
     page.touchscreen.tap(x + 8, y + 8)
     expect(page.locator("#picked h2").first).to_have_text("Sensor S")
 
@@ -163,7 +149,7 @@ def test_a_large_layer_moves_at_once_and_is_redrawn_at_rest(visit):
     page.mouse.down()
     page.mouse.move(x, y - 50)
     assert colour_at(page, x, y - 40) == "accent"
-    expect(page.locator("#network")).to_have_css("transform", "none")
+    expect(page.locator(".network")).to_have_css("transform", "none")
     assert [colour_at(page, x, y - up) for up in (40, 60)] == ["accent", "pale"]
 
 
@@ -229,11 +215,11 @@ def test_users_text_stays_text(visit):
     found = samples.hostile(text)
     page = visit(sensorctl.Series((found, found), "sweep", text, (1, 2)))
     page.locator("#sensors tbody tr").first.press("Enter")
-    for place in (".cautions:visible", "#sensors", "#picked", "#legend", "#listings", "#layers"):
+    for place in (".cautions:visible", "#sensors", "#picked", ".legend", "#listings", ".layers"):
         expect(page.locator(place)).to_contain_text(text)
-    page.locator("#map").scroll_into_view_if_needed()
+    page.locator(".map").scroll_into_view_if_needed()
     assert tip_at(page, *at(page, 250, 600))[0] == text
-    assert page.title().startswith("Trade-off for")
+    assert "Trade-off for" in page.title()
     assert (page.locator("script").count(), page.locator("img").count()) == (2, 0)
 
 
@@ -267,5 +253,49 @@ def test_a_real_run(problem, visit):
     found = sensorctl.solve(problem, "example:Net3", sensors=4, solver="greedy")
     page = visit(found)
     page.locator("#sensors tbody tr").first.click()
+    expect(page.locator("h1")).to_have_text(sensorctl.offered().problems[problem].summary)
+    expect(page.locator(".lead")).to_have_text([found.lead, f"{headline(found)}."])
     sensed = len(found.scene.layers[0].seen[0])
     expect(page.locator("#picked")).to_contain_text(f"It watches {sensed} pipes")
+
+
+def test_a_plan_tells_old_from_new_and_sets_itself_beside_others(visit):
+    found = samples.plan()
+    page = visit(found)
+    expect(page.locator(".tile strong")).to_have_text(["2", "4", "1", "Proved best"])
+    expect(page.locator(".comparisons li")).to_have_text(list(found.comparisons))
+    expect(page.locator(".bars b")).to_have_text(["1", "3", "4", "4", "3.5", "3", "2.33"])
+    rows = [row.split("\t") for row in page.locator("#sensors tbody tr").all_inner_texts()]
+    assert [row[1:6] + row[7:8] for row in rows] == [
+        ["D", "Existing, redundant", "", "", "", "0"],
+        ["B", "Moved from R", "", "", "", "1"],
+        ["A", "New in phase 1", "H-1", "far", "900", "2"],
+        ["C", "New in phase 2", "H-2", "near", "400", "0.5"],
+    ]
+    expect(page.locator("#sensors .flagged")).to_contain_text("redundant")
+    expect(page.locator(".legend li:has(canvas)")).to_have_count(4)
+    expect(page.locator(".legend")).to_contain_text("New sensor: near, phase 2")
+    page.locator(".map").scroll_into_view_if_needed()
+    assert "Access point: H-1" in tip_at(page, *at(page, 500, 600))
+
+
+@pytest.mark.parametrize("sample", [samples.comparison, samples.plan])
+def test_no_table_is_cut_off_on_a_phone(visit, sample):
+    page = visit(sample())
+    page.set_viewport_size({"width": 360, "height": 700})
+    page.wait_for_function(
+        "() => [...document.querySelectorAll('html, .scroll')]"
+        ".every(each => each.scrollWidth <= each.clientWidth)"
+    )
+    assert page.locator("td:visible").count() > 4
+
+
+def test_a_located_burst(visit):
+    found = sensorctl.locate("testcover", "example:Net3", at="113,205,141,169", fired="169")
+    page = visit(found)
+    expect(page.locator("h1")).to_have_text("Where is the burst?")
+    expect(page.locator(".tile strong").nth(1)).to_have_text(f"{found.area.count} places")
+    page.locator("#sensors tbody tr").first.click()
+    box = page.locator(".marks").bounding_box()
+    middle = box["x"] + box["width"] / 2, box["y"] + box["height"] / 2
+    assert tip_at(page, *middle)[0] == found.candidates[0].id

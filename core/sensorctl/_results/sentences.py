@@ -98,7 +98,8 @@ def comparisons(result: Record) -> tuple[str, ...]:
     if obvious := result.obvious:
         spread = obvious["spread"]
         said.append(
-            f"For the same cost, random sites typically give {worth(result, obvious['random'])}"
+            f"For the same cost{', and as a mean over the phases' if result.phases else ''}, "
+            f"random sites typically give {worth(result, obvious['random'])}"
             + ("" if spread is None else f" and evenly spread ones {worth(result, spread)}")
             + f"; this plan beats {obvious['beaten']} of {obvious['draws']} random ones."
         )

@@ -16,14 +16,17 @@ class Score:
     first: Result
     by_cost: bool
     label: str
+    digits: int = 3
 
     @classmethod
     def of(cls, series: Series) -> Score:
         first = series[0]
         if first.optimised != "cost":
-            return cls(
-                first, False, titled(measured(first), "%" if is_share(first) else first.unit)
-            )
+            label = titled(measured(first), "%" if is_share(first) else first.unit)
+            # Results side by side get the digits that it takes to tell them apart.
+            values = {value for result in series for value in (result.value, result.bound)}
+            counts = {n: len({worth(first, value, n) for value in values}) for n in range(3, 7)}
+            return cls(first, False, label, min(n for n in counts if counts[n] == counts[6]))
         priced = any(sensor.cost != 1 for result in series for sensor in result.sensors)
         return cls(first, True, "Cost of the sensors" if priced else "Sensors needed")
 
@@ -40,7 +43,7 @@ class Score:
         return 100 * number if percent and number is not None else number
 
     def text(self, number: float | None) -> str:
-        return amount(number) if self.by_cost else worth(self.first, number)
+        return amount(number) if self.by_cost else worth(self.first, number, self.digits)
 
 
 @attrs.frozen

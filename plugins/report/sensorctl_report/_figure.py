@@ -20,7 +20,7 @@ from sensorctl_report._curve import curve_of
 from sensorctl_report._geometry import window_on
 from sensorctl_report._legend import COLOURS
 from sensorctl_report._map_figure import draw_map
-from sensorctl_report._words import subject
+from sensorctl_report._words import question, subject
 
 _STYLE = {
     "font.size": 9,
@@ -78,22 +78,22 @@ def _draw(made: Figure, series: Series) -> tuple[str, str]:
         _charts.draw_comparison(made, series)
         return "Solvers compared", subject(series)
     result = series[0]
-    remarks = [f"{subject(series)}.", result.verdict]
+    located = series.kind == "location"
+    remarks = [result.lead or "", "" if located else headline(result), result.verdict]
     if (window := window_on(series)) is not None:
         draw_map(made, result, window)
         remarks += window.omissions(result)
-    elif result.sensors and series.kind != "location":
+    elif result.sensors and not located:
         _charts.draw_gains(made, result)
     else:
         made.set_figheight(0.3)
-    if series.kind == "location":
-        return str(result.lead), " ".join(remarks)
-    return headline(result), " ".join(remarks)
+    return f"{subject(series)}: {question(series)}", "\n".join(filter(None, remarks))
 
 
 def _head(made: Figure, title: str, remark: str) -> None:
     """Add a strip above the drawing for the words, so that they take nothing from it."""
-    lines = textwrap.wrap(title, 70, max_lines=3), textwrap.wrap(remark, 108, max_lines=5)
+    wrapped = (textwrap.wrap(each, 108, max_lines=3) for each in remark.split("\n")[:5])
+    lines = textwrap.wrap(title, 70, max_lines=3), [line for each in wrapped for line in each]
     tops = 0.12, 0.16 + 0.2 * len(lines[0])
     strip = tops[1] + 0.15 * len(lines[1]) + 0.06
     height = made.get_figheight() + strip

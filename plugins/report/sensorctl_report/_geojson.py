@@ -81,7 +81,11 @@ def _sensors(series: Series) -> Iterator[_Feature]:
         every = ({"id": sensor.id} for sensor in series[0].sensors)
     for result in series:
         rows = [next(every) for _ in result.sensors]
-        points = geometry.split(geometry.dots(geometry.sensor_points(result)))
+        # A crew goes to the access point, where there is one, and not to the model's node.
+        at = [
+            (s.x, s.y) if s.access_x is None else (s.access_x, s.access_y) for s in result.sensors
+        ]
+        points = geometry.split(geometry.dots(np.array(at, dtype=float).reshape(-1, 2)))
         for row, point in zip(rows, points, strict=True):
             yield _Feature("Point", point, {"kind": "sensor"} | row)
         for row, ring in zip(rows, geometry.split(result.scene.reach), strict=False):

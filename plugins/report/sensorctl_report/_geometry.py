@@ -42,6 +42,15 @@ def sensor_points(result: Result) -> FloatArray:
     return np.array([(s.x, s.y) for s in result.sensors], dtype=float).reshape(-1, 2)
 
 
+def moves(result: Result, nodes: dict[str, FloatArray]) -> list[FloatArray]:
+    """A line from each moved sensor's old place to its new one."""
+    ends = zip(result.sensors, sensor_points(result), strict=True)
+    lines = (
+        joined([nodes.get(s.moved_from, _NOWHERE), to[None]]) for s, to in ends if s.moved_from
+    )
+    return [line for line in lines if len(line) == 2 and np.isfinite(line).all()]
+
+
 def network_of(results: Sequence[Result]) -> NetworkMap | None:
     """The results of a series share one network."""
     return next((r.scene.map for r in results if r.scene.map is not None), None)
@@ -94,9 +103,11 @@ class Window:
         return [f"{what}: {counted(count, noun)}." for what, count, noun in counts if count]
 
 
-def window_on(results: Sequence[Result]) -> Window | None:
+def window_on(
+    results: Sequence[Result], network: NetworkMap | None = None, crs: str | None = None
+) -> Window | None:
     """One window for all these results, or None if nothing has coordinates."""
-    network = network_of(results)
+    network = network or network_of(results)
     drawn = _known([] if network is None else [network.node_points, network.link_shapes.points])
     if not len(drawn):
         layers = (layer for result in results for layer in result.scene.layers)
@@ -111,7 +122,7 @@ def window_on(results: Sequence[Result]) -> Window | None:
     margin = 0.04 * (high - low).max() or 1.0
     unit, middle = network and network.unit, (low + high) / 2
     metres = _METRES.get(unit or "")
-    if (crs := results[0].options.get("crs")) is not None:
+    if crs := results[0].options.get("crs") if results else crs:
         from sensorctl_report._earth import metres_per_unit
 
         metres = metres_per_unit(middle, crs)

@@ -2,6 +2,10 @@
 
 from __future__ import annotations
 
+import base64
+import gzip
+import json
+from functools import cache
 from importlib import resources
 from typing import Any
 
@@ -11,16 +15,75 @@ from sensorctl import Series
 from sensorctl.plugin import amount, headline, some
 from sensorctl_report import _listings, _words
 from sensorctl_report._axes import axes_for
+from sensorctl_report._bars import bar_groups
 from sensorctl_report._curve import Score, curve_of
-from sensorctl_report._geometry import window_on
 from sensorctl_report._legend import COLOURS
-from sensorctl_report._packing import pack
+from sensorctl_report._packing import Drawing
 
 # In the order in which they depend on each other. They share one module's scope.
-_SCRIPTS = ("unpack", "listing", "shapes", "view", "paint", "map", "page")
+_SCRIPTS = ("unpack", "listing", "shapes", "view", "paint", "map", "result")
 
 
 def page(series: Series) -> str:
+    drawing = Drawing(series)
+    text = json.dumps([drawing.base, drawing.pack(series)], separators=(",", ":"), allow_nan=False)
+    shared = _shared(series)
+    return _template("report.html.jinja").render(
+        shared,
+        title=_words.title(series),
+        opening=_opening(series, shared["score"]),
+        options=_shared_options(series),
+        window=drawing.window,
+        # Base64 also leaves no way for users' text to end the script.
+        data=base64.b64encode(gzip.compress(text.encode(), 6, mtime=0)).decode(),
+        style=style(),
+        script=script() + _source("page.js"),
+    )
+
+
+def fragments(series: Series) -> dict[str, Any]:
+    """Parts of the report as HTML, in which users' text is escaped.
+
+    Args:
+        series: one result or several.
+
+    Returns:
+        The `curve` of a sweep, or None, whose points have their index as `data-choose`; and for
+        each of the `results` its `lead`, `tiles`, `comparisons`, `cautions` and `figures`.
+    """
+    parts = _template("parts.html.jinja").make_module(_shared(series))
+    names = ("lead", "tiles", "comparisons", "cautions", "figures")
+    return {
+        "curve": str(vars(parts)["curve_chart"]()) if series.steps else None,
+        "results": [{name: str(vars(parts)[name](each)) for name in names} for each in series],
+    }
+
+
+def style() -> str:
+    """The style sheet of the map, the lists and the fragments."""
+    colours = " ".join(f"--{name}: {colour};" for name, colour in COLOURS.items())
+    return f":root {{ {colours} }}\n{_source('report.css')}"
+
+
+def script() -> str:
+    """JavaScript that declares `Store`, to read a Drawing's data, and `ResultView`, to show it."""
+    return "".join(_source(f"{name}.js") + "\n" for name in _SCRIPTS)
+
+
+def _shared(series: Series) -> dict[str, Any]:
+    curve = curve_of(series) if series.steps else None
+    return {
+        "series": series,
+        "located": series.kind == "location",
+        "score": Score.of(series),
+        "names": _words.point_names(series),
+        "curve": curve,
+        "axes": curve and axes_for(curve),
+    }
+
+
+@cache
+def _template(name: str) -> jinja2.Template:
     environment = jinja2.Environment(
         loader=jinja2.FunctionLoader(_source),
         autoescape=True,
@@ -28,25 +91,11 @@ def page(series: Series) -> str:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.globals.update(
-        amount=amount, headline=headline, some=some, words=_words, listings=_listings
-    )
-    window, score = window_on(series), Score.of(series)
-    curve = curve_of(series) if series.steps else None
-    return environment.get_template("report.html.jinja").render(
-        series=series,
-        score=score,
-        names=_words.point_names(series),
-        opening=_opening(series, score),
-        options=_shared_options(series),
-        window=window,
-        curve=curve,
-        axes=curve and axes_for(curve),
-        colours=COLOURS,
-        data=pack(series, window),
-        style=_source("report.css"),
-        script="\n".join(_source(f"{name}.js") for name in _SCRIPTS),
-    )
+    environment.globals.update(amount=amount, headline=headline, some=some, bar_groups=bar_groups)
+    environment.globals.update(words=_words, listings=_listings)
+    environment.filters["caution"] = _words.caution
+    environment.tests["wide"] = _listings.is_wide
+    return environment.get_template(name)
 
 
 def _source(name: str) -> str:

@@ -25,6 +25,7 @@ COLOURS = {
     "bar": "#5fa3d6",
     "missing": "#f0883a",
     "sensor": "#ffe14d",
+    "owned": "#9aa7b3",
     "reach": "#7a2e8e",
 }
 _RAMP = ("#8fd3d6", "#4fb3d3", "#2a8bc4", "#1d62ab", "#1c3c88", "#0b1a4a")
@@ -126,7 +127,7 @@ def value_texts(layer: Layer) -> list[str]:
             return layer.missing
         if layer.categories:
             return layer.categories[int(value)]
-        return amount(rounded(value, 4), layer.unit)
+        return amount(value, layer.unit, digits=3)
 
     texts = [text(value) for value in distinct.astype(float).tolist()]
     return [texts[index] for index in which.tolist()]

@@ -11,15 +11,19 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection, PolyCollection
 from matplotlib.figure import Figure
+from matplotlib.font_manager import FontProperties
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
+from matplotlib.path import Path
 from matplotlib.patheffects import withStroke
+from matplotlib.textpath import TextPath
 
 from sensorctl import Result
 from sensorctl.plugin import FloatArray, Layer
 from sensorctl_report import _geometry as geometry
 from sensorctl_report._geometry import Window
 from sensorctl_report._legend import COLOURS, legend_for
+from sensorctl_report._symbols import map_label, symbols
 from sensorctl_report._words import clipped
 
 _INK = COLOURS["ink"]
@@ -27,6 +31,7 @@ _HALO = [withStroke(linewidth=2.2, foreground="white")]
 _MAP_INCHES = np.array([5.3, 6.2])
 _MOST_LABELS = 25
 _LABEL_POINTS = 7
+_Entry = tuple[Artist | tuple[Artist, ...], str]
 
 
 class _Sheet:
@@ -35,7 +40,7 @@ class _Sheet:
     def __init__(self, axes: Axes, window: Window, crowd: int) -> None:
         self.axes, self.window = axes, window
         self.weight = float(np.clip(36 / np.sqrt(crowd + 1), 0.45, 1.8))
-        self.entries: list[tuple[Artist, str]] = []
+        self.entries: list[_Entry] = []
 
     def flat(self, shapes: Sequence[FloatArray]) -> list[FloatArray]:
         return [self.window.flat(points) for points in shapes if len(points)]
@@ -70,6 +75,7 @@ def draw_map(figure: Figure, result: Result, window: Window) -> None:
     if scene.layers:
         title = _layer(sheet, scene.layers[0], geometry.layer_shapes(scene.layers[0], known))
     _sensors(sheet, result)
+    _moves(sheet, geometry.moves(result, known["nodes"]))
     if scene.map is not None:
         for kind, marker, name in ((1, "v", "Reservoir"), (2, "s", "Tank")):
             points = scene.map.node_points[scene.map.node_kinds == kind]
@@ -112,12 +118,37 @@ def _sensors(sheet: _Sheet, result: Result) -> None:
     if not result.sensors:
         return
     size = float(np.clip(60 / np.sqrt(len(result.sensors)), 1.8, 8))
-    style = {"mfc": COLOURS["sensor"], "mec": _INK, "mew": size / 7, "zorder": 6}
-    sheet.entries.append((sheet.dots(geometry.sensor_points(result), size, **style), "Sensor"))
+    marks, points = symbols(result), geometry.sensor_points(result)
+    for symbol in sorted(set(marks)):
+        these = points[[mark == symbol for mark in marks]]
+        lettered = symbol.text and size >= 6
+        wide = size * (1.25 if lettered else 1) * (0.85 + 1.7 / symbol.sides if symbol.sides else 1)
+        style = {"mfc": symbol.fill, "mec": _INK, "mew": size / 7, "zorder": 6}
+        marker = (symbol.sides, 0, 0) if symbol.sides else "o"
+        handles = [sheet.dots(these, wide, marker=marker, **style)]
+        if lettered:
+            style = {"marker": _letter(symbol.text), "color": _INK, "mew": 0, "zorder": 6.5}
+            handles.append(sheet.dots(these, 0.66 * size, **style))
+        sheet.entries.append((tuple(handles), symbol.label))
     if rings := geometry.split(result.scene.reach):
         sheet.areas(rings, facecolor="none", edgecolor=COLOURS["reach"], lw=0.8, zorder=5)
         ring = Line2D([], [], ls="", marker="o", ms=10, mfc="none", mec=COLOURS["reach"], mew=0.8)
         sheet.entries.append((ring, "Its reach"))
+
+
+def _letter(text: str) -> Path:
+    outline = TextPath((0, 0), text, prop=FontProperties(weight="bold"))
+    box = outline.get_extents()
+    return Path(outline.vertices - (box.min + box.max) / 2, outline.codes)
+
+
+def _moves(sheet: _Sheet, lines: list[FloatArray]) -> None:
+    style: dict[str, Any] = {"color": _INK, "lw": 0.9, "ls": "--", "zorder": 5}
+    style |= {"marker": "o", "markevery": [0], "ms": 4, "mfc": "white"}
+    for line in sheet.flat(lines):
+        sheet.axes.plot(*line.T, **style)
+    if lines:
+        sheet.entries.append((Line2D([], [], color=_INK, lw=0.9, ls="--"), "Moved from"))
 
 
 def _labels(sheet: _Sheet, result: Result, scale: float) -> None:
@@ -126,7 +157,7 @@ def _labels(sheet: _Sheet, result: Result, scale: float) -> None:
     width = sheet.window.size[0] * scale
     taken = [(x - 4, y - 4, x + 4, y + 4) for x, y in places * scale]
     for sensor, place in zip(result.sensors, places, strict=True):
-        text, (x, y) = clipped(sensor.id), place * scale
+        text, (x, y) = clipped(map_label(sensor)), place * scale
         wide, tall = 0.68 * _LABEL_POINTS * len(text), _LABEL_POINTS + 1
         for right, up in ((1, 1), (0, 1), (1, 0), (0, 0)):
             left, bottom = x + (4 if right else -4 - wide), y + (4 if up else -4 - tall)
@@ -164,7 +195,7 @@ def _scale_bar(axes: Axes, window: Window, inches: float) -> None:
         axes.text(left + length / 2, level + 0.04 / inches, label, ha="center", va="bottom", size=8)
 
 
-def _legend(side: Axes, entries: list[tuple[Artist, str]], title: str | None) -> None:
+def _legend(side: Axes, entries: list[_Entry], title: str | None) -> None:
     if entries:
         side.legend(
             [handle for handle, _ in entries],

@@ -6,28 +6,28 @@ number. Lists hold differences between neighbours, which compress well.
 
 from __future__ import annotations
 
-import base64
-import gzip
-import json
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
+from itertools import islice
 from typing import Any
 
+import attrs
 import numpy as np
 from numpy.typing import ArrayLike
 
-from sensorctl import Result, Series
-from sensorctl.plugin import FloatArray, Layer
+from sensorctl import Result
+from sensorctl.plugin import FloatArray, Layer, NetworkMap
 from sensorctl_report import _geometry as geometry
 from sensorctl_report._geometry import Window
 from sensorctl_report._legend import COLOURS, Legend, legend_for, value_texts
 from sensorctl_report._listings import (
     Listing,
-    gain_heading,
+    candidate_listing,
     long_listings,
     positions,
     sensor_listing,
 )
+from sensorctl_report._symbols import map_label, symbols
 
 # Coordinates are whole steps, of which the window's longer side has this many.
 _STEPS = 2**21
@@ -35,10 +35,13 @@ _FARTHEST = 2**50
 
 
 class _Store:
-    def __init__(self) -> None:
-        self._words: dict[str, int] = {}
-        self._shapes: dict[bytes, int] = {}
+    """It numbers on from its `base`, and leaves out what that holds."""
+
+    def __init__(self, base: _Store | None = None) -> None:
+        self._words: dict[str, int] = {} if base is None else base._words.copy()
+        self._shapes: dict[bytes, int] = {} if base is None else base._shapes.copy()
         self._lists: dict[bytes, int] = {}
+        self._old_words, self._old_shapes = len(self._words), len(self._shapes)
 
     def numbers(self, values: ArrayLike) -> int:
         key = np.diff(np.asarray(values, dtype=np.int64), prepend=0).tobytes()
@@ -47,38 +50,29 @@ class _Store:
     def words(self, texts: Iterable[str]) -> int:
         return self.numbers([self._words.setdefault(text, len(self._words)) for text in texts])
 
+    def shape(self, points: FloatArray) -> int:
+        return self._shapes.setdefault(points.tobytes(), len(self._shapes))
+
     def shapes(self, shapes: Iterable[FloatArray]) -> int:
-        known = self._shapes
-        return self.numbers([known.setdefault(shape.tobytes(), len(known)) for shape in shapes])
+        return self.numbers([self.shape(points) for points in shapes])
 
     def contents(self, window: Window | None) -> dict[str, Any]:
-        points: FloatArray = np.frombuffer(b"".join(self._shapes)).reshape(-1, 2)
+        own = list(islice(self._shapes, self._old_shapes, None))
+        points: FloatArray = np.frombuffer(b"".join(own)).reshape(-1, 2)
         if window is not None:
             points = window.flat(points) * _steps_per_unit(window)
         x, y = points.clip(-_FARTHEST, _FARTHEST).round().T
-        sizes = [len(shape) // (2 * points.itemsize) for shape in self._shapes]
+        sizes = [len(shape) // (2 * points.itemsize) for shape in own]
         shapes = {"starts": np.cumsum([0, *sizes]), "x": x, "y": y}
         return {
             "shapes": {name: self.numbers(values) for name, values in shapes.items()},
-            "words": list(self._words),
+            "words": list(islice(self._words, self._old_words, None)),
             "lists": [np.frombuffer(key, np.int64).tolist() for key in self._lists],
         }
 
 
 def _steps_per_unit(window: Window) -> float:
     return _STEPS / float(window.size.max())
-
-
-def pack(series: Series, window: Window | None) -> str:
-    """Gzipped JSON in base64, which also leaves no way for users' text to end the script."""
-    packer = _Packer(series)
-    data = {
-        "colours": COLOURS,
-        "map": None if window is None else packer.map(window),
-        "results": [packer.result(result) for result in series],
-    }
-    text = json.dumps(data | packer.store.contents(window), separators=(",", ":"), allow_nan=False)
-    return base64.b64encode(gzip.compress(text.encode(), 6, mtime=0)).decode()
 
 
 def _identity(layer: Layer) -> tuple[Any, ...]:
@@ -93,44 +87,81 @@ def _legends(results: Sequence[Result]) -> dict[tuple[Any, ...], Legend]:
     return {identity: legend_for(layers) for identity, layers in alike.items()}
 
 
-class _Packer:
-    def __init__(self, series: Series) -> None:
-        self.store = _Store()
-        self._network = geometry.network_of(series)
-        self._known = geometry.elements(self._network)
-        self._legends = _legends(series)
+class Drawing:
+    """A network, packed once as `base`, on which any number of results can then be packed.
 
-    def map(self, window: Window) -> dict[str, Any]:
-        steps = _steps_per_unit(window)
-        return {
-            "size": (window.size * steps).tolist(),
-            "bars": [(length * steps, label) for length, label in geometry.scale_bars(window)],
-            "kinds": self.store.numbers([] if self._network is None else self._network.node_kinds),
-        } | {
-            on: {"ids": self.store.words(shapes), "shapes": self.store.shapes(shapes.values())}
+    Its map and its view are those of the `results`, or else the `network`, whose system is `crs`.
+    """
+
+    def __init__(
+        self,
+        results: Sequence[Result] = (),
+        network: NetworkMap | None = None,
+        crs: str | None = None,
+    ) -> None:
+        self._network = network = network or geometry.network_of(results)
+        self.window = geometry.window_on(results, network, crs)
+        self._store = store = _Store()
+        self._known = geometry.elements(network)
+        self._nowhere = store.shape(geometry.joined([]))
+        self._shape_of = {
+            on: {name: store.shape(points) for name, points in shapes.items()}
             for on, shapes in self._known.items()
         }
+        drawn = self.window and self._map(self.window)
+        self.base = {"colours": COLOURS, "map": drawn} | store.contents(self.window)
 
-    def result(self, result: Result) -> dict[str, Any]:
-        store = self.store
-        gains = np.array([sensor.adds or 0 for sensor in result.sensors], dtype=float).clip(0)
-        sensors = {
+    def pack(self, results: Sequence[Result]) -> dict[str, Any]:
+        """JSON values for `new Store(data, base)`. A colour means the same in all these results."""
+        store, legends = _Store(self._store), _legends(results)
+        packed = [
+            {
+                "sensors": self._sensors(store, result, results),
+                "layers": [
+                    self._layer(store, layer, legends[_identity(layer)])
+                    for layer in result.scene.layers
+                ],
+                "candidates": (found := candidate_listing(result)) and _listing(store, found),
+                "listings": [_listing(store, listing) for listing in long_listings(result)],
+            }
+            for result in results
+        ]
+        return {"results": packed} | store.contents(self.window)
+
+    def _map(self, window: Window) -> dict[str, Any]:
+        store, steps = self._store, _steps_per_unit(window)
+        return {
+            "size": (window.size * steps).tolist(),
+            # A point of the map is at (point - origin) * steps.
+            "origin": window.low.tolist(),
+            "steps": [steps * window.squeeze, steps],
+            "bars": [(length * steps, label) for length, label in geometry.scale_bars(window)],
+            "kinds": store.numbers([] if self._network is None else self._network.node_kinds),
+        } | {
+            on: {"ids": store.words(shapes), "shapes": store.numbers(list(shapes.values()))}
+            for on, shapes in self._shape_of.items()
+        }
+
+    def _sensors(self, store: _Store, result: Result, beside: Sequence[Result]) -> dict[str, Any]:
+        marks = symbols(result, beside)
+        distinct = sorted(set(marks))
+        return {
             "ids": store.words(sensor.id for sensor in result.sensors),
+            "labels": store.words(map(map_label, result.sensors)),
             "shapes": store.shapes(geometry.split(geometry.dots(geometry.sensor_points(result)))),
             "reach": store.shapes(geometry.split(result.scene.reach)),
+            "moves": store.shapes(geometry.moves(result, self._known["nodes"])),
+            "symbols": [attrs.asdict(symbol) for symbol in distinct],
+            "symbolOf": store.numbers([distinct.index(symbol) for symbol in marks]),
             "positions": store.words(positions(result)),
-            "gain": gain_heading(result),
-            "bars": store.numbers((100 * gains / (gains.max(initial=0) or 1)).round()),
-            "listing": self._listing(sensor_listing(result)),
-        }
-        return {
-            "sensors": sensors,
-            "layers": [self._layer(layer) for layer in result.scene.layers],
-            "listings": [self._listing(listing) for listing in long_listings(result)],
+            "listing": _listing(store, sensor_listing(result)),
         }
 
-    def _layer(self, layer: Layer) -> dict[str, Any]:
-        store, legend = self.store, self._legends[_identity(layer)]
+    def _layer(self, store: _Store, layer: Layer, legend: Legend) -> dict[str, Any]:
+        if (shape_of := self._shape_of.get(layer.on)) is not None:
+            shapes = store.numbers([shape_of.get(name, self._nowhere) for name in layer.ids])
+        else:
+            shapes = store.shapes(geometry.layer_shapes(layer, self._known))
         return {
             "name": layer.title,
             "title": legend.title,
@@ -138,16 +169,23 @@ class _Packer:
             "labels": legend.labels,
             "colours": legend.colours,
             "ids": store.words(layer.ids),
-            "shapes": store.shapes(geometry.layer_shapes(layer, self._known)),
+            "shapes": shapes,
             "classes": store.numbers(legend.classes(layer)),
             "texts": store.words(value_texts(layer)),
             "notes": store.words(layer.notes),
             "seen": [store.numbers(np.unique(seen)) for seen in layer.seen],
         }
 
-    def _listing(self, listing: Listing) -> dict[str, Any]:
-        columns = [
-            {"name": name, "cells": self.store.words(cells), "numeric": name in listing.numeric}
-            for name, cells in listing.columns.items()
-        ]
-        return {"title": listing.title, "columns": columns}
+
+def _listing(store: _Store, listing: Listing) -> dict[str, Any]:
+    columns = [
+        {"name": name, "cells": store.words(cells), "numeric": name in listing.numeric}
+        for name, cells in listing.columns.items()
+    ]
+    bars = None
+    if listing.bars is not None:
+        sizes = np.array(listing.bars[1], dtype=float).clip(0)
+        percents = (100 * sizes / (sizes.max(initial=0) or 1)).round().astype(int).tolist()
+        bars = {"column": listing.bars[0], "percents": percents}
+    about = {"title": listing.title, "key": listing.key, "flagged": listing.flagged}
+    return about | {"columns": columns, "bars": bars}

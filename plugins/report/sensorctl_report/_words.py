@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 
-from sensorctl import Result, Series
+from sensorctl import Result, Series, offered
 from sensorctl.plugin import amount
 
 _STANDINGS = {"optimal": "Proved best", "infeasible": "Impossible", "unknown": "None found"}
@@ -18,9 +18,9 @@ def rounded(value: float, digits: int) -> float:
     return float(f"{value:.{digits}g}")
 
 
-def share(fraction: float) -> str:
+def share(fraction: float, least: int = 3) -> str:
     """As a percentage, which rounding never turns into 100%."""
-    digits = next(n for n in range(3, 18) if fraction == 1 or rounded(100 * fraction, n) != 100)
+    digits = next(n for n in range(least, 18) if fraction == 1 or rounded(100 * fraction, n) != 100)
     return "under 0.01%" if 0 < fraction < 1e-4 else f"{rounded(100 * fraction, digits):,.15g}%"
 
 
@@ -40,11 +40,11 @@ def is_share(result: Result) -> bool:
     return result.sense == "max" and result.perfect == 1 and not result.unit
 
 
-def worth(result: Result, value: float | None, digits: int = 5) -> str:
-    """A value of this result's objective."""
+def worth(result: Result, value: float | None, digits: int = 3) -> str:
+    """A value of this result's objective. A model of a network is good to about three digits."""
     if value is None:
         return "-"
-    return share(value) if is_share(result) else amount(rounded(value, digits), result.unit)
+    return share(value, digits) if is_share(result) else amount(value, result.unit, digits=digits)
 
 
 def standing(result: Result) -> str:
@@ -64,6 +64,27 @@ def subject(series: Series) -> str:
     """The input's name, without its folders."""
     name = series[0].input.get("name") or ""
     return re.split(r"[/\\]", name.removeprefix("example:"))[-1] or "the network"
+
+
+def question(series: Series) -> str:
+    """What was asked, in the problem's own words if it is installed."""
+    problem = offered().problems.get(series[0].problem)
+    if series.kind == "location":
+        return f"Where is the {(problem and problem.event) or 'event'}?"
+    return capital((problem and problem.summary) or measured(series[0]))
+
+
+def title(series: Series) -> tuple[str, str]:
+    """The question, and what kind of answer this is."""
+    kinds = {"location": "Search area", "compare": "Solvers compared"}
+    kind = "Trade-off" if series.steps else kinds.get(series.kind, "Sensor plan")
+    return question(series), f"{kind} for {subject(series)}"
+
+
+def caution(warning: str) -> tuple[str, str]:
+    """The sentence, and apart from it any flag that it ends with."""
+    sentence, mark, flag = warning.partition(" (Assumed by default: ")
+    return sentence, f"{mark}{flag}".strip()
 
 
 def point_names(series: Series) -> list[str]:

@@ -2,6 +2,8 @@
 
 const LONGEST_CELL = 140;
 const SEARCH_ABOVE = 12;
+// A table with less room than this for each column becomes a stack of records.
+const COLUMN_PIXELS = 62;
 
 // Strings become text nodes, so nothing from a user's file is ever parsed as markup.
 function element(tag, properties = {}, ...children) {
@@ -23,9 +25,10 @@ function onActivate(target, action) {
 }
 
 class Listing {
-  // `onPick(row)` makes rows pickable. `bars` is {column, percents}, drawn behind that column.
-  constructor({ title, columns }, { onPick = null, bars = null, query = "", printed = 60 } = {}) {
-    Object.assign(this, { title, columns, onPick, bars, printed, current: null });
+  // `onPick(row)` makes rows pickable. `bars` is {column, percents}, drawn behind that column,
+  // and the `flagged` rows stand out.
+  constructor({ title, columns, bars = null, flagged = [] }, { onPick = null, query = "", printed = 60 } = {}) {
+    Object.assign(this, { title, columns, onPick, bars, flagged, printed, current: null });
     this.plain = columns.length === 1 && !columns[0].name;
     this.page = this.plain ? 48 : 12;
     this.count = columns[0]?.cells.length ?? 0;
@@ -34,6 +37,8 @@ class Listing {
     this.search.hidden = this.count <= SEARCH_ABOVE && !query;
     this.search.addEventListener("input", () => this.filter());
     this.body = element("div", { className: "scroll" });
+    const needed = COLUMN_PIXELS * columns.filter(({ printOnly }) => !printOnly).length;
+    new ResizeObserver(() => requestAnimationFrame(() => this.body.classList.toggle("stacks", this.body.offsetWidth < needed))).observe(this.body);
     this.foot = element("p", { className: "hint" });
     const heading = element("h2", {}, title, element("small", {}, grouped(this.count)));
     const head = element("div", { className: "card-head" }, heading, this.search);
@@ -93,11 +98,13 @@ class Listing {
       item.setAttribute("aria-current", row === this.current);
       onActivate(item, () => this.onPick(row));
     }
+    item.classList.toggle("flagged", this.flagged.includes(row));
     return item;
   }
 
   cell(column, row) {
     const cell = element("td", { className: cellClass(column) }, this.text(column.cells[row]));
+    cell.dataset.label = column.name;
     if (column.name === this.bars?.column) {
       cell.classList.add("bar");
       cell.style.setProperty("--bar", `${this.bars.percents[row]}%`);

@@ -7,34 +7,37 @@ const MOST_LABELS = 40;
 const NODE_KINDS = ["Junction", "Reservoir", "Tank"];
 
 class NetworkMap {
-  constructor(frame, network, shapes, colours, onPick) {
+  // A page may set `onTap(found, point, reach)`, `tipFor(point, reach)` for lines to add to the
+  // tip, and `drawUnder(painter)` and `drawOver(painter)` for marks of its own.
+  constructor(frame, network, shapes, colours) {
     Object.assign(this, { frame, network, shapes, colours, hovered: null, located: null });
     const [under, over] = frame.querySelectorAll("canvas");
     const home = [0, 0, ...network.size];
-    const all = shapes.box(shapes.starts.slice(1).keys());
+    const all = shapes.box(shapes.starts.slice(1).keys()) ?? home;
     const whole = home.map((side, index) => (index < 2 ? Math.min : Math.max)(side, all[index]));
     this.view = new View(frame, home, whole, () => this.moved());
     this.under = new Painter(under, shapes, this.view);
     this.over = new Painter(over, shapes, this.view);
-    this.tip = frame.querySelector("#tip");
+    this.tip = frame.querySelector(".tip");
     this.stores = [1, 2].map((kind) => network.nodes.shapes.filter((_, node) => network.kinds[node] === kind));
     listenForGestures(over, this.view, {
       onHover: (place) => this.hover(place, 7),
       onTap: (place, finger) => {
-        const found = this.hover(place, finger ? 16 : 7);
-        onPick(found?.sensor ?? null);
+        const pixels = finger ? 16 : 7;
+        this.onTap?.(this.hover(place, pixels), this.view.mapPoint(...place), pixels / this.view.scale);
       },
     });
     new ResizeObserver(() => {
       this.view.measure();
-      this.draw();
+      if (this.sensors) this.draw();
     }).observe(frame);
   }
 
   // `sensed` is {on, shapes}: what the picked sensor senses.
-  show({ sensors, layers, layer, picked, sensed }) {
-    if (sensors !== this.sensors) this.located = null;
-    Object.assign(this, { sensors, layers, layer, picked, sensed });
+  show({ shapes, sensors, layers, layer, picked, sensed }) {
+    if (sensors !== this.sensors) Object.assign(this, { located: null, hovered: null }).tip.hidden = true;
+    Object.assign(this, { shapes, sensors, layers, layer, picked, sensed });
+    this.under.shapes = this.over.shapes = shapes;
     this.byClass = layer?.labels.map(() => []) ?? [];
     layer?.shapes.forEach((shape, index) => this.byClass[layer.classes[index]].push(shape));
     this.nextFrame(true);
@@ -98,6 +101,7 @@ class NetworkMap {
       under.fade(0.65);
       under.elements(this.sensed.on, this.sensed.shapes, colours.reach, 1.15 * this.weight);
     }
+    this.drawUnder?.(under);
     this.drawn = { corner: view.mapPoint(0, 0), scale: view.scale };
     this.stale = false;
     under.canvas.style.transform = "";
@@ -113,7 +117,14 @@ class NetworkMap {
     painter.draw(sensors.reach, { stroke: colours.reach, width: 1.2, closed: true, alpha: picked === null ? 0.9 : 0.3 });
     painter.draw(this.stores[0], { ...plain, marker: "reservoir" });
     painter.draw(this.stores[1], { ...plain, marker: "tank" });
-    painter.draw(sensors.shapes, { ...plain, marker: "disc", fill: colours.sensor, size: this.sensorSize, width: this.sensorSize / 3.5 });
+    painter.draw(sensors.moves, { stroke: colours.ink, width: 1.3, dash: [4, 4] });
+    painter.draw(sensors.moves, { ...plain, marker: "disc", size: 3 });
+    const size = this.sensorSize;
+    sensors.shapes.forEach((shape, sensor) => painter.symbol(shape, this.symbolOf(sensor), size, colours.ink));
+  }
+
+  symbolOf(sensor) {
+    return this.sensors.symbols[this.sensors.symbolOf[sensor]];
   }
 
   get sensorSize() {
@@ -132,18 +143,23 @@ class NetworkMap {
     const named = inView.length <= MOST_LABELS ? inView : inView.filter((sensor) => sensor === picked);
     if (picked !== null) {
       over.draw(sensors.reach.slice(picked, picked + 1), { stroke: colours.reach, width: 2, closed: true });
-      over.draw([sensors.shapes[picked]], { marker: "disc", size: 8, fill: colours.sensor, stroke: colours.ink, width: 3.5 });
+      over.symbol(sensors.shapes[picked], this.symbolOf(picked), 8, colours.ink, { width: 3.5 });
     }
-    over.labels(named.map((sensor) => [sensors.shapes[sensor], sensors.ids[sensor]]), picked === null ? 7 : 10, colours.ink);
+    this.drawOver?.(over);
+    const plain = picked === null && sensors.symbols.every(({ sides, text }) => !sides && !text);
+    over.labels(named.map((sensor) => [sensors.shapes[sensor], sensors.labels[sensor]]), plain ? 7 : 10, colours.ink);
     const bar = over.scaleBar(this.network.bars, colours.ink);
     over.canvas.textContent = bar && `Scale bar: ${bar}`;
   }
 
   hover(place, pixels) {
-    const found = place && this.find(...this.view.mapPoint(...place), pixels / this.view.scale);
+    const [point, reach] = [place && this.view.mapPoint(...place), pixels / this.view.scale];
+    let found = place && this.find(...point, reach);
+    const more = this.tipFor?.(point, reach);
+    if (more) found = { ...found, lines: [...(found?.lines ?? []), ...more] };
     if (found || this.hovered) this.nextFrame(false);
     this.hovered = found;
-    this.frame.classList.toggle("pointing", found?.sensor !== undefined);
+    this.frame.classList.toggle("pointing", found?.sensor !== undefined || Boolean(more));
     this.tip.hidden = !found;
     if (!found) return null;
     const { tip, view } = this;
@@ -160,7 +176,7 @@ class NetworkMap {
     const { sensors, network, shapes } = this;
     const sensor = shapes.nearest(sensors.shapes, x, y, 1.3 * reach);
     if (sensor >= 0) {
-      const facts = sensors.listing.columns.slice(2).map(({ name, cells }) => `${name}: ${cells[sensor]}`);
+      const facts = sensors.listing.columns.slice(2).map(({ name, cells }) => cells[sensor] && `${name}: ${cells[sensor]}`);
       return { sensor, lines: [`Sensor ${sensors.ids[sensor]}`, ...facts] };
     }
     const stores = { on: "nodes", shapes: this.stores.flat() };

@@ -27,6 +27,34 @@ const MARKERS = {
   },
 };
 
+// A symbol is {sides, fill, text}: a disc or a regular polygon, with a character in it.
+function drawSymbol(pen, { sides, fill, text }, x, y, size, ink, width = size / 3.5) {
+  const lettered = text && size >= 5;
+  const radius = size * (lettered ? 1.25 : 1) * (sides ? 0.85 + 1.7 / sides : 1);
+  pen.beginPath();
+  if (!sides) pen.arc(x, y, radius, 0, 2 * Math.PI);
+  for (let corner = 0; corner < sides; corner++) {
+    const angle = (2 * Math.PI * corner) / sides;
+    pen.lineTo(x + radius * Math.sin(angle), y - radius * Math.cos(angle));
+  }
+  pen.closePath();
+  Object.assign(pen, { fillStyle: fill, strokeStyle: ink, lineWidth: width }).fill();
+  pen.stroke();
+  if (!lettered) return;
+  pen.save();
+  Object.assign(pen, { fillStyle: ink, font: FONT.replace("600 12", `700 ${1.7 * size}`), textAlign: "center", textBaseline: "alphabetic" });
+  pen.fillText(text, x, y + 0.6 * size);
+  pen.restore();
+}
+
+function symbolSwatch(symbol, ink) {
+  const canvas = element("canvas", { className: "symbol", width: 72, height: 72 });
+  const pen = Object.assign(canvas.getContext("2d"), { lineJoin: "round" });
+  pen.scale(3, 3);
+  drawSymbol(pen, symbol, 12, 12, 6, ink, 1.5);
+  return canvas;
+}
+
 class Painter {
   constructor(canvas, shapes, view) {
     Object.assign(this, { canvas, shapes, view, pen: canvas.getContext("2d") });
@@ -43,10 +71,10 @@ class Painter {
   }
 
   // Polylines or rings, or with a `marker` of some `size`, points.
-  draw(list, { stroke = null, fill = null, width = 1, marker = null, size = 0, closed = false, alpha = 1 }) {
-    const { pen, view, shapes } = this;
+  draw(list, { stroke = null, fill = null, width = 1, marker = null, size = 0, closed = false, alpha = 1, dash = [], shapes = this.shapes }) {
+    const { pen, view } = this;
     const { starts, x, y } = shapes;
-    Object.assign(pen, { strokeStyle: stroke, fillStyle: fill, lineWidth: width, globalAlpha: alpha });
+    Object.assign(pen, { strokeStyle: stroke, fillStyle: fill, lineWidth: width, globalAlpha: alpha }).setLineDash(dash);
     const finish = () => {
       if (fill) pen.fill();
       if (stroke) pen.stroke();
@@ -64,7 +92,13 @@ class Painter {
       if (++drawn % SHAPES_PER_PATH === 0 || (marker && fill && stroke)) finish();
     }
     finish();
-    pen.globalAlpha = 1;
+    Object.assign(pen, { globalAlpha: 1 }).setLineDash([]);
+  }
+
+  symbol(shape, symbol, size, ink, { width, shapes = this.shapes } = {}) {
+    if (!shapes.meets(shape, this.visible)) return;
+    const [x, y] = shapes.boxes.subarray(4 * shape);
+    drawSymbol(this.pen, symbol, this.view.screenX(x), this.view.screenY(y), size, ink, width);
   }
 
   // Elements of a layer in one colour. What is missing differs in form too, for grey prints.

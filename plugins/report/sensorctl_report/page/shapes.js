@@ -1,10 +1,16 @@
 // Every polyline, ring and point of the report, by number, in map steps with y upwards.
 
 class Shapes {
-  constructor({ starts, x, y }) {
+  // They follow any `earlier` ones.
+  constructor({ starts, x, y }, earlier = null) {
+    if (earlier) {
+      starts = earlier.starts.concat(starts.slice(1).map((start) => start + earlier.x.length));
+      [x, y] = [earlier.x.concat(x), earlier.y.concat(y)];
+    }
     Object.assign(this, { starts, x, y });
     this.boxes = new Float64Array(4 * (starts.length - 1));
-    for (let shape = 0; shape < starts.length - 1; shape++) {
+    this.boxes.set(earlier?.boxes ?? []);
+    for (let shape = (earlier?.boxes.length ?? 0) / 4; shape < starts.length - 1; shape++) {
       let [left, bottom, right, top] = [Infinity, Infinity, -Infinity, -Infinity];
       for (let i = starts[shape]; i < starts[shape + 1]; i++) {
         left = Math.min(left, x[i]);

@@ -3,13 +3,14 @@
 async function unpack(base64) {
   const bytes = Uint8Array.from(atob(base64), (letter) => letter.charCodeAt(0));
   const stream = new Blob([bytes]).stream().pipeThrough(new DecompressionStream("gzip"));
-  return new Store(await new Response(stream).json());
+  return new Response(stream).json();
 }
 
+// Results' words and shapes are numbered on from those of their `base`, the network.
 class Store {
-  constructor(data) {
-    this.data = data;
-    this.summed = new Set();
+  constructor(data, base = null) {
+    Object.assign(this, { data, summed: new Set(), vocabulary: (base?.vocabulary ?? []).concat(data.words) });
+    this.shapes = new Shapes(this.open(data.shapes, [], ["starts", "x", "y"]), base?.shapes);
   }
 
   numbers(list) {
@@ -22,7 +23,7 @@ class Store {
   }
 
   words(list) {
-    return this.numbers(list).map((word) => this.data.words[word]);
+    return this.numbers(list).map((word) => this.vocabulary[word]);
   }
 
   // A copy of the record with these fields looked up.
@@ -33,8 +34,8 @@ class Store {
     return opened;
   }
 
-  listing({ title, columns }) {
-    return { title, columns: columns.map((column) => this.open(column, ["cells"])) };
+  listing(listing) {
+    return { ...listing, columns: listing.columns.map((column) => this.open(column, ["cells"])) };
   }
 
   network() {
@@ -44,10 +45,12 @@ class Store {
   }
 
   result(index) {
-    const { sensors, layers, listings } = this.data.results[index];
+    const { sensors, layers, candidates, listings } = this.data.results[index];
     return {
+      shapes: this.shapes,
+      candidates: candidates && this.listing(candidates),
       sensors: {
-        ...this.open(sensors, ["ids", "positions"], ["shapes", "reach", "bars"]),
+        ...this.open(sensors, ["ids", "labels", "positions"], ["shapes", "reach", "moves", "symbolOf"]),
         listing: this.listing(sensors.listing),
       },
       layers: layers.map((layer) => ({
