@@ -23,7 +23,6 @@ _STEPS_AT_ONCE = 50_000_000
 _FREE_STEPS = 1_000_000_000
 _STEPS_PER_CELL = 3000
 _FREE_ENTRIES = 20_000_000
-_SPARSE = 0.05
 _SAMPLED_PAIRS = 2000
 _SHORT_ROW, _LONG_ROW = 8, 24
 _FEW_ROWS = 500
@@ -80,8 +79,9 @@ def _from_all_pairs(cells: Cells, redundancy: int) -> sparse.csr_array | None:
 
 def _is_patternless(cells: Cells) -> bool:
     """Whether a sample of many pairs has no close one, whose short row could replace long ones."""
-    count = len(cells.states)
-    if count <= _MANY_READINGS or len(cells.sites) < _SPARSE * count * len(cells.usual):
+    count, unusual = len(cells.states), np.diff(cells.starts)
+    # In noise, all readings have much the same number of unusual outputs.
+    if count <= _MANY_READINGS or 2 * unusual.std() > unusual.mean():
         return False
     pairs = np.random.default_rng(0).integers(count, size=(_SAMPLED_PAIRS, 2))
     pairs = pairs[cells.states[pairs[:, 0]] != cells.states[pairs[:, 1]]]
@@ -143,9 +143,12 @@ class _Reduction:
         )
 
     def _empty(self) -> _Kept:
-        pairs, starts, digests, older = (np.zeros(size, np.int64) for size in ((1, 2), 2, 1, 1))
+        rows = self._count
+        pairs, starts, digests, older = (
+            np.zeros(size, np.int64) for size in ((rows, 2), rows + 1, rows, rows)
+        )
         newest, tally = np.full(self._width, -1), np.zeros(2, np.int64)
-        return _Kept(pairs, starts, np.zeros(0, np.int32), digests, older, newest, tally)
+        return _Kept(pairs, starts, np.zeros(8 * rows, np.int32), digests, older, newest, tally)
 
     def _make_room(self) -> None:
         kept = self._kept
@@ -210,7 +213,7 @@ def _candidates(
 def _sift(cells: Cells, kept: _Kept, pairs: IntArray, shortest: int, longest: int) -> int:
     """Keep each pair's row unless it contains a kept one. Returns how many pairs were done."""
     spans, width, steps, done = cells.spans, len(cells.usual), 0, 0
-    differs_for = np.full(width, -1)
+    differs_for, all_loud = np.full(width, -1), cells.loud.all()
     while done < len(pairs) and steps < _STEPS_AT_ONCE:
         new = kept.tally[0]
         begin = end = kept.starts[new]
@@ -218,7 +221,8 @@ def _sift(cells: Cells, kept: _Kept, pairs: IntArray, shortest: int, longest: in
             break
         one, one_end = cells.starts[pairs[done, 0]], cells.starts[pairs[done, 0] + 1]
         two, two_end = cells.starts[pairs[done, 1]], cells.starts[pairs[done, 1] + 1]
-        digest, needed = 0, True
+        # Where every cell is loud, a row is at least as long as the readings differ in length.
+        digest, needed = 0, abs((one_end - one) - (two_end - two)) <= longest or not all_loud
         while needed and (one < one_end or two < two_end):
             steps += 1
             left = cells.sites[one] if one < one_end else width
