@@ -23,7 +23,7 @@ class Scanner:
 
     def __init__(self, starts: IntArray, sites: IntArray, values: FloatArray, count: int) -> None:
         # Unsigned indices spare the compiled loops a test for negative ones.
-        self._table = (starts.view(np.uint64), sites.view(f"u{sites.itemsize}"), values)
+        self._table = (starts.view(f"u{starts.itemsize}"), sites.view(f"u{sites.itemsize}"), values)
         self._site_count, self._room = count, _KEPT_SHARE * len(sites)
         cuts = np.searchsorted(starts[:-1], np.arange(0, max(len(sites), 1), _PAIRS_PER_PART))
         self._parts = np.column_stack([cuts, np.append(cuts[1:], len(starts) - 1)]).tolist()

@@ -46,7 +46,7 @@ def objective(question: Question, context: Context) -> Objective:
     weights, sites = event_weights(question), len(instance.sites)
     if name == "likelihood":
         pairs = instance.facts.sightings
-        seen = np.zeros(len(pairs.sites), np.int8)
+        seen = np.zeros(len(pairs.sites), np.float32)  # Untouched zeros take no memory.
         missed = Impacts(pairs.starts, pairs.sites, seen, np.ones(len(weights)), sites)
         if missed.streamed:
             return FirstDetection(missed, weights, scale=-1, offset=1)

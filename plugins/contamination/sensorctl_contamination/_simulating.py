@@ -80,7 +80,7 @@ def simulate(source: Any, options: Options, context: Context) -> Simulation:
         names=names,
         node_metres=np.bincount(
             network.link_nodes.ravel(), np.repeat(network.lengths / 2, 2), len(network.node_ids)
-        ),
+        ).astype(float),
     )
     _warn(network, injections, simulation, context)
     return simulation

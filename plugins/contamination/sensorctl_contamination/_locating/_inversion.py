@@ -87,7 +87,7 @@ def locate(evidence: Evidence, context: Context) -> Suspects:
         remark += f" To narrow it down, sample {next_nodes} at {clock(when)}."
     return Suspects(
         ids=tuple(ids[node] for node in sources),
-        probabilities=np.bincount(origins, posterior),
+        probabilities=np.bincount(origins, posterior).astype(float),
         finding=finding,
         map=simulation.map,
         metres=None if simulation.node_metres is None else simulation.node_metres[sources],
@@ -166,9 +166,9 @@ class _Arrivals:
         """Lengths by events: the seconds from the start to the arrival here, or _NEVER."""
         here, times = self._nodes == node, np.full(len(self.starts), np.inf)
         times[self._events[here]] = self.starts[self._events[here]] + self._seconds[here]
-        times = times.reshape(-1, self._in_a_row)
+        rows = times.reshape(-1, self._in_a_row)
         earliest = [
-            minimum_filter1d(times, later + 1, mode="nearest", origin=-((later + 1) // 2)).ravel()
+            minimum_filter1d(rows, later + 1, mode="nearest", origin=-((later + 1) // 2)).ravel()
             for later in np.minimum(self._later, self._in_a_row - 1).tolist()
         ]
         return np.minimum(earliest - self.starts, _NEVER).astype(np.int64)

@@ -71,7 +71,7 @@ class Injections(NamedTuple):
         return len(self.kinds)
 
     def take(self, events: IntArray | slice) -> Injections:
-        return self._make(column[events] for column in self)
+        return Injections._make(column[events] for column in self)
 
 
 @attrs.frozen

@@ -63,5 +63,5 @@ def solve_streamed(run: Run, method: Callable[[Run], Outcome]) -> Outcome:
     if last is not None:
         run.adopt(last)
     else:
-        search(np.count_nonzero(bound.hopeful))
+        search(int(np.count_nonzero(bound.hopeful)))
     return run.outcome()
