@@ -5,19 +5,26 @@ Set EPANET_LIBRARY to another build of EPANET 2.3 to time its loop as well.
 
 import os
 import time
+from pathlib import Path
 
 import numpy as np
 
 from sensorctl import InputError
 from sensorctl.plugin import Context
-from sensorctl_network import LeakOptions, read_network, simulate_hydraulics, simulate_leaks
+from sensorctl_network import (
+    LeakOptions,
+    leak_signatures,
+    read_network,
+    simulate_hydraulics,
+    simulate_leaks,
+)
 from tests.benchmarks.harness import run_parts, table
 from tests.data import epyt_networks, network
 from tests.network.engine import EMITTER, HEAD, epanet
 
 OPTIONS = LeakOptions()
 TIMED_LEAKS = 100
-SAMPLED_PAIRS = 150_000  # leaks times junctions, at each instant
+SAMPLED_PAIRS = 60_000  # leaks times junctions, at each instant
 
 
 def bare_loop(path, library, instants, count):
@@ -61,27 +68,36 @@ def speed():
 
 
 def agreement():
-    """Of the pairs that either method senses, how many both do."""
-    rows = []
-    for path in epyt_networks():
-        try:
-            model = read_network(path, Context())
-            leaks = simulate_leaks(model, OPTIONS, Context())
-        except InputError:
-            continue
-        count, both, either = len(model.junctions), 0, 0
-        sample = np.random.default_rng(0).permutation(count)[: max(SAMPLED_PAIRS // count, 30)]
-        sample = sample[leaks.outflows[sample] > 0]
-        with epanet(path) as engine:
-            for instant, matrix in zip(leaks.instants, leaks.by_instant, strict=True):
-                drops = engine.full_solves(instant, sample, OPTIONS.leak_area, afresh=not instant)
-                solved = ~np.isnan(drops[:, 0])
-                full = drops[solved, :count] >= OPTIONS.threshold
-                ours = matrix[sample[solved]].toarray()
-                both, either = both + (full & ours).sum(), either + (full | ours).sum()
-        share = f"{both / either:.3%}" if either else "none sensed"
-        rows.append((path.stem, f"{len(sample)} of {count:,}", f"{either:,}", either - both, share))
-    table("Against full solves", ("network", "leaks", "sensed pairs", "differ", "agree"), rows)
+    """Of the pairs that either method senses, how many both do. Sites without supply are left
+    out, since the engine's heads there mean nothing."""
+    header = ("network", "leaks", "sites left out", "sensed pairs", "differ", "agree")
+    table("Against full solves", header, filter(None, map(agreement_on, epyt_networks())))
+
+
+def agreement_on(path):
+    try:
+        model = read_network(path, Context())
+        leaks = simulate_leaks(model, OPTIONS, Context())
+    except InputError:
+        return None
+    count, both, either = len(model.junctions), 0, 0
+    sample = np.random.default_rng(0).permutation(count)[: max(SAMPLED_PAIRS // count, 30)]
+    sample = sample[leaks.outflows[sample] > 0]
+    lives = leak_signatures(model, Context(), times=leaks.instants, leaks=sample[:1]).live
+    # Without this the engine finds some networks singular.
+    (sturdy := Path("sturdy.inp").absolute()).write_bytes(
+        b"[OPTIONS]\nRQTOL 1e-5\n" + path.read_bytes()
+    )
+    with epanet(sturdy) as engine:
+        for instant, matrix, live in zip(leaks.instants, leaks.by_instant, lives, strict=True):
+            drops = engine.full_solves(instant, sample, OPTIONS.leak_area, afresh=not instant)
+            solved = ~np.isnan(drops[:, 0])
+            full = drops[solved, :count][:, live] >= OPTIONS.threshold
+            ours = matrix[sample[solved]].toarray()[:, live]
+            both, either = both + int((full & ours).sum()), either + int((full | ours).sum())
+    share = f"{both / either:.3%}" if either else "none sensed"
+    dead = int((~lives).any(axis=0).sum())
+    return path.stem, f"{len(sample)} of {count:,}", dead, f"{either:,}", either - both, share
 
 
 def hydraulics():

@@ -4,7 +4,7 @@ import ctypes
 import math
 import sys
 import tempfile
-from contextlib import chdir, contextmanager
+from contextlib import chdir, contextmanager, suppress
 
 import numpy as np
 
@@ -79,11 +79,13 @@ class Engine:
     def solve_closely(self):
         """To the finest accuracy that converges, if any does."""
         loose, trials = self.get("getoption", 1), self.get("getoption", 0)
-        self.call("setoption", 0, 100.0)
+        self.call("setoption", 0, 60.0)
+        converged = False
         for accuracy in (1e-7, 1e-6, 1e-5, 1e-4, loose):
             self.call("setoption", 1, accuracy)
-            if converged := self.solve():
-                break
+            with suppress(RuntimeError):
+                if converged := self.solve():
+                    break
         self.call("setoption", 1, loose)
         self.call("setoption", 0, trials)
         return converged

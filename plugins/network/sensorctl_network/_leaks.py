@@ -180,7 +180,8 @@ def _choose_instants(network: Network, options: LeakOptions, context: Context) -
     if not times and len(set(clocks)) > 1:
         context.warn(
             f"Leaks were simulated at {clocks[0]} and {clocks[1]}, the most and least demand of "
-            "the first day; a drop at either counts. Choose other instants with --leak-times."
+            "the first day; a leak at another time may be sensed differently. Choose other "
+            "instants with --leak-times."
         )
     elif not times and network.duration:
         context.warn(
