@@ -112,4 +112,4 @@ def ask(problem: str, source: object, **options: object) -> tuple[Question, list
     with Study(source, resolve(problem, options, BUILDING), progress) as study:
         if "costs" in study.options.given:
             raise InputError("--costs is not saved in an instance: give it when solving")
-        return study.question(study.options), study.warnings
+        return study.only_question("can be exported"), study.warnings

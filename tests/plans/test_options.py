@@ -214,4 +214,6 @@ def test_where_an_option_has_no_meaning_it_says_so(folder):
         sensorctl.solve("coverage", SENSES, access_points=points)
     sensorctl.build("coverage", "town.inp", out="town.npz")
     with pytest.raises(sensorctl.InputError, match="Give --devices with the network itself"):
-        sensorctl.solve("coverage", "town.npz", devices="x.csv")
+        sensorctl.solve(
+            "coverage", "town.npz", devices=[["type", "cost", "range"], ["a", 1, "1km"]]
+        )

@@ -7,6 +7,9 @@ from typing import Any
 
 from sensorctl._api.signatures import (
     File,
+    Inputs,
+    Quantity,
+    Totals,
     Values,
     documented,
     keywords,
@@ -28,6 +31,11 @@ def build(
     source: object,
     *,
     out: File,
+    demand_factors: Totals | None = None,
+    models: Inputs | None = None,
+    draws: int | None = None,
+    demand_error: Quantity | None = None,
+    roughness_error: Quantity | None = None,
     objective: str | None = None,
     weights: Values | None = None,
     crs: str | None = None,
@@ -66,12 +74,12 @@ def build(
         if extension == ".npz":
             instances.save(path, kind, study.saved())
         else:
-            kind.export(study.question(study.options), path)
+            kind.export(study.only_question(f"{path} can hold"), path)
     return {
         "problem": problem,
         "file": str(path),
         "sites": len(study.sites),
-        "events": len(study.instance.events),
+        "events": sum(len(scenario.instance.events) for scenario in study.scenarios),
         "resumed_chunks": sum(checkpoint.resumed for checkpoint in study.checkpoints),
         "warnings": study.warnings,
         "seconds": {"build": round(study.build_seconds, 3)},

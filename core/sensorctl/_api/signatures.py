@@ -23,6 +23,7 @@ Values: TypeAlias = "Table | Mapping[str, float] | ArrayLike"
 Ids: TypeAlias = "Table | Result | Iterable[str | int | Sensor]"
 Groups: TypeAlias = "str | tuple[int, Ids] | Iterable[str | tuple[int, Ids]]"
 Limits: TypeAlias = str | Iterable[str] | Mapping[str, float | str]
+Inputs: TypeAlias = File | Sequence[object]
 Quantity: TypeAlias = float | str
 Totals: TypeAlias = str | Sequence[float]
 

@@ -117,11 +117,20 @@ _FRONT = {
     "--against": ("OBJECTIVE", "trace the Pareto front against it, or against a saved instance"),
     "--points": ("N", "of that front; default: all"),
 }
+_HELD = {
+    "--at": ("IDS", "hold these sensors, and vary any one option, or try --draws"),
+    "--placement": SENSORS["--placement"],
+}
 _SOLVERS = {"--solver": ("NAME", "repeats; default: all that fit")}
 ON_A_PROBLEM = (
     OnProblem("solve", "find the best placement", SEARCHING),
     OnProblem("evaluate", "score sensors that you already have", JUDGING, SENSORS),
-    OnProblem("sweep", "trace a trade-off curve, such as --sensors 1..19", SEARCHING, _FRONT),
+    OnProblem(
+        "sweep",
+        "trace a curve, such as --sensors 1..19, or stress a plan",
+        SEARCHING,
+        _FRONT | _HELD,
+    ),
     OnProblem("compare", "run several solvers on one task", SEARCHING, _SOLVERS),
     Build("build", "simulate once, and save the instance", BUILDING),
 )

@@ -110,6 +110,9 @@ def show_series(series: Series) -> None:
         return
     first = series[0]
     _say(f"{first.problem}: {first.label}{f' ({first.unit})' if first.unit else ''}", "bold")
+    if first.stress is not None:
+        _show_stress(series)
+        return
     keys = [amount(step) for step in series.steps] or [str(result.solver) for result in series]
     proofs = {"optimal": "proved", "infeasible": "impossible", "unknown": "none found"}
     _table(
@@ -128,6 +131,18 @@ def show_series(series: Series) -> None:
         right=2,
     )
     _say(f"\nNo placement beats the bound on {first.optimised}; the gap is the most left to gain.")
+
+
+def _show_stress(series: Series) -> None:
+    rows = (
+        (stress["setting"], *map(amount, (result.value, stress["best"], stress["bound"])))
+        for result in series
+        if (stress := result.stress)
+    )
+    _table((series.axis, "this plan", "best for the case", "bound"), rows, right=1)
+    _say("")
+    for sentence in series.comparisons:
+        _say(sentence)
 
 
 def _show_result(result: Result) -> None:

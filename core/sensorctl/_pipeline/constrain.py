@@ -11,10 +11,13 @@ import numpy as np
 
 from sensorctl._pipeline.choices import EXISTING, MOVED, NEW, Choices, choices_of, site_ids
 from sensorctl._pipeline.devices import place_ids
+from sensorctl._pipeline.judging import Judge, judge_of, seen_from
 from sensorctl._pipeline.load import Study
 from sensorctl._pipeline.options import BUILDING, Options, resolve
 from sensorctl._pipeline.placements import Listed
+from sensorctl._pipeline.reliability import chances_of
 from sensorctl._pipeline.request import Goal
+from sensorctl._pipeline.scenarios import Variant
 from sensorctl._protocols.arrays import IntArray
 from sensorctl._protocols.context import Context
 from sensorctl._protocols.errors import InputError
@@ -38,11 +41,19 @@ class Job:
     study: Study
     options: Options
     context: Context
-    question: Question
-    objective: Objective
+    judge: Judge
     choices: Choices
     limits: tuple[Limit, ...]
     task: Task
+
+    @property
+    def question(self) -> Question:
+        """That of the first scenario."""
+        return self.judge.questions[0]
+
+    @property
+    def objective(self) -> Objective:
+        return self.judge.objective
 
     def with_task(self, **changes: object) -> Job:
         """The same question with a changed task, and a list of warnings of its own."""
@@ -67,11 +78,14 @@ def prepare(
         first, statistic = _split(options, name)
         others |= {name} if statistic else set()
         others |= {first} if _is_objective(options, first) else set()
-    question = study.question(options, others=frozenset(others))
-    objective = _objective(study, question, context)
+    if options.plan.pool and len(study.scenarios) == 1 and not study.collapsed:
+        raise InputError("--pool needs several scenarios: --demand-factors, --models or --draws")
+    chances = chances_of(study, options.plan, context)
+    judge = judge_of(study, options, context, others=frozenset(others))
+    judge = attrs.evolve(judge, chances=chances, survive=options.plan.survive)
     choices = choices_of(study, options, context, given)
-    task = Task(choices.sites, choices.judged_by(objective), allowed=choices.allowed)
-    job = Job(study, options, context, question, objective, choices, (), task)
+    task = Task(choices.sites, choices.judged_by(judge.objective), allowed=choices.allowed)
+    job = Job(study, options, context, judge, choices, (), task)
     found = []
     for name, goal in limits:
         other, _ = other_objective(job, name)
@@ -117,37 +131,35 @@ def other_objective(job: Job, name: str) -> tuple[Objective, str]:
     study, options, choices = job.study, job.options, job.choices
     name, statistic = _split(options, name)
     objective: str | None = name
-    site_of = choices.site_of
+    site_of = None
     if not _is_objective(options, name) and os.path.exists(name):
         study, objective = _other_study(job, name), None
-        options, site_of = study.options, _matched(job, study)[site_of]
+        options, site_of = study.options, _matched(job, study)
     if statistic is not None:
         if "statistic" not in specs(study.problem.options):
             raise InputError(f"{name}:{statistic}: {study.problem.name} has no --statistic")
         options = options.changed(statistic=statistic)
     context = study.context(options)
-    question = study.question(options, objective, job.question.others)
-    other = _objective(study, question, context)
+    judge = judge_of(study, options, context, objective, job.question.others)
     for warning in context.warnings:
         if warning not in job.context.warnings:
             job.context.warn(warning if study is job.study else f"{name}: {warning}")
     job.study.engines.update(study.engines)
-    same = attrs.evolve(choices, base=study.sites, site_of=site_of, phases=1)
-    same = attrs.evolve(same, phase_of=np.zeros_like(site_of))
-    if same.rearranged and (choices.sites.free & choices.allowed).any():
+    same = attrs.evolve(choices, phases=1, phase_of=np.zeros_like(choices.site_of))
+    apart = site_of is not None and not np.array_equal(site_of, np.arange(len(study.sites)))
+    if (apart or same.rearranged) and (choices.sites.free & choices.allowed).any():
         raise InputError(
             f"{name}: senses nothing from devices that go anywhere. Keep them to its sites, with "
             "--candidates or --access-points."
         )
-    spec = options.objective_spec(question.objective)
-    label = f"{spec.label} ({spec.unit})" if spec.unit else spec.label
-    return same.judged_by(other), label
-
-
-def _objective(study: Study, question: Question, context: Context) -> Objective:
-    objective = study.problem.objective(question, context)
-    sign(objective)
-    return objective
+    parts = tuple(seen_from(part, study.sites, site_of) for part in judge.parts)
+    judge = attrs.evolve(job.judge, questions=judge.questions, parts=parts)
+    if judge.chances is not None and not judge.can_fail:
+        job.context.warn(f"{name} has no expected value, so it is judged as if no sensor failed.")
+        judge = attrs.evolve(judge, chances=None)
+    spec = options.objective_spec(judge.questions[0].objective)
+    label = judge.label(spec.label) + f" ({spec.unit})" * bool(spec.unit)
+    return same.judged_by(judge.objective), label
 
 
 def _is_objective(options: Options, name: str) -> bool:
@@ -173,7 +185,7 @@ def _other_study(job: Job, source: str) -> Study:
         own = specs(problem.options).items() if instances.is_saved(source) else ()
         fixed = {name: None for name, spec in own if spec.building}
         options = options.changed(costs=None, devices=None, **fixed)
-    with Study(source, options, job.study.progress) as other:
+    with Study(source, options, job.study.progress, variants=[Variant()]) as other:
         return other
 
 
@@ -249,8 +261,17 @@ def _with_goal(job: Job, task: Task) -> Task:
         return attrs.evolve(task, target=_value(goal, task.objective, task.sites))
     if task.sensors is not None or task.budget is not None:
         return task
-    if (demanded := problem.default_target(job.question, job.objective)) is not None:
-        return attrs.evolve(task, target=demanded)
+    judge = job.judge
+    if judge.fails or judge.survive:
+        raise InputError(
+            "Where sensors fail, each further one helps, so no cheapest plan does all "
+            "that can be done. Give --sensors, --budget or --target"
+        )
+    pairs = zip(judge.questions, judge.parts, strict=True)
+    demands = [found for pair in pairs if (found := problem.default_target(*pair)) is not None]
+    if demands:
+        worst = max(demands, key=lambda demand: sign(job.objective) * demand)
+        return attrs.evolve(task, target=worst if judge.worst else float(np.mean(demands)))
     limits = list(task.limits)
     for name in getattr(problem, "open_ended_limits", ()):
         if name != job.question.objective:

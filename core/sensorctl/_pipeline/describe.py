@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections import Counter, defaultdict
-from functools import partial
 
 import attrs
 import numpy as np
@@ -11,6 +10,7 @@ import numpy as np
 from sensorctl._pipeline.access import NO_POINT
 from sensorctl._pipeline.choices import EXISTING, MOVED, NEW, Choices
 from sensorctl._pipeline.constrain import Job
+from sensorctl._pipeline.findings import failures, seen
 from sensorctl._pipeline.obvious import obvious_plans
 from sensorctl._pipeline.ranking import ranked
 from sensorctl._protocols.arrays import FloatArray
@@ -19,6 +19,7 @@ from sensorctl._protocols.sites import Placement
 from sensorctl._registry import versions
 from sensorctl._results.record import Sensor, plain
 from sensorctl._results.result import Result
+from sensorctl._results.sentences import lead
 from sensorctl._wording import some
 
 
@@ -33,7 +34,7 @@ def describe(job: Job, placement: Placement | None) -> Result:
         solver=None,
         status="feasible",
         sense=objective.sense,
-        label=study.problem.label(job.question) or spec.label,
+        label=job.judge.label(study.problem.label(job.question) or spec.label),
         unit=spec.unit,
         baseline=plain(objective.value(Placement())),
         perfect=plain(perfect_value(objective, study.sites)),
@@ -50,12 +51,13 @@ def describe(job: Job, placement: Placement | None) -> Result:
 
 
 def _with_placement(result: Result, job: Job, placement: Placement) -> Result:
-    problem, task, choices = job.study.problem, job.task, job.choices
+    task, choices = job.task, job.choices
     tiers = np.where(choices.origin == NEW, 1 + choices.phase_of, 0)[placement.sites]
     order, adds, losses = ranked(task.objective, placement, tiers)
     placement = placement[order]
     built = choices.built(placement)
-    findings = problem.describe(job.question, built, job.context)
+    found = seen(job, built)
+    findings = found.findings
     phased = bool(job.options.plan.phases or job.options.plan.phase_budgets)
     sensors = _sensors(choices, placement, adds, losses, phased)
     unserved = [each.id for each in sensors if not each.existing and each.access_point is None]
@@ -67,7 +69,7 @@ def _with_placement(result: Result, job: Job, placement: Placement) -> Result:
         for limit, value in values
     ]
     value = task.objective.value(placement)
-    return attrs.evolve(
+    result = attrs.evolve(
         result,
         value=plain(value),
         cost=plain(task.cost(placement)),
@@ -81,8 +83,11 @@ def _with_placement(result: Result, job: Job, placement: Placement) -> Result:
         else None,
         obvious=plain(obvious_plans(job, placement, value)),
         limits=tuple(plain(limits)) or None,
-        draw=partial(problem.draw, job.question, built),
+        failures=plain(failures(job, built, [sensor.id for sensor in sensors])),
+        scenarios=found.scenarios and tuple(plain(found.scenarios)),
+        draw=found.draw,
     )
+    return attrs.evolve(result, lead=lead(result))
 
 
 def _phase(job: Job, placement: Placement, phase: int) -> dict[str, float]:

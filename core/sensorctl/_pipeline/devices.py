@@ -21,11 +21,13 @@ from sensorctl.tables import Records, read_records
 
 @attrs.frozen(eq=False)
 class Catalogue:
-    """For each of the `types`: its price, and its values of the problem's options."""
+    """For each of the `types`: its price, its values of the problem's options, and perhaps its
+    reliability."""
 
     types: tuple[str, ...]
     prices: FloatArray
     settings: tuple[Mapping[str, str], ...]
+    reliabilities: FloatArray | None = None
 
     def as_lists(self, options: Options) -> dict[str, list[Any]]:
         """The settings, for a problem whose options take a value for each type."""
@@ -62,26 +64,37 @@ def read_catalogue(options: Options, context: Context) -> Catalogue:
     if not columns:
         raise InputError(f"--devices has no meaning for {problem.name}: its sensors are all alike")
     table = read_records(options.plan.devices, context, expect=("type", "cost", *columns))
+    reliable = table.find("reliability")
     named, priced = table.column("type", "device", "name", "model"), table.find_amount("cost")
     if priced is None:
         raise InputError(f"{table.name}: has no prices. Add a column 'cost'")
     sensing = {
         at: name for column, name in columns.items() if (at := table.find(column)) is not None
     }
-    if not sensing or not len(table):
+    if (not sensing and reliable is None) or not len(table):
         needed = " or ".join(map(repr, columns))
         raise InputError(f"{table.name}: needs a row for each type of device, with its {needed}")
     if unused := [
-        name for at, name in enumerate(table.header) if at not in (named, priced, *sensing)
+        name
+        for at, name in enumerate(table.header)
+        if at not in (named, priced, reliable, *sensing)
     ]:
         context.warn(f"{table.name}: these columns play no part in the plan: {some(unused)}.")
     types, prices = table.ids(named), table.numbers(priced)
     settings = tuple(_setting(table, row, sensing, options) for row in range(len(table)))
+    chances = None if reliable is None else table.numbers(reliable)
+    if chances is not None and chances[row := int(chances.argmax())] > 1:
+        raise InputError(
+            f"{table.place(row, reliable)}: a reliability is at most 1, not {chances[row]:g}"
+        )
     existing = listed_sensors(options.plan.existing, "--existing", context, types=types)
     if any(sensor.get("type") not in types for sensor in existing):
-        return Catalogue((*types, UNLISTED), np.append(prices, 0), (*settings, {}))
+        if chances is not None:
+            context.warn("An existing sensor of no type has no reliability from the catalogue.")
+            chances = np.append(chances, 1)
+        return Catalogue((*types, UNLISTED), np.append(prices, 0), (*settings, {}), chances)
     context.reject(*sensing.values(), because=f"{table.name} gives it for each type of device")
-    return Catalogue(types, prices, settings)
+    return Catalogue(types, prices, settings, chances)
 
 
 def _setting(

@@ -9,6 +9,7 @@ import numpy as np
 
 from sensorctl._pipeline.choices import EXISTING
 from sensorctl._pipeline.constrain import Job
+from sensorctl._pipeline.findings import seen
 from sensorctl._pipeline.search import Search
 from sensorctl._protocols.objective import best_reachable
 from sensorctl._protocols.problem import Findings
@@ -61,7 +62,7 @@ def out_of_reach(job: Job) -> tuple[str, Findings] | None:
         if (task.sites.free & task.allowed).any():
             return reason, Findings(unseen_label="")
         everywhere = Placement(np.unique(job.choices.site_of[task.allowed]))
-        left = job.study.problem.describe(job.question, everywhere, job.context)
+        left = seen(job, everywhere).findings
         if left.unseen:
             reason += f" That leaves {len(left.unseen):,} {left.unseen_label}: {some(left.unseen)}."
         return reason, left

@@ -10,7 +10,7 @@ from typing import Any
 import attrs
 import numpy as np
 
-from sensorctl._pipeline.request import Plan, Request, Setup
+from sensorctl._pipeline.request import Plan, Request, Scenarios, Setup
 from sensorctl._protocols.errors import InputError
 from sensorctl._protocols.hooks import Backend
 from sensorctl._protocols.options import OptionSpec, flag, instantiate, specs
@@ -19,9 +19,9 @@ from sensorctl._registry import RESERVED_OPTIONS, registry
 from sensorctl._results.record import plain
 from sensorctl._wording import suggestion
 
-BUILDING: tuple[type, ...] = (Setup,)
-JUDGING: tuple[type, ...] = (Setup, Plan)
-SEARCHING: tuple[type, ...] = (Setup, Plan, Request)
+BUILDING: tuple[type, ...] = (Setup, Scenarios)
+JUDGING: tuple[type, ...] = (Setup, Scenarios, Plan)
+SEARCHING: tuple[type, ...] = (Setup, Scenarios, Plan, Request)
 
 
 def declared(
@@ -70,6 +70,10 @@ class Options:
     @property
     def setup(self) -> Setup:
         return self.of(Setup)
+
+    @property
+    def scenarios(self) -> Scenarios:
+        return self._parsed.get(Scenarios) or Scenarios()
 
     @property
     def plan(self) -> Plan:
@@ -197,10 +201,18 @@ def _refuse_contradictions(options: Options) -> None:
         raise InputError("--move needs the sensors that may move: give them with --existing")
     if plan.access_points is None and plan.snap != Plan().snap:
         raise InputError("--snap goes with --access-points")
+    if plan.sensor_classes is not None and isinstance(plan.reliability, float | None):
+        raise InputError("--sensor-classes needs the chance of each class: give --reliability FILE")
+    if options.scenarios.draws is None:
+        for name in ("demand_error", "roughness_error"):
+            if getattr(options.scenarios, name) != getattr(Scenarios(), name):
+                raise InputError(f"{flag(name)} goes with --draws")
 
 
 def as_given(value: Any) -> Any:
     """A path as text, and a NumPy number as a plain one."""
+    if isinstance(value, list) and any(isinstance(each, os.PathLike) for each in value):
+        return list(map(as_given, value))
     if isinstance(value, os.PathLike):
         return os.fspath(value)
     return value.item() if isinstance(value, np.generic) else value

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
 import attrs
@@ -55,10 +55,21 @@ def along(study: Study, name: str, values: list[Any]) -> Series:
             yield result
 
     results = in_turn(points())
-    parts = [re.match(r"\s*([-+\d.]+(?:e[-+]?\d+)?)?\s*(.*)", str(value)) for value in values]
-    steps = [plain(float(m[1])) if m and m[1] else index for index, m in enumerate(parts)]
-    unit = f" ({parts[0][2]})" if parts[0] and parts[0][1] and parts[0][2] else ""
-    return Series(results, "sweep", name.replace("_", " ") + unit, tuple(steps[: len(results)]))
+    axis, steps = axis_of(name, values)
+    return Series(results, "sweep", axis, steps[: len(results)])
+
+
+def axis_of(name: str, values: Sequence[Any]) -> tuple[str, tuple[float, ...]]:
+    """The axis's title, and each value's place on it: its number, if they have one unit."""
+    found = [
+        re.match(r"\s*([-+]?\.?\d[\d.]*(?:e[-+]?\d+)?)\s*(.*)", str(value)) for value in values
+    ]
+    parts, title = [each for each in found if each], name.replace("_", " ")
+    units = {each[2] for each in parts} - {""}
+    if len(parts) < len(values) or len(units) > 1:
+        return title, tuple(range(len(values)))
+    steps = tuple(plain(float(each[1])) for each in parts)
+    return title + "".join(f" ({unit})" for unit in units), steps
 
 
 def front(study: Study, against: str, points: int | None) -> Series:

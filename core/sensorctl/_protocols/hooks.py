@@ -84,3 +84,7 @@ class Hooks(Protocol):
     @hookspec(firstresult=True)
     def sensorctl_points(self, source: Any, context: Context, sites: Sites) -> Points | None:
         """The points of a file or table, on the map of these sites; None if it is not ours."""
+
+    @hookspec(firstresult=True)
+    def sensorctl_model(self, source: Any, context: Context, like: Any) -> Any:
+        """An input that can be `scaled` and `perturbed`, and has the ids of `like`; or None."""

@@ -91,6 +91,9 @@ class Registry:
     def points(self, source: Any, context: Context, sites: Sites) -> Points | None:
         return self._manager.hook.sensorctl_points(source=source, context=context, sites=sites)
 
+    def model(self, source: Any, context: Context, like: Any) -> Any:
+        return self._manager.hook.sensorctl_model(source=source, context=context, like=like)
+
     def _components(self, kind: str, others: set[Any]) -> dict[str, Any]:
         hook = self._manager.subset_hook_caller(f"sensorctl_{kind}", others)
         found: dict[str, Any] = {}

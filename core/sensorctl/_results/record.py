@@ -76,6 +76,9 @@ class Record:
     at_once: Mapping[str, float | None] | None = None
     obvious: Mapping[str, float | None] | None = None
     limits: tuple[Mapping[str, str | float | bool], ...] | None = None
+    failures: Mapping[str, Any] | None = None
+    scenarios: tuple[Mapping[str, Any], ...] | None = None
+    stress: Mapping[str, Any] | None = None
 
 
 def plain(value: Any) -> Any:

@@ -16,6 +16,7 @@ from sensorctl._protocols.scene import Scene
 from sensorctl._registry import registry
 from sensorctl._results.record import RESULT_FORMAT, Record, Sensor
 from sensorctl._results.sentences import comparisons, summarise, verdict
+from sensorctl._results.stress import stress_sentences
 from sensorctl._store.files import atomic_path, check_writable
 
 if TYPE_CHECKING:
@@ -95,6 +96,12 @@ class Series(Sequence[Result]):
     def __len__(self) -> int:
         return len(self.results)
 
+    @property
+    def comparisons(self) -> tuple[str, ...]:
+        """For a sweep of a plan in hand, in sentences: how far it degrades, what a plan made for
+        each case would gain, and which sensors are always chosen or have a stand-in."""
+        return stress_sentences(self.results)
+
     def to_json(self) -> str:
         """One object for a single result, else a list."""
         found = [result.to_dict() for result in self]
@@ -154,7 +161,8 @@ class Series(Sequence[Result]):
         raise InputError("plotting needs a writer that draws: install the report plugin")
 
     def __repr__(self) -> str:
-        return "\n".join(summarise(result).partition("\n")[0] for result in self)
+        headlines = [summarise(result).partition("\n")[0] for result in self]
+        return "\n".join([*headlines, *self.comparisons])
 
 
 class Writer(Protocol):

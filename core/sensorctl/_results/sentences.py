@@ -72,8 +72,44 @@ def headline(result: Record) -> str:
     return f"{bought}; {result.label or result.objective}{phases}: {value}"
 
 
-def comparisons(result: Record) -> tuple[str, ...]:
+def lead(result: Record) -> str | None:
+    """The problem's own lead takes every sensor to work, so it may not come first if they fail."""
+    failures = result.failures
+    if failures is None or (failures["expected"] is None and not result.options.get("survive")):
+        return result.lead
+    counting = f"Counting failures, the plan gives {worth(result, result.value)} ({result.label})."
+    return counting + (f" If no sensor failed: {result.lead}" if result.lead else "")
+
+
+def _uncertainties(result: Record) -> list[str]:
     said = []
+    if scenarios := result.scenarios:
+        ordered = sorted(scenarios, key=lambda each: each["value"], reverse=result.sense == "min")
+        worst, best = (
+            f"{worth(result, each['value'])} ({each['name']})" for each in (ordered[0], ordered[-1])
+        )
+        said.append(
+            f"Of the {len(scenarios):,} scenarios, the best gives {best} and the worst {worst}. "
+            "The map is of the worst, and the other figures are means over all."
+        )
+    if failures := result.failures:
+        working, expected = worth(result, failures["all_working"]), failures["expected"]
+        if expected is not None or result.options.get("survive"):
+            said.append(
+                f"If no sensor failed, the plan would give {working}. The map, the other figures "
+                "and the list of what is missed are for that case."
+            )
+        said.append(
+            f"With any {counted(failures['out'], 'sensor')} out, it gives "
+            f"{worth(result, failures['worst'])} at worst"
+            + (f", without {some(failures['worst_without'])}" if failures["worst_without"] else "")
+            + f"; with none out, {working if expected is None else worth(result, expected)}."
+        )
+    return said
+
+
+def comparisons(result: Record) -> tuple[str, ...]:
+    said = _uncertainties(result)
     final = result.phases[-1]["value"] if result.phases else result.value
     if result.before is not None and final is not None:
         said.append(

@@ -8,7 +8,7 @@ import os
 import types
 import typing
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -27,13 +27,20 @@ _NEWER = "was written by a newer sensorctl. Upgrade to open it."
 
 @attrs.frozen(eq=False)
 class Saved:
-    """An instance with the options, warnings, input and simulators that it was built from."""
+    """An instance with the options, warnings, input and simulators that it was built from.
 
-    instance: Instance
+    A pool has an instance for each of its scenarios, by name. A lone one's name is empty.
+    """
+
+    scenarios: tuple[tuple[str, Instance], ...]
     options: Mapping[str, Any]
     warnings: tuple[str, ...]
     input: Mapping[str, str | None]
     engines: Mapping[str, str]
+
+    @property
+    def instance(self) -> Instance:
+        return self.scenarios[0][1]
 
 
 def is_saved(source: Any) -> bool:
@@ -50,8 +57,10 @@ def save(path: Path, problem: Problem, saved: Saved) -> None:
         "warnings": saved.warnings,
         "input": saved.input,
         "engines": saved.engines,
-        "instance": _pack(saved.instance, arrays),
     }
+    packed = [(name, _pack(instance, arrays)) for name, instance in saved.scenarios]
+    # A pool has no "instance", so that an older reader cannot take a part of it for the whole.
+    header |= {"instance": packed[0][1]} if len(packed) == 1 else {"scenarios": packed}
     arrays[_HEADER] = np.frombuffer(json.dumps(header).encode(), dtype=np.uint8)
     with atomic_path(path) as scratch, scratch.open("wb") as file:
         np.savez(file, allow_pickle=False, **arrays)
@@ -69,12 +78,14 @@ def load(path: Path, problem: Problem) -> Saved:
             raise InputError(f"{path}: holds a {header['problem']} instance, not {problem.name}")
         if header["problem_format"] > problem.instance_format:
             raise InputError(f"{path}: {_NEWER}")
-        fields = _unpack(header["instance"], archive)
-        if header["problem_format"] < problem.instance_format:
-            fields = problem.migrate(fields, header["problem_format"])
-        instance = _rebuild(problem.instance_type(), fields)
+        found = []
+        for name, packed in header.get("scenarios") or [("", header["instance"])]:
+            fields = _unpack(packed, archive)
+            if header["problem_format"] < problem.instance_format:
+                fields = problem.migrate(fields, header["problem_format"])
+            found.append((str(name), _rebuild(problem.instance_type(), fields)))
         options, engines = dict(header["options"]), dict(header.get("engines", {}))
-        return Saved(instance, options, tuple(header["warnings"]), header["input"], engines)
+        return Saved(tuple(found), options, tuple(header["warnings"]), header["input"], engines)
 
 
 @contextmanager
@@ -110,6 +121,14 @@ def digest(instance: Instance) -> str | None:
     for array in arrays.values():
         found.update(np.ascontiguousarray(array).data)
     return found.hexdigest()
+
+
+def size(instance: Instance) -> int:
+    """The bytes of its arrays."""
+    arrays: dict[str, Any] = {}
+    with suppress(TypeError):
+        _pack(instance, arrays)
+    return sum(array.nbytes for array in arrays.values())
 
 
 def _pack(value: Any, arrays: dict[str, Any]) -> Any:

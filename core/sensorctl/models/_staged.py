@@ -8,13 +8,14 @@ from scipy import sparse
 
 from sensorctl._protocols.arrays import BoolArray, FloatArray, IntArray, spans
 from sensorctl._protocols.capabilities import Bottleneck, Coverable, Incremental, Linear, State
-from sensorctl._protocols.objective import Objective, perfect_value
+from sensorctl._protocols.objective import Objective, perfect_value, sign
 from sensorctl._protocols.program import Cover, Program, Rows
 from sensorctl._protocols.sites import Placement, Sites
 from sensorctl._protocols.task import Group, Task
 from sensorctl.models._covering import Covering
 from sensorctl.models._first_detection import FirstDetection
 from sensorctl.models._impacts import Impacts
+from sensorctl.models._planes import Tangents, tangents_of
 
 # Beyond this a table of impacts is wrapped, since a copy for each phase would fill the memory.
 _MOST_PAIRS = 40_000_000
@@ -86,6 +87,8 @@ class _Staged:
             self.start = lambda: _StagedState(self, [objective.start() for _ in links])
         if isinstance(objective, Linear):
             self.program = self._program
+        if hasattr(objective, "tangents"):
+            self.tangents = self._tangents
         if isinstance(objective, Coverable) and len(links) == 1:
             self.cover = self._cover
             if isinstance(objective, Bottleneck) and np.diff(links[0].indptr).max() == 1:
@@ -118,6 +121,22 @@ class _Staged:
         if cover is None or ((cover.need > 1).any() and np.diff(link.indptr).max() > 1):
             return None
         return Cover(sparse.csr_array(cover.matrix @ link), cover.need)
+
+    def _tangents(self, task: Task) -> Tangents:
+        own = tangents_of(self.objective, self._own_task(task))
+        assert own is not None
+
+        def tangent(shares: FloatArray) -> tuple[float, FloatArray]:
+            height, gains = 0.0, np.zeros(len(shares))
+            for link in self.links:
+                held = link @ shares
+                base, by_site = own(np.minimum(held, 1))
+                # A site gains only once, however many of its choices are taken.
+                height += base - sign(self.objective) * by_site[held > 1].sum()
+                gains += (by_site * (held <= 1)) @ link
+            return height / len(self.links), gains / len(self.links)
+
+        return tangent
 
     def _program(self, task: Task) -> Program:
         """The choices, then a whole program for each phase, whose sites need a choice by then."""

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import re
 from collections.abc import Callable, Sequence
 from itertools import takewhile
@@ -34,6 +35,7 @@ def read_values(
     what: str,
     of: str,
     default: float | None = None,
+    most: float = math.inf,
 ) -> FloatArray:
     """Read one number for each id, from `id,value` pairs or from a list in order.
 
@@ -44,6 +46,7 @@ def read_values(
         what: The kind of number, such as "cost". It picks the column of a wider table.
         of: What the ids name, such as "site".
         default: For the ids that the pairs leave out, unless a pair `__default` gives their value.
+        most: The largest number allowed.
 
     Returns:
         A finite number of 0 or more for each of `ids`.
@@ -61,7 +64,7 @@ def read_values(
         text = (re.sub('["\n]', "", lines.get(line + 1, "")) for line in range(max(lines)))
         grid = split_text("\n".join(text), grid.name, ONE_COLUMN)
     table = find_table(grid, context, (what, f"{what}s", "value", "id", of))
-    reader = _Reader(table, ids, context, what, of, default)
+    reader = _Reader(table, ids, context, what, of, default, most)
     if table.width == 1:
         return reader.column()
     return reader.across() if _runs_across(table, ids) else reader.pairs()
@@ -115,6 +118,7 @@ class _Reader:
     what: str
     of: str
     default: float | None
+    most: float
 
     def column(self) -> FloatArray:
         first, header = self.table.cell(0, 0), self.table.header
@@ -183,8 +187,17 @@ class _Reader:
         check_unused(unused, table.name, self.context, ("cost", "weight"))
         return id_column, values[0]
 
+    def _numbers(self, cells: Grid) -> FloatArray:
+        values = read_numbers(cells, self.table, self.context)
+        for row, column in np.argwhere(values > self.most).tolist():
+            raise InputError(
+                f"{cells.place(row)}: a {self.what} is at most {self.most:g}, not "
+                f"{values[row, column]:g}"
+            )
+        return values.ravel()
+
     def _in_order(self, cells: Grid) -> FloatArray:
-        values = read_numbers(cells, self.table, self.context).ravel()
+        values = self._numbers(cells)
         if len(values) != len(self.ids):
             headed = len(cells) < len(self.table)
             below = f" below the header {quoted(self.table.cell(0, 0))}" if headed else ""
@@ -201,7 +214,7 @@ class _Reader:
         found = match_ids(names, known, where=place, of=self.of)
         check_ids([known[index] for index in found], place)
         values = np.full(len(self.ids) + 1, np.nan)
-        values[found] = read_numbers(cells, self.table, self.context).ravel()
+        values[found] = self._numbers(cells)
         values = np.where(np.isnan(values), values[-1], values)[:-1]
         left_out = np.isnan(values)
         if left_out.any():

@@ -5,7 +5,9 @@ from __future__ import annotations
 from typing import Any
 
 from sensorctl.plugin import Context, hookimpl
+from sensorctl_network._network import Network
 from sensorctl_network._reading import is_network, read_network
+from sensorctl_network._scenarios import read_like
 
 SENSORCTL_API = 1
 
@@ -17,3 +19,8 @@ def sensorctl_inspect(source: Any, context: Context) -> dict[str, Any] | None:
     from sensorctl_network._inspection import describe
 
     return describe(read_network(source, context), context)
+
+
+@hookimpl
+def sensorctl_model(source: Any, context: Context, like: Any) -> Network | None:
+    return read_like(source, like, context) if is_network(source) else None

@@ -11,6 +11,7 @@ from sensorctl.models import FirstDetection
 from sensorctl.plugin import Incremental, Linear, Objective, Outcome, Run, Task
 from sensorctl_matheuristic._discrete._enumeration import all_choices, try_all
 from sensorctl_matheuristic._discrete._neighbourhoods import rebuild, resolve
+from sensorctl_matheuristic._discrete._tangents import solve_by_tangents
 from sensorctl_matheuristic._discrete._threads import (
     Move,
     engine_of,
@@ -42,6 +43,9 @@ def solve_general(run: Run) -> Outcome:
     objective = _as_detection(task) if task.optimised == "value" and run.best is not None else None
     if objective is not None:
         return _solve_detection(run, objective)
+    tangents = getattr(task.objective, "tangents", None)
+    if tangents and task.optimised == "value" and run.best is not None and not task.limits:
+        return solve_by_tangents(run, tangents)
     linear = _has_program(task)
     if (choices := all_choices(run, _MOST_TO_ENUMERATE)) is not None:
         if linear:
