@@ -58,8 +58,13 @@ class Guesser:
         )
 
 
+@attrs.frozen
+class Hearing:
+    reach: str = option("1m", "how far a drip is heard", building=True)
+
+
 class Drips(Problem):
-    name, objectives, locator = "drips", (), Guesser()
+    name, objectives, options, locator = "drips", (), Hearing, Guesser()
 
     def load(self, source, options, context):
         context.warn("Loaded.")
@@ -115,6 +120,16 @@ def test_the_instance_is_loaded_only_if_asked_for():
     found = sensorctl.locate("drips", "street.npz")
     assert found.warnings == ("Loaded.",)
     assert found.metrics == {"saved": True}
+
+
+def test_sensors_sense_as_their_plan_took_them_to(tmp_path):
+    plan = {"problem": "drips", "sensors": ["n1"], "options": {"reach": "5m", "sensors": 1}}
+    (tmp_path / "plan.json").write_text(json.dumps(plan))
+    assert sensorctl.locate("drips", "street", placement="plan.json").options["reach"] == "5m"
+    assert sensorctl.locate("drips", "street", placement=plan, reach="2m").options["reach"] == "2m"
+    sensorctl.build("drips", "street", out="street.npz")
+    found = sensorctl.locate("drips", "street.npz", placement=plan)
+    assert "made with --reach 5m, but street.npz was built otherwise" in found.warnings[0]
 
 
 def test_the_command_writes_every_kind_of_file(capsys, tmp_path):

@@ -2,26 +2,31 @@
 
 from __future__ import annotations
 
+import json
+import os
 import time
 from collections.abc import Mapping
 from contextlib import ExitStack
 from functools import cache
+from pathlib import Path
 
 from sensorctl._api.signatures import File, Ids, documented, keywords
 from sensorctl._pipeline.load import Study, identity, new_context
-from sensorctl._pipeline.options import as_given, resolve
+from sensorctl._pipeline.options import Options, as_given, resolve
 from sensorctl._pipeline.placements import listed_sensors, result_sensors
 from sensorctl._pipeline.request import Setup
 from sensorctl._pipeline.suspects import Ranking
 from sensorctl._protocols.context import Context, Progress
 from sensorctl._protocols.errors import InputError
 from sensorctl._protocols.locating import Evidence, Locator
+from sensorctl._protocols.options import flag, specs
 from sensorctl._protocols.problem import Problem
 from sensorctl._registry import registry, versions
 from sensorctl._results.location import Location
 from sensorctl._results.record import plain
 from sensorctl._results.result import Result
 from sensorctl._store.instances import is_saved
+from sensorctl.tables import read_text
 
 
 @documented
@@ -63,9 +68,16 @@ def locate(
     reading = new_context(asked, progress)
     reading.reject("objective", "costs", "weights", because="it plays no part in locating")
     sensors = _sensors(at, placement, reading)
+    planned = _planned(placement, asked)
+    flags = " ".join(f"{flag(name)} {value}" for name, value in planned.items())
+    if planned and not is_saved(source):
+        reading.warn(f"The model was set up as for the placement: {flags}.")
+        asked = asked.changed(**planned)
     with ExitStack() as stack:
         study = cache(lambda: stack.enter_context(Study(source, asked, progress)))
         resolved = study().options if is_saved(source) else asked
+        if any(resolved.record()[name] != value for name, value in planned.items()):
+            reading.warn(f"The placement was made with {flags}, but {source} was built otherwise.")
         context = new_context(resolved, progress)
         if sensors is not None:
             context.given |= {"at" if placement is None else "placement"}
@@ -117,6 +129,22 @@ def locator_of(name: str) -> Locator:
 
 def option_classes(problem: Problem) -> tuple[type, ...]:
     return locator_of(problem.name).options, Setup
+
+
+def _planned(placement: object, asked: Options) -> dict[str, object]:
+    """The options, not given now, by which a plan for this problem shaped its instance."""
+    plan = placement.to_dict() if isinstance(placement, Result) else placement
+    if isinstance(plan, str | os.PathLike):
+        plan = json.loads(read_text(Path(plan), Context()))
+    if not isinstance(plan, Mapping) or plan.get("problem") != asked.problem.name:
+        return {}
+    used = plan["options"] if isinstance(plan.get("options"), Mapping) else {}
+    return {
+        name: used[name]
+        for name, spec in specs(asked.problem.options).items()
+        if spec.building and name not in asked.given and used.get(name) not in (None, spec.default)
+        if not str(used[name]).startswith("<")  # a Python object, which the plan could not keep
+    }
 
 
 def _sensors(at: object, placement: object, context: Context) -> tuple[str, ...] | None:
