@@ -1,0 +1,170 @@
+"""Building the study: a leak at each junction of the model, then days on which it is wrong."""
+
+from __future__ import annotations
+
+import attrs
+import numpy as np
+
+from sensorctl import InputError
+from sensorctl.plugin import Context, FloatArray, IntArray, counted, some
+from sensorctl_localisation._instance import LeakStudy, Trials
+from sensorctl_localisation._options import LocalisationOptions
+from sensorctl_localisation._towns import Days, Leaks, Model, live_days, normal_heads, open_leaks
+from sensorctl_network import Network, take_snapshots
+
+# Head loss is not linear in flow, so a signature changes its shape with the leak's size.
+_SIZES = (0.4, 1.0, 2.5, 8.0)
+_MOST_FOR_VARIANTS = 4000
+_LEAKS_PER_CHUNK = 400
+_TOWNS, _DAYS_PER_TOWN, _LEAKS_PER_DAY = 16, 20, 3
+
+
+def simulate(network: Network, options: LocalisationOptions, context: Context) -> LeakStudy:
+    context.assume(options, "leak_area", "demand_spread", "roughness_spread")
+    sizes = _SIZES if len(network.junctions) <= _MOST_FOR_VARIANTS else (1.0,)
+    if len(sizes) == 1:
+        context.warn(
+            "For a network this large, signatures were simulated for one size of leak and one "
+            "way of running the pumps. A leak of a very different size will be located less "
+            "well: give a --leak-area near its own."
+        )
+    model, pressures = _model(network, options, context, variants=len(sizes) > 1)
+    leaks = network.junctions[pressures[network.junctions] > 0]
+    if not len(leaks):
+        raise InputError(f"{network.name}: no junction has any pressure, so no leak would flow")
+    message = "Leaks at {} were left out, for lack of pressure or supply: {}."
+    _warn(message, np.setdiff1d(network.junctions, leaks), network, context)
+    drops, flows = _signatures(model, leaks, sizes, context)
+    swings = _swings(model, context)
+    trials, errors = _trials(model, leaks, drops, flows, context)
+    for values in (drops, swings, errors, trials.drops, trials.quiet):
+        values[..., np.isnan(pressures)] = 0
+    return LeakStudy(
+        sites=network.junction_sites(),
+        map=network.map,
+        link_nodes=network.link_nodes,
+        lengths=network.lengths,
+        elevations=network.elevations,
+        pressures=pressures,
+        leaks=leaks,
+        drops=drops,
+        flows=flows,
+        swings=swings,
+        errors=errors,
+        trials=trials,
+    )
+
+
+def _warn(message: str, junctions: IntArray, network: Network, context: Context) -> None:
+    if names := [network.node_ids[junction] for junction in junctions]:
+        context.warn(message.format(counted(len(names), "junction"), some(names)))
+
+
+def _model(
+    network: Network, options: LocalisationOptions, context: Context, *, variants: bool
+) -> tuple[Model, FloatArray]:
+    """With the normal pressures.
+
+    Pumps seldom run at just the hours that the model says. So beside the model's own run stands
+    a second operation, in which all stays as at the start, if that too supplies every junction.
+    """
+    start, *run = take_snapshots(network, (0, *options.leak_times), context)
+    operations = [run]
+    pressures = normal_heads(network, run, options.leak_area) - network.elevations
+    alike = all(
+        np.array_equal(getattr(start, name), getattr(each, name), equal_nan=True)
+        for each in run
+        for name in ("levels", "shut", "settings")
+    )
+    if variants and not alike:
+        held = [attrs.evolve(start, time=each.time) for each in run]
+        try:
+            other = normal_heads(network, held, options.leak_area) - network.elevations
+        except InputError:
+            other = np.full_like(pressures, np.nan)
+        lost = (np.isnan(other) & ~np.isnan(pressures)) | ((pressures > 1) & (other <= 0))
+        if not lost[network.junctions].any():
+            operations.append(held)
+    return Model(network, operations, options, context.seed), pressures
+
+
+def _signatures(
+    model: Model, leaks: IntArray, sizes: tuple[float, ...], context: Context
+) -> tuple[FloatArray, FloatArray]:
+    shape = len(model.operations), len(sizes), len(leaks), len(model.network.node_ids)
+    context.require_memory(
+        6.0 * np.prod(shape), f"The signatures of {len(leaks):,} leaks", "Model one zone at a time."
+    )
+    drops, flows = np.empty(shape, np.float32), np.empty(shape[:-1])
+    failed = np.zeros(len(leaks), dtype=bool)
+    cuts = [
+        (operation, slice(start, start + _LEAKS_PER_CHUNK))
+        for operation in range(shape[0])
+        for start in range(0, len(leaks), _LEAKS_PER_CHUNK)
+    ]
+    chunks = [Leaks(operation, leaks[cut], sizes) for operation, cut in cuts]
+    parts = context.map(open_leaks, model, chunks, "Simulating leaks")
+    for part, (operation, cut) in zip(parts, cuts, strict=True):
+        drops[operation, :, cut], flows[operation, :, cut] = part["drops"], part["flows"]
+        failed[cut] |= part["failed"]
+    message = "Some runs with a leak at {} did not converge, and were left out: {}."
+    _warn(message, leaks[failed], model.network, context)
+    return drops, flows
+
+
+def _swings(model: Model, context: Context) -> FloatArray:
+    chunks = [Days(town, np.empty((_DAYS_PER_TOWN, 0), np.int64)) for town in range(_TOWNS)]
+    parts = context.map(live_days, model, chunks, "Simulating days with no leak")
+    towns = [part["heads"][np.isfinite(part["heads"][:, 0])] for part in parts]
+    _require_most(sum(map(len, towns)), _TOWNS * _DAYS_PER_TOWN, "days", model, context)
+    towns = [heads for heads in towns if len(heads)]
+    swings = np.concatenate([heads - heads.mean(axis=0) for heads in towns])
+    # A difference of two days has twice the variance of one.
+    return np.asarray(swings * np.sqrt(2 / (len(swings) - len(towns))), np.float32)
+
+
+def _trials(
+    model: Model, leaks: IntArray, signatures: FloatArray, flows: FloatArray, context: Context
+) -> tuple[Trials, FloatArray]:
+    """With the signatures' errors. The towns are new, so the search has seen nothing of them."""
+    shape = _TOWNS, _DAYS_PER_TOWN, _LEAKS_PER_DAY
+    order = np.resize(np.random.default_rng(model.seed).permutation(len(leaks)), shape)
+    chunks = [Days(*each) for each in enumerate(leaks[order], _TOWNS)]
+    parts = list(context.map(live_days, model, chunks, "Simulating trial leaks"))
+    heads = np.array([part["heads"] for part in parts])
+    quiet = (np.roll(heads, 1, axis=1) - heads).astype(np.float32)
+    errors = np.array([part["drops"] for part in parts])
+    drops = quiet[:, :, None] + errors
+    solved = np.isfinite(drops[..., 0])
+    _require_most(int(solved.sum()), solved.size, "trial leaks", model, context)
+    leaked = np.array([part["flows"] for part in parts])
+    for trial in zip(*np.nonzero(solved), strict=True):
+        which = model.operation_of(_TOWNS + trial[0]), slice(None), order[trial]
+        errors[trial] -= _signature_at(leaked[trial], flows[which], signatures[which])
+    trials = Trials(
+        leaks=order[solved],
+        flows=leaked[solved],
+        drops=drops[solved],
+        quiet=quiet[np.isfinite(quiet[..., 0])],
+    )
+    return trials, errors[solved] / np.float32(np.linalg.norm(trials.flows) or 1)
+
+
+def _signature_at(flow: float, flows: FloatArray, signatures: FloatArray) -> FloatArray:
+    """Between those of the simulated sizes."""
+    flows = np.maximum(flows, 1e-12)
+    shares = [np.interp(flow, flows, size) for size in np.eye(len(flows))]
+    return np.asarray(flow * (shares / flows) @ signatures)
+
+
+def _require_most(solved: int, tried: int, what: str, model: Model, context: Context) -> None:
+    if 2 * solved < tried:
+        raise InputError(
+            f"{model.network.name}: the hydraulics mostly fail to converge once demands and "
+            "roughness are varied. Mend the model, or choose other instants with --leak-times"
+        )
+    if solved < tried:
+        context.warn(
+            f"With demands and roughness varied, {tried - solved} of {tried} {what} did not "
+            "converge. They were left out, so the figures may flatter."
+        )
