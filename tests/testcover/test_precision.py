@@ -4,6 +4,8 @@ import io
 from decimal import Decimal, localcontext
 from itertools import combinations
 
+import numpy as np
+import pandas as pd
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -64,3 +66,14 @@ def test_a_float_may_be_written_out_in_full():
 def test_digits_that_a_float_would_lose_are_refused(cells):
     with pytest.raises(InputError, match="line 3, column 1"):
         told_apart(cells, None)
+
+
+def test_single_precision_is_read_as_it_prints():
+    frame = pd.DataFrame({"a": np.float32([1.0, 1.1, 1.3]), "state": list("xyz")})
+    assert sensorctl.evaluate("testcover", frame, at="a", tolerance=0.1).value == 2
+
+
+def test_whole_numbers_beyond_a_float_are_refused_in_a_frame():
+    frame = pd.DataFrame({"a": [2**60, 2**60 + 1], "state": list("xy")})
+    with pytest.raises(InputError, match="compare exactly"):
+        sensorctl.evaluate("testcover", frame, at="a")

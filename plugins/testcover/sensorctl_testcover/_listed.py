@@ -49,13 +49,7 @@ class ListedPairs:
 
     @cached_property
     def blocks(self) -> list[_Block]:
-        return [
-            _Block(
-                self,
-                *batch,
-            )
-            for batch in self.batches()
-        ]
+        return [_Block(self, *batch) for batch in self.batches()]
 
     def batches(
         self, leaders: IntArray | None = None

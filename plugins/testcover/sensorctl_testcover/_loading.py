@@ -5,7 +5,6 @@ from __future__ import annotations
 import io
 import os
 from pathlib import Path
-from typing import Any
 
 import attrs
 import numpy as np
@@ -66,8 +65,9 @@ def _twice(source: object) -> tuple[object, object]:
             return source, source
     except (OSError, ValueError):
         return source, source  # The table reader will name the cause.
-    kind: Any = io.StringIO if isinstance(content, str) else io.BytesIO
-    first, second = kind(content), kind(content)
+    first, second = (
+        io.StringIO(content) if isinstance(content, str) else io.BytesIO(content) for _ in range(2)
+    )
     first.name = second.name = name
     return first, second
 
