@@ -139,6 +139,13 @@ def test_signatures_of_chosen_leaks_at_chosen_sites(tmp_path):
     assert some.instants == (7200, 0)
     assert some.drops == pytest.approx(expected, abs=1e-4)
     assert some.pressures == pytest.approx(small.pressures[:, [6, 1]], abs=1e-4)
+    for wrong, message in (
+        ({"area": 0}, "area"),
+        ({"times": []}, "times"),
+        ({"times": [-1]}, "times"),
+    ):
+        with pytest.raises(InputError, match=message):
+            leak_signatures(model, Context(), **wrong)
 
 
 @pytest.mark.parametrize(

@@ -8,6 +8,7 @@ import attrs
 import numpy as np
 
 from sensorctl.plugin import BoolArray, FloatArray, IntArray
+from sensorctl_network._controls import read_controls
 from sensorctl_network._devices import Devices, Readings
 from sensorctl_network._elimination import Elimination
 from sensorctl_network._laws import Laws, Outlets
@@ -62,7 +63,7 @@ class BatchSolver:
         order = Elimination.of(network.link_nodes, len(live), len(heads))
         devices = Devices.of(project, network)
         readings = devices.read(project, heads)
-        outlets, controls = Outlets.of(project, network, normal, live), project.controls()
+        outlets, controls = Outlets.of(project, network, normal, live), read_controls(project)
         bounded = np.append(outlets.bounded, [control.node for control in controls]).astype(int)
         bounds = np.append(outlets.bounds, [control.level for control in controls])
         return cls(
@@ -80,7 +81,8 @@ class BatchSolver:
 
     def solve(self, junctions: IntArray, areas: FloatArray) -> Effects:
         """Leaves unsolved, for the engine, a leak that would switch something or has no supply."""
-        from sensorctl_network._newton import WIDTH, Work, copy_drops, solve_batch
+        from sensorctl_network._newton import Work, copy_drops, solve_batch
+        from sensorctl_network._vectors import WIDTH
 
         count, places = len(junctions), self.order.places
         drops, outflows = np.empty((count, len(self.live)), np.float32), np.empty(count + WIDTH)

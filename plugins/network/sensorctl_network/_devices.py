@@ -9,6 +9,7 @@ import attrs
 import numpy as np
 
 from sensorctl.plugin import BoolArray, FloatArray, IntArray
+from sensorctl_network._controls import read_controls
 from sensorctl_network._engine_text import pump_powers
 from sensorctl_network._network import Network
 from sensorctl_network._project import Project
@@ -82,7 +83,7 @@ class Devices:
         lowest, highest = _tank_limits(project, network)
         chosen = network.link_kinds != LinkKind.PIPE
         chosen |= np.isfinite(lowest[network.link_nodes]).any(axis=1)
-        chosen[[control.link for control in project.controls()]] = True
+        chosen[[control.link for control in read_controls(project)]] = True
         links = np.flatnonzero(chosen)
         kinds, ends = network.link_kinds[links], network.link_nodes[links]
         per_coefficient = loss_per_coefficient(network)[links]
@@ -219,7 +220,10 @@ def _curve(project: Project, link: int, kind: int, power: float) -> PowerLaw | C
     if not (index := round(project.get("getlinkvalue", link + 1, which))):
         unit = _LIFT_PER_HORSEPOWER if project.flow_units in US_UNITS else _LIFT_PER_KILOWATT
         return PowerLaw(0, -unit * power, -1)
-    flows, heads = (project.curve(index) * (project.flow_unit, project.length_unit)).T
+    points = np.empty((project.get_int("getcurvelen", index), 2))
+    for place, point in enumerate(points, 1):
+        project.call("getcurvevalue", index, place, point[:1], point[1:])
+    flows, heads = (points * (project.flow_unit, project.length_unit)).T
     if len(flows) == 1 and kind == LinkKind.GPV:
         flows, heads = np.append(0, flows), np.append(0, heads)
     if kind == LinkKind.GPV:

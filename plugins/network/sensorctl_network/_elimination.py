@@ -2,11 +2,16 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
 from sensorctl.plugin import IntArray
+
+
+def unsigned(indices: IntArray) -> IntArray:
+    """Compiled code tests a signed index for being negative, each time."""
+    return cast("IntArray", indices.astype(np.uint32))
 
 
 class Elimination(NamedTuple):
@@ -45,7 +50,7 @@ class Elimination(NamedTuple):
         places = np.append(factor.perm_c, np.full(nodes - junctions, junctions))
         unfinished = cls(places, starts, neighbours, first)
         targets = unfinished.slots(neighbours[first], neighbours[second])
-        return cls(*(part.astype(np.uint32) for part in (places, starts, neighbours, targets)))
+        return cls(*map(unsigned, (places, starts, neighbours, targets)))
 
     def slots(self, one: IntArray, other: IntArray) -> IntArray:
         """Where the conductance between these places is; past the end for two fixed nodes."""

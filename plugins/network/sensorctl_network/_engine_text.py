@@ -33,7 +33,7 @@ def pump_powers(inp: str) -> list[float]:
             (
                 float(value)
                 for key, value in zip(row[::2], row[1::2], strict=False)
-                if key.startswith("POWER")
+                if key.startswith("POWE")
             ),
             0.0,
         )

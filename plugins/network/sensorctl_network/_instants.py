@@ -11,8 +11,9 @@ from numpy.typing import NDArray
 
 from sensorctl.plugin import BoolArray, Context, FloatArray, IntArray
 from sensorctl_network._batches import BatchSolver, Effects
+from sensorctl_network._controls import read_controls
 from sensorctl_network._emitters import LeakSolver
-from sensorctl_network._network import Network
+from sensorctl_network._network import Network, supplied_nodes
 from sensorctl_network._project import Project
 from sensorctl_network._snapshot import Snapshot
 
@@ -23,11 +24,13 @@ _PAIRS_PER_CHUNK, _FEWEST_LEAKS, _MOST_LEAKS = 2_000_000, 32, 256
 
 
 class Instant(NamedTuple):
-    """`normal` is each junction's pressure with no leak, and `live` marks those with supply."""
+    """`normal` is each junction's pressure with no leak, and `live` marks those with supply.
+    `leaky` marks those that have pressure, and have supply or might gain it."""
 
     snapshot: Snapshot
     normal: FloatArray
     live: BoolArray
+    leaky: BoolArray
     batches: BatchSolver | None
 
 
@@ -66,7 +69,12 @@ class Study:
             with Project(network) as project:
                 solver = LeakSolver(project, network, snapshot, areas.min(initial=1))
                 batches = solver.batch_solver(len(junctions))
-            instants.append(Instant(snapshot, solver.normal, solver.live, batches))
+                # Only the controls by pressure are left, and they may open what is shut.
+                passable = np.ones(len(network.link_ids), bool)
+                passable[snapshot.links[snapshot.shut]] = False
+                passable[[control.link for control in read_controls(project)]] = True
+            leaky = supplied_nodes(network, passable)[network.junctions] & (solver.normal > 0)
+            instants.append(Instant(snapshot, solver.normal, solver.live, leaky, batches))
         return cls(network, instants, junctions, areas, sites, threshold)
 
     def sample(self, rows: IntArray) -> Iterator[Part]:
@@ -75,8 +83,8 @@ class Study:
             yield (_in_batches if self.instants[chunk.instant].batches else _in_engine)(self, chunk)
 
     def solve(self, context: Context) -> Iterator[tuple[int, IntArray, Part]]:
-        """Yield an instant, some rows, and what `keep` kept of them, once for each leak that has
-        pressure: first those that batches can solve, and then the rest."""
+        """Yield an instant, some rows, and what `keep` kept of them, once for each leak that can
+        flow: first those that batches can solve, and then the rest."""
         waiting = np.ones((len(self.instants), len(self.junctions)), bool)
         for function, label in ((_in_batches, "Simulating leaks"), (_in_engine, "Leaks in EPANET")):
             chunks = [
@@ -93,7 +101,7 @@ class Study:
         fitting = _PAIRS_PER_CHUNK // len(self.network.junctions) // _FEWEST_LEAKS * _FEWEST_LEAKS
         size = min(max(fitting, _FEWEST_LEAKS), _MOST_LEAKS)
         for index, rows in enumerate(rows_by_instant):
-            flowing = rows[self.instants[index].normal[self.junctions[rows]] > 0]
+            flowing = rows[self.instants[index].leaky[self.junctions[rows]]]
             for start in range(0, len(flowing), size):
                 yield Chunk(index, flowing[start : start + size])
 
@@ -116,7 +124,7 @@ def _in_batches(study: Study, chunk: Chunk) -> Part:
     assert batches is not None
     effects = batches.solve(study.junctions[chunk.rows], study.areas[chunk.rows])
     kept = slice(None) if effects.solved.all() else effects.solved
-    return study.keep(chunk.rows[kept], Effects(*(values[kept] for values in effects)))
+    return study.keep(chunk.rows[kept], Effects._make(values[kept] for values in effects))
 
 
 def _in_engine(study: Study, chunk: Chunk) -> Part:

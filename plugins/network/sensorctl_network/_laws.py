@@ -8,7 +8,7 @@ import numpy as np
 
 from sensorctl.plugin import BoolArray, FloatArray, IntArray
 from sensorctl_network._devices import Curve, Devices, Readings, loss_per_coefficient
-from sensorctl_network._elimination import Elimination
+from sensorctl_network._elimination import Elimination, unsigned
 from sensorctl_network._network import Network
 from sensorctl_network._project import Project
 from sensorctl_network._toolkit import (
@@ -63,12 +63,11 @@ class Outlets(NamedTuple):
         short = flows(NodeValue.DEMANDFLOW) * (pressures < needed)
         terms += [(driven, short, least, numbers[2, 0]), (driven, 0 * short, needed, 1.0)]
         which, rates, levels, exponents = map(np.array, zip(*terms, strict=True))
-        terms, bounded = np.nonzero(which & live)
-        heads = pressures[bounded] - levels[terms]
-        runs = (rates[terms, bounded] > _LEAST_FLOW) & (heads > 0)
-        running = (bounded, rates[terms, bounded], heads, exponents[terms])
-        bounds = network.elevations[bounded] + levels[terms]
-        return cls(*(column[runs] for column in running), bounded, bounds)
+        term, bounded = np.nonzero(which & live)
+        rate, heads = rates[term, bounded], pressures[bounded] - levels[term]
+        runs = (rate > _LEAST_FLOW) & (heads > 0)
+        bounds = network.elevations[bounded] + levels[term]
+        return cls(bounded[runs], rate[runs], heads[runs], exponents[term][runs], bounded, bounds)
 
 
 def _leaky_areas(project: Project, network: Network) -> FloatArray:
@@ -79,7 +78,7 @@ def _leaky_areas(project: Project, network: Network) -> FloatArray:
         np.bincount(network.link_nodes.ravel(), np.repeat(shares * project.link_values(value), 2))
         for value in (LinkValue.LEAKAREA, LinkValue.LEAKEXPANSION)
     ]
-    return np.array(areas)[:, :count]
+    return np.array(areas, float)[:, :count]
 
 
 class Laws(NamedTuple):
@@ -132,7 +131,7 @@ class Laws(NamedTuple):
         held = ends[devices.links, (devices.kinds == LinkKind.PRV).astype(int)]
         return cls(
             np.append(kinds, np.full(len(extra), POWER, np.int8))[by_slot],
-            np.column_stack([ends, slots]).astype(np.uint32)[by_slot],
+            unsigned(np.column_stack([ends, slots])[by_slot]),
             np.concatenate([numbers, extra]).astype(np.float32)[by_slot],
             points,
             np.column_stack([watched[holds], held[holds]]).astype(np.int64),

@@ -148,6 +148,8 @@ def leak_signatures(
         InputError: If the leak-free hydraulics fail or give no pressure, or memory is short.
     """
     sites, leaks = (network.junctions[... if which is None else which] for which in (sites, leaks))
+    if not np.all(np.greater(area, 0) & np.isfinite(area)):
+        raise InputError("a leak's area must be a number above 0")
     snapshots = take_snapshots(network, times, context)
     shape = len(snapshots), len(leaks)
     context.require_memory(
@@ -169,7 +171,7 @@ def leak_signatures(
         for name in ("drops", "outflows", "tank_draws"):
             getattr(found, name)[instant, rows] = part[name]
         found.failed[instant, rows] = ~part["solved"]
-    _report(network, leaks, found.outflows.max(axis=0), found.failed.any(axis=0), context)
+    _report(network, leaks, found.outflows.max(axis=0), found.failed.max(axis=0), context)
     return found
 
 

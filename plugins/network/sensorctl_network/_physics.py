@@ -9,9 +9,10 @@ import numpy as np
 
 from sensorctl.plugin import BoolArray, Context, FloatArray, IntArray, amount
 from sensorctl_network._clock import DAY, moment
+from sensorctl_network._controls import Control, read_controls, ruled_links
 from sensorctl_network._devices import Devices, Readings
 from sensorctl_network._network import Network
-from sensorctl_network._project import Control, Project
+from sensorctl_network._project import Project
 from sensorctl_network._toolkit import ControlKind, LinkKind, LinkState, LinkValue, NodeValue
 
 # Less than these is within what the engine's loose convergence leaves, and changes no placement.
@@ -27,7 +28,7 @@ class Checks:
     def __init__(self, project: Project, network: Network) -> None:
         self._project, self._network = project, network
         self._devices = Devices.of(project, network)
-        self._controls = project.controls()
+        self._controls = read_controls(project)
         self._watched = np.array([max(control.node, 0) for control in self._controls], np.int64)
         self._tanks, self._junctions = network.tanks, network.junctions
         self._times: list[int] = []
@@ -139,20 +140,20 @@ class Checks:
             ordered[due, column] = index
             unsure[:, column] = (unsure[:, column] & ~due) | near
         patterned = self._project.link_values(LinkValue.PATTERN, devices.links) > 0
-        overruled = patterned | np.isin(devices.links, self._project.ruled_links())
+        overruled = patterned | np.isin(devices.links, ruled_links(self._project))
         shut = devices.shut(run)
         for column in np.flatnonzero((ordered >= 0).any(axis=0)):
             marked = (ordered[:, column] >= 0) | unsure[:, column] | overruled[column]
             last = np.maximum.accumulate(np.where(marked, steps, 0))
-            index = np.where(unsure[last, column], -1, ordered[last, column])
-            wanted = np.array([control.setting for control in controls])[index]
+            obeyed = np.where(unsure[last, column], -1, ordered[last, column])
+            wanted = np.array([control.setting for control in controls])[obeyed]
             if devices.kinds[column] == LinkKind.PUMP:
                 wanted = np.where(wanted == 0, -np.inf, wanted)
             setting = wanted * devices.units[column] + devices.datums[column]
             flows = np.abs(run.flows[:, column])
             differs = np.isfinite(wanted) & ~np.isclose(setting, run.settings[:, column])
             wrong = np.where(wanted == -np.inf, flows > _FLOW, shut[:, column] | differs)
-            if len(late := np.flatnonzero(wrong & (index >= 0))):
+            if len(late := np.flatnonzero(wrong & (obeyed >= 0))):
                 hours = np.diff(times, append=times[-1])[late].sum() / 3600
                 yield (
                     hours,
@@ -176,7 +177,7 @@ class Checks:
         margin = np.inf if control.node < len(self._junctions) else _PAST_LEVEL
         return past > _PAST_LEVEL, (past <= _PAST_LEVEL) & (past > -margin)
 
-    def _name(self, column: int) -> str:
+    def _name(self, column: int | np.intp) -> str:
         kind = self._devices.kinds[column]
         what = "pipe" if kind <= LinkKind.PIPE else "pump" if kind == LinkKind.PUMP else "valve"
         return f"{what} {self._network.link_ids[self._devices.links[column]]}"

@@ -8,7 +8,7 @@ import tempfile
 import threading
 from collections.abc import Iterator
 from pathlib import Path
-from typing import NamedTuple, Self
+from typing import Self
 
 import numpy as np
 
@@ -20,9 +20,7 @@ from sensorctl_network._toolkit import (
     PSI_PER_FOOT,
     UNITS_PER_CFS,
     US_UNITS,
-    ControlKind,
     Count,
-    LinkKind,
     LinkValue,
     NodeValue,
     Setting,
@@ -38,7 +36,6 @@ _OPENING = threading.Lock()
 _HANDLE_BYTES = 1 << 18
 _FIRST_ERROR, _SINGULAR, _NO_SOURCE = 100, 110, 224
 _LEAST_GRADIENT, _STURDY_GRADIENT = 1e-7, 1e-5
-_NO_SETTING = 1e10
 _KILOWATTS_PER_HORSEPOWER = 0.7457
 # Feet of head in each of the engine's pressure units, and whether specific gravity bears on it.
 _PRESSURE_UNITS = (
@@ -64,17 +61,6 @@ class EpanetError(SensorctlError):
     def cause(self) -> str:
         """The engine's words for the code."""
         return error_text(self.code)
-
-
-class Control(NamedTuple):
-    """A simple control. `setting` is in the file's units: inf opens the link, and -inf closes it.
-    `level` is a head in metres at the `node`, or a time in seconds if that is -1."""
-
-    kind: ControlKind
-    link: int
-    setting: float
-    node: int
-    level: float
 
 
 class Project:
@@ -215,44 +201,6 @@ class Project:
                 return values[which]
         return np.array([self.get(name, index + 1, value) for index in which])
 
-    def curve(self, index: int) -> FloatArray:
-        """The points of the curve with this toolkit index, one a row."""
-        points = np.empty((self.get_int("getcurvelen", index), 2))
-        for place, point in enumerate(points):
-            self.call("getcurvevalue", index, place + 1, point[:1], point[1:])
-        return points
-
-    def controls(self) -> list[Control]:
-        """The simple controls, in the file's order."""
-        kind, link, node = (np.zeros(1, np.intc) for _ in range(3))
-        setting, level = np.zeros(1), np.zeros(1)
-        controls = []
-        for index in range(self.get_int("getcount", Count.CONTROLS)):
-            self.call("getcontrol", index + 1, kind, link, setting, node, level)
-            if node[0]:
-                is_junction = not self.get_int("getnodetype", node[0])
-                level *= self.pressure_unit if is_junction else self.length_unit
-                level += self.get("getnodevalue", node[0], NodeValue.ELEVATION) * self.length_unit
-            link_kind = self.get_int("getlinktype", link[0])
-            if link_kind == LinkKind.GPV:  # Its setting is its curve, and its status is not told.
-                setting[0] = np.nan
-            elif abs(setting[0]) == _NO_SETTING or link_kind == LinkKind.PIPE:
-                setting[0] = np.inf if setting[0] > 0 else -np.inf
-            row = int(link[0]) - 1, float(setting[0]), int(node[0]) - 1, float(level[0])
-            controls.append(Control(ControlKind(kind[0]), *row))
-        return controls
-
-    def ruled_links(self) -> list[int]:
-        """The links on which rules act."""
-        counts, link, links = np.zeros(3, np.intc), np.zeros(2, np.intc), []
-        for rule in range(1, self.get_int("getcount", Count.RULES) + 1):
-            self.get("getrule", rule, counts[:1], counts[1:], counts[2:])
-            for name, count in (("getthenaction", counts[1]), ("getelseaction", counts[2])):
-                for action in range(1, count + 1):
-                    self.get(name, rule, action, link[:1], link[1:])
-                    links.append(int(link[0]) - 1)
-        return links
-
     def solve_step(self) -> tuple[int, int]:
         """Solve the present hydraulic step, and give its time in seconds and its warning code.
 
@@ -265,10 +213,9 @@ class Project:
         except EpanetError as error:
             # Beside a pipe with no flow, a closed link's conductance is lost in rounding, and the
             # matrix seems singular. A higher RQTOL cures that, but the toolkit has no call for it.
-            numbers = np.frombuffer(self._memory, np.float64)
-            places = np.flatnonzero(
-                numbers.view(np.int64) == np.array(_LEAST_GRADIENT).view(np.int64)
-            )
+            numbers = np.frombuffer(memoryview(self._memory), np.float64)
+            with np.errstate(invalid="ignore"):
+                places = np.flatnonzero(numbers == _LEAST_GRADIENT)
             if error.code != _SINGULAR or len(places) != 1:
                 raise
             numbers[places] = _STURDY_GRADIENT

@@ -7,8 +7,10 @@ from collections.abc import Sequence
 import attrs
 import numpy as np
 
+from sensorctl import InputError
 from sensorctl.plugin import BoolArray, Context, FloatArray, IntArray
 from sensorctl_network._clock import DAY
+from sensorctl_network._controls import read_controls
 from sensorctl_network._devices import Devices
 from sensorctl_network._hydraulics import checked_steps
 from sensorctl_network._network import Network
@@ -64,7 +66,7 @@ class Snapshot:
                 project.call("setlinkvalue", link + 1, LinkValue.INITSETTING, setting)
         # Controls by time and tank level have had their say; those by pressure can answer a leak.
         junctions = len(network.junctions)
-        for index, control in reversed(list(enumerate(project.controls(), 1))):
+        for index, control in reversed(list(enumerate(read_controls(project), 1))):
             if not 0 <= control.node < junctions:
                 project.call("deletecontrol", index)
 
@@ -83,8 +85,11 @@ def take_snapshots(
         The step in force at each time, in that order. One step may serve more than once.
 
     Raises:
-        InputError: If the network has no source, or a step has no solution.
+        InputError: If there is no time or a negative one, the network has no source, or a step
+            has no solution.
     """
+    if times is not None and not (len(times) and min(times) >= 0):
+        raise InputError("needs one or more times, none before the start of the run")
     end = min(network.duration, DAY) if times is None else round(max(times))
     kept: dict[int, Snapshot] = {}
     extremes = [-np.inf, -np.inf]
