@@ -7,7 +7,7 @@ from scipy import optimize, stats
 
 import sensorctl
 from sensorctl.plugin import Placement
-from sensorctl_localisation import _objective
+from sensorctl_localisation import _objective, _simulating
 from sensorctl_localisation._objective import Confusion
 from tests.localisation.judge import Judge
 from tests.localisation.town import Town
@@ -136,7 +136,8 @@ def test_an_edited_study_is_refused(grid, field, change):
         attrs.evolve(grid.study, **{field: change(getattr(grid.study, field))}).validate()
 
 
-def test_junctions_without_supply_or_pressure_are_left_out(tmp_path):
+def test_junctions_without_supply_or_pressure_are_left_out(tmp_path, monkeypatch):
+    monkeypatch.setattr(_simulating, "_MOST_FOR_FULL", 3)
     path = tmp_path / "dry.inp"
     path.write_text(
         "[JUNCTIONS]\nA 0 1\nB 0 1\nhill 80 0\nshut 0 0\n[RESERVOIRS]\nR 50\n[PIPES]\n"
@@ -146,4 +147,5 @@ def test_junctions_without_supply_or_pressure_are_left_out(tmp_path):
     result = sensorctl.solve("localisation", path, sensors=2, leak_times="0h", workers=1)
     assert result.scene.layers[0].ids == ("A", "B")
     assert any("left out, for lack of pressure" in each for each in result.warnings)
+    assert any("For a network this large" in each for each in result.warnings)
     assert (result.status, result.metrics["mean_error_m"]) == ("optimal", 0)

@@ -18,8 +18,10 @@ from sensorctl_localisation._options import METRES_OF_WATER
 from sensorctl_localisation._stamps import read_stamps
 
 _DATES = ("date", "day", "datum", "fecha", "data", "dato", "jour")
-_TIMES = ("time", "timestamp", "datetime", "zeit", "uhrzeit", "zeitstempel", "heure", "hora")
-_TIMES += ("horodatage", "ora", "tijd", "tid", "czas", "hour", "hours", "minutes", "seconds")
+_TIMES = (
+    *("time", "timestamp", "datetime", "hour", "hours", "minutes", "seconds"),
+    *("zeit", "uhrzeit", "zeitstempel", "heure", "horodatage", "hora", "ora", "tijd", "tid"),
+)
 _SENSORS = ("node", "nodeid", "junction", "sensor", "sensorid", "site", "id", "logger", "name")
 _VALUES = ("pressure", "head", "value", "reading", "druck", "pression", "presión", "wert", "level")
 _REMARKS = re.compile(r"(note|comment|remark|status|quality|flag)s?|#|no\.?|index|", re.IGNORECASE)
@@ -146,12 +148,13 @@ class _Reader:
         if _GAP.fullmatch(cell):
             return math.nan
         number, unit = _number(cell, unit)
-        if unit and (factor := _UNITS.get(_fold(unit))) is None:
+        if unit and _fold(unit) not in _UNITS:
             raise ValueError(f"{unit!r} is not a unit of pressure, such as m, bar, kPa or psi")
         given = _UNITS[(self._unit or "m").casefold()]
-        if unit and self._unit and factor != given:
+        factor = _UNITS[_fold(unit)] if unit else given
+        if self._unit and factor != given:
             self._context.warn(f"{self._table.name} says {unit}, which was used instead of --unit.")
-        return math.nan if _is_error_code(number) else number * (factor if unit else given)
+        return math.nan if _is_error_code(number) else number * factor
 
 
 def _number(cell: str, unit: str) -> tuple[float, str]:

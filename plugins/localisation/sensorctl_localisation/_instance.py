@@ -123,4 +123,4 @@ class LeakStudy:
         leaking = np.isin(self.link_nodes, self.leaks)
         shares = leaking * (self.lengths / np.maximum(leaking.sum(axis=1), 1))[:, None]
         metres = np.bincount(self.link_nodes.ravel(), shares.ravel(), len(self.elevations))
-        return metres[self.leaks]
+        return metres[self.leaks].astype(np.float64)

@@ -88,11 +88,11 @@ def _check_unit(days: Days, study: LeakStudy, context: Context) -> None:
 
     if error(1) > 0.25:
         unit = min(("bar", "psi", "kPa", "ft"), key=lambda name: error(METRES_OF_WATER[name]))
+        ours, theirs = (amount(float(np.median(each)), digits=3) for each in (read, pressures))
         advice = f"They fit {unit}: give --unit {unit}." * (error(METRES_OF_WATER[unit]) < 0.25)
         context.warn(
-            f"As metres, the readings (about {amount(np.median(read), digits=3)}) are far from the "
-            f"model's pressures (about {amount(np.median(pressures), digits=3)} m) and heads, so "
-            f"the finding and the flow may be wrong. {advice}".rstrip()
+            f"As metres, the readings (about {ours}) are far from the model's pressures (about "
+            f"{theirs} m) and heads, so the finding and the flow may be wrong. {advice}".rstrip()
         )
 
 
@@ -140,8 +140,9 @@ def _suspects(study: LeakStudy, days: Days, noise: float, context: Context) -> S
     )
     if fits[1] and shows[1] and fit.signal[1] > 2 * fit.signal[0]:
         remark = "They fit a leak that stopped: are --before and --during the wrong way round?"
-        finding = "no event" if fits[0] and not shows[0] else "fits no single event"
-        return attrs.evolve(suspects, finding=finding, remark=remark)
+        if fits[0] and not shows[0]:
+            return attrs.evolve(suspects, finding="no event", remark=remark)
+        return attrs.evolve(suspects, finding="fits no single event", remark=remark)
     if not fits[0]:
         remark = _blame(study, days, noise, swings, limits)
         return attrs.evolve(suspects, finding="fits no single event", remark=remark)

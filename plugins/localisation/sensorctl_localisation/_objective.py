@@ -9,6 +9,8 @@ as sensors are added, so the value never worsens, which simulated trials could n
 
 from __future__ import annotations
 
+from typing import Literal
+
 import numpy as np
 
 from sensorctl.plugin import FloatArray, IntArray, Placement
@@ -27,7 +29,7 @@ _SITES_AT_ONCE = 2048
 class Confusion:
     """In metres. The nodes of `gauges` are always read. `weights` has one for each leak."""
 
-    sense = "min"
+    sense: Literal["min"] = "min"
     submodular = False
     perfect = 0.0
 

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import attrs
 import numpy as np
 
@@ -12,31 +14,42 @@ from sensorctl_localisation._options import LocalisationOptions
 from sensorctl_localisation._towns import Days, Leaks, Model, live_days, normal_heads, open_leaks
 from sensorctl_network import Network, take_snapshots
 
+
+class _Design(NamedTuple):
+    """`sizes` multiply the usual leak's. Each of the `towns` lives `days` with no leak, and as many
+    others have `trials`: days by leaks a day."""
+
+    sizes: tuple[float, ...]
+    towns: int
+    days: int
+    trials: tuple[int, int]
+
+
 # Head loss is not linear in flow, so a signature changes its shape with the leak's size.
-_SIZES = (0.4, 1.0, 2.5, 8.0)
-_MOST_FOR_VARIANTS = 4000
+_FULL = _Design(sizes=(0.4, 1.0, 2.5, 8.0), towns=16, days=20, trials=(20, 3))
+_LEAN = _Design(sizes=(1.0,), towns=8, days=20, trials=(8, 16))
+_MOST_FOR_FULL = 4000
 _LEAKS_PER_CHUNK = 400
-_TOWNS, _DAYS_PER_TOWN, _LEAKS_PER_DAY = 16, 20, 3
 
 
 def simulate(network: Network, options: LocalisationOptions, context: Context) -> LeakStudy:
     context.assume(options, "leak_area", "demand_spread", "roughness_spread")
-    sizes = _SIZES if len(network.junctions) <= _MOST_FOR_VARIANTS else (1.0,)
-    if len(sizes) == 1:
+    design = _FULL if len(network.junctions) <= _MOST_FOR_FULL else _LEAN
+    if design is _LEAN:
         context.warn(
             "For a network this large, signatures were simulated for one size of leak and one "
             "way of running the pumps. A leak of a very different size will be located less "
             "well: give a --leak-area near its own."
         )
-    model, pressures = _model(network, options, context, variants=len(sizes) > 1)
+    model, pressures = _model(network, options, context, variants=design is _FULL)
     leaks = network.junctions[pressures[network.junctions] > 0]
     if not len(leaks):
         raise InputError(f"{network.name}: no junction has any pressure, so no leak would flow")
     message = "Leaks at {} were left out, for lack of pressure or supply: {}."
     _warn(message, np.setdiff1d(network.junctions, leaks), network, context)
-    drops, flows = _signatures(model, leaks, sizes, context)
-    swings = _swings(model, context)
-    trials, errors = _trials(model, leaks, drops, flows, context)
+    drops, flows = _signatures(model, leaks, design.sizes, context)
+    swings = _swings(model, design, context)
+    trials, errors = _trials(model, design, leaks, drops, flows, context)
     for values in (drops, swings, errors, trials.drops, trials.quiet):
         values[..., np.isnan(pressures)] = 0
     return LeakStudy(
@@ -112,11 +125,11 @@ def _signatures(
     return drops, flows
 
 
-def _swings(model: Model, context: Context) -> FloatArray:
-    chunks = [Days(town, np.empty((_DAYS_PER_TOWN, 0), np.int64)) for town in range(_TOWNS)]
+def _swings(model: Model, design: _Design, context: Context) -> FloatArray:
+    chunks = [Days(town, np.empty((design.days, 0), np.int64)) for town in range(design.towns)]
     parts = context.map(live_days, model, chunks, "Simulating days with no leak")
     towns = [part["heads"][np.isfinite(part["heads"][:, 0])] for part in parts]
-    _require_most(sum(map(len, towns)), _TOWNS * _DAYS_PER_TOWN, "days", model, context)
+    _require_most(sum(map(len, towns)), design.towns * design.days, "days", model, context)
     towns = [heads for heads in towns if len(heads)]
     swings = np.concatenate([heads - heads.mean(axis=0) for heads in towns])
     # A difference of two days has twice the variance of one.
@@ -124,12 +137,17 @@ def _swings(model: Model, context: Context) -> FloatArray:
 
 
 def _trials(
-    model: Model, leaks: IntArray, signatures: FloatArray, flows: FloatArray, context: Context
+    model: Model,
+    design: _Design,
+    leaks: IntArray,
+    signatures: FloatArray,
+    flows: FloatArray,
+    context: Context,
 ) -> tuple[Trials, FloatArray]:
     """With the signatures' errors. The towns are new, so the search has seen nothing of them."""
-    shape = _TOWNS, _DAYS_PER_TOWN, _LEAKS_PER_DAY
+    shape = design.towns, *design.trials
     order = np.resize(np.random.default_rng(model.seed).permutation(len(leaks)), shape)
-    chunks = [Days(*each) for each in enumerate(leaks[order], _TOWNS)]
+    chunks = [Days(*each) for each in enumerate(leaks[order], design.towns)]
     parts = list(context.map(live_days, model, chunks, "Simulating trial leaks"))
     heads = np.array([part["heads"] for part in parts])
     quiet = (np.roll(heads, 1, axis=1) - heads).astype(np.float32)
@@ -139,7 +157,7 @@ def _trials(
     _require_most(int(solved.sum()), solved.size, "trial leaks", model, context)
     leaked = np.array([part["flows"] for part in parts])
     for trial in zip(*np.nonzero(solved), strict=True):
-        which = model.operation_of(_TOWNS + trial[0]), slice(None), order[trial]
+        which = model.operation_of(design.towns + trial[0]), slice(None), order[trial]
         errors[trial] -= _signature_at(leaked[trial], flows[which], signatures[which])
     trials = Trials(
         leaks=order[solved],

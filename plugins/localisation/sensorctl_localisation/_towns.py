@@ -81,7 +81,7 @@ def open_leaks(model: Model, chunk: Leaks) -> dict[str, NDArray[Any]]:
     return {
         "drops": drops.reshape(*shape, -1),
         "flows": (flows / counts).reshape(shape),
-        "failed": (runs < len(snapshots)).reshape(shape).any(axis=0),
+        "failed": runs.reshape(shape).min(axis=0) < len(snapshots),
     }
 
 

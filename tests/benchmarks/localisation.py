@@ -1,0 +1,146 @@
+"""Leak localisation, judged by tests/localisation/judge.py, which shares no code with it."""
+
+from functools import cache
+
+import numpy as np
+from scipy import stats
+
+import sensorctl
+from tests.benchmarks import harness
+from tests.data import network, outside
+from tests.localisation.judge import Fieldwork, Judge, logged
+from tests.localisation.town import EMITTERS, HOURS, NOISE, Town
+
+LEAKS = ("p158", "p232", "p461", "p866")
+SEED = 1
+CASES = 120
+
+
+@cache
+def built(name):
+    """The saved instance, and the measure of its build."""
+    return f"{name}.npz", harness.sensorctl(
+        "build", "localisation", network(name), "--out", f"{name}.npz"
+    )
+
+
+def competition():
+    return outside("ltown/sensors.txt").read_text().split()
+
+
+def exports(pipe):
+    return {day: outside(f"ltown/{pipe}-{day}.csv") for day in ("before", "during")}
+
+
+def leaks():
+    town, rows = Town(network("L-TOWN")), []
+    distances = town.distances()
+    for pipe in LEAKS:
+        found = sensorctl.locate("localisation", built("L-TOWN")[0], **exports(pipe))
+        ends, length = town.pipe(pipe)
+        metres = distances[town.ids.index(found.candidates[0].id), ends].min() + length / 2
+        held = any(each.in_area and town.ids.index(each.id) in ends for each in found.candidates)
+        area, flow = f"{found.area.pipe_m:,.0f}", found.metrics["flow_l_s"]
+        rows.append((pipe, found.finding, round(metres), "yes" if held else "no", area, flow))
+    rows.append(("mean", "", round(np.mean([row[2] for row in rows])), "", "", ""))
+    header = ("leak", "finding", "metres to its middle", "in the area", "area (m)", "flow (L/s)")
+    harness.table("Four leaks of BattLeDIM, by default options", header, rows)
+
+
+def _judged(name, count, rounds, **options):
+    """A row of the table. The baseline is random sensors, or the competition's on L-TOWN."""
+    judge, saved = Judge(network(name), SEED, rounds), built(name)[0]
+    plan = sensorctl.solve("localisation", saved, sensors=count, **options)
+    error, chance = judge.error([each.id for each in plan.sensors]), judge.random_error(count)
+    baseline = judge.error(competition()) if name == "L-TOWN" else chance
+    random = np.random.default_rng(SEED)
+    plans = [list(random.choice(judge.ids, count, replace=False)) for _ in range(12)]
+    values = [sensorctl.evaluate("localisation", saved, at=each).value for each in plans]
+    tracking = stats.spearmanr(values, [judge.error(each) for each in plans]).statistic
+    metres = (f"{each:,.0f}" for each in (chance, baseline, error))
+    own = f"{plan.metrics['mean_error_m']:,.0f}"
+    return name, count, *metres, f"{error / baseline:.2f}", own, f"{tracking:.2f}"
+
+
+def placement():
+    rows = [_judged("L-TOWN", 33, 2)]
+    rows += [_judged(name, 12, n, time_limit=10) for name, n in (("ky4", 1), ("ky3", 3), ("KL", 1))]
+    header = ("network", "sensors", "random", "baseline", "ours", "ratio", "reported", "tracking")
+    harness.table("Mean metres from the leak, by the judge", header, rows)
+
+
+def _steady_cases(town, random):
+    def day(emitters):
+        town.new_day(random)
+        town.open_leaks(emitters)
+        # Noise of this size in each reading leaves NOISE in the difference of two days' means.
+        return town.steady_day() + random.normal(0, NOISE * 2**0.5, (len(HOURS), len(town.ids)))
+
+    for place in random.integers(len(town.ids), size=CASES):
+        town.age(random)
+        yield day({}), day({place: random.uniform(*EMITTERS)}), place, town.leak_flow
+
+
+def coverage():
+    town, sensors = Town(network("L-TOWN")), competition()
+    field = Fieldwork(network("L-TOWN"), CASES, SEED)
+
+    def locate(*days):
+        hours = HOURS if len(days[0]) == len(HOURS) else range(24)
+        before, during = (logged(day, town.ids, sensors, hours) for day in days)
+        return sensorctl.locate("localisation", built("L-TOWN")[0], before=before, during=during)
+
+    rows = []
+    for name, cases in (
+        ("as the judge's", _steady_cases(town, np.random.default_rng(SEED))),
+        ("whole days", zip(field.before, field.one, field.places, field.flows, strict=True)),
+    ):
+        figures = []
+        for before, during, place, flow in cases:
+            found = locate(before, during)
+            first, area = found.candidates[0], [c.id for c in found.candidates if c.in_area]
+            metres = field.distances[place, town.ids.index(first.id)]
+            off = abs(first.details["flow_l_s"] / flow - 1)
+            one = found.finding == "one event"
+            figures.append((one, town.ids[place] in area, metres, found.area.pipe_m, off))
+        one, held, metres, pipe, off = np.transpose(figures)
+        shares = (f"{each:.0%}" for each in (one.mean(), held.mean(), np.median(off)))
+        rows.append((name, *shares, f"{metres.mean():.0f}", f"{np.median(pipe):,.0f}"))
+    header = (
+        "trials",
+        "one event",
+        "in the area",
+        "median flow error",
+        "metres",
+        "median area (m)",
+    )
+    harness.table(f"{CASES} leaks on L-TOWN, from the competition's sensors", header, rows)
+    findings, rows = ("no event", "one event", "fits no single event"), []
+    for name, days in (("no leak", field.none), ("two leaks, far apart", field.two)):
+        found = [locate(*pair).finding for pair in zip(field.before, days, strict=False)]
+        rows.append((name, *map(found.count, findings)))
+    harness.table("Whole days without one leak", ("truth", *findings), rows)
+
+
+def _timed(name, runs):
+    rows = [(what, f"{run.seconds:.1f}", f"{run.gigabytes:.2f}") for what, run in runs]
+    harness.table(f"{name}, whole commands", ("command", "seconds", "GB"), rows)
+
+
+def speed():
+    saved, build = built("L-TOWN")
+    flags = [word for day, path in exports(LEAKS[0]).items() for word in (f"--{day}", path)]
+    located = harness.sensorctl("locate", "localisation", saved, *flags)
+    _timed("L-TOWN", [("`build`", build), ("`locate`, on the saved instance", located)])
+
+
+def large():
+    saved, build = built("BWSN_Network_2")
+    solved = harness.sensorctl("solve", "localisation", saved, "--sensors", 30, "--json")
+    _timed("BWSN_Network_2", [("`build`", build), ("`solve --sensors 30`", solved)])
+    print(f"\n{solved.result['lead']}")
+
+
+if __name__ == "__main__":
+    parts = (speed, leaks, coverage, placement, large)
+    harness.run_parts({part.__name__: part for part in parts})
