@@ -4,14 +4,25 @@ They are the OR-Library's set covers (scp, rail) and p-medians (pmed), and maxim
 """
 
 import lzma
+import os
+import tempfile
+import time
+from unittest import mock
 
 import numpy as np
+import pandas as pd
 from scipy import sparse
 from scipy.sparse.csgraph import shortest_path
 
-from tests.data import outside
+import sensorctl
+from tests.benchmarks import harness
+from tests.data import network, outside
 
 EARTH_RADIUS = 6_378_100
+# The best known values, from the literature.
+COVERS = {"scpnre2": 30, "scpnrg1": 176, "scpnrh1": 63, "rail507": 174, "scpcyc09": 772}
+CITIES = {("Bronx", 600, 70): 1_348_232, ("NewYork", 400, 50): 1_153_640}
+MEDIANS = {"pmed36": 9934, "pmed40": 5128}
 
 
 def text(name):
@@ -57,3 +68,86 @@ def read_medians(name):
     for a, b, length in edges:
         lengths[a - 1, b - 1] = lengths[b - 1, a - 1] = length
     return shortest_path(lengths), int(count)
+
+
+def solved(problem, source, seconds, **options):
+    """The result, the seconds it took, and those after which the best was last improved."""
+    began, improved = time.perf_counter(), {}
+
+    def progress(label, done, total):
+        improved.setdefault(label.split(", bound")[0], time.perf_counter() - began)
+
+    result = sensorctl.solve(problem, source, time_limit=seconds, progress=progress, **options)
+    found = max(at for label, at in improved.items() if label.startswith("Solving"))
+    return result, f"{found:.1f}", f"{time.perf_counter() - began:.1f}"
+
+
+def by_pycft(matrix, costs):
+    from pycft import SetCoverSolver
+
+    solver, by_site = SetCoverSolver(), matrix.T.tocsr()
+    for rows, cost in zip(np.split(by_site.indices, by_site.indptr[1:-1]), costs, strict=True):
+        solver.add_set(rows.tolist(), cost)
+    _, seconds = harness.timed(solver.solve, time_limit=20, verbose=0)
+    return f"{solver.get_cost():.0f} in {seconds:.1f} s"
+
+
+def covers():
+    rows = []
+    for name, known in COVERS.items():
+        matrix, costs = read_cover(name)
+        result, found, _ = solved("coverage", matrix, 20, costs=costs)
+        figures = f"{result.cost:.0f}", found, f"{result.bound:.0f}"
+        rows.append((name, known, *figures, by_pycft(matrix, costs)))
+    header = ("instance", "best known", "cost", "found at, s", "bound", "pycft")
+    harness.table("Cheapest covers, in 20 s", header, rows)
+
+
+def cities():
+    rows = []
+    for (name, metres, sensors), known in CITIES.items():
+        matrix, weights = read_city(name, metres)
+        result, found, _ = solved("coverage", matrix, 30, weights=weights, sensors=sensors)
+        figures = f"{result.value:,.0f}", f"{result.value / known:.3%}", found, f"{result.gap:.2%}"
+        rows.append((f"{name}, {sensors} sites, {metres} m", f"{known:,}", *figures))
+    header = ("instance", "best known", "weight", "share", "found at, s", "gap")
+    harness.table("The most weight covered, in 30 s", header, rows)
+
+
+def medians():
+    rows = []
+    for name, known in MEDIANS.items():
+        distances, count = read_medians(name)
+        nodes = len(distances)
+        events, sites = np.indices(distances.shape).reshape(2, -1)
+        impacts = pd.DataFrame({"Scenario": events, "Sensor": sites, "Impact": distances.ravel()})
+        missed = pd.DataFrame({"Scenario": range(nodes), "Undetected Impact": 10 * distances.max()})
+        result, found, ended = solved("contamination", impacts, 20, events=missed, sensors=count)
+        rows.append((name, known, f"{result.value * nodes:.0f}", result.status, found, ended))
+    header = ("instance", "optimum", "total distance", "status", "found at, s", "ended at, s")
+    harness.table("First detection, in 20 s", header, rows)
+
+
+def proofs():
+    hourly = outside("wst-net3/Net3_hourly_ec.impact")
+    commands = {
+        "test cover on ky2": ("testcover", network("ky2"), "--time-limit", 10),
+        "CVaR, 5 sensors, Net3_hourly_ec.impact": (
+            *("contamination", hourly, "--sensors", 5, "--statistic", "cvar", "--time-limit", 30),
+        ),
+    }
+    rows = []
+    for name, command in commands.items():
+        with (
+            tempfile.TemporaryDirectory() as cache,
+            mock.patch.dict(os.environ, NUMBA_CACHE_DIR=cache),
+        ):
+            first, second = (harness.sensorctl("solve", *command, "--json") for _ in range(2))
+        answer = second.result[second.result["optimised"]]
+        runs = (f"{run.result['status']} in {run.seconds:.1f} s" for run in (first, second))
+        rows.append((name, f"{answer:,.7g}", *runs))
+    harness.table("Proofs, by whole commands", ("task", "answer", "first run", "second run"), rows)
+
+
+if __name__ == "__main__":
+    harness.run_parts({"covers": covers, "cities": cities, "medians": medians, "proofs": proofs})

@@ -24,7 +24,8 @@ AS_IF_LARGE = [
     (_general, "_SMALL", -1),
     (_general, "_LARGE", -1),
     (_general, "_MOST_TO_ENUMERATE", 0),
-    (_discrete, "_TINY", 0),
+    (_discrete, "TINY", 0),
+    (_covers, "_TINY_BLOCK", 0),
     (_covers, "_SMALL_BLOCK", 0),
 ]
 

@@ -1,5 +1,6 @@
 """The local searches and Lagrangian bounds on their own, against SciPy's MIP solver."""
 
+import itertools
 import math
 from types import SimpleNamespace
 
@@ -12,7 +13,7 @@ from sensorctl._registry import registry
 from sensorctl.linear import solve_exactly
 from sensorctl.models import Covering, FirstDetection, Impacts, Knapsack
 from sensorctl.plugin import Group, Placement, Run, Sites, Task
-from sensorctl_matheuristic._discrete import _detection, _neighbourhoods
+from sensorctl_matheuristic._discrete import _branching, _detection, _neighbourhoods
 from sensorctl_matheuristic._discrete._annealing import Annealing
 from sensorctl_matheuristic._discrete._compilation import usable
 from sensorctl_matheuristic._discrete._cover_prices import bound_cover
@@ -76,7 +77,6 @@ def test_row_weighting_finds_the_cheapest_cover_and_the_bound_is_near(seed):
     run = Run(task, 300)
     search = CoverSearch(run, bound_cover(run))
     search.settle(np.random.default_rng(0))
-    assert run.offer(search.placement)
     bound_cover(run)
     assert run.score == best
     assert 0.75 * best <= run.bound <= best
@@ -147,6 +147,30 @@ def test_coolings_and_their_combinations_reach_the_optimum(seed, monkeypatch):
     for _ in range(4):
         search.move(random)
     assert run.score == pytest.approx(proved(task).score)
+
+
+@pytest.mark.parametrize("tail", [1, 0.3, 0.05])
+@pytest.mark.parametrize("seed", range(8))
+def test_branching_proves_the_optimum_from_a_poor_start(seed, tail, monkeypatch):
+    monkeypatch.setattr(_branching, "_MOST_WAITING", [2, 1000][seed % 2])
+    random = np.random.default_rng(seed)
+    dense = np.where(random.random((60, 16)) < 0.5, random.integers(0, 40, (60, 16)), 30.0)
+    pairs = np.nonzero(dense != 30)
+    table = Impacts.from_pairs(*pairs, dense[pairs], np.full(60, 30), 16)
+    objective = FirstDetection(table, random.integers(0, 4, 60), scale=[1, -2][seed % 3 // 2]).cvar(
+        tail
+    )
+    costs = np.append(0, random.uniform(1, 2, 15))
+    limit = [{"sensors": 4}, {"budget": 4.5}, {"sensors": 4, "required": [5]}][seed // 3]
+    task = Task(Sites(range(16), costs=costs), objective, **limit)
+    run = Run(task, 300)
+    run.offer(Placement(task.required))
+    _branching.branch_and_bound(run, objective, 1)
+    every = (
+        Placement(each) for size in range(6) for each in itertools.combinations(range(16), size)
+    )
+    best = min(task.sign * task.score(each) for each in every if not task.violation(each))
+    assert run.score == run.bound == pytest.approx(task.sign * best)
 
 
 @pytest.mark.parametrize("move", [_neighbourhoods.rebuild, _neighbourhoods.resolve])

@@ -21,11 +21,13 @@ def solve_by_parts(
     covering: Callable[[Run, Blocks], None],
     *,
     by_counts: Callable[[Run], bool] = lambda run: False,
+    piecewise: Callable[[Run], object] = lambda run: None,
 ) -> Outcome:
     """Reduce and split the task, and hand what is left to one of two methods, warm-started.
 
     `covering` gets the blocks of a cheapest cover, and `plain` any other run. Where sensors all
     cost the same and `by_counts` says so, a target is met by trying one count after another.
+    `piecewise` may improve the run of a Piecewise objective before its threshold is branched on.
     Returns the run's outcome, less the sensors that add nothing.
     """
 
@@ -48,7 +50,8 @@ def solve_by_parts(
         elif isinstance(objective, Bottleneck):
             return bisect_levels(run, objective, solve)
         elif isinstance(objective, Piecewise):
-            return branch_on_threshold(run, objective, solve)
+            piecewise(run)
+            return run.outcome() if run.closed else branch_on_threshold(run, objective, solve)
         return plain(run)
 
     outcome = solve(run)

@@ -10,7 +10,7 @@ from scipy import sparse
 from sensorctl._protocols.arrays import BoolArray, FloatArray, IntArray, set_keys
 
 # Up to this many steps, a sparse product finishes before the compiled search has loaded.
-_MOST_PRODUCT_STEPS = 1.5e8
+_MOST_PRODUCT_STEPS = 8e7
 # The search is quadratic in dense rows, so it gives up after a second or two.
 _MOST_SEARCH_STEPS = 500_000_000
 

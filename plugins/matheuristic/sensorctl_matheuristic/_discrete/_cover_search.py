@@ -75,12 +75,13 @@ class CoverSearch:
             self._merge(self.block.best.counts(len(self._costs)) > 0)
 
     def settle(self, random: np.random.Generator) -> None:
-        """A fixed amount of search, so that its result depends on the seed alone."""
+        """Offer the block a fixed amount of search, whose result depends on the seed alone."""
         moves = [move for move in self._shares() if move in (self._reprice, self._reweight)]
         count = min(4 * len(moves) + len(self._costs) // 150, _MOST_SETTLING_MOVES)
         for move in itertools.islice(itertools.cycle(moves), count):
-            if self.block.seconds_left:
+            if not self.block.finished:
                 move(random)
+                self.block.offer(self.placement)
 
     def move(self, random: np.random.Generator, seconds: float) -> None:
         """Make the kind of move that is furthest behind. The block has `seconds` still to come."""

@@ -11,6 +11,7 @@ from sensorctl.linear import Blocks, solve_exactly
 from sensorctl.plugin import FloatArray, Outcome, Run
 from sensorctl_matheuristic._discrete._compilation import usable
 from sensorctl_matheuristic._discrete._cover_prices import CoverPrices, bound_cover
+from sensorctl_matheuristic._discrete._enumeration import TINY, all_choices, try_all
 from sensorctl_matheuristic._discrete._threads import (
     OWN_ENGINE,
     engine_of,
@@ -18,7 +19,7 @@ from sensorctl_matheuristic._discrete._threads import (
     searching,
 )
 
-_SMALL_BLOCK = 600
+_TINY_BLOCK, _SMALL_BLOCK = 30, 600
 _FIRST_NODES = 200
 # The share of the time for HiGHS, whose cuts tighten a bound and can close a gap of a few sensors.
 _SHARE_FOR_BOUNDS, _SHARE_FOR_A_PROOF = 0.3, 0.8
@@ -28,6 +29,9 @@ _NEARLY_CLOSED = 2
 
 
 def solve_covers(run: Run, blocks: Blocks) -> None:
+    for block in blocks.open:
+        if len(block.task.sites) <= _TINY_BLOCK and (choices := all_choices(block, TINY)):
+            try_all(block, choices, 0.2)
     small = [block for block in blocks.open if len(block.task.sites) <= _SMALL_BLOCK]
     blocks.each(lambda block: _prove(engine_of(run), block, 0.2, _FIRST_NODES), small)
     if not blocks.open:
@@ -71,7 +75,6 @@ class _BlockSearches:
 
     def settle(self, block: Run) -> None:
         self._searches[block].settle(np.random.default_rng(self._run.seed))
-        block.offer(self._searches[block].placement)
 
     def prove(self, engine: str, share: float) -> None:
         """Give the open blocks this share of the time that is left, the smallest first."""

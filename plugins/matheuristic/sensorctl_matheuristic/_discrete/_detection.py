@@ -10,6 +10,7 @@ import numpy as np
 from sensorctl.linear import solve_exactly
 from sensorctl.models import FirstDetection, Knapsack
 from sensorctl.plugin import BoolArray, Outcome, Placement, Run
+from sensorctl_matheuristic._discrete._branching import branch_and_bound
 from sensorctl_matheuristic._discrete._compilation import usable
 from sensorctl_matheuristic._discrete._detection_bound import DetectionBound, pairs_at
 from sensorctl_matheuristic._discrete._swaps import Swaps, sweep_sites
@@ -21,52 +22,76 @@ from sensorctl_matheuristic._discrete._threads import (
 )
 
 # Sizes and amounts of work are in (event, site) pairs.
-_EASY_PROOF = 100_000
+_EASY_PROOF = (100_000, 400_000)
 _MOST_FOR_A_PROOF = 4_000_000
 _FIRST_COOLING = 5e7
 _PAIRS_PER_SECOND = 2e8
-_FIRST_ROUNDS = 300
+_FIRST_ROUNDS, _LATER_ROUNDS = 200, 50
+_ROUNDINGS = 3
 _NODES = 100
+_TIGHT = 1e-3
+_SHARE_TO_BRANCH = 0.4
 # How many candidates a cooling has for each sensor.
 _CANDIDATES = (10, 30, 100)
 
 
 def solve_detection(run: Run, objective: FirstDetection) -> Outcome:
     """The run must have a placement to start from."""
-    assert run.score is not None
+    assert run.score is not None and run.best is not None
     if not usable(sweep_sites, run):
         small = pairs_at(objective, run.task.allowed) <= _MOST_FOR_A_PROOF
         return solve_exactly(engine_of(run), run) if small else run.outcome()
     objective, knapsack = objective.capped(run.score), Knapsack(run.task)
     random = np.random.default_rng(run.seed)
-
-    def polish() -> None:
-        if run.best is not None and not run.finished:
-            swaps = Swaps(objective, knapsack, run.best, knapsack.open, random)
-            swaps.descend(run)
-            run.offer(swaps.placement)
-
-    polish()
+    _descend(run, objective, knapsack, run.best, knapsack.open, random)
     if run.finished:
         return run.outcome()
     bound, side = DetectionBound(run, objective, knapsack), side_run(run)
-    search = DetectionSearch(side, objective, knapsack, bound)
+    own, search = (DetectionSearch(each, objective, knapsack, bound) for each in (run, side))
+    easy = np.clip(pairs_at(objective, knapsack.open) // 10, *_EASY_PROOF)
     with searching(side, search.move, run.workers - 1):
-        bound.improve(_FIRST_ROUNDS, reserve=0.5 * run.seconds_left)
-        if run.best is not None and not run.finished:
-            favourites = bound.favourites(50 + 3 * len(run.best))
-            swaps = Swaps(objective, knapsack, run.best, favourites, random)
-            swaps.anneal(run, _FIRST_COOLING, bound.rents)
-            run.offer(swaps.placement)
-            if pairs_at(objective, favourites) <= _MOST_FOR_A_PROOF:
-                solve_exactly(engine_of(run), run.among(favourites, 0.3 * run.seconds_left), _NODES)
-        polish()
-        reserve = 0.3 * run.seconds_left
-        while bound.improve(20, reserve) and pairs_at(objective, bound.hopeful) > _EASY_PROOF:
-            pass
+        bound.improve(_FIRST_ROUNDS, reserve=0.6 * run.seconds_left)
+        own.round_off(random, noise=0)
+        own.cool(random, _FIRST_COOLING, _CANDIDATES[0])
+        reserve, more = 0.4 * run.seconds_left, True
+        while more and not run.finished and pairs_at(objective, bound.hopeful) > easy:
+            more = bound.improve(_LATER_ROUNDS, reserve)
+            own.round_off(random, noise=0)
+        if (
+            pairs_at(objective, bound.hopeful) > easy
+            and pairs_at(objective, bound.used) <= _MOST_FOR_A_PROOF
+        ):
+            solve_exactly(engine_of(run), run.among(bound.used, 0.2 * run.seconds_left), _NODES)
         hopeful = run.among(bound.hopeful)
+        if _needs_many_nodes(hopeful, objective):
+            branch_and_bound(hopeful, objective, _SHARE_TO_BRANCH)
+            run.adopt(hopeful.outcome())
         provable = pairs_at(objective, hopeful.task.allowed) <= _MOST_FOR_A_PROOF
         return prove_and_search(run, hopeful if provable else None, side, search.move)
+
+
+def _descend(
+    run: Run,
+    objective: FirstDetection,
+    knapsack: Knapsack,
+    start: Placement,
+    candidates: BoolArray,
+    random: np.random.Generator,
+) -> None:
+    if not run.finished and run.task.violation(start) is None:
+        swaps = Swaps(objective, knapsack, start, candidates, random)
+        swaps.descend(run)
+        run.offer(swaps.placement)
+
+
+def _needs_many_nodes(run: Run, objective: FirstDetection) -> bool:
+    """An engine is the better where the relaxation is tight, or the table is a plain covering."""
+    loose = (
+        run.score is None
+        or run.bound is None
+        or abs(run.score - run.bound) > _TIGHT * abs(run.score)
+    )
+    return loose and bool(np.ptp(objective.impacts.values))
 
 
 class DetectionSearch:
@@ -86,20 +111,33 @@ class DetectionSearch:
         self._combining = threading.Lock()
 
     def move(self, random: np.random.Generator) -> None:
-        """One cooling, longer than the last while time allows, and then one combination."""
+        """A few roundings, a cooling that is longer than the last, and then one combination."""
         run, number = self._run, next(self._coolings)
-        assert run.best is not None
-        candidates = self._bound.favourites(int(random.choice(_CANDIDATES)) * len(run.best))
-        swaps = Swaps(self._objective, self._knapsack, run.best, candidates, random)
-        pairs = number * max(_FIRST_COOLING, 20 * swaps.sweep_cost)
-        swaps.anneal(run, min(pairs, run.seconds_left / 5 * _PAIRS_PER_SECOND), self._bound.rents)
-        run.offer(swaps.placement)
-        self._results.append((run.task.sign * run.task.score(swaps.placement), swaps.placement))
+        for _ in range(_ROUNDINGS):
+            self.round_off(random, noise=0.2)
+        pairs = min(number * _FIRST_COOLING, run.seconds_left / 5 * _PAIRS_PER_SECOND)
+        self.cool(random, pairs, int(random.choice(_CANDIDATES)))
         if number > 1 and not run.finished and self._combining.acquire(blocking=False):
             try:
                 self._combine()
             finally:
                 self._combining.release()
+
+    def round_off(self, random: np.random.Generator, noise: float) -> None:
+        """Round the relaxation's shares, with some noise, and descend among the sites it uses."""
+        used = self._bound.used
+        start = self._bound.rounded(used * (self._bound.usage + noise * random.random(len(used))))
+        _descend(self._run, self._objective, self._knapsack, start, used, random)
+
+    def cool(self, random: np.random.Generator, pairs: float, candidates: int) -> None:
+        """Anneal from the best placement, with this many candidates for each of its sensors."""
+        run = self._run
+        if run.best is not None and not run.finished:
+            favourites = self._bound.favourites(candidates * len(run.best))
+            swaps = Swaps(self._objective, self._knapsack, run.best, favourites, random)
+            swaps.anneal(run, pairs, self._bound.rents)
+            run.offer(placement := swaps.placement)
+            self._results.append((run.task.sign * run.task.score(placement), placement))
 
     def _combine(self) -> None:
         run, (*earlier, newest) = self._run, self._results

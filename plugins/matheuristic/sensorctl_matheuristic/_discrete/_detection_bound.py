@@ -71,11 +71,27 @@ class DetectionBound:
         slack = 1e-9 * abs(ceiling) + ROUNDING * abs(self._objective.offset / self._objective.scale)
         return self._knapsack.open & (self._floors <= ceiling + slack - 0.99 * self._grid)
 
+    @property
+    def used(self) -> BoolArray:
+        """The sites that the relaxation has used of late."""
+        return self.usage > 0.01
+
     def favourites(self, count: int) -> BoolArray:
         """The sites that the relaxation has used most of late, then the least ruled out."""
         open_ = self._knapsack.open
         order = np.lexsort((self._floors, -self.usage.round(3), ~open_))[:count]
         return (Placement(order).counts(len(open_)) > 0) & open_
+
+    def rounded(self, usage: FloatArray) -> Placement:
+        """The required sites, and those with any usage, the most used first, as far as they fit."""
+        rules, room = self._knapsack.usage.tocsc(), self._knapsack.room.copy()
+        sites = np.unique(self._run.task.required).tolist()
+        for site in np.argsort(-usage, kind="stable")[: np.count_nonzero(usage)].tolist():
+            span = slice(rules.indptr[site], rules.indptr[site + 1])
+            if (rules.data[span] <= np.maximum(room[rules.indices[span]], 0)).all():
+                room[rules.indices[span]] -= rules.data[span]
+                sites.append(site)
+        return Placement(sites)
 
     def _ceiling(self) -> float:
         objective, score = self._objective, self._run.score

@@ -9,13 +9,15 @@ import numpy as np
 from sensorctl.models import Knapsack
 from sensorctl.plugin import FloatArray, IntArray, Outcome, Placement, Run
 
+# Trying so few placements is quicker than starting an engine.
+TINY = 2_500
 # Give up once the pace of this many trials says that the time will not do.
 _SAMPLE = 16
 
 
-def try_all(run: Run, choices: list[IntArray], seconds: float) -> Outcome | None:
-    """The proved answer, given what `all_choices` gave, unless it would take over `seconds`."""
-    task = run.task
+def try_all(run: Run, choices: list[IntArray], share: float) -> Outcome | None:
+    """The proved answer, given what `all_choices` gave, if this share of the time will do."""
+    task, seconds = run.task, share * run.seconds_left
     required, began = np.unique(task.required), time.monotonic()
     if task.optimised == "cost":
         choices.sort(key=lambda sites: task.sites.costs[sites].sum())

@@ -25,6 +25,7 @@ _SMALL = 100_000
 _LARGE = 400_000
 _FIRST_NODES = 100
 _FRUITLESS_MOVES = 300
+_SHARE_FOR_A_TAIL = 0.7
 # So many placements can be tried in seconds, where a weak relaxation would take far longer.
 _MOST_TO_ENUMERATE = 50_000
 
@@ -33,6 +34,15 @@ def suits_counts(run: Run) -> bool:
     """Whether a target is better met through the best value of one count after another."""
     objective = _as_detection(run.task)
     return objective is not None and _size(objective, run.task) > _LARGE
+
+
+def solve_tail(run: Run) -> None:
+    """Try to prove a CVaR without an engine."""
+    objective = run.task.objective
+    if isinstance(objective, FirstDetection):
+        from sensorctl_matheuristic._discrete._branching import branch_and_bound
+
+        branch_and_bound(run, objective, _SHARE_FOR_A_TAIL)
 
 
 def solve_general(run: Run) -> Outcome:
@@ -50,7 +60,7 @@ def solve_general(run: Run) -> Outcome:
     if (choices := all_choices(run, _MOST_TO_ENUMERATE)) is not None:
         if linear:
             _try_briefly(run)
-        if outcome := try_all(run, choices, 0.7 * run.seconds_left):
+        if outcome := try_all(run, choices, 0.7):
             return outcome
     if not linear:
         return _search_alone(run)

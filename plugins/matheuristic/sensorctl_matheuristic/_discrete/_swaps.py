@@ -39,7 +39,7 @@ class Swaps:
         self._chosen = start.counts(table.site_count) > 0
         sizes = np.diff(table.by_site.indptr)
         self._sites = np.flatnonzero(knapsack.open & (candidates & (sizes > 0) | self._chosen))
-        self.sweep_cost = max(int((sizes[self._sites] + _PAIRS_PER_STEP).sum()), 1)
+        self._sweep_cost = max(int((sizes[self._sites] + _PAIRS_PER_STEP).sum()), 1)
         self._arrays = (
             *(table.starts, table.sites, table.values, table.undetected, objective.weights),
             *(table.by_site.indptr, table.by_site.indices, table.by_site.data),
@@ -64,7 +64,7 @@ class Swaps:
         if losses.any():
             worth = float(np.median(losses[losses > 0]))
             calls = max(int(pairs // _PAIRS_PER_CALL), 10)
-            sweeps = max(round(pairs / calls / self.sweep_cost), 1)
+            sweeps = max(round(pairs / calls / self._sweep_cost), 1)
             for share in np.geomspace(_WARMEST, _COLDEST, calls):
                 if not run.finished:
                     self._sweep(sweeps, share * worth, _RENT_SHARE * rents)
