@@ -66,7 +66,7 @@ class Confusion:
     perfect: float
     unit: float
     out_of_time: Callable[[], bool] = lambda: False
-    _covers: dict[bytes, Cover | None] = attrs.field(factory=dict, init=False)
+    _covers: dict[bytes, Cover | None] = attrs.field(factory=dict)  # A copy shares them.
 
     @property
     def sense(self) -> Literal["min", "max"]:

@@ -110,7 +110,7 @@ def default_target(question: Question) -> float | None:
     if not question.instance.states:
         return None
     everywhere = np.ones(len(question.instance.sites), dtype=bool)
-    return attrs.evolve(identified(question), redundancy=1).reachable(everywhere)
+    return pairs_told_apart(identified(question).cells, 1).reachable(everywhere)
 
 
 def judged_by_placement(context: Context) -> bool:
