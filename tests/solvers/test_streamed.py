@@ -4,11 +4,13 @@ import itertools
 
 import numpy as np
 import pytest
+from scipy.optimize import linprog
 
 from sensorctl import InputError
 from sensorctl.models import FirstDetection, Impacts
 from sensorctl.plugin import Placement, Run, Sites, Task
 from sensorctl_greedy._plugin import Greedy
+from sensorctl_matheuristic._discrete._levels import learn_levels
 from sensorctl_matheuristic._plugin import Matheuristic
 
 EVENTS, SITES = 300, 40
@@ -68,3 +70,16 @@ def test_a_copy_that_would_not_fit_is_refused(monkeypatch):
     monkeypatch.setattr("sensorctl._protocols.context.available_bytes", lambda: 1000)
     with pytest.raises(InputError, match="in place only for the best mean"):
         FirstDetection(tables(0)[0]).worst().cover(70, np.ones(SITES, bool))
+
+
+@pytest.mark.parametrize("limit", [{"sensors": 4}, {"budget": 7, "sensors": 30}])
+def test_the_learnt_levels_nearly_reach_the_relaxation(limit):
+    (table, dense), costs = tables(0), np.arange(SITES) % 4.0
+    sites = Sites([str(site) for site in range(SITES)], costs=costs)
+    run = Run(Task(sites, FirstDetection(table), **limit), 600, starter=Greedy())
+    run.warm_start()
+    levels = learn_levels(run, run.task.objective)
+    savings = np.maximum(levels[:, None] - dense[:, :-1], 0).mean(axis=0)
+    rows, room = [np.ones(SITES), costs], [limit["sensors"], limit.get("budget", 1e9)]
+    bound = levels.mean() + linprog(-savings, rows, room, bounds=(0, 1)).fun
+    assert 0.97 * run.score < bound <= run.score

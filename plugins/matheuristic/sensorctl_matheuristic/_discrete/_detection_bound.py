@@ -14,6 +14,7 @@ import numpy as np
 from sensorctl.models import FirstDetection, Knapsack
 from sensorctl.plugin import BoolArray, FloatArray, Placement, Run
 from sensorctl_matheuristic._discrete._lagrange import ROUNDING, ascend
+from sensorctl_matheuristic._discrete._levels import learn_levels
 
 # The weight of the latest round in the running means.
 _RECENT = 0.03
@@ -46,7 +47,8 @@ class DetectionBound:
             worth / (amounts * np.maximum(np.abs(knapsack.room), amounts)),
         )
         limits = np.append(lowest, rules), np.append(self._highest, rules + np.inf)
-        prices = np.append((start + lowest) / 2, rules)
+        levels = learn_levels(run, objective) if table.streamed else (start + lowest) / 2
+        prices = np.append(levels, rules)
         self._grid = _grid(objective)
         self._rounds = ascend(self._dual, prices, limits, self._ceiling, scales)
 

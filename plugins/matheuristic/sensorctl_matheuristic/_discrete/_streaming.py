@@ -16,7 +16,7 @@ from sensorctl.models import FirstDetection, Knapsack
 from sensorctl.plugin import BoolArray, Outcome, Run
 from sensorctl_matheuristic._discrete._detection_bound import DetectionBound
 
-_FIRST_ROUNDS, _LATER_ROUNDS = 40, 20
+_FIRST_ROUNDS, _LATER_ROUNDS = 20, 10
 _FAVOURITES_PER_SENSOR = 4
 _SHARE_TO_SEARCH = 0.15
 
