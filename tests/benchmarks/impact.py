@@ -82,7 +82,7 @@ def detection_matrix(path):
 def speed():
     path = network("ky4")
     loop, sample, sensed = wntr_loop(path)
-    harness.sensorctl("solve", "impact", "example:Net1")  # compiles, on a fresh install
+    harness.sensorctl("solve", "impact", "example:Net3", "--sensors", 5)  # compiles, if need be
     detection_matrix("example:Net1")
     matrix, seconds = harness.timed(detection_matrix, path)
     ours = matrix[sample].toarray()

@@ -89,11 +89,11 @@ def _branch(run: Run, pricing: Pricing, depth: int) -> None:
     # Nodes that could not beat a free device must not become a way round its cap.
     allowed = np.isin(np.arange(len(task.sites)), np.append(rules.open, task.required))
     bounds = []
-    for group, share in ((Group([site], most=fewer), 0.5), (Group([site], least=fewer + 1), 1)):
+    for group in (Group([site], most=fewer), Group([site], least=fewer + 1)):
         assert run.score is not None
         part = attrs.evolve(task, allowed=allowed, groups=(*task.groups, group), start=run.best)
         cutoff = run.score * (1 - task.sign * max(run.gap, _CLOSE_ENOUGH))
-        side = run.branch(part, share * run.seconds_left, gap=run.gap, cutoff=cutoff)
+        side = run.branch(part, gap=run.gap, cutoff=cutoff)
         side.prove(run.bound)
         found = _solve(side, None, depth + 1)
         run.adopt(Outcome(found.placement))
