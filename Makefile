@@ -27,7 +27,7 @@ lint: $(VENV)/.developing
 
 benchmarks: $(VENV)/.developing
 	$(BIN)/python -m pip install --quiet -e ".[benchmarks]"
-	for name in coverage testcover contamination impact length localisation scale; do \
+	for name in coverage testcover contamination impact length localisation uncertainty scale; do \
 		$(BIN)/python -m tests.benchmarks.$$name || exit 1; done
 
 # Test with every declared library at its floor. The floors have wheels for Python 3.11.

@@ -32,7 +32,7 @@ def failing():
         csv.writer(file).writerows([("id", "reliability"), *zip(nodes, chances, strict=True)])
     asked = ("contamination", "2.npz", "--sensors", 20, "--time-limit", 110)
     table(
-        f"20 sensors on {built.result['events']:,} events of BWSN_Network_2, built in {built.seconds:.0f} s",
+        f"20 sensors on {built.result['events']:,} events of BWSN_Network_2",
         HEADER,
         [
             solved("all at 0.75, to 1%", *asked, "--reliability", 0.75, "--gap", "1%"),

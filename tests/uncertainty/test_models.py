@@ -171,7 +171,7 @@ def test_branching_on_tangents_proves_the_optimum_from_a_poor_start(kind, monkey
         task, best = question(case, rng)
         run = Run(task, 600)
         assert any(run.offer(Placement(np.flatnonzero(each))) for each in PATTERNS)
-        solve_by_tangents(run, case.objective.tangents)
+        solve_by_tangents(run, case.objective.tangents, linear=False)
         assert (run.score, run.bound) == pytest.approx((best, best), rel=1e-8)
 
 

@@ -53,10 +53,9 @@ def solve_general(run: Run) -> Outcome:
     objective = _as_detection(task) if task.optimised == "value" and run.best is not None else None
     if objective is not None:
         return _solve_detection(run, objective)
-    tangents = getattr(task.objective, "tangents", None)
+    linear, tangents = _has_program(task), getattr(task.objective, "tangents", None)
     if tangents and task.optimised == "value" and run.best is not None and not task.limits:
-        return solve_by_tangents(run, tangents)
-    linear = _has_program(task)
+        return solve_by_tangents(run, tangents, linear)
     if (choices := all_choices(run, _MOST_TO_ENUMERATE)) is not None:
         if linear:
             _try_briefly(run)

@@ -8,7 +8,7 @@ towards the tangent at the shares, until the two meet at the relaxation's optimu
 from __future__ import annotations
 
 import heapq
-import itertools
+import math
 from collections.abc import Callable
 from functools import partial
 from typing import TypeAlias
@@ -16,17 +16,19 @@ from typing import TypeAlias
 import attrs
 import numpy as np
 
+from sensorctl.linear import solve_exactly
 from sensorctl.models import Knapsack
 from sensorctl.plugin import BoolArray, FloatArray, IntArray, Outcome, Placement, Run, Task
 from sensorctl_matheuristic._discrete._exchanges import exchange
 from sensorctl_matheuristic._discrete._lagrange import ROUNDING
-from sensorctl_matheuristic._discrete._threads import searching, side_run
+from sensorctl_matheuristic._discrete._threads import engine_of, searching, side_run
 
 Tangents: TypeAlias = Callable[[FloatArray], tuple[float, FloatArray]]
 
-_ROUNDS, _ROOT_BATCHES, _NODE_ROUNDS = 25, 16, 30
+_ROUNDS, _ROOT_BATCHES, _NODE_ROUNDS = 25, 40, 30
 # A branch starts from its parent's means, as if they were of so many rounds.
 _NODE_AGE = 8
+_FIRST_NODES, _NODES_PER_MOVE, _ENGINE_NODES = 100, 20, 100
 _LEAST_SHARE = 1e-3
 _BYTES_OF_NODES = 300e6
 
@@ -91,8 +93,8 @@ def _cutoff(run: Run) -> float:
     return run.task.sign * run.score - 1e-10 * abs(run.score)
 
 
-def solve_by_tangents(run: Run, tangents_for: Callable[[Task], Tangents]) -> Outcome:
-    """The run must have a placement to start from."""
+def solve_by_tangents(run: Run, tangents_for: Callable[[Task], Tangents], linear: bool) -> Outcome:
+    """The run must have a placement to start from. A `linear` task is put to an engine too."""
     assert run.best is not None
     task, random = run.task, np.random.default_rng(run.seed)
     shares = run.best.counts(len(task.sites)).astype(float)
@@ -105,10 +107,10 @@ def solve_by_tangents(run: Run, tangents_for: Callable[[Task], Tangents]) -> Out
         exchange(on, favourites, root.shares[favourites] + 0.01, random, kick)
 
     with searching(side, partial(move, side), run.workers - 1):
-        reserve = 0.4 * run.seconds_left
+        reserve, floors = 0.4 * run.seconds_left, [-np.inf] * 4
         for batch in range(_ROOT_BATCHES):
-            before = root.floor
             root.relax(run, tangents, _ROUNDS)
+            floors.append(root.floor)
             _prove(run, root.floor)
             if not run.finished:
                 move(run, random, kick=batch > 0)
@@ -116,9 +118,13 @@ def solve_by_tangents(run: Run, tangents_for: Callable[[Task], Tangents]) -> Out
                 break
             if root.task.allowed.sum() < 0.7 * stated:
                 tangents, stated = tangents_for(root.task), root.task.allowed.sum()
-            if root.floor - before < 0.01 * (_cutoff(run) - root.floor):
+            if root.floor - floors[-5] < 0.05 * (_cutoff(run) - root.floor):
                 break
-        _branch(run, attrs.evolve(root), tangents, lambda: move(run, random))
+        tree = _Tree(run, attrs.evolve(root), tangents, lambda: move(run, random))
+        tree.grow(_FIRST_NODES)
+        if linear:
+            _ask_engine(run, root.task.allowed)
+        tree.grow(math.inf)
         while not run.finished:
             move(run, random)
         side.stop()
@@ -127,25 +133,41 @@ def solve_by_tangents(run: Run, tangents_for: Callable[[Task], Tangents]) -> Out
     return run.outcome()
 
 
-def _branch(run: Run, root: _Node, tangents: Tangents, move: Callable[[], None]) -> None:
+def _ask_engine(run: Run, hopeful: BoolArray) -> None:
+    """Briefly, and at length if its bound is the better, as it is for many sensors on few pairs."""
+    for share, nodes in ((0.2, _ENGINE_NODES), (0.8, None)):
+        if run.finished:
+            return
+        known, part = run.bound, run.among(hopeful, share * run.seconds_left)
+        run.adopt(solve_exactly(engine_of(run), part, nodes))
+        if run.bound == known:
+            return
+
+
+class _Tree:
     """Lowest floor first, so that the bound rises all the while."""
-    numbers = itertools.count()
-    waiting = [(root.floor, next(numbers), root)]
-    while waiting and not run.finished and 25 * len(root.shares) * len(waiting) < _BYTES_OF_NODES:
-        floor, _, node = heapq.heappop(waiting)
-        if floor >= _cutoff(run):
-            continue
-        if not node.undecided.any():
-            run.offer(Placement(node.task.required))
-            continue
-        for child in node.split():
-            child.relax(run, tangents, _NODE_ROUNDS)
-            if child.floor < _cutoff(run):
-                heapq.heappush(waiting, (child.floor, number := next(numbers), child))
-                if number % 50 == 0:
-                    move()
-        _prove(run, waiting[0][0] if waiting else np.inf)
-    _prove(run, waiting[0][0] if waiting else np.inf)
+
+    def __init__(self, run: Run, root: _Node, tangents: Tangents, move: Callable[[], None]) -> None:
+        self._run, self._tangents, self._move = run, tangents, move
+        self._waiting, self._made = [(root.floor, 0, root)], 0
+        self._most_waiting = _BYTES_OF_NODES / (25 * len(root.shares))
+
+    def grow(self, nodes: float) -> None:
+        """Until it has made so many nodes in all, at most."""
+        run, waiting = self._run, self._waiting
+        while 0 < len(waiting) < self._most_waiting and self._made < nodes and not run.finished:
+            floor, _, node = heapq.heappop(waiting)
+            if not node.undecided.any():
+                run.offer(Placement(node.task.required))
+            elif floor < _cutoff(run):
+                for child in node.split():
+                    self._made += 1
+                    child.relax(run, self._tangents, _NODE_ROUNDS)
+                    if child.floor < _cutoff(run):
+                        heapq.heappush(waiting, (child.floor, self._made, child))
+                if self._made % _NODES_PER_MOVE == 0:
+                    self._move()
+            _prove(run, waiting[0][0] if waiting else np.inf)
 
 
 def _prove(run: Run, floor: float) -> None:
