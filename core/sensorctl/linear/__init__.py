@@ -4,6 +4,7 @@ from sensorctl._protocols.program import Cover, Program, Rows
 from sensorctl.linear._blocks import Blocks
 from sensorctl.linear._driver import solve_by_parts, solve_exactly
 from sensorctl.linear._engine import Columns, Engine, Solution, SolveOptions
+from sensorctl.linear._process import start_engine
 
 # Earlier names.
 Answer, Effort = Solution, SolveOptions
@@ -21,4 +22,5 @@ __all__ = [
     "SolveOptions",
     "solve_by_parts",
     "solve_exactly",
+    "start_engine",
 ]

@@ -11,7 +11,7 @@ from sensorctl.linear._alternatives import Alternatives
 from sensorctl.linear._blocks import Blocks, one_price, whole_cover
 from sensorctl.linear._exact import solve_model
 from sensorctl.linear._probing import Method, bisect_counts, bisect_levels, branch_on_threshold
-from sensorctl.linear._process import prepare
+from sensorctl.linear._process import start_engine
 from sensorctl.linear._trimming import trimmed
 
 
@@ -59,16 +59,19 @@ def solve_by_parts(
     return trimmed(run.task, outcome) if spare else outcome
 
 
-def solve_exactly(engine: str, run: Run, nodes: int | None = None) -> Outcome:
+def solve_exactly(
+    engine: str, run: Run, nodes: int | None = None, *, searched: bool = False
+) -> Outcome:
     """Solve the run's task, whose objectives are linear, with the engine named `module:Class`.
 
-    `nodes` caps each branch and bound; at 0 only the relaxation is solved. Returns the best
+    `nodes` caps each branch and bound; at 0 only the relaxation is solved. `searched` says that the
+    run's placement is hard to better, so that all the time goes to the proof. Returns the best
     placement and bound, and raises SensorctlError if the engine crashes.
     """
     if run.finished and run.best is not None:
         return run.outcome()
-    prepare(engine)
-    plain = partial(solve_model, engine, nodes=nodes)
+    start_engine(engine)
+    plain = partial(solve_model, engine, nodes=nodes, searched=searched)
     return solve_by_parts(run, plain, partial(_solve_blocks, plain))
 
 

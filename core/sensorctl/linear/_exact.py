@@ -31,11 +31,13 @@ _FIRST_SEARCH_SITES = 60
 _WORTH_A_NEW_MODEL = 0.6
 
 
-def solve_model(engine: str, run: Run, nodes: int | None = None) -> Outcome:
+def solve_model(
+    engine: str, run: Run, nodes: int | None = None, *, searched: bool = False
+) -> Outcome:
     """Improve the run's placement and bound until proved, out of time, or out of `nodes`."""
     while not run.finished:
         known, search = run.score, _Search(engine, run)
-        if not search.solve(nodes) and run.best is None:
+        if not search.solve(nodes, searched) and run.best is None:
             return Outcome(None, infeasible=True)
         # A far better placement lets a new model leave out the vast figures that blurred this one.
         if run.score is None or run.score == known or search.model.resolves(run.score):
@@ -49,7 +51,7 @@ class _Search:
         self.model = Model(run.task, run.score)
         self.cuts: list[Rows] = []
 
-    def solve(self, nodes: int | None) -> bool:
+    def solve(self, nodes: int | None, searched: bool) -> bool:
         """False if the model is proved infeasible."""
         relaxed = self._relax()
         if relaxed.status == "infeasible" or nodes == 0:
@@ -58,13 +60,13 @@ class _Search:
         if relaxed.x is None or run.task.sites.free.any() or usable.sum() < _FEWEST_TO_NARROW:
             return self._branch(self._unfixed(relaxed), nodes)
         used = run.among(self._favoured(relaxed, usable), 0.3 * run.seconds_left)
-        if used.task.allowed.sum() < _WORTH_A_NEW_MODEL * usable.sum():
+        if not searched and used.task.allowed.sum() < _WORTH_A_NEW_MODEL * usable.sum():
             solve_model(self.engine, used, _FIRST_SEARCH_NODES)
         columns = self._unfixed(relaxed)
         hopeful = run.among(columns.upper[: len(usable)] > 0)
         if hopeful.task.allowed.sum() >= _WORTH_A_NEW_MODEL * usable.sum():
             return self._branch(columns, nodes)
-        run.adopt(solve_model(self.engine, hopeful, nodes))
+        run.adopt(solve_model(self.engine, hopeful, nodes, searched=searched))
         return True
 
     def _favoured(self, relaxed: CheckedSolution, usable: BoolArray) -> BoolArray:

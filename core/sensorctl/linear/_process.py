@@ -79,10 +79,10 @@ def _kill_idle() -> None:
             workers.pop().kill()
 
 
-def prepare(engine: str, count: int = 1) -> None:
-    """Start workers now, so that they load while the model is being built."""
-    waiting = _idle[os.getpid(), engine]
-    waiting.extend(_Worker(engine) for _ in range(count - len(waiting)))
+def start_engine(engine: str) -> None:
+    """Start a process for the engine named `module:Class`, so that it loads during other work."""
+    if not (waiting := _idle[os.getpid(), engine]):
+        waiting.append(_Worker(engine))
 
 
 class Session:

@@ -7,7 +7,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from sensorctl.linear import Blocks, solve_exactly
+from sensorctl.linear import Blocks, solve_exactly, start_engine
 from sensorctl.plugin import FloatArray, Outcome, Run
 from sensorctl_matheuristic._discrete._compilation import usable
 from sensorctl_matheuristic._discrete._cover_prices import CoverPrices, bound_cover
@@ -45,6 +45,7 @@ def solve_covers(run: Run, blocks: Blocks) -> None:
     if not usable(weigh_rows, run):
         blocks.each(lambda block: _prove(engine_of(run), block, 1), blocks.open)
         return
+    start_engine(OWN_ENGINE)
     searches = _BlockSearches(run, blocks, prices)
     blocks.each(searches.settle, blocks.open)
     within_reach = _gaps(blocks.open).sum() <= _PROVABLE and run.workers > 1
@@ -54,10 +55,12 @@ def solve_covers(run: Run, blocks: Blocks) -> None:
     searches.prove(engine_of(run), 1)
 
 
-def _prove(engine: str, block: Run, share: float, nodes: int | None = None) -> None:
+def _prove(
+    engine: str, block: Run, share: float, nodes: int | None = None, searched: bool = False
+) -> None:
     turn = block.branch(block.task, share * block.seconds_left)
     turn.adopt(block.outcome())
-    block.adopt(solve_exactly(engine, turn, nodes))
+    block.adopt(solve_exactly(engine, turn, nodes, searched=searched))
 
 
 class _BlockSearches:
@@ -85,8 +88,13 @@ class _BlockSearches:
             for index, block in enumerate(waiting):
                 seconds = (run.seconds_left - reserve) * sizes[index] / sizes[index:].sum()
                 if seconds > 0 and not run.finished:
-                    _prove(engine, block, seconds / max(block.seconds_left, seconds))
+                    searched = bool(_gaps([block])[0] <= _PROVABLE)
+                    _prove(
+                        engine, block, seconds / max(block.seconds_left, seconds), None, searched
+                    )
                     self._blocks.publish()
+            if run.closed:
+                run.stop()  # or a move would run on to its end
         for block, search in self._searches.items():
             search.catch_up()
             block.adopt(Outcome(search.placement))

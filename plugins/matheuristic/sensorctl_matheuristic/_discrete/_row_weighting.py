@@ -30,12 +30,25 @@ def improve_cover(
     """
     density = matrix.nnz**2 / max(matrix.shape[0] * matrix.shape[1], 1)
     steps, seed = int(min(steps, work / (density + _SAMPLE))), int(random.integers(2**31))
-    by_site = matrix.T.tocsr()
-    arrays = (matrix.indptr, matrix.indices, by_site.indptr, by_site.indices, need)
-    starts, sites, site_starts, rows, need = (each.astype(np.int32, copy=False) for each in arrays)
-    return weigh_rows(
-        starts, sites, site_starts, rows, need, costs.astype(np.float64), chosen.copy(), steps, seed
+    by_site, (row_count, site_count) = matrix.T.tocsr(), matrix.shape
+    arrays = (matrix.indptr, matrix.indices, by_site.indptr, by_site.indices)
+    best = chosen.copy()
+    # The arrays are made here, since each way of making one adds to the time of compiling.
+    weigh_rows(
+        *(each.astype(np.int32, copy=False) for each in arrays),
+        costs.astype(np.float64),
+        best,
+        need.astype(np.int32),
+        np.ones(row_count, np.int64),
+        np.diff(by_site.indptr).astype(np.int64),
+        np.tile(np.arange(row_count), (2, 1)),
+        np.zeros((2, site_count), np.int64),
+        np.zeros((2, site_count), bool),
+        1 / costs,
+        steps,
+        seed,
     )
+    return best
 
 
 @compiled
@@ -44,32 +57,37 @@ def weigh_rows(
     row_sites: IntArray,
     site_starts: IntArray,
     site_rows: IntArray,
-    need: IntArray,
     costs: FloatArray,
     best: BoolArray,
+    short: IntArray,
+    weight: IntArray,
+    score: IntArray,
+    row_lists: IntArray,
+    site_lists: IntArray,
+    site_flags: BoolArray,
+    cheapness: FloatArray,
     steps: int,
     seed: int,
-) -> BoolArray:
-    """As `improve_cover`, changing `best` in place."""
-    np.random.seed(seed)
-    site_count, row_count = len(costs), len(need)
-    short, cheapness = need.copy(), 1 / costs
-    weight = np.ones(row_count, np.int64)
-    # What adding an unchosen site would gain, or dropping a chosen one would lose.
-    score = np.zeros(site_count, np.int64)
-    for site in range(site_count):
-        score[site] = site_starts[site + 1] - site_starts[site]
-    moved = np.zeros(site_count, np.int64)
-    inside, awake = np.zeros(site_count, np.bool_), np.ones(site_count, np.bool_)
-    members, member_count = np.zeros(site_count, np.int64), 0
-    open_rows, open_place, open_count = np.arange(row_count), np.arange(row_count), row_count
+) -> None:
+    """As `improve_cover`, changing `best` in place. The other arrays begin with nothing chosen.
+
+    A row is `short` of so many sites. A site's `score` is the `weight` that adding it would gain,
+    or dropping it would lose.
+    """
+    site_count, open_count, member_count = len(costs), len(short), 0
+    open_rows, open_place = row_lists[0], row_lists[1]
+    members, moved = site_lists[0], site_lists[1]
+    inside, asleep = site_flags[0], site_flags[1]
     cost = best_cost = 0.0
     for site in range(site_count):
         best_cost += costs[site] * best[site]
     tolerance = 1e-10 * best_cost
-    loading, last_added = 0, -1
+    loading, last_added, state = 0, -1, seed
 
     for step in range(1, steps + site_count):
+        # A linear congruence, whose top 31 bits are random enough.
+        state = state * 6364136223846793005 + 1442695040888963407
+        draw = state >> 33 & 0x7FFFFFFF
         while loading < site_count and not best[loading]:
             loading += 1
         if loading < site_count:
@@ -83,7 +101,7 @@ def weigh_rows(
                 for other in range(site_count):
                     best[other] = inside[other]
             place, least, oldest = 0, np.inf, 0
-            index = int(np.random.random() * member_count)
+            index = draw * member_count >> 31
             for _ in range(min(member_count, _SAMPLE)):
                 index = index + 1 if index + 1 < member_count else 0
                 other = members[index]
@@ -103,12 +121,12 @@ def weigh_rows(
                 weight[row] += 1
                 for entry in range(row_starts[row], row_starts[row + 1]):
                     score[row_sites[entry]] += 1
-            row = open_rows[int(np.random.random() * open_count)]
+            row = open_rows[draw * open_count >> 31]
             site, change, most = -1, 1, -1.0
             for entry in range(row_starts[row], row_starts[row + 1]):
                 other = row_sites[entry]
                 # A dropped site sleeps until something near it changes, or the search would cycle.
-                gain = score[other] * cheapness[other] * awake[other]
+                gain = score[other] * cheapness[other] * (not asleep[other])
                 if not inside[other] and (
                     gain > most or (gain == most and moved[other] < moved[site])
                 ):
@@ -123,7 +141,7 @@ def weigh_rows(
             if edge == 0 or edge == -1:
                 for other_entry in range(row_starts[row], row_starts[row + 1]):
                     other = row_sites[other_entry]
-                    awake[other] = True
+                    asleep[other] = False
                     if other != site and inside[other] == (edge == -1):
                         score[other] -= change * weight[row]
             if edge == 0 and change > 0:
@@ -133,9 +151,8 @@ def weigh_rows(
             elif edge == 0:
                 open_rows[open_count], open_place[row] = row, open_count
                 open_count += 1
-        inside[site], awake[site], moved[site] = change > 0, False, step
+        inside[site], asleep[site], moved[site] = change > 0, True, step
         cost += change * costs[site]
         if change > 0:
             members[member_count] = site
             member_count += 1
-    return best
