@@ -123,7 +123,7 @@ def hydraulics():
         seconds = run.durations[:-1]
         made = np.diff(run.tank_volumes, axis=0) - run.demands[:-1, model.tanks] * seconds[:, None]
         demand = max(seconds @ run.demands[:-1, model.junctions].clip(0).sum(axis=1), 1)
-        most = made.clip(0).sum(axis=0).max(initial=0) / demand
+        most = made.clip(0).sum(axis=0).max(initial=0).round() / demand
         if parts or most > 0.001:
             warned = any("does not balance" in warning for warning in context.warnings)
             rows.append((path.stem, parts, f"{most:.1%}", "yes" if warned else "no"))

@@ -57,8 +57,7 @@ class LeakSolver:
         snapshot.restore(project, network)
         project.call("openH")
         self._supplies: dict[bytes, BoolArray] = {}
-        self._sound = False
-        while not self.resettle():
+        while (normal := self._settle()) is None:
             if len(self._limits) == 1:
                 raise InputError(
                     f"{network.name}: the hydraulics do not converge at "
@@ -66,19 +65,9 @@ class LeakSolver:
                     "choose other instants with --leak-times"
                 )
             del self._limits[0]
-
-    def resettle(self) -> bool:
-        """Solve again with no leak, after the project's demands, roughness or levels have changed.
-
-        Returns:
-            Whether it converged. If so, `normal` and `live` are those of the new solution.
-        """
-        if (normal := self._settle(warm=True)) is None:
-            return False
         self.normal, self._normal_regime = normal, self._regime()
-        self._inflows = self._project.node_values(NodeValue.DEMAND, self._tanks)
+        self._inflows = project.node_values(NodeValue.DEMAND, self._tanks)
         self.live = self._supplied() & (normal > VACUUM)
-        return True
 
     def _set_options(self, area: float) -> None:
         project = self._project
@@ -178,9 +167,9 @@ class LeakSolver:
             self._supplies[regime] = supplied_nodes(network, carrying)[self._junctions]
         return self._supplies[regime]
 
-    def _settle(self, *, warm: bool = False) -> FloatArray | None:
+    def _settle(self) -> FloatArray | None:
         """Solve with no leak until nothing switches: a cold start can leave a pump stalled."""
-        self._sound, regime = self._sound and warm, None
+        self._sound, regime = False, None
         for _ in range(_SETTLING_RUNS):
             pressures = self._converge(self._limits[0])
             if pressures is None or regime == (regime := self._regime()):
