@@ -112,6 +112,9 @@ LAYOUTS = {
     "bar": lambda: wide(METRES / 10.1972).add_suffix(" (bar)").to_csv(sep=";", decimal=","),
     "psi": lambda: wide(METRES / 0.70307).add_suffix("_psi").to_csv(),
     "kPa": lambda: wide(METRES / 0.101972).add_prefix("Pressure ").add_suffix(" [kPa]").to_csv(),
+    "full width": lambda: (
+        wide(METRES / 0.01).add_suffix("\uff08cm\uff09").to_csv().replace(".", "\uff0e")
+    ),
     "unit in the cells": lambda: wide(METRES / 0.3048).map("{:.3f} ft".format).to_csv(),
     "unit in a second row": with_units_row,
     "date apart": with_date_apart,

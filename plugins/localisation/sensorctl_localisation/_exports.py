@@ -7,6 +7,7 @@ import re
 from collections.abc import Sequence
 from functools import cache
 from typing import Any
+from unicodedata import normalize
 
 import attrs
 import numpy as np
@@ -26,7 +27,7 @@ _SENSORS = ("node", "nodeid", "junction", "sensor", "sensorid", "site", "id", "l
 _VALUES = ("pressure", "head", "value", "reading", "druck", "pression", "presión", "wert", "level")
 _REMARKS = re.compile(r"(note|comment|remark|status|quality|flag)s?|#|no\.?|index|", re.IGNORECASE)
 _QUANTITY = re.compile(r"^(?:{0}|p)[\W_]+|[\W_]+(?:{0})$".format("|".join(_VALUES)), re.IGNORECASE)
-_BRACKETED = re.compile(r"(.*?)\s*[(\[](.+)[)\]]", re.DOTALL)
+_BRACKETED = re.compile(r"(.*?)\s*[(\[\uff08](.+)[)\]\uff09]", re.DOTALL)
 _SUFFIXED = re.compile(r"(.*?)(?:\s+in)?[\s_/,:-]+([^\W_]+)", re.DOTALL)
 _READING = re.compile(r"([-+]?[\d.,' ]*\d\.?(?:e[-+]?\d+)?) ?([a-z]\w*)?", re.IGNORECASE)
 _GAP = re.compile(
@@ -93,8 +94,8 @@ class _Reader:
     def __init__(self, table: Records, stamps: list[int], unit: str | None, context: Context):
         self._table, self._unit, self._context = table, unit, context
         # Some loggers give the units in a second row of the header.
-        first = [table.text(at)[0].strip("[]()") for at in range(len(table.header))]
-        has_units = len(table) > 1 and any(cell.casefold() in _UNITS for cell in first)
+        first = [table.text(at)[0].strip("[]()-") for at in range(len(table.header))]
+        has_units = len(table) > 1 and not re.search(r"\d", "".join(first[at] for at in stamps))
         has_units &= not any(_READING.fullmatch(cell) for cell in first)
         self._below = first if has_units else [""] * len(first)
         self._rows = np.arange(has_units, len(table))
@@ -159,7 +160,7 @@ class _Reader:
 
 def _number(cell: str, unit: str) -> tuple[float, str]:
     """Pressures are small numbers, so that a lone comma or point is always the decimal mark."""
-    if parts := _READING.fullmatch(cell.replace("\u2212", "-")):
+    if parts := _READING.fullmatch(normalize("NFKC", cell).replace("\u2212", "-")):
         digits = re.sub(r"[' ]", "", parts[1])
         if "," in digits and "." in digits:
             digits = digits.replace(min(",.", key=digits.rfind), "")
@@ -176,7 +177,7 @@ def _is_error_code(number: float) -> bool:
 
 
 def _fold(unit: str) -> str:
-    return re.sub(r"[\W_]", "", unit.casefold().replace("\u2082", "2"))
+    return re.sub(r"[\W_]", "", normalize("NFKC", unit).casefold())
 
 
 def _without_unit(heading: str) -> tuple[str, str]:
