@@ -71,12 +71,11 @@ def test_a_drifting_sensor_and_swapped_files_are_named(field, locate):
 
 def test_a_placement_picks_the_sensors_and_a_tank_is_one(field, locate):
     days = [logged(day[0], field.ids, SENSORS).assign(T=57.5) for day in (field.before, field.one)]
-    found = locate(*days, at="J00,J06,J60,J11")
-    assert [sensor.id for sensor in found.sensors] == ["J00", "J06", "J60"]
-    assert any("no readings of the placement's J11" in each for each in found.warnings)
     for day in days:
         day["T"] += np.arange(24) / 100
-    assert locate(*days).sensors[-1].id == "T"
+    found = locate(*days, at="J00,J06,J60,J11")
+    assert [sensor.id for sensor in found.sensors] == ["J00", "J06", "J60", "T"]
+    assert any("no readings of the placement's J11" in each for each in found.warnings)
 
 
 def test_readings_in_an_unstated_unit_are_queried(grid, field, locate):

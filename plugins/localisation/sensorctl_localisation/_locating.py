@@ -6,7 +6,16 @@ import attrs
 import numpy as np
 
 from sensorctl import InputError
-from sensorctl.plugin import Context, Evidence, FloatArray, Layer, Suspects, amount, some
+from sensorctl.plugin import (
+    Context,
+    Evidence,
+    FloatArray,
+    Layer,
+    NetworkMap,
+    Suspects,
+    amount,
+    some,
+)
 from sensorctl.tables import match_ids
 from sensorctl_localisation._days import SLOTS, Days, comparable_days
 from sensorctl_localisation._exports import Export, read_export
@@ -29,11 +38,12 @@ def locate(evidence: Evidence, context: Context) -> Suspects:
         raise InputError("give --before and --during: a day's readings without the leak, and with")
     # The files are read before any simulation, so that a fault in them is told at once.
     if evidence.source is None:
-        ids = evidence.instance().map.node_ids
+        drawn = evidence.instance().map
     else:
-        ids = read_network(evidence.source, attrs.evolve(context, warnings=[])).node_ids
+        drawn = read_network(evidence.source, attrs.evolve(context, warnings=[])).map
+    ids = drawn.node_ids
     exports = [
-        _of_plan(read_export(each, ids, readings.unit, context), evidence.sensors, ids, context)
+        _of_plan(read_export(each, ids, readings.unit, context), evidence.sensors, drawn, context)
         for each in (readings.before, readings.during)
     ]
     days = comparable_days(exports[0], exports[1], ids, context)
@@ -45,13 +55,16 @@ def locate(evidence: Evidence, context: Context) -> Suspects:
 
 
 def _of_plan(
-    export: Export, sensors: tuple[str, ...] | None, ids: tuple[str, ...], context: Context
+    export: Export, sensors: tuple[str, ...] | None, drawn: NetworkMap, context: Context
 ) -> Export:
+    """The logs of the placement's sensors, and of the tanks, whose gauges it takes for granted."""
     if sensors is None:
         return export
+    ids = drawn.node_ids
     planned = set(match_ids(sensors, ids, where="the placement", of="node").tolist())
     if not planned & export.logs.keys():
         raise InputError(f"{export.name}: has none of the placement's sensors, {some(sensors)}")
+    planned |= {node for node in export.logs if drawn.node_kinds[node] == NodeKind.TANK}
     for nodes, what in (
         (planned - export.logs.keys(), "has no readings of the placement's"),
         (export.logs.keys() - planned, "has readings that were not used, of sensors not placed:"),
