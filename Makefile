@@ -3,6 +3,7 @@ VENV ?= .venv
 BIN = $(VENV)/bin
 PROJECTS = pyproject.toml $(wildcard contrib/*/pyproject.toml)
 
+BENCHMARKS ?= $(basename $(notdir $(shell grep -l __main__ tests/benchmarks/*.py)))
 LOWEST = $(VENV)-lowest
 TESTS ?= -n auto --dist loadfile
 PLATFORMS = x86_64-manylinux_2_28 x86_64-pc-windows-msvc aarch64-apple-darwin
@@ -27,8 +28,8 @@ lint: $(VENV)/.developing
 
 benchmarks: $(VENV)/.developing
 	$(BIN)/python -m pip install --quiet -e ".[benchmarks]"
-	for name in coverage testcover contamination impact length localisation uncertainty scale; do \
-		$(BIN)/python -m tests.benchmarks.$$name || exit 1; done
+	status=0; for name in $(BENCHMARKS); do \
+		$(BIN)/python -m tests.benchmarks.$$name || status=1; done; exit $$status
 
 # Test with every declared library at its floor. The floors have wheels for Python 3.11.
 lowest: $(BIN)/uv
