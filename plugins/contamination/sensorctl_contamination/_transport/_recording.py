@@ -6,6 +6,7 @@ serves every event. It keeps EPANET's habits, since they decide when a front arr
 
 from __future__ import annotations
 
+import itertools
 from typing import NamedTuple
 
 import numpy as np
@@ -18,7 +19,6 @@ from sensorctl_contamination._transport._segments import (
     CLEAN,
     NONE,
     Ledger,
-    begin_leg,
     discard,
     draw,
     mix,
@@ -64,6 +64,7 @@ class _Layout(NamedTuple):
     links: IntArray
     link_nodes: IntArray
     is_pipe: BoolArray
+    decays: bool
 
 
 class _Period(NamedTuple):
@@ -88,13 +89,13 @@ def record(network: Network, flows: Flows, decay: float, context: Context) -> Re
     nodes, links, legs = len(network.node_ids), len(network.link_ids), len(flows.periods)
     # Pumps, valves and even check-valve pipes hold no water.
     is_pipe = network.link_kinds == LinkKind.PIPE
-    layout = _Layout(network.node_kinds, *links_by_node(network), network.link_nodes, is_pipe)
+    layout = _Layout(
+        network.node_kinds, *links_by_node(network), network.link_nodes, is_pipe, decay > 0
+    )
     width, terms = sizes(network, legs, decay)
     tanks, is_tank = Tanks.of(network), network.node_kinds == _TANK
     parcels = (legs + 1) * (links + is_tank.sum())
-    # EPANET takes one straight step down the curve of decay for each leg.
-    decayed = -np.cumsum(np.log1p(-decay * np.diff(flows.times)))
-    ledger = Ledger.empty(links + nodes, parcels, terms, width, decayed)
+    ledger = Ledger.empty(links + nodes, parcels, legs * width, terms)
     holding = np.flatnonzero(np.append(is_pipe, is_tank))
     volumes = np.append(_QUARTER_PI * network.lengths * network.diameters**2, tanks.mixing)
     ledger.fill(holding, volumes[holding])
@@ -118,10 +119,13 @@ def record(network: Network, flows: Flows, decay: float, context: Context) -> Re
         ]
         for leg in range(edges[index], edges[index + 1]):
             seconds = float(flows.times[leg + 1] - flows.times[leg])
-            _route(ledger, tanks, layout, period, latest, leg, seconds)
+            _route(ledger, tanks, layout, period, latest, leg * width, width, seconds)
         context.progress("Routing", index + 1, len(flows.rates))
 
     used = ledger.starts[-1]
+    if decay:
+        _apply_decay(ledger, width, decay * np.diff(flows.times))
+    np.abs(ledger.weights[:used], out=ledger.weights[:used])
     sums = (ledger.weights[:used], ledger.origins[:used], ledger.starts)
     most_pending = _most_pending(ledger.starts, ledger.origins, width)
     shares = sparse.csr_array(sums, shape=(legs * width,) * 2).tocsc()
@@ -208,11 +212,12 @@ def _route(
     layout: _Layout,
     period: _Period,
     latest: IntArray,
-    leg: int,
+    base: int,
+    width: int,
     seconds: float,
 ) -> None:
-    """Make one leg's values. `latest` holds each node's of the leg before."""
-    value = base = begin_leg(ledger, leg)
+    """One leg, whose values are numbered from `base`. `latest` holds each node's of the last."""
+    value = base
     for node in period.order:
         kind, value = layout.kinds[node], base + period.places[node]
         inflow = period.supplies[node] * seconds
@@ -228,19 +233,19 @@ def _route(
             chain, net = len(period.rates) + node, inflow - period.outflows[node] * seconds
             mix_tank(ledger, tanks, node, chain, value, before, inflow, net)
             value += OUTFLOW
-        elif kind == _RESERVOIR:
-            discard(ledger, value)
-            mix(ledger, before, 1.0, False)
-            settle(ledger, value, 1.0, CLEAN)
-        elif inflow == 0 and ledger.decayed[-1]:
-            settle(ledger, value, _mix_adjoining(ledger, layout, period, node), CLEAN)
         else:
+            if kind == _RESERVOIR:
+                discard(ledger, value)
+                mix(ledger, before, 1.0, False)
+                inflow = 1.0
+            elif inflow == 0 and layout.decays:
+                inflow, before = _mix_adjoining(ledger, layout, period, node), CLEAN
             settle(ledger, value, inflow, before)
         for entry in range(layout.link_starts[node], layout.link_starts[node + 1]):
             link = layout.links[entry]
             if period.upstream[link] == node and period.rates[link] > 0:
                 pour(ledger, link, 1 - period.exits[link], period.rates[link] * seconds, value)
-    for padding in range(value + 1, base + ledger.width):
+    for padding in range(value + 1, base + width):
         ledger.starts[padding + 1] = ledger.starts[padding]
 
 
@@ -255,6 +260,14 @@ def _mix_adjoining(ledger: Ledger, layout: _Layout, period: _Period, node: int) 
             mix(ledger, ledger.values[parcel], 1.0, layout.is_pipe[link])
             count += 1
     return count
+
+
+def _apply_decay(ledger: Ledger, width: int, losses: FloatArray) -> None:
+    """As in EPANET, water loses a share in each leg after the one in which it left its node."""
+    kept = np.cumsum(np.log1p(-losses))
+    for leg, (low, high) in enumerate(itertools.pairwise(ledger.starts[::width])):
+        weights, shares = ledger.weights[low:high], np.exp(kept[leg] - kept[: leg + 1])
+        weights *= np.where(weights > 0, shares[ledger.origins[low:high] // width], 1)
 
 
 def _most_pending(starts: IntArray, origins: IntArray, width: int) -> int:

@@ -54,12 +54,16 @@ _SLOPE_PER_DOUBLING = PROBIT_SLOPE * math.log10(2)
 
 
 class _Plume(NamedTuple):
-    """The values that have been begun: a bit set of them, and each one's row of `partial` sums."""
+    """The values that have been begun: a bit set of them, and each one's row of `partial` sums.
+
+    `setpoints` has rows of (value, lane) for the sources of that type in the present leg.
+    """
 
     pending: IntArray
     rows: IntArray
     partial: FloatArray
     spare_rows: IntArray
+    setpoints: IntArray
 
 
 class _Tally(NamedTuple):
@@ -101,6 +105,7 @@ class Replay:
             np.empty(values, np.int32),
             empty_rows(capacity),
             np.empty(capacity, np.int32),
+            np.empty((LANES * events.nodes.shape[1], 2), np.int64),
         )
         tally = _Tally(
             empty_rows(nodes),
@@ -185,14 +190,37 @@ def _replay(
     threshold: float,
 ) -> None:
     """Each value, once whole, adds itself to the later ones that need it. Leaves none pending."""
-    pending, rows, partial, spare_rows = plume
+    pending, rows, partial, spare_rows, setpoints = plume
     trace = _TRACE * min(threshold, HAZARD)
     spares = used = 0
     for leg in range(len(recurrence.periods)):
         period, base = recurrence.periods[leg], leg * recurrence.width
         step = recurrence.times[leg] // recurrence.step
         ends_step = recurrence.times[leg + 1] % recurrence.step == 0
-        spares, used, setpoint = _inject(recurrence, plume, events, leg, spares, used)
+        count, setpoint = 0, len(rows)
+        for lane in range(len(events.kinds)):
+            if not events.starts[lane] <= step < events.stops[lane]:
+                continue
+            kind = events.kinds[lane]
+            for column in range(events.nodes.shape[1]):
+                source, added = events.nodes[lane, column], events.strengths[lane]
+                if source == NO_NODE or recurrence.dilution[period, source] == 0:
+                    continue
+                value = base + recurrence.inlets[period, source]
+                if not pending[value >> 6] >> (value & 63) & 1:
+                    spares, used = _begin(plume, value, spares, used)
+                    store(partial, rows[value], 0.0)
+                if kind == _SETPOINT:
+                    setpoints[count, 0], setpoints[count, 1] = value, lane
+                    count, setpoint = count + 1, value if value < setpoint else setpoint
+                    continue
+                if kind == _MASS_SOURCE:
+                    added *= recurrence.dilution[period, source]
+                elif kind == _CONCEN:
+                    added *= recurrence.supplied[period, source]
+                if recurrence.is_reservoir[source]:  # There a source sets the concentration.
+                    partial[rows[value], lane] = 0
+                partial[rows[value], lane] += added
         for word in range(base // WORD, (base + recurrence.width) // WORD):
             while pending[word]:
                 value = word * WORD + lowest_bit(pending[word])
@@ -200,7 +228,7 @@ def _replay(
                 spare_rows[spares] = rows[value]
                 spares += 1
                 if value == setpoint:
-                    setpoint = _top_up(recurrence, plume, events, leg, value)
+                    setpoint = _top_up(plume, events, count, value)
                 level = load(partial, rows[value])
                 present = at_least(level, trace)
                 if not present:
@@ -220,58 +248,15 @@ def _replay(
 
 
 @inlined
-def _inlet(recurrence: Recurrence, events: Injections, leg: int, lane: int, column: int) -> int:
-    """The value that one of an event's sources doses in this leg, or -1."""
-    period, source = recurrence.periods[leg], events.nodes[lane, column]
-    running = events.starts[lane] <= recurrence.times[leg] // recurrence.step < events.stops[lane]
-    if not running or source == NO_NODE or recurrence.dilution[period, source] == 0:
-        return -1
-    inlet: int = leg * recurrence.width + recurrence.inlets[period, source]
-    return inlet
-
-
-@inlined
-def _inject(
-    recurrence: Recurrence, plume: _Plume, events: Injections, leg: int, spares: int, used: int
-) -> tuple[int, int, int]:
-    """Add what the sources give in this leg. Also returns the first value that has a setpoint."""
-    period, setpoint = recurrence.periods[leg], len(plume.rows)
-    for lane in range(len(events.kinds)):
-        for column in range(events.nodes.shape[1]):
-            value, source = (
-                _inlet(recurrence, events, leg, lane, column),
-                events.nodes[lane, column],
-            )
-            if value < 0:
-                continue
-            if not plume.pending[value >> 6] >> (value & 63) & 1:
-                spares, used = _begin(plume, value, spares, used)
-                store(plume.partial, plume.rows[value], 0.0)
-            kind, added = events.kinds[lane], events.strengths[lane]
-            if kind == _SETPOINT:
-                setpoint = min(setpoint, value)
-                continue
-            if kind == _MASS_SOURCE:
-                added *= recurrence.dilution[period, source]
-            elif kind == _CONCEN:
-                added *= recurrence.supplied[period, source]
-            if recurrence.is_reservoir[source]:  # There a source sets the concentration.
-                plume.partial[plume.rows[value], lane] = 0
-            plume.partial[plume.rows[value], lane] += added
-    return spares, used, setpoint
-
-
-@inlined
-def _top_up(recurrence: Recurrence, plume: _Plume, events: Injections, leg: int, value: int) -> int:
+def _top_up(plume: _Plume, events: Injections, count: int, value: int) -> int:
     """Raise a value that is whole to its setpoints, and return the next value that has one."""
     following, row = len(plume.rows), plume.rows[value]
-    for lane in range(len(events.kinds)):
-        for column in range(events.nodes.shape[1] if events.kinds[lane] == _SETPOINT else 0):
-            inlet = _inlet(recurrence, events, leg, lane, column)
-            if inlet == value:
-                plume.partial[row, lane] = max(plume.partial[row, lane], events.strengths[lane])
-            elif inlet > value:
-                following = min(following, inlet)
+    for entry in range(count):
+        inlet, lane = plume.setpoints[entry, 0], plume.setpoints[entry, 1]
+        if inlet == value and plume.partial[row, lane] < events.strengths[lane]:
+            plume.partial[row, lane] = events.strengths[lane]
+        if value < inlet < following:
+            following = inlet
     return following
 
 

@@ -5,7 +5,6 @@ A parcel holds no concentration, only the number of the *value* that it left a n
 
 from __future__ import annotations
 
-import math
 from typing import NamedTuple
 
 import numpy as np
@@ -16,16 +15,15 @@ from sensorctl_contamination._transport._compiling import inlined
 NONE = -1
 CLEAN = -1
 """The value of the water that is there at the start."""
-_TERMS, _SPARE, _USED, _LEG = range(4)
+_TERMS, _SPARE, _USED = range(3)
 
 
 class Ledger(NamedTuple):
     """Each link and tank has a chain of parcels with two `ends`, 0 and 1.
 
     `neighbours[p, side]` is the next parcel towards that end. Value v is the sum of the terms
-    `starts[v]:starts[v + 1]`, each a `weight` of an earlier value, its `origin`. Each leg
-    makes `width` values, and water that has been there from the start has `decayed` by so many
-    powers of e in it.
+    `starts[v]:starts[v + 1]`, each a `weight` of an earlier value, its `origin`. The weight
+    is negated if the water has been where nothing decays.
     """
 
     ends: IntArray
@@ -36,25 +34,19 @@ class Ledger(NamedTuple):
     origins: IntArray
     weights: FloatArray
     counters: IntArray
-    width: int
-    decayed: FloatArray
 
     @classmethod
-    def empty(
-        cls, chains: int, parcels: int, terms: int, width: int, decayed: FloatArray
-    ) -> Ledger:
+    def empty(cls, chains: int, parcels: int, values: int, terms: int) -> Ledger:
         """The sizes are upper limits. What is never used of them takes no memory."""
         return cls(
             np.full((chains, 2), NONE, np.int32),
             np.empty((parcels, 2), np.int32),
             np.empty(parcels),
             np.empty(parcels, np.int32),
-            np.zeros(len(decayed) * width + 1, np.int32),
+            np.zeros(values + 1, np.int32),
             np.empty(terms, np.int32),
             np.empty(terms, np.float32),
-            np.array([0, NONE, 0, 0]),
-            width,
-            decayed,
+            np.array([0, NONE, 0]),
         )
 
     def fill(self, chains: IntArray, volumes: FloatArray) -> None:
@@ -62,13 +54,6 @@ class Ledger(NamedTuple):
         count = self.counters[_USED] = len(chains)
         self.ends[chains] = np.arange(count)[:, None]
         self.neighbours[:count], self.volumes[:count], self.values[:count] = NONE, volumes, CLEAN
-
-
-@inlined
-def begin_leg(ledger: Ledger, leg: int) -> int:
-    """Returns its first value."""
-    ledger.counters[_LEG] = leg
-    return leg * ledger.width
 
 
 @inlined
@@ -124,11 +109,8 @@ def draw(
 def mix(ledger: Ledger, value: int, volume: float, decays: bool) -> None:
     """Add a volume of an earlier value to the value being made. Only pipes and tanks decay."""
     if value >= 0 and volume > 0:
-        decayed = ledger.decayed[ledger.counters[_LEG]]
-        if decays and decayed > 0:
-            volume *= math.exp(ledger.decayed[value // ledger.width] - decayed)
         term = ledger.counters[_TERMS]
-        ledger.origins[term], ledger.weights[term] = value, volume
+        ledger.origins[term], ledger.weights[term] = value, volume if decays else -volume
         ledger.counters[_TERMS] = term + 1
 
 
