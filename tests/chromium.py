@@ -8,17 +8,16 @@ playwright = pytest.importorskip("playwright.sync_api")
 expect = playwright.expect
 
 
-def launch(driver):
+def executable(driver):
     found = next(filter(None, map(shutil.which, ("chromium", "chromium-browser"))), None)
-    path = found or shutil.which(driver.chromium.executable_path)
-    if path is None:
-        pytest.skip("there is no Chromium")
-    return driver.chromium.launch(executable_path=path)
+    return found or shutil.which(driver.chromium.executable_path)
 
 
 @pytest.fixture(scope="module")
 def browser():
     with playwright.sync_playwright() as driver:
-        launched = launch(driver)
+        if (path := executable(driver)) is None:
+            pytest.skip("there is no Chromium")
+        launched = driver.chromium.launch(executable_path=path)
         yield launched
         launched.close()

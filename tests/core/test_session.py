@@ -49,6 +49,12 @@ def test_only_the_latest_are_kept(loads):
     assert [given[2].range for given in loads] == [100, 200, 300, 200]
 
 
+def test_all_that_one_call_needs_is_kept(loads):
+    with sensorctl.Session(keep=1):
+        first, again = (score("example:Net1", demand_factors="0.8,1,1.2") for _ in range(2))
+    assert (len(loads), first) == (3, again)
+
+
 def test_the_open_sites_heed_the_plan():
     sites = sensorctl.Session().sites(
         "coverage", "example:Net1", existing="10", candidates="10,11,12", forbid="12", phases="1,2"

@@ -70,7 +70,7 @@ def test_too_many_categories_share_the_last_colour_but_keep_their_names():
     zones = layer(range(9), categories=tuple("abcdefghi"))
     legend = legend_for([zones])
     assert legend.labels[legend.classes(zones)[-1]] == "4 others"
-    assert value_texts(zones) == list("abcdefghi")
+    assert value_texts(zones)[0] == list("abcdefghi")
 
 
 def test_nearly_all_is_not_shown_as_all():

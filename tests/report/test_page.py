@@ -299,3 +299,17 @@ def test_a_located_burst(visit):
     box = page.locator(".marks").bounding_box()
     middle = box["x"] + box["width"] / 2, box["y"] + box["height"] / 2
     assert tip_at(page, *middle)[0] == found.candidates[0].id
+
+
+def test_a_stress_test_sets_the_plan_beside_the_best_for_each_case(visit):
+    found = sensorctl.sweep(
+        "coverage", "example:Net1", at="10", range="1000..3000:1000", reliability=0.9
+    )
+    page = visit(found)
+    expect(page.locator(".comparisons").first.locator("li")).to_have_text(list(found.comparisons))
+    rows = [row.split("\t") for row in page.locator(".results tbody tr").all_inner_texts()]
+    shown = [(float(row[1]), float(row[2])) for row in rows]
+    assert np.allclose(shown, [(each.value, each.stress["best"]) for each in found], rtol=0.01)
+    expect(page.locator("#listings h2")).to_contain_text("if no sensor fails")
+    lines = {line.get_label(): list(line.get_ydata()) for line in found.plot().axes[0].lines}
+    assert lines["The best plan for each case"] == [each.stress["best"] for each in found]

@@ -20,8 +20,9 @@ class Session:
     """In its `with` block, `solve`, `evaluate` and the rest reuse each other's simulations.
 
     One is reused if the input file and the options that shape it are the same; one from Python
-    objects never is. The session may be entered again, and holds the latest `keep` in memory.
-    `watch` hears a Standing, perhaps on another thread, whenever a solve's plan or bound improves.
+    objects never is. The session may be entered again, and holds the latest `keep` in memory, or
+    all of the last call's. `watch` hears a Standing, perhaps on another thread, whenever a solve's
+    plan or bound improves.
     """
 
     def __init__(self, *, keep: int = 8, watch: Callable[[Standing], None] | None = None) -> None:

@@ -67,7 +67,8 @@ class Choices:
         return np.where(self.origin == EXISTING, NO_POINT, self.access.point_of[self.site_of])
 
     def named(self, ids: Sequence[str]) -> BoolArray:
-        wanted = set(ids)
+        if not (wanted := set(ids)):
+            return np.zeros(len(self.sites), dtype=bool)
         return np.array([site in wanted for site in self.sites.ids], dtype=bool)
 
     def judged_by(self, objective: Objective) -> Objective:

@@ -228,7 +228,7 @@ class Study:
             return instance, context.warnings[known:], dict(self.engines)
 
         key = checkpoint and (checkpoint.folder, _also_shaping(options))
-        instance, warnings, engines = memory().recall(key, load)
+        instance, warnings, engines = memory().recall(key, load, self.input)
         self.engines.update(engines)
         self.warnings = context.warnings = list(dict.fromkeys([*context.warnings, *warnings]))
         if checkpoint is not None:

@@ -31,15 +31,21 @@ class Standing:
 class Memory:
     most: int = 0
     watch: Callable[[Standing], None] | None = None
-    kept: dict[Hashable, Any] = attrs.field(factory=dict)
+    kept: dict[Hashable, tuple[Any, object]] = attrs.field(factory=dict)
 
-    def recall(self, key: Hashable | None, make: Callable[[], Kept]) -> Kept:
-        """What was made under this key, if it is among the latest. A key of None is never kept."""
+    def recall(self, key: Hashable | None, make: Callable[[], Kept], call: object) -> Kept:
+        """What was made under this key, if it is among the latest. A key of None is never kept.
+
+        All that one `call` needs is kept, however much: else its repeat would find none of it.
+        """
         if key is None or not self.most:
             return make()
-        self.kept[key] = found = self.kept.pop(key) if key in self.kept else make()
-        while len(self.kept) > self.most:
-            del self.kept[next(iter(self.kept))]
+        known = key in self.kept
+        found: Kept = self.kept.pop(key)[0] if known else make()
+        self.kept[key] = found, call
+        for old in [] if known else list(self.kept)[: -self.most]:
+            if self.kept[old][1] is not call:
+                del self.kept[old]
         return found
 
 

@@ -31,14 +31,19 @@ def obvious_plans(job: Job, placement: Placement, value: float) -> dict[str, flo
         for kind in np.unique(kinds[bought])
     ]
     place_of, counted = choices.place_of, job.task.sensors is not None
+    one_price = np.ptp(np.append(sites.costs[open_sites], sites.costs[bought])) == 0
 
     def score(rank: FloatArray) -> float:
         """Of the plan that takes the places of lowest rank."""
         chosen = [kept.sites]
         for pool, ours in purchases:
-            pool = pool[~np.isin(place_of[pool], place_of[np.concatenate(chosen)], kind="table")]
-            pool = pool[np.argsort(rank[place_of[pool]])]
-            money = sites.costs[ours].sum() * (1 + 1e-9)
+            if len(taken := np.concatenate(chosen)):
+                pool = pool[~np.isin(place_of[pool], place_of[taken], kind="table")]
+            money, ranks = sites.costs[ours].sum() * (1 + 1e-9), rank[place_of[pool]]
+            if one_price and len(pool) > len(ours):  # Then only the first few need sorting.
+                first = np.argpartition(ranks, len(ours))[: len(ours)]
+                pool, ranks = pool[first], ranks[first]
+            pool = pool[np.argsort(ranks)]
             chosen.append(
                 _affordable(pool, sites.costs, money)[: len(ours) if counted or not money else None]
             )
@@ -75,6 +80,9 @@ def _evenly_spread(points: FloatArray, count: int) -> IntArray:
     """Cut the points into `count` districts of equal number, and take the middle one of each."""
     district = np.zeros(len(points), dtype=np.int64)
     shares = np.array([min(count, len(points))])
+    every, position = np.arange(len(points)), np.empty_like(district)
+    ranks = np.empty((2, len(points)), dtype=np.int64)
+    np.put_along_axis(ranks, np.argsort(points.T, kind="stable"), every[None], axis=1)
     while True:
         sizes = np.bincount(district)
         centres = (
@@ -85,9 +93,10 @@ def _evenly_spread(points: FloatArray, count: int) -> IntArray:
         if shares.max() == 1:
             return np.lexsort(((offsets**2).sum(axis=1), district))[starts]
         widths = np.column_stack([np.bincount(district, axis**2) for axis in offsets.T])
-        along = offsets[np.arange(len(points)), widths.argmax(axis=1)[district]]
-        position = np.argsort(np.lexsort((along, district))) - starts[district]
+        along = ranks[widths.argmax(axis=1)[district], every]
+        position[np.argsort(district * len(points) + along)] = every
         first = (shares + 1) // 2
-        second_half = position >= (sizes * first // shares)[district]
-        halves, district = np.unique(2 * district + second_half, return_inverse=True)
+        second_half = position >= (starts + sizes * first // shares)[district]
+        halves = np.bincount(district := 2 * district + second_half, minlength=2 * len(sizes)) > 0
+        district = (np.cumsum(halves) - 1)[district]
         shares = np.column_stack([first, shares - first]).ravel()[halves]

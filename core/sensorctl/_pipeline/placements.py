@@ -109,7 +109,6 @@ def placement_of(
     if not sites.types and any(each.get("type") for each in listed):
         context.warn(f"{name} gives types of device, which play no part without --devices.")
     axes = "xyz"[: sites.positions.shape[1]]
-    drawn = dict(zip(map(tuple, sites.positions[:, :2].tolist()), sites.ids, strict=True))
     ids, points = [], np.full((len(listed), len(axes)), np.nan)
     for row, sensor in enumerate(listed):
         site = sensor["id"]
@@ -123,12 +122,12 @@ def placement_of(
             raise InputError(f"{name}: {site!r} is no site, and lacks one of {', '.join(axes)}")
         elif site not in by_id and all(known[:2]):
             # Another problem may name a site otherwise, and then its coordinates tell.
-            site = drawn.get(tuple(point[:2]))
-            if site is None:
+            if not len(same := np.flatnonzero((sites.positions[:, :2] == point[:2]).all(axis=1))):
                 raise InputError(
                     f"{name}: {sensor['id']!r} is not at one of this problem's sites, such as "
                     f"{some(sites.ids, 3)}"
                 )
+            site = sites.ids[same[-1]]
         ids.append(site)
     loose, names = np.isfinite(points[:, 0]), list(by_id)
     fixed = [site for site, free in zip(ids, loose, strict=True) if not free]

@@ -78,6 +78,10 @@ class Location:
 
         return pd.DataFrame(rows(self))
 
+    def to_series(self) -> Series:
+        """As writers are given it: one Result, with the candidates among its `metrics`."""
+        return for_writers(self)
+
     def write(self, path: str | os.PathLike[str]) -> None:
         """Write a file of the kind that its extension names; raises InputError if none does."""
         for_writers(self).write(path)

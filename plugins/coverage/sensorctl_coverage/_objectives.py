@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from typing import Literal
+from weakref import WeakKeyDictionary
 
 import attrs
 import numpy as np
@@ -23,9 +24,15 @@ from sensorctl.plugin import (
     some,
 )
 
+# The objective, the findings and the map of one question share one transposed matrix.
+_MADE: WeakKeyDictionary[Question, Covering] = WeakKeyDictionary()
+
 
 def covering(question: Question) -> Covering:
-    return Covering(question.instance.matrix, question.weights, question.options.redundancy)
+    if question not in _MADE:
+        matrix, need = question.instance.matrix, question.options.redundancy
+        _MADE[question] = Covering(matrix, question.weights, need)
+    return _MADE[question]
 
 
 def objective(question: Question, context: Context) -> Objective:

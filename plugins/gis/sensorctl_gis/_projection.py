@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Callable, Iterator
 from typing import TYPE_CHECKING
 
@@ -18,6 +19,9 @@ DEGREES = "OGC:CRS84"
 """WGS 84, longitude first."""
 
 _FAR_AWAY = 1e12
+
+# PROJ would open a grid or a list of definitions that a layer named by its path.
+_PATH = re.compile(r"""[="',@]\s*(?:[/\\]+[\w.]|~|[A-Za-z]:[/\\])|\.\.[/\\]""")
 
 
 @attrs.frozen(eq=False)
@@ -107,6 +111,8 @@ def coordinate_system(name: str, declared: str | None) -> pyproj.CRS | None:
     """None for a layer that declares no system, or one that is tied to no place on the Earth."""
     if not declared:
         return None
+    if name != "--crs" and _PATH.search(declared):
+        raise InputError(f"{name}: its coordinate system refers to another file. Use an EPSG code")
     import pyproj
 
     try:

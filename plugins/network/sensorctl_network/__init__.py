@@ -13,6 +13,7 @@ from sensorctl_network._project import EpanetError, Project
 from sensorctl_network._reading import is_network, read_network
 from sensorctl_network._sensing import Detections, read_detections, sense_bursts
 from sensorctl_network._snapshot import Snapshot, take_snapshots
+from sensorctl_network._source import example_names
 from sensorctl_network._toolkit import (
     Count,
     LinkKind,
@@ -50,6 +51,7 @@ __all__ = [
     "Snapshot",
     "SourceKind",
     "TimeValue",
+    "example_names",
     "is_network",
     "leak_signatures",
     "read_detections",

@@ -74,8 +74,17 @@ def load_text(source: Any, context: Context) -> tuple[str, str]:
     return label, _decode(_read(path, context), label)
 
 
+def example_names() -> list[str]:
+    """The names that `example:NAME` takes."""
+    return [path.stem for path in _examples()]
+
+
+def _examples() -> list[Path]:
+    return sorted((package_folder("wntr") / "library" / "networks").glob("*.inp"))
+
+
 def _example(label: str) -> Path:
-    known = sorted((package_folder("wntr") / "library" / "networks").glob("*.inp"))
+    known = _examples()
     for path in known:
         if label.removeprefix(EXAMPLE).lower() in (path.stem.lower(), path.name.lower()):
             return path

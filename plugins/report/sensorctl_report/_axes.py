@@ -30,7 +30,9 @@ class Axis:
 
 
 def axes_for(curve: Curve) -> tuple[Axis, Axis]:
-    heights = [value for p in curve.placed for value in (p.y, p.bound) if value is not None]
+    heights = [
+        value for p in curve.placed for value in (p.y, p.bound, p.rival) if value is not None
+    ]
     upright = _axis(heights or [0], 7, _HEIGHT - 26, 8, from_zero=curve.from_zero)
     left = 12 + _DIGIT_WIDTH * _longest(upright)
     steps = [point.x for point in curve.points]

@@ -48,12 +48,16 @@ class Score:
 
 @attrs.frozen
 class Point:
-    """`y` is None where there is no placement; `bound` is None where nothing is proved."""
+    """`y` is None where there is no placement; `bound` is None where nothing is proved.
+
+    In a stress test, `rival` is the value of the best plan that was found for this case.
+    """
 
     x: float
     y: float | None
     bound: float | None
     proved: bool
+    rival: float | None = None
 
 
 @attrs.frozen
@@ -63,6 +67,15 @@ class Curve:
     y_label: str
     points: tuple[Point, ...]
     is_front: bool
+    is_stress: bool = False
+
+    @property
+    def found_label(self) -> str:
+        return "This plan" if self.is_stress else "Best found"
+
+    @property
+    def rivalled(self) -> list[Point]:
+        return [point for point in self.points if point.rival is not None]
 
     @property
     def placed(self) -> list[Point]:
@@ -83,10 +96,19 @@ class Curve:
 def curve_of(series: Series) -> Curve:
     score = Score.of(series)
     points = tuple(
-        Point(step, score.plotted(score.reached(r)), score.plotted(r.bound), r.status == "optimal")
-        for step, r in zip(series.steps, series, strict=True)
+        Point(
+            step,
+            score.plotted(score.reached(result)),
+            score.plotted(result.bound),
+            result.status == "optimal",
+            score.plotted(result.stress["best"] if result.stress else None),
+        )
+        for step, result in zip(series.steps, series, strict=True)
     )
+    is_stress = series[0].stress is not None
     # Along a Pareto front no option changes: the steps are values of a second objective.
     is_front = len(series) > 1 and all(r.options == series[0].options for r in series)
     title = f"{score.label} against {series.axis}"
-    return Curve(title, capital(series.axis), score.label, points, is_front)
+    return Curve(
+        title, capital(series.axis), score.label, points, is_front and not is_stress, is_stress
+    )

@@ -73,7 +73,7 @@ def _draw(made: Figure, series: Series) -> tuple[str, str]:
     if series.steps:
         curve = curve_of(series)
         _charts.draw_curve(made, curve)
-        return curve.title, subject(series)
+        return curve.title, "\n".join([subject(series), *series.comparisons])
     if series.kind == "compare":
         _charts.draw_comparison(made, series)
         return "Solvers compared", subject(series)

@@ -142,7 +142,8 @@ def _same(one: Layer, other: Layer) -> bool:
 
 def _values(layer: Layer) -> list[Any]:
     if layer.categories:
-        return value_texts(layer)
+        texts, text_of = value_texts(layer)
+        return [texts[index] for index in text_of.tolist()]
     return np.where(np.isfinite(layer.values), layer.values, None).tolist()  # type: ignore[call-overload]
 
 

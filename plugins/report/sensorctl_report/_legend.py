@@ -119,7 +119,8 @@ def _apart(values: FloatArray) -> list[str]:
     return [f"{Decimal(repr(rounded(value, digits))).normalize():,f}" for value in values]
 
 
-def value_texts(layer: Layer) -> list[str]:
+def value_texts(layer: Layer) -> tuple[list[str], IntArray]:
+    """Each distinct value in words, and which of those each element has."""
     distinct, which = np.unique(layer.values, return_inverse=True)
 
     def text(value: float) -> str:
@@ -129,5 +130,4 @@ def value_texts(layer: Layer) -> list[str]:
             return layer.categories[int(value)]
         return amount(value, layer.unit, digits=3)
 
-    texts = [text(value) for value in distinct.astype(float).tolist()]
-    return [texts[index] for index in which.tolist()]
+    return [text(value) for value in distinct.astype(float).tolist()], which

@@ -73,8 +73,16 @@ def tiles(result: Result) -> list[Tile]:
         Tile(label, worth(result, value), "; ".join(remarks), filled),
     ]
     if result.unseen_label:
-        found.append(Tile(capital(result.unseen_label), f"{len(result.unseen):,}"))
+        found.append(
+            Tile(capital(result.unseen_label) + if_working(result), f"{len(result.unseen):,}")
+        )
     return found
+
+
+def if_working(result: Result) -> str:
+    """What to add to the title of a finding, where the value counts failures and it does not."""
+    counts = result.failures and result.failures["all_working"] != result.value
+    return ", if no sensor fails" if counts else ""
 
 
 def _candidates(result: Result) -> list[dict[str, Any]]:
@@ -187,9 +195,14 @@ def figures(metrics: Mapping[str, Any]) -> list[tuple[str, str]]:
 
 def long_listings(result: Result) -> list[Listing]:
     """What stays unseen, then the metrics that need a table."""
-    title = capital(result.unseen_label or "not detected")
+    title = capital(result.unseen_label or "not detected") + if_working(result)
     unseen = [Listing(title, {"": result.unseen})] if result.unseen else []
     metrics = [each for each in result.metrics.items() if each[1] is not _candidates(result)]
+    if scenarios := result.scenarios:
+        values = [worth(result, each["value"]) for each in scenarios]
+        columns = {"Scenario": [each["name"] for each in scenarios], "Value": values}
+        bars = ("Value", [each["value"] for each in scenarios])
+        unseen.insert(0, Listing("Scenarios", columns, ("Value",), bars=bars))
     return unseen + [_listing(name, value) for name, value in metrics if not _is_short(value)]
 
 

@@ -1,7 +1,8 @@
 """The data that the page's script draws. page/unpack.js reads it.
 
 Every text, shape and list is stored once, however many results use it, and is referred to by its
-number. Lists hold differences between neighbours, which compress well.
+number. Lists hold differences between neighbours, which compress well, and runs of one
+difference are counted.
 """
 
 from __future__ import annotations
@@ -16,7 +17,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from sensorctl import Result
-from sensorctl.plugin import FloatArray, Layer, NetworkMap
+from sensorctl.plugin import FloatArray, IntArray, Layer, NetworkMap
 from sensorctl_report import _geometry as geometry
 from sensorctl_report._geometry import Window
 from sensorctl_report._legend import COLOURS, Legend, legend_for, value_texts
@@ -47,8 +48,12 @@ class _Store:
         key = np.diff(np.asarray(values, dtype=np.int64), prepend=0).tobytes()
         return self._lists.setdefault(key, len(self._lists))
 
+    def numbered(self, texts: Iterable[str]) -> IntArray:
+        known = self._words
+        return np.array([known.setdefault(text, len(known)) for text in texts], dtype=np.int64)
+
     def words(self, texts: Iterable[str]) -> int:
-        return self.numbers([self._words.setdefault(text, len(self._words)) for text in texts])
+        return self.numbers(self.numbered(texts))
 
     def shape(self, points: FloatArray) -> int:
         return self._shapes.setdefault(points.tobytes(), len(self._shapes))
@@ -67,8 +72,15 @@ class _Store:
         return {
             "shapes": {name: self.numbers(values) for name, values in shapes.items()},
             "words": list(islice(self._words, self._old_words, None)),
-            "lists": [np.frombuffer(key, np.int64).tolist() for key in self._lists],
+            "lists": [_runs(np.frombuffer(key, np.int64)) for key in self._lists],
         }
+
+
+def _runs(steps: IntArray) -> list[int] | dict[str, list[int]]:
+    starts = np.flatnonzero(np.diff(steps, prepend=steps[:1] - 1))
+    if 2 * len(starts) >= len(steps):
+        return steps.tolist()
+    return {"steps": steps[starts].tolist(), "counts": np.diff(starts, append=len(steps)).tolist()}
 
 
 def _steps_per_unit(window: Window) -> float:
@@ -103,11 +115,11 @@ class Drawing:
         self.window = geometry.window_on(results, network, crs)
         self._store = store = _Store()
         self._known = geometry.elements(network)
-        self._nowhere = store.shape(geometry.joined([]))
         self._shape_of = {
             on: {name: store.shape(points) for name, points in shapes.items()}
             for on, shapes in self._known.items()
         }
+        self._looked_up: dict[str, tuple[tuple[str, ...], IntArray, IntArray]] = {}
         drawn = self.window and self._map(self.window)
         self.base = {"colours": COLOURS, "map": drawn} | store.contents(self.window)
 
@@ -157,21 +169,33 @@ class Drawing:
             "listing": _listing(store, sensor_listing(result)),
         }
 
+    def _elements(self, layer: Layer) -> tuple[IntArray, IntArray] | None:
+        """The layer's words and shapes, if all are the base's. Most layers repeat the last."""
+        if (last := self._looked_up.get(layer.on)) is None or last[0] != layer.ids:
+            shape_of = self._shape_of.get(layer.on, {})
+            if self.window is None or not shape_of.keys() >= set(layer.ids):
+                return None
+            shapes = np.array([shape_of[name] for name in layer.ids], dtype=np.int64)
+            last = self._looked_up[layer.on] = layer.ids, self._store.numbered(layer.ids), shapes
+        return last[1:]
+
     def _layer(self, store: _Store, layer: Layer, legend: Legend) -> dict[str, Any]:
-        if (shape_of := self._shape_of.get(layer.on)) is not None:
-            shapes = store.numbers([shape_of.get(name, self._nowhere) for name in layer.ids])
+        if (known := self._elements(layer)) is not None:
+            ids, shapes = map(store.numbers, known)
         else:
+            ids = store.words(layer.ids)
             shapes = store.shapes(geometry.layer_shapes(layer, self._known))
+        texts, text_of = value_texts(layer)
         return {
             "name": layer.title,
             "title": legend.title,
             "on": layer.on,
             "labels": legend.labels,
             "colours": legend.colours,
-            "ids": store.words(layer.ids),
+            "ids": ids,
             "shapes": shapes,
             "classes": store.numbers(legend.classes(layer)),
-            "texts": store.words(value_texts(layer)),
+            "texts": store.numbers(store.numbered(texts)[text_of]),
             "notes": store.words(layer.notes),
             "seen": [store.numbers(np.unique(seen)) for seen in layer.seen],
         }

@@ -78,6 +78,7 @@ def title(series: Series) -> tuple[str, str]:
     """The question, and what kind of answer this is."""
     kinds = {"location": "Search area", "compare": "Solvers compared"}
     kind = "Trade-off" if series.steps else kinds.get(series.kind, "Sensor plan")
+    kind = "Stress test" if series[0].stress else kind
     return question(series), f"{kind} for {subject(series)}"
 
 

@@ -40,6 +40,9 @@ class NetworkMap {
     this.under.shapes = this.over.shapes = shapes;
     this.byClass = layer?.labels.map(() => []) ?? [];
     layer?.shapes.forEach((shape, index) => this.byClass[layer.classes[index]].push(shape));
+    const coloured = new Uint8Array(shapes.starts.length);
+    if (layer?.on === "links") for (const shape of layer.shapes) coloured[shape] = 1;
+    this.plainLinks = this.network.links.shapes.filter((shape) => !coloured[shape]);
     this.nextFrame(true);
   }
 
@@ -90,7 +93,7 @@ class NetworkMap {
     const crowd = Math.sqrt(network.links.shapes.length + 1);
     this.weight = clamp((Math.min(view.width, view.height) / 14 / crowd) * Math.sqrt(view.zoom), 0.6, 2);
     under.clear(density);
-    const pipes = (stroke, width) => under.draw(network.links.shapes, { stroke, width: width * this.weight });
+    const pipes = (stroke, width) => under.draw(this.plainLinks, { stroke, width: width * this.weight });
     if (layer?.on !== "areas") pipes(colours.network, 0.8);
     const missing = this.byClass.length - 1;
     for (const index of layer ? [missing, ...this.byClass.slice(1).keys()] : []) {

@@ -9,17 +9,21 @@ async function unpack(base64) {
 // Results' words and shapes are numbered on from those of their `base`, the network.
 class Store {
   constructor(data, base = null) {
-    Object.assign(this, { data, summed: new Set(), vocabulary: (base?.vocabulary ?? []).concat(data.words) });
+    Object.assign(this, { data, summed: new Map(), vocabulary: (base?.vocabulary ?? []).concat(data.words) });
     this.shapes = new Shapes(this.open(data.shapes, [], ["starts", "x", "y"]), base?.shapes);
   }
 
   numbers(list) {
-    const values = this.data.lists[list];
     if (!this.summed.has(list)) {
-      for (let i = 1; i < values.length; i++) values[i] += values[i - 1];
-      this.summed.add(list);
+      const { steps = this.data.lists[list], counts } = this.data.lists[list];
+      const values = [];
+      let sum = 0;
+      steps.forEach((step, run) => {
+        for (let left = counts?.[run] ?? 1; left; left--) values.push((sum += step));
+      });
+      this.summed.set(list, values);
     }
-    return values;
+    return this.summed.get(list);
   }
 
   words(list) {

@@ -1,0 +1,3 @@
+"""`sensorctl serve`: a planner in the browser."""
+
+__all__: list[str] = []

@@ -1,0 +1,31 @@
+"""How much the page may ask for. docs/planner.md states the same."""
+
+from __future__ import annotations
+
+from sensorctl import InputError
+
+FILE_BYTES = 200_000_000
+# Of all the files together, and of what any one archive unpacks to.
+TOTAL_BYTES = 500_000_000
+FILES = 50
+REQUEST_BYTES = 4_000_000
+VALUE_CHARACTERS = 20_000
+TIME_LIMIT_SECONDS = 3600
+JOB_SECONDS = 2 * 3600
+CURVE_POINTS = 12
+
+
+class TooLarge(InputError):
+    """Past one of the limits on size."""
+
+
+class Busy(InputError):
+    """A job is running, and only one may."""
+
+
+def require_size(size: int, most: int, what: str) -> None:
+    if size > most:
+        raise TooLarge(
+            f"{what} is over the planner's limit of {most / 1e6:,.0f} MB. "
+            "The command line has no such limit."
+        )

@@ -1,0 +1,120 @@
+// The sites that are open to a sensor, what the tools do to a plan, and their marks on the map.
+
+// More open sites than this in view would hide the network.
+const MOST_DOTS = 400;
+
+// Points of the map as Shapes. One without coordinates is an empty shape.
+function dotsAt(network, xs, ys) {
+  const [starts, x, y] = [[0], [], []];
+  xs.forEach((east, index) => {
+    if (network && east !== null && ys[index] !== null) {
+      x.push((east - network.origin[0]) * network.steps[0]);
+      y.push((ys[index] - network.origin[1]) * network.steps[1]);
+    }
+    starts.push(x.length);
+  });
+  return new Shapes({ starts, x, y });
+}
+
+class OpenSites {
+  constructor({ ids, x, y, types, typeOf, free }, network) {
+    const typeAt = (site) => (typeOf && types[typeOf[site]]) || null;
+    const anywhere = new Set(free);
+    Object.assign(this, { ids, typeAt, network, free, shapes: dotsAt(network, x, y) });
+    this.fixed = [...ids.keys()].filter((site) => !anywhere.has(site));
+    this.types = [...new Set(ids.map((_, site) => typeAt(site)))].filter(Boolean);
+    this.index = new Map(this.fixed.map((site) => [ids[site], site]));
+  }
+
+  nearest([x, y], reach, type) {
+    const pool = this.types.length > 1 ? this.fixed.filter((site) => this.typeAt(site) === type) : this.fixed;
+    const site = pool[this.shapes.nearest(pool, x, y, reach)];
+    return site === undefined ? null : { id: this.ids[site], type: this.typeAt(site) };
+  }
+
+  named(id, type) {
+    const site = this.fixed.find((each) => this.ids[each] === id && this.typeAt(each) === type) ?? this.index.get(id);
+    return { id, type: this.typeAt(site) };
+  }
+
+  // A device at this very point, if the problem lets one go anywhere.
+  anywhere(point, type, sensors) {
+    const site = this.free.find((each) => this.typeAt(each) === type) ?? this.free[0];
+    if (site === undefined) return null;
+    const [x, y] = point.map((steps, axis) => steps / this.network.steps[axis] + this.network.origin[axis]);
+    return { id: `${this.ids[site]}#${sensors.length + 1}`, type: this.typeAt(site), x, y, anywhere: true };
+  }
+}
+
+// The sensors, pins and bans after a tool is used on a site. Throws if it cannot be.
+function edited({ sensors, pins, bans }, tool, site, sites) {
+  const { id } = site;
+  const there = site.anywhere ? undefined : sensors.find((sensor) => sensor.id === id);
+  const without = (ids) => ids.filter((other) => other !== id);
+  const others = sensors.filter((sensor) => sensor !== there);
+  if (there?.existing && tool !== "pin") throw new Error(`${id} has an existing sensor. Those are listed under Model.`);
+  if (tool === "place") return { sensors: there ? others : [...sensors, site], pins: without(pins), bans: without(bans) };
+  if (!sites.index.has(id) && !there?.existing) throw new Error("Only a site can be pinned or forbidden, and this is not at one.");
+  if (tool === "ban") return { sensors: others, pins: without(pins), bans: bans.includes(id) ? without(bans) : [...bans, id] };
+  if (pins.includes(id)) return { sensors, pins: without(pins), bans };
+  return { sensors: there ? sensors : [...sensors, site], pins: [...pins, id], bans: without(bans) };
+}
+
+const MARKS = {
+  pin(pen, x, y, { ink }) {
+    Object.assign(pen, { strokeStyle: ink, lineWidth: 2 }).stroke(new Path2D(`M${x} ${y}l-6 -12`));
+    drawSymbol(pen, { sides: 0, fill: ink }, x - 7, y - 14, 5, "#fff", 1.2);
+  },
+  ban(pen, x, y, { ink }) {
+    drawSymbol(pen, { sides: 0, fill: "#fff" }, x, y, 6.5, ink, 2);
+    pen.stroke(new Path2D(`M${x - 4.5} ${y + 4.5}l9 -9`));
+  },
+  best(pen, x, y, { ink, reach }) {
+    drawSymbol(pen, { sides: 0, fill: reach }, x, y, 6, ink, 1.5);
+  },
+};
+
+// Each mark is [kind, x, y], in map steps.
+function drawMarks(painter, marks, colours) {
+  for (const [kind, x, y] of marks) MARKS[kind](painter.pen, painter.view.screenX(x), painter.view.screenY(y), colours);
+}
+
+function drawSites(painter, { shapes, fixed }, { ink }) {
+  const inView = fixed.filter((site) => shapes.meets(site, painter.visible));
+  if (inView.length > MOST_DOTS) return;
+  painter.draw(inView, { shapes, marker: "disc", size: inView.length > MOST_DOTS / 3 ? 1.8 : 2.6, fill: "#fff", stroke: ink, width: 0.8 });
+}
+
+function markKey(kind, label, colours) {
+  const canvas = element("canvas", { className: "symbol", width: 72, height: 72 });
+  const pen = canvas.getContext("2d");
+  pen.scale(3, 3);
+  MARKS[kind](pen, ...(kind === "pin" ? [18, 22] : [12, 12]), colours);
+  return element("li", {}, canvas, label);
+}
+
+// The sites as a list, which serves the keyboard and an input that has no map.
+class SiteListing extends Listing {
+  constructor(sites, onPick) {
+    const cells = [...sites.index.keys()];
+    super({ title: "Sites", columns: [{ name: "", cells }] }, { onPick: (row) => onPick(cells[row]) });
+    this.page = 20;
+    this.filter();
+  }
+
+  item(row) {
+    return this.labelled(Object.assign(super.item(row), { role: "button" }), row);
+  }
+
+  labelled(item, row) {
+    const state = this.states?.get(this.columns[0].cells[row]);
+    if (state) item.dataset.state = state;
+    else delete item.dataset.state;
+    return item;
+  }
+
+  showStates({ sensors, pins, bans }) {
+    this.states = new Map([...sensors.map(({ id }) => [id, "sensor"]), ...pins.map((id) => [id, "pinned"]), ...bans.map((id) => [id, "forbidden"])]);
+    for (const [row, item] of this.items) this.labelled(item, row);
+  }
+}

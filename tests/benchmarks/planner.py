@@ -1,0 +1,89 @@
+"""The planner in Chromium: how soon a large network is drawn, and a click is answered.
+
+Both are timed in the page, from the event to the frame after the one that shows the answer.
+"""
+
+import contextlib
+import statistics
+import subprocess
+from pathlib import Path
+
+import numpy as np
+from playwright.sync_api import sync_playwright
+
+from sensorctl.plugin import Context
+from sensorctl_network import read_network
+from tests.benchmarks import harness
+from tests.chromium import executable
+from tests.data import network
+from tests.planner.server import Server
+from tests.planner.visit import Visit
+
+SENSORS, CLICKS = 50, 20
+STOPWATCH = """([event, place]) => {
+  window.lapse = new Promise((done) => addEventListener(event, ({ timeStamp }) => {
+    new MutationObserver((_, observer) => {
+      observer.disconnect();
+      const stop = () => done(performance.now() - timeStamp);
+      requestAnimationFrame(() => requestAnimationFrame(stop));
+    }).observe(document.querySelector(place), { childList: true });
+  }, { once: true, capture: true }));
+}"""
+
+
+@contextlib.contextmanager
+def chromium():
+    """Playwright would start it in a session of its own, without this process's priority."""
+    flags = "--headless --no-sandbox --disable-gpu --remote-debugging-port=0 --no-first-run"
+    flags += " --disable-background-networking --disable-component-update --disable-extensions"
+    with sync_playwright() as driver:
+        command = [executable(driver), *flags.split(), "--user-data-dir=profile", "about:blank"]
+        with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as process:
+            try:
+                address = next(line for line in process.stderr if "ws://" in line).split()[-1]
+                yield driver.chromium.connect_over_cdp(address)
+            finally:
+                process.terminate()
+
+
+def milliseconds(visit, event, place, action, *arguments):
+    visit.page.evaluate(STOPWATCH, [event, place])
+    action(*arguments)
+    lapse = visit.page.evaluate("window.lapse")
+    visit.settled()
+    return lapse
+
+
+def clicks():
+    path = network("BWSN_Network_2")
+    drawn = read_network(path, Context()).map
+    with Server(Path.cwd(), "--no-browser") as server, chromium() as browser:
+        page = browser.new_page(viewport={"width": 1366, "height": 768})
+        page.goto(server.address)
+        visit = Visit(page).settled()
+        opening = milliseconds(visit, "drop", "#map", visit.drop, path)
+        visit.press("Plan").fill("sensors", str(SENSORS)).press("The search", "group")
+        page.select_option("[name=solver]", "greedy")
+        visit.press("Find the best plan")
+        lapses = []
+        for node in np.random.default_rng(0).choice(drawn.node_ids[:12_000], CLICKS):
+            before, place = page.inner_text("#command"), visit.place_of(drawn, node)
+            lapses.append(milliseconds(visit, "pointerup", "#tiles", page.mouse.click, *place))
+            assert page.inner_text("#command") != before
+        words = page.inner_text("#command").split()[1:]
+        command = harness.sensorctl(*words[:2], path, *words[3:], "--json")
+        assert command.result["value"] == visit.value
+    harness.table(
+        f"The planner on {path.stem}",
+        ("what", "ms"),
+        [
+            ("from the drop to the drawn map", f"{opening:,.0f}"),
+            (f"a click, median of {CLICKS}", f"{statistics.median(lapses):,.0f}"),
+            ("a click, slowest", f"{max(lapses):,.0f}"),
+            ("`sensorctl evaluate` of the same plan", f"{1000 * command.seconds:,.0f}"),
+        ],
+    )
+
+
+if __name__ == "__main__":
+    harness.run_parts({"clicks": clicks})

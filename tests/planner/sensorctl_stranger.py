@@ -1,0 +1,53 @@
+"""A third party's solver, of which the planner knows nothing. It misbehaves on request."""
+
+import os
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import attrs
+
+from sensorctl import parse
+from sensorctl.plugin import Placement, Solver, hookimpl, option
+
+SENSORCTL_API = 1
+
+
+@attrs.frozen
+class Options:
+    manner: str = option("quick", "how", parse=parse.choice("quick", "slow", "raise", "die"))
+    diary: str | None = option(None, "where to write")
+
+
+class Stranger(Solver):
+    name = "stranger"
+    options = Options
+
+    def rank(self, task):
+        return -1
+
+    def solve(self, task, run):
+        print("noise on standard output")
+        if run.options.diary:
+            Path(os.path.expandvars(run.options.diary)).expanduser().write_text("written")
+        if run.options.manner == "raise":
+            raise ZeroDivisionError("no luck")
+        if run.options.manner == "die":
+            os._exit(9)
+        run.offer(Placement([0]))
+        run.prove(100)
+        if run.options.manner == "slow":
+            waiting = [sys.executable, "-S", "-c", "import time; time.sleep(600)"]
+            helper = subprocess.Popen(waiting, start_new_session=True)
+            run.offer(Placement([0, 1]))
+            while not run.finished:
+                time.sleep(0.05)
+            helper.kill()
+            helper.wait()
+        return run.outcome()
+
+
+@hookimpl
+def sensorctl_solvers():
+    return [Stranger()]

@@ -1,0 +1,82 @@
+"""The planner's page, driven as a person would. Each action waits for its answer."""
+
+import base64
+import json
+from pathlib import Path
+
+import numpy as np
+
+_DROP = """([name, content]) => {
+  const dataTransfer = new DataTransfer();
+  dataTransfer.items.add(new File([Uint8Array.from(atob(content), (c) => c.charCodeAt(0))], name));
+  const event = new DragEvent("drop", { dataTransfer, bubbles: true, cancelable: true });
+  document.querySelector("main").dispatchEvent(event);
+}"""
+
+
+class Visit:
+    def __init__(self, page):
+        self.page = page
+
+    def settled(self, fails=False):
+        self.page.wait_for_selector("body[aria-busy=false]")
+        message = self.page.text_content("#message p")
+        assert bool(message) == fails, message
+        return self
+
+    def press(self, name, role="button", fails=False):
+        if role == "group":
+            self.page.locator("summary:visible", has_text=name).click()
+        else:
+            self.page.get_by_role(role, name=name, exact=True).click()
+        return self.settled(fails)
+
+    def fill(self, name, text):
+        field = self.page.locator(f"[name={name}]:visible")
+        field.fill(text)
+        field.blur()
+        return self.settled()
+
+    def drop(self, path, purpose=None, fails=False):
+        content = base64.b64encode(Path(path).read_bytes()).decode()
+        with self.page.expect_response(lambda response: response.url.endswith("/work")):
+            self.page.evaluate(_DROP, [Path(path).name, content])
+            if purpose:
+                self.page.locator("dialog").get_by_role("button", name=purpose).click()
+        return self.settled(fails)
+
+    def place_of(self, drawn, node):
+        """Where a node is on the screen, before any pan or zoom."""
+        points = np.vstack([drawn.node_points, drawn.link_shapes.points])
+        low, high = np.nanmin(points, axis=0), np.nanmax(points, axis=0)
+        self.page.locator("#map .marks").scroll_into_view_if_needed()
+        box = self.page.locator("#map .marks").bounding_box()
+        size = np.array([box["width"], box["height"]])
+        scale = (size / (high - low + 0.08 * (high - low).max())).min()
+        offset = (drawn.node_points[drawn.node_ids.index(node)] - (low + high) / 2) * (1, -1)
+        return (np.array([box["x"], box["y"]]) + size / 2 + scale * offset).tolist()
+
+    def click_node(self, drawn, node):
+        self.page.mouse.click(*self.place_of(drawn, node))
+        return self.settled()
+
+    def pick_site(self, name):
+        if self.page.is_visible("#sites input"):
+            self.page.fill("#sites input", name)
+        self.page.locator("#sites li").get_by_text(name, exact=True).click()
+        return self.settled()
+
+    def download(self, name):
+        """The file's content. It is also put in the working folder."""
+        with self.page.expect_download() as event:
+            self.press(name)
+        event.value.save_as(path := Path(event.value.suggested_filename))
+        return json.loads(path.read_bytes()) if name == ".json" else path.read_bytes()
+
+    @property
+    def value(self):
+        return float(self.page.locator("#tiles strong").nth(1).inner_text().replace(",", ""))
+
+    @property
+    def standing(self):
+        return self.page.inner_text("#tiles .verdict strong")
