@@ -4,6 +4,7 @@ import json
 import shlex
 import shutil
 
+import numpy as np
 import pytest
 
 import sensorctl
@@ -26,7 +27,7 @@ def visit(browser, server, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     context = browser.new_context(viewport={"width": 1366, "height": 900})
     page, faults = context.new_page(), []
-    page.set_default_timeout(300_000)
+    page.set_default_timeout(45_000)
     page.on("pageerror", faults.append)
     own = ("data:", "blob:", f"http://127.0.0.1:{server.port}/")
     page.on("request", lambda request: request.url.startswith(own) or faults.append(request.url))
@@ -61,6 +62,9 @@ def test_from_a_dropped_model_to_a_downloaded_plan(visit, capsys):
     visit.click_node(drawn, "15")
     added = sensorctl.evaluate("coverage", "town.inp", at=[*found, "15"], range="800m")
     assert visit.value == added.value > best.value
+    patched = visit.picture()
+    page.press("#map .map", "0")
+    assert np.abs(visit.picture() - patched).max() < 100
     expect(page.locator("#listings h2 small").first).to_have_text(str(len(added.unseen)))
     assert visit.download(".json")["value"] == repeated(visit, capsys)["value"] == added.value
     assert (visit.press("Undo").value, visit.standing) == (best.value, "Proved best")
@@ -80,7 +84,7 @@ def test_from_a_dropped_model_to_a_downloaded_plan(visit, capsys):
     assert (visit.settled().value, visit.standing) == (plan["value"], "Proved best")
     with open("work.sensorctl", "wb") as file:
         file.write(visit.download("Save work"))
-    page.select_option("#example", "Net1")
+    visit.press("Model").page.select_option("#example", "Net1")
     visit.settled().press("Files added", "group").press("Remove town.inp").drop("work.sensorctl")
     assert visit.value == plan["value"]
     expect(page.locator("[data-panel=plan] [name=range]")).to_have_value("800m")
@@ -142,6 +146,14 @@ def test_a_search_shows_its_best_survives_a_reload_and_can_be_stopped(visit):
     page.reload()
     visit.press("Stop and keep it")
     assert visit.standing.startswith("Within") and visit.download(".json")["interrupted"]
+
+    kept = visit.value
+    page.select_option("[name=manner]", "die")
+    visit.press("Find the best plan", fails=True)
+    expect(page.locator("#message")).to_contain_text("crashed")
+    page.reload()
+    assert (visit.settled(fails=True).value, visit.standing) == (kept, "Scored as given")
+    expect(page.locator("#message")).to_contain_text("When it was found: This falls short")
 
 
 def test_a_leak_is_located(visit, capsys, tmp_path):

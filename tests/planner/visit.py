@@ -1,10 +1,12 @@
 """The planner's page, driven as a person would. Each action waits for its answer."""
 
 import base64
+import io
 import json
 from pathlib import Path
 
 import numpy as np
+from PIL import Image
 
 _DROP = """([name, content]) => {
   const dataTransfer = new DataTransfer();
@@ -72,6 +74,13 @@ class Visit:
             self.press(name)
         event.value.save_as(path := Path(event.value.suggested_filename))
         return json.loads(path.read_bytes()) if name == ".json" else path.read_bytes()
+
+    def picture(self):
+        """The network as it is drawn, on white."""
+        self.page.evaluate("new Promise(done => requestAnimationFrame(() => setTimeout(done)))")
+        address = self.page.evaluate("document.querySelector('#map .network').toDataURL()")
+        image = Image.open(io.BytesIO(base64.b64decode(address.partition(",")[2])))
+        return np.array(Image.alpha_composite(Image.new("RGBA", image.size, "white"), image), int)
 
     @property
     def value(self):

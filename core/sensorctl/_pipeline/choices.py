@@ -6,7 +6,7 @@ Existing sensors, moves and phases all come down to choices, so a solver need kn
 from __future__ import annotations
 
 from collections.abc import Sequence
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any
 
 import attrs
@@ -53,7 +53,7 @@ class Choices:
     @cached_property
     def place_of(self) -> IntArray:
         """Choices with one id have one number here."""
-        return np.unique(self.sites.ids, return_inverse=True)[1]
+        return _numbered(self.sites.ids)
 
     @property
     def kind_of(self) -> IntArray:
@@ -94,6 +94,11 @@ class Choices:
         names = ("site_of", "phase_of", "origin", "allowed")
         kept = {name: getattr(self, name)[which] for name in names}
         return attrs.evolve(self, sites=sites, **kept | changes)
+
+
+@lru_cache(maxsize=1)
+def _numbered(ids: tuple[str, ...]) -> IntArray:
+    return np.unique(ids, return_inverse=True)[1]
 
 
 def site_ids(spec: Any, sites: Sites, context: Context, where: str) -> tuple[str, ...]:

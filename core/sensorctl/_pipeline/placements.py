@@ -7,6 +7,7 @@ import math
 import os
 from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
+from functools import lru_cache
 from pathlib import Path
 from typing import Any, TypeAlias
 
@@ -103,9 +104,7 @@ def placement_of(
     """
     if not listed:
         return Placement()
-    by_id = defaultdict(list)
-    for index in np.flatnonzero(~sites.free).tolist():
-        by_id[sites.ids[index]].append(index)
+    by_id = _fixed_by_id(sites.ids, sites.free.tobytes())
     if not sites.types and any(each.get("type") for each in listed):
         context.warn(f"{name} gives types of device, which play no part without --devices.")
     axes = "xyz"[: sites.positions.shape[1]]
@@ -169,6 +168,15 @@ def with_own_sites(sites: Sites, listed: Sequence[Listed]) -> Sites:
 def _known(sensor: Listed, axes: str) -> list[bool]:
     values = (sensor.get(axis) for axis in axes)
     return [isinstance(value, int | float) and math.isfinite(value) for value in values]
+
+
+@lru_cache(maxsize=1)
+def _fixed_by_id(ids: tuple[str, ...], free: bytes) -> dict[str, list[int]]:
+    by_id = defaultdict(list)
+    for index, (site, is_free) in enumerate(zip(ids, free, strict=True)):
+        if not is_free:
+            by_id[site].append(index)
+    return dict(by_id)
 
 
 def _of_type(name: str, sensor: Listed, found: list[int], sites: Sites, owned: bool) -> int:

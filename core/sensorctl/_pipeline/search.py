@@ -131,8 +131,8 @@ class Search:
         if self._watch is not None and asked and best is not None and score is not None:
             sites, existing = run.task.sites, self.job.choices.origin != NEW
             sensors = tuple(
-                Sensor(sites.ids[site], *plain(point[:2]), existing=bool(existing[site]))
-                for site, point in zip(best.sites, best.coordinates(sites), strict=True)
+                Sensor(sites.ids[site], x, y, existing=bool(existing[site]))
+                for site, (x, y, *_) in zip(best.sites, plain(best.coordinates(sites)), strict=True)
             )
             gap = None if run.bound is None else relative_gap(score, run.bound)
             self._watch(Standing(sensors, run.task.optimised, score, run.bound, gap))

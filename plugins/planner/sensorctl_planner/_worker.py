@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import _thread
+import gc
 import json
 import os
 import queue
@@ -58,6 +59,11 @@ class Worker:
             with self._lock:
                 self._unsent = {}
                 self._write(reply)
+            if request.sites:
+                # After a simulation. To look through all that for garbage would slow some clicks.
+                gc.unfreeze()
+                gc.collect()
+                gc.freeze()
 
     def _tell(self, tag: str, news: object) -> None:
         self._unsent[tag] = news

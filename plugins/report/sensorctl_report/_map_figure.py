@@ -138,8 +138,7 @@ def _sensors(sheet: _Sheet, result: Result) -> None:
 
 def _letter(text: str) -> Path:
     outline = TextPath((0, 0), text, prop=FontProperties(weight="bold"))
-    box = outline.get_extents()
-    return Path(outline.vertices - (box.min + box.max) / 2, outline.codes)
+    return Path(outline.vertices - outline.get_extents().get_points().mean(axis=0), outline.codes)
 
 
 def _moves(sheet: _Sheet, lines: list[FloatArray]) -> None:

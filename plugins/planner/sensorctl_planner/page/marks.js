@@ -80,7 +80,8 @@ function drawMarks(painter, marks, colours) {
 }
 
 function drawSites(painter, { shapes, fixed }, { ink }) {
-  const inView = fixed.filter((site) => shapes.meets(site, painter.visible));
+  const view = painter.view.box(12);
+  const inView = fixed.filter((site) => shapes.meets(site, view));
   if (inView.length > MOST_DOTS) return;
   painter.draw(inView, { shapes, marker: "disc", size: inView.length > MOST_DOTS / 3 ? 1.8 : 2.6, fill: "#fff", stroke: ink, width: 0.8 });
 }

@@ -104,7 +104,7 @@ class Screen {
       plan.bans.length && markKey("ban", "Forbidden", colours),
     ];
     this.key?.remove();
-    view.legend.append((this.key = element("ul", { className: "key" }, ...keys.filter((key) => key && editable))));
+    view.legend.after((this.key = element("ul", { className: "key" }, ...keys.filter((key) => key && editable))));
     view.map.nextFrame(again);
   }
 

@@ -3,6 +3,7 @@
 // While a larger network moves, its last picture is slid and stretched instead of being redrawn.
 const LIVE_SHAPES = 3000;
 const REST_MILLISECONDS = 120;
+const FEW_SENSORS = 300;
 const MOST_LABELS = 40;
 const NODE_KINDS = ["Junction", "Reservoir", "Tank"];
 
@@ -35,6 +36,7 @@ class NetworkMap {
 
   // `sensed` is {on, shapes}: what the picked sensor senses.
   show({ shapes, sensors, layers, layer, picked, sensed }) {
+    const changed = this.changedBox({ shapes, sensors, layer, sensed });
     if (sensors !== this.sensors) Object.assign(this, { located: null, hovered: null }).tip.hidden = true;
     Object.assign(this, { shapes, sensors, layers, layer, picked, sensed });
     this.under.shapes = this.over.shapes = shapes;
@@ -43,7 +45,20 @@ class NetworkMap {
     const coloured = new Uint8Array(shapes.starts.length);
     if (layer?.on === "links") for (const shape of layer.shapes) coloured[shape] = 1;
     this.plainLinks = this.network.links.shapes.filter((shape) => !coloured[shape]);
-    this.nextFrame(true);
+    if (changed === undefined) return this.nextFrame(true);
+    if (changed) this.drawNetwork(this.under.clearPart(changed));
+    this.nextFrame(false);
+  }
+
+  // One more sensor recolours a few pipes. This is the box about them: null if there are none, and
+  // undefined if the whole picture has to be drawn again.
+  changedBox({ shapes, sensors, layer, sensed }) {
+    const last = this.layer;
+    const atRest = this.drawn && !this.stale && !this.under.canvas.style.transform;
+    const plain = !sensed && !this.sensed && [sensors, this.sensors].every((each) => each?.shapes.length <= FEW_SENSORS);
+    if (!atRest || !plain || !["links", "nodes"].includes(layer?.on) || layer.on !== last?.on) return undefined;
+    if (layer.shapes.length !== last.shapes.length || layer.shapes.some((shape, index) => shape !== last.shapes[index])) return undefined;
+    return shapes.box(layer.shapes.filter((_, index) => layer.colours[layer.classes[index]] !== last.colours[last.classes[index]]));
   }
 
   // Bring these shapes into view, unless they are already plain to see.
@@ -89,10 +104,19 @@ class NetworkMap {
   }
 
   draw(density = devicePixelRatio) {
-    const { under, view, layer, colours, network } = this;
+    const { under, view, network } = this;
     const crowd = Math.sqrt(network.links.shapes.length + 1);
     this.weight = clamp((Math.min(view.width, view.height) / 14 / crowd) * Math.sqrt(view.zoom), 0.6, 2);
-    under.clear(density);
+    this.drawNetwork(under.clear(density));
+    this.drawn = { corner: view.mapPoint(0, 0), scale: view.scale };
+    this.stale = false;
+    under.canvas.style.transform = "";
+    this.drawSensors(under, false);
+    this.drawMarks(density);
+  }
+
+  drawNetwork(under) {
+    const { layer, colours } = this;
     const pipes = (stroke, width) => under.draw(this.plainLinks, { stroke, width: width * this.weight });
     if (layer?.on !== "areas") pipes(colours.network, 0.8);
     const missing = this.byClass.length - 1;
@@ -105,17 +129,13 @@ class NetworkMap {
       under.elements(this.sensed.on, this.sensed.shapes, colours.reach, 1.15 * this.weight);
     }
     this.drawUnder?.(under);
-    this.drawn = { corner: view.mapPoint(0, 0), scale: view.scale };
-    this.stale = false;
-    under.canvas.style.transform = "";
-    this.drawSensors(under, false);
-    this.drawMarks(density);
+    under.pen.restore();
   }
 
   // A crowd of sensors is part of the network's picture. A few are drawn afresh in every frame.
   drawSensors(painter, few) {
     const { sensors, colours, picked } = this;
-    if (sensors.shapes.length <= LIVE_SHAPES / 10 !== few) return;
+    if (sensors.shapes.length <= FEW_SENSORS !== few) return;
     const plain = { stroke: colours.ink, fill: "#fff", width: 1.3, size: 4 };
     painter.draw(sensors.reach, { stroke: colours.reach, width: 1.2, closed: true, alpha: picked === null ? 0.9 : 0.3 });
     painter.draw(this.stores[0], { ...plain, marker: "reservoir" });

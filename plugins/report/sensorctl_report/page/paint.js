@@ -68,6 +68,23 @@ class Painter {
     pen.setTransform(density, 0, 0, density, 0, 0);
     Object.assign(pen, { lineCap: "round", lineJoin: "round", font: FONT });
     this.visible = view.box(12);
+    return this;
+  }
+
+  // Clears a box of the map, and keeps the pen within it until `pen.restore()`.
+  clearPart([west, south, east, north]) {
+    const { pen, view } = this;
+    const { a: density } = pen.getTransform();
+    const whole = (pixels) => Math.round(pixels * density) / density;
+    const [left, top] = [whole(view.screenX(west) - 8), whole(view.screenY(north) - 8)];
+    const [right, bottom] = [whole(view.screenX(east) + 8), whole(view.screenY(south) + 8)];
+    pen.save();
+    pen.beginPath();
+    pen.rect(left, top, right - left, bottom - top);
+    pen.clip();
+    pen.clearRect(left, top, right - left, bottom - top);
+    this.visible = [...view.mapPoint(left - 8, bottom + 8), ...view.mapPoint(right + 8, top - 8)];
+    return this;
   }
 
   // Polylines or rings, or with a `marker` of some `size`, points.
