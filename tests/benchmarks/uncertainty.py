@@ -2,6 +2,7 @@
 
 import csv
 import time
+from pathlib import Path
 
 import numpy as np
 
@@ -23,21 +24,20 @@ def solved(name, *arguments):
 
 def failing():
     path = network("BWSN_Network_2")
-    built = sensorctl(
-        "build", "contamination", path, "--start-every", "6h", "--out", "2.npz", "--json"
-    )
+    if not Path("2.npz").exists():
+        sensorctl("build", "contamination", path, "--start-every", "6h", "--out", "2.npz")
     nodes = read_network(path, Context()).node_ids
     with open("mixed.csv", "w", newline="") as file:
         chances = np.random.default_rng(0).uniform(0.5, 1, len(nodes))
         csv.writer(file).writerows([("id", "reliability"), *zip(nodes, chances, strict=True)])
-    asked = ("contamination", "2.npz", "--sensors", 20, "--time-limit", 110)
+    asked = ("contamination", "2.npz", "--sensors", 20)
     table(
-        f"20 sensors on {built.result['events']:,} events of BWSN_Network_2",
+        "20 sensors on 50,108 events of BWSN_Network_2",
         HEADER,
         [
             solved("all at 0.75, to 1%", *asked, "--reliability", 0.75, "--gap", "1%"),
             solved("0.5 to 1 by site, to 1%", *asked, "--reliability", "mixed.csv", "--gap", "1%"),
-            solved("all at 0.75", *asked, "--reliability", 0.75),
+            solved("all at 0.75, for 60 s", *asked, "--reliability", 0.75),
         ],
     )
 

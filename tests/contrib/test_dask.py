@@ -48,6 +48,15 @@ def test_the_same_instance_as_a_local_run_even_if_a_worker_is_killed(cluster, pr
     assert len(cluster.workers) == 1
 
 
+def test_a_pool_of_scenarios_is_the_same_as_a_local_one(cluster, tmp_path):
+    cluster.staff(1)
+    pools = [
+        built("contamination", tmp_path / "pool.npz", draws=2, duration="24h", **where)
+        for where in ({}, {"scheduler": cluster.address})
+    ]
+    assert pools[0] == pools[1]
+
+
 def test_a_cluster_without_workers_is_an_error_and_no_wait(cluster, tmp_path, monkeypatch):
     monkeypatch.setattr(cluster_module, "_PATIENCE_SECONDS", 0.5)
     while cluster.workers:

@@ -84,6 +84,15 @@ def test_each_problem_gives_the_mean_over_failure_patterns(problem, options, ask
         assert any("If no sensor failed" in sentence for sentence in result.comparisons)
 
 
+def test_classes_are_found_by_their_headings():
+    kinds = pd.DataFrame({"reliability": [0.5, 0.9], "class": ["poor", "good"]})
+    sites = pd.DataFrame({"class": ["good", "poor"] * 3, "note": "x", "id": list("FEDCBA")})
+    result = sensorctl.evaluate(
+        "coverage", MATRIX, at="A,B", reliability=kinds, sensor_classes=sites
+    )
+    assert result.value == pytest.approx(detected({"A": 0.5, "B": 0.9}))
+
+
 def test_sure_sensors_change_nothing():
     plain, sure = (
         sensorctl.solve("coverage", "example:Net1", sensors=2, **more)
@@ -174,6 +183,15 @@ def test_the_worst_outage_is_reported_and_optimised(out):
     solved = sensorctl.solve("coverage", MATRIX, sensors=4, survive=out)
     best = max(map(worst, itertools.combinations("ABCDEF", 4)))
     assert (solved.status, solved.value, solved.failures["worst"]) == ("optimal", best, best)
+
+
+def test_outages_with_too_many_cases_are_not_tried():
+    matrix = np.eye(60)
+    with pytest.raises(InputError, match="too many for a search"):
+        sensorctl.solve("coverage", matrix, sensors=50, survive=5)
+    plan = sensorctl.solve("coverage", matrix, sensors=50, outages=10, solver="greedy")
+    assert (plan.failures["out"], plan.failures["worst"]) == (1, 49)
+    assert any("too many ways for 10 of 50" in warning for warning in plan.warnings)
 
 
 def test_outages_are_reported_for_devices_that_go_anywhere():

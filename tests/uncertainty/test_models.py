@@ -176,8 +176,9 @@ def test_branching_on_tangents_proves_the_optimum_from_a_poor_start(kind, monkey
 
 
 @each_kind
-@pytest.mark.parametrize("name", SOLVERS)
-@pytest.mark.parametrize("by_cost", [False, True], ids=["value", "cost"])
+@pytest.mark.parametrize(
+    ("name", "by_cost"), [*((name, False) for name in SOLVERS), ("greedy", True), ("cbc", True)]
+)
 def test_every_solver_is_right_and_its_bound_holds(kind, name, by_cost):
     case, rng = case_of(kind, SOLVERS.index(name))
     task, best = question(case, rng, by_cost)

@@ -60,8 +60,14 @@ def test_it_tells_the_firm_sensors_from_those_with_a_stand_in():
     )
     poor = sensorctl.sweep("coverage", matrix, at="A,E", reliability="0.5..1:0.5", forbid="C")
     assert "the best gives 7, against 5" in poor.comparisons[1]
-    assert poor.comparisons[2] == "Chosen whatever the assumptions: A."
+    assert (
+        poor.comparisons[2]
+        == "Chosen whatever the assumptions: A. Always chosen, but not in the plan: B."
+    )
     assert poor[0].stress["stand_ins"] == {"A": [], "E": ["B", "D"]}
+    for twin in "BC":
+        tied = sensorctl.sweep("coverage", matrix, at=[twin, "E"], reliability="0.5..1:0.5")
+        assert tied.comparisons[2].startswith(f"Chosen whatever the assumptions: {twin}.")
 
 
 def test_a_plan_is_tried_on_draws_that_it_was_not_made_for():

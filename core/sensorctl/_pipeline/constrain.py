@@ -257,6 +257,10 @@ def _monotone(job: Job) -> bool:
 
 def _with_goal(job: Job, task: Task) -> Task:
     problem, goal = job.study.problem, job.options.request.target
+    if job.judge.survive and goal is None:
+        from sensorctl.models._outages import require_few_cases
+
+        require_few_cases(min(task.sensors or 0, len(task.sites)), job.judge.survive)
     if goal is not None:
         return attrs.evolve(task, target=_value(goal, task.objective, task.sites))
     if task.sensors is not None or task.budget is not None:

@@ -64,7 +64,7 @@ def read_catalogue(options: Options, context: Context) -> Catalogue:
     if not columns:
         raise InputError(f"--devices has no meaning for {problem.name}: its sensors are all alike")
     table = read_records(options.plan.devices, context, expect=("type", "cost", *columns))
-    reliable = table.find("reliability")
+    reliable = table.find_amount("reliability")
     named, priced = table.column("type", "device", "name", "model"), table.find_amount("cost")
     if priced is None:
         raise InputError(f"{table.name}: has no prices. Add a column 'cost'")

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 from functools import partial
 from typing import Any
@@ -75,11 +76,18 @@ def failures(job: Job, placement: Placement, ids: list[str]) -> dict[str, Any] |
     judge, plan = job.judge, job.options.plan
     if not (judge.fails or plan.outages or plan.survive):
         return None
-    from sensorctl.models._outages import worst_outage
+    from sensorctl.models._outages import MOST_CASES, worst_outage
 
     out = plan.outages or plan.survive or 1
+    if math.comb(len(placement), out) > MOST_CASES:
+        asked, out = out, 1
+        job.context.warn(
+            f"There are too many ways for {asked} of {len(placement):,} sensors to be out, so the "
+            "worst case is for one."
+        )
     worst, gone = worst_outage(judge.expected, placement, out)
     return {
+        "counted": judge.fails or bool(judge.survive),
         "all_working": judge.sure.value(placement),
         "expected": judge.expected.value(placement) if judge.fails else None,
         "out": out,

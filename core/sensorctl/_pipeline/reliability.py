@@ -61,12 +61,12 @@ def _by_site(plan: Plan, ids: list[str], context: Context) -> FloatArray:
 
 
 def _by_class(source: Any, classes: Any, ids: list[str], context: Context) -> FloatArray:
-    kinds = _pairs(source, "class", "reliability", context)
-    nodes = _pairs(classes, "id", "class", context)
-    chances = kinds.numbers(1)
+    kinds, name, chance = _pairs(source, "class", "reliability", context)
+    nodes, node, kind = _pairs(classes, "id", "class", context)
+    chances = kinds.numbers(chance)
     for row in np.flatnonzero(chances > 1).tolist():
         raise InputError(f"{kinds.place(row)}: a reliability is at most 1, not {chances[row]:g}")
-    named, numbers = nodes.ids(0), [str(number + 1) for number in range(len(ids))]
+    named, numbers = nodes.ids(node), [str(number + 1) for number in range(len(ids))]
     # The toolkit numbers its nodes from 1, as in its impact files.
     if set(named) != set(ids) and set(named) <= set(numbers):
         context.warn(
@@ -76,7 +76,9 @@ def _by_class(source: Any, classes: Any, ids: list[str], context: Context) -> Fl
     else:
         sites = match_ids(named, ids, where=nodes.place, of="site")
     found = np.full(len(ids), np.nan)
-    found[sites] = chances[match_ids(nodes.text(1), kinds.ids(0), where=nodes.place, of="class")]
+    found[sites] = chances[
+        match_ids(nodes.text(kind), kinds.ids(name), where=nodes.place, of="class")
+    ]
     if lacking := [ids[site] for site in np.flatnonzero(np.isnan(found))]:
         raise InputError(
             f"{nodes.name}: has no class for {counted(len(lacking), 'site')}: {some(lacking)}"
@@ -85,8 +87,13 @@ def _by_class(source: Any, classes: Any, ids: list[str], context: Context) -> Fl
     return found
 
 
-def _pairs(source: Any, first: str, second: str, context: Context) -> Records:
-    table = read_records(source, context, expect=(first, second))
+def _pairs(source: Any, key: str, value: str, context: Context) -> tuple[Records, int, int]:
+    """The table, and its two columns: by their headings, or else in order."""
+    table = read_records(source, context, expect=(key, value))
+    first, second = table.find(key), table.find(value)
+    if first is not None and second is not None:
+        table.check_unused(first, second)
+        return table, first, second
     if len(table.header) != 2:
-        raise InputError(f"{table.name}: should have two columns, the {first} and its {second}")
-    return table
+        raise InputError(f"{table.name}: should have two columns, the {key} and its {value}")
+    return (table, 1, 0) if first == 1 or second == 0 else (table, 0, 1)

@@ -8,6 +8,7 @@ import re
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from pathlib import Path
 from typing import Any
 
 import attrs
@@ -114,6 +115,11 @@ class Forecasting(Context):
     """For the first of several scenarios: its first chunks tell whether they will all fit."""
 
     require_room: Callable[[float], None]
+
+    def keep_chunks(self, size: float, what: str, advice: str) -> Path | None:
+        # A study so large has made its own estimate, for its chunks and its instance together.
+        self.require_room(size / 2)
+        return super().keep_chunks(size, what, advice)
 
     def map(
         self,

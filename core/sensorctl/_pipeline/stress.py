@@ -28,6 +28,7 @@ from sensorctl._protocols.errors import InputError
 from sensorctl._protocols.options import specs
 from sensorctl._protocols.sites import Placement
 from sensorctl._protocols.solver import relative_gap
+from sensorctl._protocols.task import Task
 from sensorctl._results.record import plain
 from sensorctl._results.result import Result, Series
 from sensorctl._store import instances
@@ -117,6 +118,8 @@ def _rival(
     best, sensors = task.score(outcome.placement), (task.sites, outcome.placement)
     if task.sign * (best - value) > 0 or relative_gap(best, value) < 1e-9:
         best, sensors = value, (ours.sites, placement)
+    elif start is not None and start.positions is None:
+        sensors = (task.sites, _leaning(task, outcome.placement, start))
     # The plan in hand may break a limit of the search, and so pass its bound.
     passed = outcome.bound is not None and task.sign * (outcome.bound - best) > 0
     found |= {"best": best, "bound": best if passed else outcome.bound}
@@ -135,6 +138,26 @@ def _among(rival: Job, job: Job, placement: Placement) -> Placement | None:
     index = {tuple(row): at for at, row in enumerate(theirs.tolist())}
     found = [index.get(tuple(row), -1) for row in ours[placement.sites].tolist()]
     return None if -1 in found else Placement(found, placement.positions)
+
+
+def _leaning(task: Task, best: Placement, held: Placement) -> Placement:
+    """The best plan, with a held sensor in place of each of its own that is no better."""
+    if not isinstance(task.objective, Incremental) or best.positions is not None:
+        return best
+    state = task.objective.start()
+    for site in best.sites:
+        state.add(site)
+    for site in np.setdiff1d(best.sites, held.sites):
+        state.drop(site)
+        others = np.append(np.setdiff1d(held.sites, best.sites), site)
+        gains = state.gains(others)
+        kept = best.sites[best.sites != site]
+        plans = (
+            Placement(np.append(kept, each)) for each in others[gains >= gains[-1] * (1 - 1e-9)]
+        )
+        best = next(plan for plan in plans if plan.sites[-1] == site or not task.violation(plan))
+        state.add(best.sites[-1])
+    return best
 
 
 def _stand_ins(job: Job, placement: Placement) -> dict[str, list[str]] | None:

@@ -74,8 +74,7 @@ def headline(result: Record) -> str:
 
 def lead(result: Record) -> str | None:
     """The problem's own lead takes every sensor to work, so it may not come first if they fail."""
-    failures = result.failures
-    if failures is None or (failures["expected"] is None and not result.options.get("survive")):
+    if result.failures is None or not result.failures["counted"]:
         return result.lead
     counting = f"Counting failures, the plan gives {worth(result, result.value)} ({result.label})."
     return counting + (f" If no sensor failed: {result.lead}" if result.lead else "")
@@ -94,7 +93,7 @@ def _uncertainties(result: Record) -> list[str]:
         )
     if failures := result.failures:
         working, expected = worth(result, failures["all_working"]), failures["expected"]
-        if expected is not None or result.options.get("survive"):
+        if failures["counted"]:
             said.append(
                 f"If no sensor failed, the plan would give {working}. The map, the other figures "
                 "and the list of what is missed are for that case."

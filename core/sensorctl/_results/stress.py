@@ -85,6 +85,9 @@ def _sensors(cases: list[_Case]) -> list[str]:
             if always
             else "None of the plan's sensors is chosen under every assumption."
         )
+        held = {sensor.id for sensor in cases[0].result.sensors}
+        if lacking := [s for s in plans[0] if s not in held and all(s in each for each in plans)]:
+            said[-1] += f" Always chosen, but not in the plan: {some(lacking, 20)}."
     if ours and all(tables := [case.stress["stand_ins"] for case in cases]):
         pairs = [
             f"{site} (with {some(others, 3)})"

@@ -17,7 +17,16 @@ from sensorctl._protocols.sites import Placement, Sites
 from sensorctl._protocols.task import Task
 from sensorctl.models._planes import Planes, Tangents, has_tangents, mean_detection, tangents_of
 
-_MOST_CASES = 2_000_000
+# Of the ways for sensors to be out: for one placement, and for each of those of a search.
+MOST_CASES, _MOST_IN_A_SEARCH = 2_000_000, 20_000
+
+
+def require_few_cases(sensors: int, out: int) -> None:
+    if math.comb(sensors, out) > _MOST_IN_A_SEARCH:
+        raise InputError(
+            f"--survive: there are over {_MOST_IN_A_SEARCH:,} ways for {out} of {sensors:,} "
+            "sensors to be out, too many for a search. Ask for fewer, or use --reliability"
+        )
 
 
 def worst_outage(objective: Objective, placement: Placement, out: int) -> tuple[float, IntArray]:
@@ -25,8 +34,6 @@ def worst_outage(objective: Objective, placement: Placement, out: int) -> tuple[
     count = len(placement)
     if count <= out:
         return objective.value(Placement()), np.arange(count)
-    if math.comb(count, out) > _MOST_CASES:
-        raise InputError(f"there are too many ways for {out} of {count:,} sensors to be out")
     state: State = _Afresh(objective, placement)
     sites = np.arange(count)
     if isinstance(objective, Incremental) and placement.positions is None:
@@ -102,6 +109,7 @@ class Outages:
             self.tangents, self.program = self._tangents, self._program
 
     def value(self, placement: Placement) -> float:
+        require_few_cases(len(placement), self.out)
         return worst_outage(self.objective, placement, self.out)[0]
 
     def start(self) -> _OutageState:
@@ -186,6 +194,7 @@ class _OutageState:
         return self._known
 
     def add(self, site: int) -> None:
+        require_few_cases(len(self._chosen) + 1, self._out)
         self._state.add(site)
         self._chosen, self._known = np.append(self._chosen, site), None
 

@@ -54,7 +54,7 @@ def read_values(
     Raises:
         InputError: A value is not such a number, or an id is unknown, repeated or left out.
     """
-    grid = load(source, context, name=f"the {what}s")
+    grid = load(source, context, name=f"the {_plural(what)}")
     if grid.separator in (",", " ") and (lines := _split_numbers(grid, ids)):
         example = next(line for line in reversed(lines.values()) if grid.separator in line)
         context.warn(
@@ -68,6 +68,10 @@ def read_values(
     if table.width == 1:
         return reader.column()
     return reader.across() if _runs_across(table, ids) else reader.pairs()
+
+
+def _plural(noun: str) -> str:
+    return re.sub("y$", "ie", noun) + "s"
 
 
 def _split_numbers(grid: Grid, ids: Sequence[str]) -> dict[int, str] | None:
@@ -125,7 +129,7 @@ class _Reader:
         if names_ids(first):
             raise InputError(
                 f"{self.table.place(0)}: the only column is headed {first!r}, so it holds ids and "
-                f"no {self.what}s. Add a column of {self.what}s"
+                f"no {_plural(self.what)}. Add a column of {_plural(self.what)}"
             )
         return self._in_order(self.table[is_name(first) if header is None else header :])
 
@@ -134,7 +138,7 @@ class _Reader:
         if len(table) > 1:
             return self._by_id(table.row(0), lambda column: table.place(0, column), table[1:])
         if self.default is not None and table.width == 2 and table.cell(0, 0) in self.ids:
-            self.context.warn(f"{table.place(0)} was read as two {self.what}s, with no id.")
+            self.context.warn(f"{table.place(0)} was read as two {_plural(self.what)}, with no id.")
         return self._in_order(table)
 
     def pairs(self) -> FloatArray:
@@ -199,10 +203,11 @@ class _Reader:
     def _in_order(self, cells: Grid) -> FloatArray:
         values = self._numbers(cells)
         if len(values) != len(self.ids):
+            what = self.what if len(values) == 1 else _plural(self.what)
             headed = len(cells) < len(self.table)
             below = f" below the header {quoted(self.table.cell(0, 0))}" if headed else ""
             raise InputError(
-                f"{cells.name}: has {counted(len(values), self.what)}{below}, for "
+                f"{cells.name}: has {len(values):,} {what}{below}, for "
                 f"{counted(len(self.ids), self.of)}. Give one for each, in order, or write "
                 f"each {self.of}'s id before its {self.what}"
             )
