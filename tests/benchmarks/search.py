@@ -19,6 +19,7 @@ from tests.benchmarks import harness
 from tests.data import network, outside
 
 EARTH_RADIUS = 6_378_100
+PYCFT_SECONDS = 5
 # The best known values, from the literature.
 COVERS = {"scpnre2": 30, "scpnrg1": 176, "scpnrh1": 63, "rail507": 174, "scpcyc09": 772}
 CITIES = {("Bronx", 600, 70): 1_348_232, ("NewYork", 400, 50): 1_153_640}
@@ -88,7 +89,7 @@ def by_pycft(matrix, costs):
     solver, by_site = SetCoverSolver(), matrix.T.tocsr()
     for rows, cost in zip(np.split(by_site.indices, by_site.indptr[1:-1]), costs, strict=True):
         solver.add_set(rows.tolist(), cost)
-    _, seconds = harness.timed(solver.solve, time_limit=20, verbose=0)
+    _, seconds = harness.timed(solver.solve, time_limit=PYCFT_SECONDS, verbose=0)
     return f"{solver.get_cost():.0f} in {seconds:.1f} s"
 
 

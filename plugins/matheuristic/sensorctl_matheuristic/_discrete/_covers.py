@@ -20,7 +20,7 @@ from sensorctl_matheuristic._discrete._threads import (
 )
 
 _TINY_BLOCK, _SMALL_BLOCK = 30, 600
-_FIRST_NODES = 200
+_FIRST_SHARE, _FIRST_NODES = 0.4, 200
 # The share of the time for HiGHS, whose cuts tighten a bound and can close a gap of a few sensors.
 _SHARE_FOR_BOUNDS, _SHARE_FOR_A_PROOF = 0.3, 0.8
 _PROVABLE = 5
@@ -33,7 +33,7 @@ def solve_covers(run: Run, blocks: Blocks) -> None:
         if len(block.task.sites) <= _TINY_BLOCK and (choices := all_choices(block, TINY)):
             try_all(block, choices, 0.2)
     small = [block for block in blocks.open if len(block.task.sites) <= _SMALL_BLOCK]
-    blocks.each(lambda block: _prove(engine_of(run), block, 0.2, _FIRST_NODES), small)
+    blocks.each(lambda block: _prove(engine_of(run), block, _FIRST_SHARE, _FIRST_NODES), small)
     if not blocks.open:
         return
     prices: dict[Run, CoverPrices] = {}

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import itertools
 import threading
+from functools import partial
 
 import numpy as np
 
@@ -27,7 +28,7 @@ _MOST_FOR_A_PROOF = 4_000_000
 _FIRST_COOLING = 5e7
 _PAIRS_PER_SECOND = 2e8
 _FIRST_ROUNDS, _LATER_ROUNDS = 200, 50
-_ROUNDINGS = 3
+_FIRST_ROUNDINGS, _ROUNDINGS, _NOISE = 20, 3, 0.2
 _NODES = 100
 _TIGHT = 1e-3
 _SHARE_TO_BRANCH = 0.4
@@ -47,21 +48,9 @@ def solve_detection(run: Run, objective: FirstDetection) -> Outcome:
     if run.finished:
         return run.outcome()
     bound, side = DetectionBound(run, objective, knapsack), side_run(run)
-    own, search = (DetectionSearch(each, objective, knapsack, bound) for each in (run, side))
-    easy = np.clip(pairs_at(objective, knapsack.open) // 10, *_EASY_PROOF)
+    search = DetectionSearch(side, objective, knapsack, bound)
     with searching(side, search.move, run.workers - 1):
-        bound.improve(_FIRST_ROUNDS, reserve=0.6 * run.seconds_left)
-        own.round_off(random, noise=0)
-        own.cool(random, _FIRST_COOLING, _CANDIDATES[0])
-        reserve, more = 0.4 * run.seconds_left, True
-        while more and not run.finished and pairs_at(objective, bound.hopeful) > easy:
-            more = bound.improve(_LATER_ROUNDS, reserve)
-            own.round_off(random, noise=0)
-        if (
-            pairs_at(objective, bound.hopeful) > easy
-            and pairs_at(objective, bound.used) <= _MOST_FOR_A_PROOF
-        ):
-            solve_exactly(engine_of(run), run.among(bound.used, 0.2 * run.seconds_left), _NODES)
+        DetectionSearch(run, objective, knapsack, bound).narrow(random)
         hopeful = run.among(bound.hopeful)
         if _needs_many_nodes(hopeful, objective):
             branch_and_bound(hopeful, objective, _SHARE_TO_BRANCH)
@@ -86,12 +75,8 @@ def _descend(
 
 def _needs_many_nodes(run: Run, objective: FirstDetection) -> bool:
     """An engine is the better where the relaxation is tight, or the table is a plain covering."""
-    loose = (
-        run.score is None
-        or run.bound is None
-        or abs(run.score - run.bound) > _TIGHT * abs(run.score)
-    )
-    return loose and bool(np.ptp(objective.impacts.values))
+    score, bound = run.score or 0, run.bound or 0
+    return abs(score - bound) > _TIGHT * abs(score) and bool(np.ptp(objective.impacts.values))
 
 
 class DetectionSearch:
@@ -110,26 +95,43 @@ class DetectionSearch:
         self._parents = 3.0
         self._combining = threading.Lock()
 
+    def narrow(self, random: np.random.Generator) -> None:
+        """Tighten bound and placement until few sites are hopeful. The seed decides the result."""
+        run, bound, pairs = self._run, self._bound, partial(pairs_at, self._objective)
+        easy = np.clip(pairs(self._knapsack.open) // 10, *_EASY_PROOF)
+        bound.improve(_LATER_ROUNDS if bound.learnt else _FIRST_ROUNDS, 0.6 * run.seconds_left)
+        self._round(random, noise=0)
+        self._cool(random, _FIRST_COOLING, _CANDIDATES[0])
+        reserve, more = 0.4 * run.seconds_left, True
+        while more and not run.finished and pairs(bound.hopeful) > easy:
+            more = bound.improve(_LATER_ROUNDS, reserve)
+            self._round(random, noise=0)
+        if pairs(bound.used) <= _EASY_PROOF[1]:
+            for _ in range(_FIRST_ROUNDINGS):
+                self._round(random, _NOISE)
+        if pairs(bound.hopeful) > easy and pairs(bound.used) <= _MOST_FOR_A_PROOF:
+            solve_exactly(engine_of(run), run.among(bound.used, 0.2 * run.seconds_left), _NODES)
+
     def move(self, random: np.random.Generator) -> None:
         """A few roundings, a cooling that is longer than the last, and then one combination."""
         run, number = self._run, next(self._coolings)
         for _ in range(_ROUNDINGS):
-            self.round_off(random, noise=0.2)
+            self._round(random, _NOISE)
         pairs = min(number * _FIRST_COOLING, run.seconds_left / 5 * _PAIRS_PER_SECOND)
-        self.cool(random, pairs, int(random.choice(_CANDIDATES)))
+        self._cool(random, pairs, int(random.choice(_CANDIDATES)))
         if number > 1 and not run.finished and self._combining.acquire(blocking=False):
             try:
                 self._combine()
             finally:
                 self._combining.release()
 
-    def round_off(self, random: np.random.Generator, noise: float) -> None:
+    def _round(self, random: np.random.Generator, noise: float) -> None:
         """Round the relaxation's shares, with some noise, and descend among the sites it uses."""
         used = self._bound.used
         start = self._bound.rounded(used * (self._bound.usage + noise * random.random(len(used))))
         _descend(self._run, self._objective, self._knapsack, start, used, random)
 
-    def cool(self, random: np.random.Generator, pairs: float, candidates: int) -> None:
+    def _cool(self, random: np.random.Generator, pairs: float, candidates: int) -> None:
         """Anneal from the best placement, with this many candidates for each of its sensors."""
         run = self._run
         if run.best is not None and not run.finished:

@@ -18,6 +18,8 @@ from sensorctl_matheuristic._discrete._levels import learn_levels
 
 # The weight of the latest round in the running means.
 _RECENT = 0.03
+# Beyond this, rounds are dear enough to be worth saving by a better start.
+_MANY_PAIRS = 4_000_000
 
 
 def pairs_at(objective: FirstDetection, sites: BoolArray) -> int:
@@ -26,7 +28,10 @@ def pairs_at(objective: FirstDetection, sites: BoolArray) -> int:
 
 
 class DetectionBound:
-    """`usage` and `rents` are running means of each site's share, and of what its room is worth."""
+    """`usage` and `rents` are running means of each site's share, and of what its room is worth.
+
+    `learnt` says that the levels began near their best.
+    """
 
     def __init__(self, run: Run, objective: FirstDetection, knapsack: Knapsack) -> None:
         self._run, self._objective, self._knapsack = run, objective, knapsack
@@ -39,7 +44,7 @@ class DetectionBound:
         spread = np.maximum(start - lowest, 0)
         spread += spread.mean() + 1e-300
         # A level likes to move by its spread, and a rule's price by a sensor's part of them all.
-        worth = float(objective.weights @ spread) / max(len(run.best or ()), 1)
+        worth = float((objective.weights * spread).sum()) / max(len(run.best or ()), 1)
         usage, rules = abs(knapsack.usage), np.zeros(len(knapsack.room))
         amounts = (usage.sum(axis=1) + 1) / (np.diff(usage.indptr) + 1)
         scales = np.append(
@@ -47,7 +52,8 @@ class DetectionBound:
             worth / (amounts * np.maximum(np.abs(knapsack.room), amounts)),
         )
         limits = np.append(lowest, rules), np.append(self._highest, rules + np.inf)
-        levels = learn_levels(run, objective) if table.streamed else (start + lowest) / 2
+        self.learnt = table.streamed or (len(table.sites) > _MANY_PAIRS and not task.groups)
+        levels = learn_levels(run, objective) if self.learnt else (start + lowest) / 2
         prices = np.append(levels, rules)
         self._grid = _grid(objective)
         self._rounds = ascend(self._dual, prices, limits, self._ceiling, scales)
@@ -107,8 +113,8 @@ class DetectionBound:
         savings = table.savings(levels, weights, workers=self._run.workers)
         charges = rule_prices @ knapsack.usage if rule_prices.any() else 0
         gain, shares, rents = knapsack.fill(savings - charges)
-        bound = float(weights @ levels - gain - rule_prices @ knapsack.room)
-        bound -= ROUNDING * float(weights @ np.abs(levels) + gain)
+        bound = float((weights * levels).sum() - gain - (rule_prices * knapsack.room).sum())
+        bound -= ROUNDING * float((weights * np.abs(levels)).sum() + gain)
         rents += charges
         np.maximum(self._floors, bound + np.maximum(rents - savings, 0), out=self._floors)
         self.usage += _RECENT * (shares - self.usage)
