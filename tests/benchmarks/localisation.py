@@ -64,7 +64,7 @@ def _judged(name, count, rounds, **options):
 
 def placement():
     rows = [_judged("L-TOWN", 33, 2)]
-    rows += [_judged(name, 12, n, time_limit=10) for name, n in (("ky4", 1), ("ky3", 3), ("KL", 1))]
+    rows += [_judged(name, 12, n, time_limit=10) for name, n in (("ky4", 1), ("ky3", 3), ("ky5", 2))]
     header = ("network", "sensors", "random", "baseline", "ours", "ratio", "reported", "tracking")
     harness.table("Mean metres from the leak, by the judge", header, rows)
 

@@ -106,6 +106,13 @@ def test_a_plan_beats_random_ones_and_leads_with_metres(grid, judge):
     assert result.scene.layers[0].ids == grid.study.events
 
 
+def test_with_no_sensor_a_crew_goes_anywhere(grid, judge):
+    result = sensorctl.solve("localisation", grid.saved, sensors=0, unlogged_tanks=True)
+    assert result.value == pytest.approx(judge.distances.mean())
+    assert result.metrics["mean_error_m"] == pytest.approx(result.value, rel=0.01)
+    assert result.metrics["share_noticed"] == 0
+
+
 def test_a_plan_takes_existing_sensors_access_points_costs_and_phases(grid):
     hydrants = {"id": list("ABCDE"), "x": [0, 840, 420, 840, 0], "y": [840, 0, 420, 840, 140]}
     result = sensorctl.solve(

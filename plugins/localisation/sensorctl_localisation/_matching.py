@@ -80,20 +80,20 @@ class Matcher:
 
     def _fit(self, drops: FloatArray) -> tuple[Fit, FloatArray, FloatArray]:
         """With each simulated variant's odds within its leak, and its best scale."""
-        read, count = self._whiten(drops), len(self._nodes)
+        read, count = self._whiten(drops), max(1, len(self._nodes))
         energy = (read**2).sum(axis=1)
         products = np.maximum(read @ self._signatures.T + self._prior, 0)
         scales = products / self._norms
         explained = products * scales - self._prior
         best = explained.max(axis=1)
         left, expected = energy - best, count + _MODEL_ERROR**2 * energy
-        variance = (_NOISE_WEIGHT * expected / max(count, 1) + left) / (_NOISE_WEIGHT + count - 2)
+        variance = (_NOISE_WEIGHT * expected / count + left) / (_NOISE_WEIGHT + count - 2)
         # A strong signature fits only at a narrow range of sizes, and so is less likely to.
         scores = (explained / variance[:, None] - np.log(self._norms / self._prior)) / 2
         scores = scores.reshape(len(drops), *self._flows.shape)
         top = scores.max(axis=1)
         odds = np.exp(np.maximum(scores - top[:, None], -50))
-        fit = Fit(top + np.log(odds.sum(axis=1)), best / variance, left / np.maximum(expected, 1))
+        fit = Fit(top + np.log(odds.sum(axis=1)), best / variance, left / expected)
         return fit, odds, scales.reshape(odds.shape)
 
     def try_out(self, count: int | None = None) -> tuple[Fit, Limits]:
