@@ -1,11 +1,16 @@
 """Leak localisation, judged by tests/localisation/judge.py, which shares no code with it."""
 
 from functools import cache
+from pathlib import Path
 
 import numpy as np
 from scipy import stats
 
 import sensorctl
+from sensorctl._store import instances
+from sensorctl.plugin import Placement
+from sensorctl_localisation._objective import Confusion
+from sensorctl_localisation._plugin import Localisation
 from tests.benchmarks import harness
 from tests.data import network, outside
 from tests.localisation.judge import Fieldwork, Judge, logged
@@ -47,16 +52,19 @@ def leaks():
     harness.table("Four leaks of BattLeDIM, by default options", header, rows)
 
 
-def _judged(name, count, rounds, **options):
+def _judged(name, count, rounds):
     """A row of the table. The baseline is random sensors, or the competition's on L-TOWN."""
     judge, saved = Judge(network(name), SEED, rounds), built(name)[0]
-    plan = sensorctl.solve("localisation", saved, sensors=count, **options)
+    plan = sensorctl.solve("localisation", saved, sensors=count)
     error, chance = judge.error([each.id for each in plan.sensors]), judge.random_error(count)
     baseline = judge.error(competition()) if name == "L-TOWN" else chance
     random = np.random.default_rng(SEED)
-    plans = [list(random.choice(judge.ids, count, replace=False)) for _ in range(12)]
-    values = [sensorctl.evaluate("localisation", saved, at=each).value for each in plans]
-    tracking = stats.spearmanr(values, [judge.error(each) for each in plans]).statistic
+    plans = [random.choice(len(judge.ids), count, replace=False) for _ in range(40)]
+    study = instances.load(Path(saved), Localisation()).instance
+    objective = Confusion(study, NOISE, study.tanks)
+    values = [objective.value(Placement(each)) for each in plans]
+    errors = [judge.error([judge.ids[site] for site in each]) for each in plans]
+    tracking = stats.spearmanr(values, errors).statistic
     metres = (f"{each:,.0f}" for each in (chance, baseline, error))
     own = f"{plan.metrics['mean_error_m']:,.0f}"
     return name, count, *metres, f"{error / baseline:.2f}", own, f"{tracking:.2f}"
@@ -64,7 +72,7 @@ def _judged(name, count, rounds, **options):
 
 def placement():
     rows = [_judged("L-TOWN", 33, 2)]
-    rows += [_judged(name, 12, n, time_limit=10) for name, n in (("ky4", 1), ("ky3", 3), ("ky5", 2))]
+    rows += [_judged(name, 12, rounds) for name, rounds in (("ky4", 1), ("ky3", 3), ("ky5", 2))]
     header = ("network", "sensors", "random", "baseline", "ours", "ratio", "reported", "tracking")
     harness.table("Mean metres from the leak, by the judge", header, rows)
 
