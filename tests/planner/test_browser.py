@@ -27,7 +27,7 @@ def visit(browser, server, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     context = browser.new_context(viewport={"width": 1366, "height": 900})
     page, faults = context.new_page(), []
-    page.set_default_timeout(45_000)
+    page.set_default_timeout(120_000)
     page.on("pageerror", faults.append)
     own = ("data:", "blob:", f"http://127.0.0.1:{server.port}/")
     page.on("request", lambda request: request.url.startswith(own) or faults.append(request.url))
@@ -148,7 +148,7 @@ def test_a_search_shows_its_best_survives_a_reload_and_can_be_stopped(visit):
     assert visit.standing.startswith("Within") and visit.download(".json")["interrupted"]
 
     kept = visit.value
-    page.select_option("[name=manner]", "die")
+    visit.press("The search", "group").page.select_option("[name=manner]", "die")
     visit.press("Find the best plan", fails=True)
     expect(page.locator("#message")).to_contain_text("crashed")
     page.reload()

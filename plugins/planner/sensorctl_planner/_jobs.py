@@ -5,6 +5,7 @@ from __future__ import annotations
 import asyncio
 import json
 import os
+import signal
 import sys
 from asyncio.subprocess import PIPE, Process
 from contextlib import suppress
@@ -135,4 +136,7 @@ class Jobs:
         for process in family:
             with suppress(psutil.Error):
                 process.kill()
+        if hasattr(os, "killpg"):  # One that crashed has left orphans, which are in its group.
+            with suppress(OSError):
+                os.killpg(worker.pid, signal.SIGKILL)
         return await worker.wait()

@@ -83,7 +83,7 @@ function drawSites(painter, { shapes, fixed }, { ink }) {
   const view = painter.view.box(12);
   const inView = fixed.filter((site) => shapes.meets(site, view));
   if (inView.length > MOST_DOTS) return;
-  painter.draw(inView, { shapes, marker: "disc", size: inView.length > MOST_DOTS / 3 ? 1.8 : 2.6, fill: "#fff", stroke: ink, width: 0.8 });
+  painter.draw(inView, { shapes, marker: "disc", size: clamp(24 / Math.sqrt(inView.length), 1.8, 4), fill: "#fff", stroke: ink, width: 0.8 });
 }
 
 function markKey(kind, label, colours) {

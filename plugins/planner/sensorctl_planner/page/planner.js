@@ -294,7 +294,7 @@ class Planner {
     const phases = (options.phases ?? options.phase_budgets ?? "").split(",");
     setChoices(byId("new-phase"), phases.length > 1 ? phases.map((_, index) => [index + 1, `Phase ${index + 1}`]).reverse() : []);
     byId("stale").hidden = !planning || !shown || same(work.plan.question, this.question({ scoring: true }));
-    byId("no-crs").hidden = Boolean(options.crs) || !screen.view.map;
+    byId("no-crs").hidden = Boolean(record?.question.options.crs) || !screen.view.map;
     byId("keep").disabled = byId("clear").disabled = !shown;
     byId("compare").hidden = !work.kept;
     byId("compare").setAttribute("aria-pressed", work.comparing);
