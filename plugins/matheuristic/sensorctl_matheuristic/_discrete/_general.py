@@ -23,6 +23,7 @@ from sensorctl_matheuristic._discrete._threads import (
 # Sizes are in (event, site) pairs. A small table is proved before compiled code has loaded.
 _SMALL = 100_000
 _LARGE = 400_000
+_FEW_SENSORS, _MANY_SITES = 50, 2_000
 _FIRST_NODES = 100
 _FRUITLESS_MOVES = 300
 _SHARE_FOR_A_TAIL = 0.7
@@ -32,6 +33,8 @@ _MOST_TO_ENUMERATE = 50_000
 
 def suits_counts(run: Run) -> bool:
     """Whether a target is better met through the best value of one count after another."""
+    if hasattr(run.task.objective, "tangents") and run.best is not None and not run.task.limits:
+        return len(run.best) <= _FEW_SENSORS and run.task.allowed.sum() > _MANY_SITES
     objective = _as_detection(run.task)
     return objective is not None and _size(objective, run.task) > _LARGE
 
