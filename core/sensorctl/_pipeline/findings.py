@@ -64,7 +64,9 @@ def _within(scenario: Scenario, placement: Placement) -> Placement:
 def _over(name: str, values: list[Any], worst: int) -> Any:
     """A figure's mean over the scenarios that have it, or its largest if it is a worst case."""
     numbers = [
-        v for v in values if isinstance(v, int | float | np.number) and not isinstance(v, bool)
+        float(v)
+        for v in values
+        if isinstance(v, int | float | np.number) and not isinstance(v, bool)
     ]
     if not numbers:
         return values[worst]
