@@ -60,8 +60,8 @@ def _linked(table: Impacts, links: list[sparse.csr_array]) -> Impacts:
         sites.append(link.indices[entries].astype(np.int32))
         values.append(table.values[pair])
     undetected = np.tile(table.undetected, len(links))
-    every = [np.concatenate(parts) for parts in (starts, sites, values)]
-    return Impacts(every[0], every[1], every[2], undetected, links[0].shape[1])
+    pairs = np.concatenate(sites), np.concatenate(values)
+    return Impacts(np.concatenate(starts), *pairs, undetected, links[0].shape[1])
 
 
 class _Staged:
