@@ -11,7 +11,8 @@ from functools import cache
 from pathlib import Path
 
 from sensorctl._api.signatures import File, Ids, documented, keywords
-from sensorctl._pipeline.load import Study, identity, new_context
+from sensorctl._pipeline.fingerprints import identity
+from sensorctl._pipeline.load import Study, new_context
 from sensorctl._pipeline.options import Options, as_given, resolve
 from sensorctl._pipeline.placements import listed_sensors, result_sensors
 from sensorctl._pipeline.request import Setup

@@ -16,7 +16,7 @@ from sensorctl._protocols.errors import InputError
 from sensorctl._protocols.options import flag, specs
 from sensorctl._protocols.sites import Sites
 from sensorctl._wording import some
-from sensorctl.tables import Records, read_records
+from sensorctl.tables import Records, read_records, read_values
 
 
 @attrs.frozen(eq=False)
@@ -55,6 +55,27 @@ def place_ids(sites: Sites) -> tuple[str, ...]:
         return sites.ids
     pairs = zip(sites.ids, sites.type_of.tolist(), strict=True)
     return tuple(site.removesuffix(f"/{sites.types[kind]}") for site, kind in pairs)
+
+
+def priced_sites(
+    sites: Sites, costs: Any, catalogue: Catalogue | None, context: Context
+) -> tuple[Sites, bool]:
+    """The sites with their costs, and whether any were given."""
+    if costs is not None and sites.types and catalogue is None:
+        by_type = read_values(costs, sites.types, context, what="cost", of="device type")
+        return attrs.evolve(sites, costs=by_type[sites.type_of]), True
+    if catalogue is not None:
+        sites = catalogue.typed(sites)
+    if costs is not None:
+        ids = list(dict.fromkeys(sites.ids))
+        found = read_values(costs, ids, context, what="cost", of="site")
+        by_id = dict(zip(ids, found, strict=True))
+        sites = attrs.evolve(sites, costs=[by_id[site] for site in sites.ids])
+    priced = costs is not None or bool((sites.costs != 1).any())
+    if catalogue is None:
+        return sites, priced
+    prices = catalogue.prices[sites.type_of]
+    return attrs.evolve(sites, costs=prices + priced * sites.costs), True
 
 
 def read_catalogue(options: Options, context: Context) -> Catalogue:

@@ -2,11 +2,9 @@
 
 from __future__ import annotations
 
-import hashlib
-import json
 import os
 import time
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -14,7 +12,13 @@ from typing import Any
 import attrs
 import numpy as np
 
-from sensorctl._pipeline.devices import Catalogue, read_catalogue
+from sensorctl._pipeline.devices import Catalogue, priced_sites, read_catalogue
+from sensorctl._pipeline.fingerprints import (
+    also_shaping,
+    building_options,
+    checkpoint_for,
+    identity,
+)
 from sensorctl._pipeline.memory import memory
 from sensorctl._pipeline.options import Options, is_plain, resolve
 from sensorctl._pipeline.placements import listed_sensors, with_own_sites
@@ -35,7 +39,6 @@ from sensorctl._protocols.options import flag, specs
 from sensorctl._protocols.problem import Instance, Question
 from sensorctl._protocols.sites import Sites
 from sensorctl._protocols.solver import Run
-from sensorctl._registry import versions
 from sensorctl._store import instances
 from sensorctl._store.checkpoint import Checkpoint
 from sensorctl.tables import read_values
@@ -78,8 +81,8 @@ class Study:
         self.input["sha256"] = self.input["sha256"] or instances.digest(self.instance)
         if not len(self.instance.sites):
             raise InputError(f"{self.name}: has no site where a sensor could go")
-        context = self.context()
-        self.sites, self.priced = self._priced_sites(self._aligned(), context)
+        context, costs = self.context(), self.options.setup.costs
+        self.sites, self.priced = priced_sites(self._aligned(), costs, self.catalogue, context)
         if self.sites.free.any():
             self._add_existing_devices(context)
         self._read_weights(context)
@@ -217,7 +220,7 @@ class Study:
         kind: Callable[..., Context],
         name: str,
     ) -> Instance:
-        checkpoint = self._checkpoint(options, *origin)
+        checkpoint = checkpoint_for(options, self._output, *origin)
         context = self.context(options, checkpoint, kind)
         if name:
             context.progress = lambda label, *done: self.progress(f"{label} ({name})", *done)
@@ -227,7 +230,7 @@ class Study:
             instance = self.problem.load(source, options.own, context)
             return instance, context.warnings[known:], dict(self.engines)
 
-        key = checkpoint and (checkpoint.folder, _also_shaping(options))
+        key = checkpoint and (checkpoint.folder, also_shaping(options))
         instance, warnings, engines = memory().recall(key, load, self.input)
         self.engines.update(engines)
         self.warnings = context.warnings = list(dict.fromkeys([*context.warnings, *warnings]))
@@ -245,7 +248,7 @@ class Study:
         self.options = resolve(self.problem, options.given, options.takes, saved.options)
         changed = [
             name
-            for name, value in sorted(_building(options).items())
+            for name, value in sorted(building_options(options).items())
             if not is_plain(value) or getattr(self.options.own, name) != getattr(built.own, name)
         ]
         if variants is None:
@@ -266,36 +269,6 @@ class Study:
             raise InputError(f"{self.source}: holds several scenarios, and this takes one model")
         self.collapsed = len(saved.scenarios) < len(variants_of(built.scenarios))
         return [Scenario(*each) for each in saved.scenarios]
-
-    def _checkpoint(self, options: Options, file: Any, variant: list[object]) -> Checkpoint | None:
-        """Where chunks are kept, if the input can be told again: Python objects cannot."""
-        inputs = {"": file, **_building(options)}
-        if not is_plain(list(inputs.values())):
-            return None
-        hashes = {k: _file_hash(str(v).removeprefix("@")) or v for k, v in inputs.items()}
-        setup = options.setup
-        facts = [self.problem.name, setup.seed, setup.crs, versions(), sorted(hashes.items())]
-        facts += variant
-        return Checkpoint(self._output, hashlib.sha256(json.dumps(facts).encode()).hexdigest())
-
-    def _priced_sites(self, sites: Sites, context: Context) -> tuple[Sites, bool]:
-        """The sites with their costs, and whether any were given."""
-        costs = self.options.setup.costs
-        if costs is not None and sites.types and self.catalogue is None:
-            by_type = read_values(costs, sites.types, context, what="cost", of="device type")
-            return attrs.evolve(sites, costs=by_type[sites.type_of]), True
-        if self.catalogue is not None:
-            sites = self.catalogue.typed(sites)
-        if costs is not None:
-            ids = list(dict.fromkeys(sites.ids))
-            found = read_values(costs, ids, context, what="cost", of="site")
-            by_id = dict(zip(ids, found, strict=True))
-            sites = attrs.evolve(sites, costs=[by_id[site] for site in sites.ids])
-        priced = costs is not None or bool((sites.costs != 1).any())
-        if self.catalogue is None:
-            return sites, priced
-        prices = self.catalogue.prices[sites.type_of]
-        return attrs.evolve(sites, costs=prices + priced * sites.costs), True
 
     def _read_weights(self, context: Context) -> None:
         if (source := self.options.setup.weights) is None:
@@ -320,12 +293,6 @@ def _all_alike(scenarios: list[Scenario]) -> bool:
     return digest is not None and all(instances.digest(each) == digest for each in rest)
 
 
-def identity(source: Any) -> dict[str, str | None]:
-    """An input's name and, if it is a file, its hash."""
-    name = source if isinstance(source, str) else type(source).__name__
-    return {"name": name, "sha256": _file_hash(source)}
-
-
 def new_context(
     options: Options,
     progress: Progress | None,
@@ -344,32 +311,3 @@ def new_context(
         executor=partial(backend.open, options.of(backend.options)) if backend else None,
         checkpoint=checkpoint,
     )
-
-
-def _building(options: Options) -> Mapping[str, Any]:
-    """The options that were given and that shape the instance."""
-    own = specs(options.problem.options)
-    return {
-        k: v
-        for k, v in {**options.given, **options.implied}.items()
-        if k in own and own[k].building
-    }
-
-
-def _also_shaping(options: Options) -> str:
-    """What else `load` may heed: devices' options, and all of a problem that is never saved."""
-    problem, written = options.problem, {**options.given, **options.implied}
-    names = getattr(problem, "device_options", ())
-    names = names.values() if isinstance(names, Mapping) else names
-    names = specs(problem.options) if problem.instance_type() is None else names
-    return repr([_file_hash(written.get(name)) or written.get(name) for name in names])
-
-
-def _file_hash(source: Any) -> str | None:
-    if not isinstance(source, str) or not os.path.isfile(source):
-        return None
-    try:
-        with open(source, "rb") as file:
-            return hashlib.file_digest(file, "sha256").hexdigest()
-    except OSError:
-        return None
