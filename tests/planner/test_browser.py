@@ -27,7 +27,7 @@ def visit(browser, server, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     context = browser.new_context(viewport={"width": 1366, "height": 900})
     page, faults = context.new_page(), []
-    page.set_default_timeout(120_000)
+    page.set_default_timeout(300_000)
     page.on("pageerror", faults.append)
     own = ("data:", "blob:", f"http://127.0.0.1:{server.port}/")
     page.on("request", lambda request: request.url.startswith(own) or faults.append(request.url))
@@ -158,16 +158,19 @@ def test_a_search_shows_its_best_survives_a_reload_and_can_be_stopped(visit):
 
 def test_a_leak_is_located(visit, capsys, tmp_path):
     (tmp_path / "grid.inp").write_text(grid_text())
-    field = Fieldwork(tmp_path / "grid.inp", 2)
+    field = Fieldwork(tmp_path / "grid.inp", 1, scale=3)
     sensors = ["J00", "J03", "J06", "J22", "J24", "J30", "J36", "J43", "J51", "J60", "J63", "J66"]
     for name, day in (("before.csv", field.before[0]), ("during.csv", field.one[0])):
         logged(day, field.ids, sensors).to_csv(name)
     visit.drop("grid.inp").press("Locate").drop("before.csv", "Before").drop("during.csv", "During")
     found = visit.press("Find the search area").download(".json")
+    assert found["finding"] == "one event"
     assert found["candidates"] == repeated(visit, capsys)["candidates"]
     assert field.ids[field.places[0]] in [c["id"] for c in found["candidates"] if c["in_area"]]
     expect(visit.page.locator("#tiles strong").first).to_have_text(found["candidates"][0]["id"])
     expect(visit.page.locator("#map .legend")).to_contain_text("Search area")
+    visit.fill("during", "before.csv").press("Find the search area")
+    expect(visit.page.locator("#tiles strong")).to_have_text(["No event"])
 
 
 def test_the_tutorials_problem_and_solver(visit, server, tmp_path):

@@ -46,7 +46,9 @@ class Listing:
 
 def tiles(result: Result) -> list[Tile]:
     if rows := _candidates(result):
-        return _search_tiles(rows)
+        finding = result.to_dict()["finding"]
+        doubt = Tile("Finding", capital(finding), "so the search area is doubtful")
+        return _search_tiles(rows) if finding == "one event" else [doubt]
     if result.value is None:
         return []
     new = sum(not sensor.existing for sensor in result.sensors)
