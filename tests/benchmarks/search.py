@@ -6,7 +6,6 @@ They are the OR-Library's set covers (scp, rail) and p-medians (pmed), and maxim
 import lzma
 import os
 import tempfile
-import time
 from unittest import mock
 
 import numpy as np
@@ -71,18 +70,6 @@ def read_medians(name):
     return shortest_path(lengths), int(count)
 
 
-def solved(problem, source, seconds, **options):
-    """The result, the seconds it took, and those after which the best was last improved."""
-    began, improved = time.perf_counter(), {}
-
-    def progress(label, done, total):
-        improved.setdefault(label.split(", bound")[0], time.perf_counter() - began)
-
-    result = sensorctl.solve(problem, source, time_limit=seconds, progress=progress, **options)
-    found = max(at for label, at in improved.items() if label.startswith("Solving"))
-    return result, f"{found:.1f}", f"{time.perf_counter() - began:.1f}"
-
-
 def by_pycft(matrix, costs):
     from pycft import SetCoverSolver
 
@@ -97,10 +84,10 @@ def covers():
     rows = []
     for name, known in COVERS.items():
         matrix, costs = read_cover(name)
-        result, found, _ = solved("coverage", matrix, 20, costs=costs)
-        figures = f"{result.cost:.0f}", found, f"{result.bound:.0f}"
+        result = sensorctl.solve("coverage", matrix, costs=costs, time_limit=20)
+        figures = f"{result.cost:.0f}", f"{result.bound:.0f}"
         rows.append((name, known, *figures, by_pycft(matrix, costs)))
-    header = ("instance", "best known", "cost", "found at, s", "bound", "pycft")
+    header = ("instance", "best known", "cost", "bound", "pycft")
     harness.table("Cheapest covers, in 20 s", header, rows)
 
 
@@ -108,10 +95,12 @@ def cities():
     rows = []
     for (name, metres, sensors), known in CITIES.items():
         matrix, weights = read_city(name, metres)
-        result, found, _ = solved("coverage", matrix, 30, weights=weights, sensors=sensors)
-        figures = f"{result.value:,.0f}", f"{result.value / known:.3%}", found, f"{result.gap:.2%}"
+        result = sensorctl.solve(
+            "coverage", matrix, weights=weights, sensors=sensors, time_limit=30
+        )
+        figures = f"{result.value:,.0f}", f"{result.value / known:.3%}", f"{result.gap:.2%}"
         rows.append((f"{name}, {sensors} sites, {metres} m", f"{known:,}", *figures))
-    header = ("instance", "best known", "weight", "share", "found at, s", "gap")
+    header = ("instance", "best known", "weight", "share", "gap")
     harness.table("The most weight covered, in 30 s", header, rows)
 
 
@@ -123,9 +112,10 @@ def medians():
         events, sites = np.indices(distances.shape).reshape(2, -1)
         impacts = pd.DataFrame({"Scenario": events, "Sensor": sites, "Impact": distances.ravel()})
         missed = pd.DataFrame({"Scenario": range(nodes), "Undetected Impact": 10 * distances.max()})
-        result, found, ended = solved("contamination", impacts, 20, events=missed, sensors=count)
-        rows.append((name, known, f"{result.value * nodes:.0f}", result.status, found, ended))
-    header = ("instance", "optimum", "total distance", "status", "found at, s", "ended at, s")
+        options = {"events": missed, "sensors": count, "time_limit": 20}
+        result, seconds = harness.timed(sensorctl.solve, "contamination", impacts, **options)
+        rows.append((name, known, f"{result.value * nodes:.0f}", result.status, f"{seconds:.1f}"))
+    header = ("instance", "optimum", "total distance", "status", "seconds")
     harness.table("First detection, in 20 s", header, rows)
 
 

@@ -12,11 +12,6 @@ from tests.released import surface
 
 RELEASED = json.loads(Path(__file__).with_name("surface.json").read_text())
 BY_POSITION = ("POSITIONAL_ONLY", "POSITIONAL_OR_KEYWORD", "VAR_POSITIONAL")
-# Plugins implement this method, and the core calls it by position.
-RENAMED = (
-    "sensorctl.linear:Engine.solve lacks effort",
-    "sensorctl.linear:Engine.solve needs options",
-)
 
 
 def breaks(old, new):
@@ -70,7 +65,7 @@ def test_every_name_argument_and_member_stays():
             elif call is not None:
                 found = breaks(call, new["members"][member] or [])
                 faults += [f"{name}.{member} {fault}" for fault in found]
-    assert [fault for fault in faults if not fault.startswith(RENAMED)] == []
+    assert faults == []
 
 
 def test_every_component_stays():

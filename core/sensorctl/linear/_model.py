@@ -183,7 +183,9 @@ class Model:
         matrix.eliminate_zeros()
         units = np.ones(len(upper))
         for row in np.unique(matrix.tocoo().row[matrix.data != 1]):
-            units[row] = _unit(matrix.data[matrix.indptr[row] : matrix.indptr[row + 1]], upper[row])
+            units[row] = _unit(
+                matrix.data[matrix.indptr[row] : matrix.indptr[row + 1]], float(upper[row])
+            )
         matrix.data /= np.repeat(units, np.diff(matrix.indptr))
         return self._on_sites(Rows(matrix, np.where(lower > 0, lower, -np.inf), upper / units))
 

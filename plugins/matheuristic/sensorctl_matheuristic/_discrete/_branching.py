@@ -63,7 +63,7 @@ class _Tree:
         table = attrs.evolve(table, values=table.values.astype(float))
         self._objective = objective = attrs.evolve(objective, impacts=table)
         self._sizes, self._room = knapsack.usage[[rule]].toarray()[0], float(knapsack.room[rule])
-        self._thresholds = np.zeros(1)
+        self._thresholds: FloatArray = np.zeros(1)
         if isinstance(objective, Piecewise):
             thresholds = objective.thresholds(task.allowed)
             self._thresholds = thresholds[
@@ -118,11 +118,19 @@ class _Tree:
         shift, scale = self._sign * mean.offset, abs(mean.scale)
         if (room := self._decide_by_room(status)) < 0:
             return []
-        bound = shift + scale * bound_node(
-            *(table.starts, table.sites, table.values, table.undetected, mean.weights),
-            *(self._sizes, room, (self._cutoff - shift) / scale),
-            *(_FIRST_ROUNDS if node is self._root else _ROUNDS, status, levels, usage),
+        cutoff, rounds = (
+            (self._cutoff - shift) / scale,
+            _FIRST_ROUNDS if node is self._root else _ROUNDS,
         )
+        arrays = (
+            table.starts,
+            table.sites,
+            table.values,
+            table.undetected,
+            mean.weights,
+            self._sizes,
+        )
+        bound = shift + scale * bound_node(*arrays, room, cutoff, rounds, status, levels, usage)
         bound = max(bound - 1e-13 * abs(shift), node.bound)
         if bound >= self._cutoff or (room := self._decide_by_room(status)) < 0:
             return []

@@ -95,6 +95,7 @@ class CoverSearch:
         """Each kind of move's share of the time."""
         (rows, sites), bound = self._matrix.shape, self.block.bound or 0
         weak = bound < _WEAK_BOUND * self._costs[self._chosen].sum()
+        shares: dict[Move, float]
         # Annealing lives on swaps that cost nothing, which are rare among unequal costs.
         if np.ptp(self._costs):
             shares = {
@@ -109,7 +110,7 @@ class CoverSearch:
             shares = {self._anneal: 0.6, self._reweight: 0.2, self._solve_region: 0.2}
         if sites > 2 * rows:
             shares.setdefault(self._reprice, 0.3)
-        return dict(shares)
+        return shares
 
     def _anneal(self, random: np.random.Generator) -> None:
         """Take a cooling of the whole block a little further."""

@@ -32,10 +32,11 @@ def improve_cover(
     steps, seed = int(min(steps, work / (density + _SAMPLE))), int(random.integers(2**31))
     by_site, (row_count, site_count) = matrix.T.tocsr(), matrix.shape
     arrays = (matrix.indptr, matrix.indices, by_site.indptr, by_site.indices)
+    starts, sites, site_starts, rows = (each.astype(np.int32, copy=False) for each in arrays)
     best = chosen.copy()
     # The arrays are made here, since each way of making one adds to the time of compiling.
     weigh_rows(
-        *(each.astype(np.int32, copy=False) for each in arrays),
+        *(starts, sites, site_starts, rows),
         costs.astype(np.float64),
         best,
         need.astype(np.int32),
