@@ -224,7 +224,6 @@ def dask():
             f"{events / simulating / cores:,.0f}",
             f"{events * scale:,.0f}",
             f"{simulating * cores * scale / 60:.0f}",
-            f"{out.stat().st_size * scale / 1e9:.1f}",
         ]
 
     rows = [row("one local core", 1, "--workers", 1), row("two local cores", 2, "--workers", 2)]
@@ -240,7 +239,6 @@ def dask():
             "events per core-second",
             "all events",
             "their core-minutes",
-            "their GB on disk",
         ],
         rows,
     )
