@@ -50,7 +50,7 @@ def frame(text):
     [
         ({}, 8655.806356),
         ({"statistic": "worst"}, 28290),
-        ({"statistic": "cvar", "tail": 0.05, "gap": "2%"}, 26403.618644),
+        ({"statistic": "cvar", "tail": 0.05}, 26403.618644),
         ({"limit": "Net3_mc.impact=50000"}, 8763.751271),
         ({"forbid": "113,121,141,163,209"}, 8932.355508),
     ],

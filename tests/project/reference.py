@@ -14,7 +14,7 @@ PAGE = ROOT / "docs" / "api.md"
 MODULES = (
     *("sensorctl", "sensorctl.plugin", "sensorctl.parse", "sensorctl.tables", "sensorctl.models"),
     *("sensorctl.linear", "sensorctl.testing", "sensorctl_network", "sensorctl_gis"),
-    "sensorctl_contamination",
+    *("sensorctl_contamination", "sensorctl_report.drawing"),
 )
 
 
