@@ -51,10 +51,13 @@ def _listener(port: int) -> socket.socket:
     if not 0 <= port < 2**16:
         raise InputError(f"--port: must be from 0 to 65535, not {port}")
     try:
-        return socket.create_server((_LOOPBACK, port))
+        listener = socket.create_server((_LOOPBACK, port))
     except OSError as error:
         cause = os.strerror(error.errno or 0)
         raise InputError(f"--port {port}: {cause}. Port 0 takes any free one.") from error
+    # Otherwise a short reply's body waits some 40 ms for its headers to be acknowledged.
+    listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+    return listener
 
 
 def _source(network: str, folder: Folder) -> str:
