@@ -72,8 +72,11 @@ def solve_general(run: Run) -> Outcome:
 
 
 def _solve_detection(run: Run, objective: FirstDetection) -> Outcome:
-    if _size(objective, run.task) <= _SMALL:
+    if (size := _size(objective, run.task)) <= _SMALL:
         _try_briefly(run)
+    elif size <= _LARGE and not np.ptp(objective.impacts.values):
+        # A plain covering reduces so well that an engine often proves it at once.
+        _try_briefly(run, share=0.05)
     if run.finished:
         return run.outcome()
     from sensorctl_matheuristic._discrete._detection import solve_detection
@@ -81,8 +84,8 @@ def _solve_detection(run: Run, objective: FirstDetection) -> Outcome:
     return solve_detection(run, objective)
 
 
-def _try_briefly(run: Run) -> None:
-    first = run.among(run.task.allowed, 0.2 * run.seconds_left)
+def _try_briefly(run: Run, share: float = 0.2) -> None:
+    first = run.among(run.task.allowed, share * run.seconds_left)
     run.adopt(solve_exactly(engine_of(run), first, _FIRST_NODES))
 
 
