@@ -72,7 +72,8 @@ def _judged(name, count, rounds):
 
 def placement():
     rows = [_judged("L-TOWN", 33, 2)]
-    rows += [_judged(name, 12, rounds) for name, rounds in (("ky4", 1), ("ky3", 3), ("ky5", 2))]
+    others = (("ky4", 1), ("ky3", 3), ("KL", 1), ("ky5", 2))
+    rows += [_judged(name, 12, rounds) for name, rounds in others]
     header = ("network", "sensors", "random", "baseline", "ours", "ratio", "reported", "tracking")
     harness.table("Mean metres from the leak, by the judge", header, rows)
 
