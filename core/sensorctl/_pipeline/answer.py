@@ -8,10 +8,11 @@ import attrs
 import numpy as np
 
 from sensorctl._pipeline.choices import EXISTING, MOVED
-from sensorctl._pipeline.constrain import Job, constrain, prepare
+from sensorctl._pipeline.constrain import constrain, prepare
 from sensorctl._pipeline.describe import describe
 from sensorctl._pipeline.infeasible import out_of_reach, site_conflict, why_infeasible
 from sensorctl._pipeline.interruption import Interruption
+from sensorctl._pipeline.job import Job
 from sensorctl._pipeline.search import Search
 from sensorctl._pipeline.solvers import refusal
 from sensorctl._pipeline.verify import verified

@@ -9,8 +9,8 @@ import numpy as np
 
 from sensorctl._pipeline.access import NO_POINT
 from sensorctl._pipeline.choices import EXISTING, MOVED, NEW, Choices
-from sensorctl._pipeline.constrain import Job
 from sensorctl._pipeline.findings import failures, seen
+from sensorctl._pipeline.job import Job
 from sensorctl._pipeline.obvious import obvious_plans
 from sensorctl._pipeline.ranking import ranked
 from sensorctl._protocols.arrays import FloatArray

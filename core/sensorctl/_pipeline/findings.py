@@ -10,7 +10,7 @@ from typing import Any
 import attrs
 import numpy as np
 
-from sensorctl._pipeline.constrain import Job
+from sensorctl._pipeline.job import Job
 from sensorctl._pipeline.scenarios import Scenario, merged_warnings
 from sensorctl._protocols.objective import sign
 from sensorctl._protocols.problem import Findings

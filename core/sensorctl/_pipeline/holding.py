@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 
 from sensorctl._pipeline.choices import EXISTING, NEW
-from sensorctl._pipeline.constrain import Job, prepare
+from sensorctl._pipeline.constrain import prepare
+from sensorctl._pipeline.job import Job
 from sensorctl._pipeline.load import Study
 from sensorctl._pipeline.options import Options
 from sensorctl._pipeline.placements import Listed, listed_sensors, placement_of, result_sensors

@@ -8,8 +8,8 @@ import attrs
 import numpy as np
 
 from sensorctl._pipeline.choices import EXISTING
-from sensorctl._pipeline.constrain import Job
 from sensorctl._pipeline.findings import seen
+from sensorctl._pipeline.job import Job
 from sensorctl._pipeline.search import Search
 from sensorctl._protocols.objective import best_reachable
 from sensorctl._protocols.problem import Findings

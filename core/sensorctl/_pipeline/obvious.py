@@ -6,7 +6,7 @@ import numpy as np
 
 from sensorctl._pipeline.access import NO_POINT
 from sensorctl._pipeline.choices import EXISTING
-from sensorctl._pipeline.constrain import Job
+from sensorctl._pipeline.job import Job
 from sensorctl._protocols.arrays import FloatArray, IntArray
 from sensorctl._protocols.objective import sign
 from sensorctl._protocols.sites import Placement

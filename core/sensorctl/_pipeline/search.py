@@ -7,8 +7,8 @@ import time
 import attrs
 
 from sensorctl._pipeline.choices import NEW
-from sensorctl._pipeline.constrain import Job
 from sensorctl._pipeline.interruption import Interruption
+from sensorctl._pipeline.job import Job
 from sensorctl._pipeline.memory import Standing, memory
 from sensorctl._pipeline.solvers import assistants, choose_solver, refusal
 from sensorctl._pipeline.verify import verified

@@ -9,9 +9,11 @@ from typing import Any
 import attrs
 
 from sensorctl._pipeline.answer import answer
-from sensorctl._pipeline.constrain import Job, constrain, other_objective, prepare
+from sensorctl._pipeline.constrain import constrain, prepare
 from sensorctl._pipeline.interruption import Interruption
+from sensorctl._pipeline.job import Job
 from sensorctl._pipeline.load import Study
+from sensorctl._pipeline.others import other_objective
 from sensorctl._pipeline.search import Search
 from sensorctl._protocols.errors import InputError
 from sensorctl._protocols.objective import Objective, sign

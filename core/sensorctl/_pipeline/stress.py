@@ -10,10 +10,11 @@ import attrs
 import numpy as np
 
 from sensorctl._pipeline.choices import EXISTING, NEW
-from sensorctl._pipeline.constrain import Job, constrain, prepare
+from sensorctl._pipeline.constrain import constrain, prepare
 from sensorctl._pipeline.describe import describe
 from sensorctl._pipeline.holding import Held
 from sensorctl._pipeline.interruption import Interruption
+from sensorctl._pipeline.job import Job
 from sensorctl._pipeline.load import Study
 from sensorctl._pipeline.options import SEARCHING, Options, resolve
 from sensorctl._pipeline.request import Scenarios

@@ -10,7 +10,8 @@ from typing import Any, Protocol
 import attrs
 import numpy as np
 
-from sensorctl._pipeline.constrain import Job, prepare
+from sensorctl._pipeline.constrain import prepare
+from sensorctl._pipeline.job import Job
 from sensorctl._pipeline.load import Study
 from sensorctl._pipeline.options import BUILDING, resolve
 from sensorctl._protocols.objective import Objective, best_reachable
