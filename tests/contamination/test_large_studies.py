@@ -8,7 +8,7 @@ import pytest
 
 import sensorctl
 from sensorctl.models import Impacts
-from sensorctl_contamination import _gathering
+from sensorctl_contamination import _gathering, _mapped
 from tests.contamination.samples import simulated
 
 STUDY = {"duration": "30h", "start_every": "2h", "response_delay": "20min"}
@@ -20,6 +20,7 @@ def lowered(monkeypatch, tmp_path):
         monkeypatch.setattr(Impacts, "MOST_INDEXED", 12_000)
         monkeypatch.setattr(_gathering, "_SURELY_FREE", 0)
         monkeypatch.setattr(_gathering, "_BLOCK", 250)
+        monkeypatch.setattr(_mapped, "_ROWS_AT_ONCE", 100)
 
     monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path))
     return lower

@@ -3,20 +3,16 @@
 from __future__ import annotations
 
 import itertools
-import mmap
-import tempfile
 from collections.abc import Iterable, Iterator
-from contextlib import ExitStack
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from sensorctl import SensorctlError
 from sensorctl.models import Impacts
 from sensorctl.plugin import Context, IntArray, counted
 from sensorctl_contamination._instance import offsets
+from sensorctl_contamination._mapped import through_disk
 from sensorctl_contamination._transport._engine import Arrays, Engine, Injections
 
 SMALLER = "Raise --start-every or --threshold, shorten --duration, or name fewer --sources."
@@ -54,7 +50,7 @@ def run_all(
     ]
     results = context.map(_run, (engine, len(ranks)), list(itertools.chain(*chunks)), label)
     gathered = _blocks(results, map(len, chunks), orders)
-    found = _through_disk(gathered, folder) if large else dict(*gathered)
+    found = through_disk(gathered, folder) if large else dict(*gathered)
     if len(found["nodes"]) <= Impacts.MOST_INDEXED:
         found |= {name: found[name].astype(np.int32) for name in ("nodes", "wave_sizes")}
     return found
@@ -116,28 +112,3 @@ def _in_order(results: Iterable[Arrays], order: IntArray) -> dict[str, NDArray[A
                 run = part[edges[low] : edges[high]]
                 found[name][starts[events[low]] :][: len(run)] = run
     return found
-
-
-def _through_disk(
-    blocks: Iterable[dict[str, NDArray[Any]]], folder: Path | None
-) -> dict[str, NDArray[Any]]:
-    """The blocks' arrays end to end, in nameless files that last as long as the arrays do."""
-    files, empty = {}, {}
-    try:
-        with ExitStack() as stack:
-            for block in blocks:
-                for name in list(block):
-                    if name not in files:
-                        files[name] = stack.enter_context(tempfile.TemporaryFile(dir=folder))
-                        empty[name] = block[name][:0].copy()
-                    files[name].write(block.pop(name).data)
-                    files[name].flush()
-            return {
-                name: np.frombuffer(mmap.mmap(files[name].fileno(), 0), like.dtype).reshape(
-                    -1, *like.shape[1:]
-                )
-                for name, like in empty.items()
-            }
-    except OSError as error:
-        place = folder or tempfile.gettempdir()
-        raise SensorctlError(f"{place}: the events could not be kept: {error.strerror}") from error

@@ -20,6 +20,7 @@ from sensorctl.plugin import (
     require_lengths,
     require_starts,
 )
+from sensorctl_contamination._mapped import read_once
 
 HARMS = ("population", "volume", "mass", "extent")
 # So that temporaries stay small beside a study of billions of pairs.
@@ -238,7 +239,7 @@ class Simulation:
     def measure(self, name: str, waves: IntArray | slice) -> FloatArray:
         """`time` in minutes, or one of the HARMS, as of the response to each of these waves."""
         if name in HARMS:
-            return self.wave_harm[waves, HARMS.index(name)]
+            return read_once(self.wave_harm[:, HARMS.index(name)], waves)
         seconds = self.wave_times[waves]
         if self.response_delay:
             which = np.arange(waves.start, waves.stop) if isinstance(waves, slice) else waves
