@@ -1,3 +1,5 @@
+from types import SimpleNamespace
+
 import attrs
 import networkx
 import numpy as np
@@ -30,7 +32,9 @@ def test_ky2_gives_the_published_matrix():
 
 @pytest.mark.parametrize("name", ["Net3", "BWSN_Network_1", "ky3"])
 @pytest.mark.parametrize("metres", [40, 1000, 1e6])
-def test_distances_agree_with_networkx(name, metres, monkeypatch):
+@pytest.mark.parametrize("tabulated", [0, 10**9])
+def test_distances_agree_with_networkx(name, metres, tabulated, monkeypatch):
+    monkeypatch.setattr(_paths, "_MOST_TABULATED", tabulated)
     monkeypatch.setattr(_paths, "_BATCH_PAIRS", 500)
     model = read_network(network(name), Context())
     found = detections(model, range=metres)
@@ -103,3 +107,25 @@ def test_the_default_range_is_announced_and_memory_is_estimated(monkeypatch):
     monkeypatch.setattr("sensorctl._protocols.context.available_bytes", lambda: 1e5)
     with pytest.raises(InputError, match="shorter --range"):
         detections(model, range="100km")
+
+
+@pytest.mark.parametrize("tabulated", [0, 10**9])
+@pytest.mark.parametrize("seed", range(5))
+def test_ways_through_parallel_free_and_shut_links_agree_with_networkx(
+    seed, tabulated, monkeypatch
+):
+    monkeypatch.setattr(_paths, "_MOST_TABULATED", tabulated)
+    random = np.random.default_rng(seed)
+    ends = random.integers(12, size=(30, 2))
+    costs = random.choice([0, 1, 2, 5, np.inf, np.inf], len(ends))
+    origins, limits = random.integers(12, size=(20, 2)), random.choice([-1, 0, 3, 1e300], 20)
+    graph = networkx.empty_graph(12, networkx.MultiGraph)
+    graph.add_weighted_edges_from(zip(*ends.T, costs, strict=True))
+    expected = networkx.floyd_warshall_numpy(graph)[origins, :9].min(axis=1)
+    expected[expected > limits[:, None]] = np.inf
+    arcs = _paths.Arcs.of(SimpleNamespace(link_nodes=ends, node_ids=range(12)))
+    ((counts, sites, found),) = _paths.search(arcs, costs, origins, limits, 9)
+    table = np.full(expected.shape, np.inf)
+    table[np.repeat(range(20), counts), sites] = found
+    assert np.array_equal(table, expected)
+    assert counts.sum() == np.isfinite(expected).sum()

@@ -23,7 +23,7 @@ Faces = FloatArray | None
 # A pipe that runs along the flat side of a reach is inside it, however the last digits fall.
 _GRAZE = 1e-10
 
-kernel = compiled(error_model="numpy")
+kernel = compiled(error_model="numpy", no_cfunc_wrapper=True)
 
 
 @kernel

@@ -10,12 +10,16 @@ from __future__ import annotations
 from collections.abc import Callable
 from typing import Any, TypeVar
 
+import numpy as np
 from numba.extending import register_jitable
 
 from sensorctl.plugin import compiled
 
 Function = TypeVar("Function", bound=Callable[..., Any])
-_OPTIONS: dict[str, Any] = {"_nrt": False, "error_model": "numpy"}
+_OPTIONS: dict[str, Any] = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
+
+wide: Callable[[Any], Any] = np.int64
+"""An index as 64 bits, so that a helper is compiled for one type of index alone."""
 
 
 def kernel(function: Function) -> Function:

@@ -13,7 +13,7 @@ import numpy as np
 from scipy import sparse
 
 from sensorctl.plugin import BoolArray, Context, FloatArray, IntArray
-from sensorctl_contamination._transport._compiling import inlined, kernel
+from sensorctl_contamination._transport._compiling import inlined, kernel, wide
 from sensorctl_contamination._transport._flows import STAGNANT, Flows, links_by_node, upstream_nodes
 from sensorctl_contamination._transport._segments import (
     CLEAN,
@@ -106,7 +106,7 @@ def record(network: Network, flows: Flows, decay: float, context: Context) -> Re
     supplied = np.ones_like(dilution)
     latest = np.full(nodes, -width)
     edges = np.searchsorted(flows.periods, np.arange(len(flows.rates) + 1))
-    exits = np.zeros(links, np.int64)
+    exits, models = np.zeros(links, np.int64), tanks.unusual_models
     for index, directions in enumerate(flows.directions):
         # EPANET turns a link's parcels round only if it reverses without a stagnant period between.
         exits ^= directions * flows.directions[max(index - 1, 0)] < 0
@@ -119,7 +119,7 @@ def record(network: Network, flows: Flows, decay: float, context: Context) -> Re
         ]
         for leg in range(edges[index], edges[index + 1]):
             seconds = float(flows.times[leg + 1] - flows.times[leg])
-            _route(ledger, tanks, layout, period, latest, leg * width, width, seconds)
+            _route(ledger, tanks, models, layout, period, latest, leg * width, width, seconds)
         context.progress("Routing", index + 1, len(flows.rates))
 
     used = ledger.starts[-1]
@@ -209,6 +209,7 @@ def _break_loop(layout: _Layout, waiting: IntArray, order: IntArray, done: int) 
 def _route(
     ledger: Ledger,
     tanks: Tanks,
+    models: IntArray | None,
     layout: _Layout,
     period: _Period,
     latest: IntArray,
@@ -231,7 +232,7 @@ def _route(
         before, latest[node] = latest[node], value
         if kind == _TANK:
             chain, net = len(period.rates) + node, inflow - period.outflows[node] * seconds
-            mix_tank(ledger, tanks, node, chain, value, before, inflow, net)
+            mix_tank(ledger, tanks, models, node, chain, value, before, inflow, net)
             value += OUTFLOW
         else:
             if kind == _RESERVOIR:
@@ -257,7 +258,7 @@ def _mix_adjoining(ledger: Ledger, layout: _Layout, period: _Period, node: int) 
         link = layout.links[entry]
         parcel = ledger.ends[link, period.exits[link] ^ (period.upstream[link] == node)]
         if parcel != NONE:
-            mix(ledger, ledger.values[parcel], 1.0, layout.is_pipe[link])
+            mix(ledger, wide(ledger.values[parcel]), 1.0, layout.is_pipe[link])
             count += 1
     return count
 

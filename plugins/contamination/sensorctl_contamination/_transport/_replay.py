@@ -9,7 +9,7 @@ import attrs
 import numpy as np
 
 from sensorctl.plugin import FloatArray, IntArray
-from sensorctl_contamination._transport._compiling import inlined, kernel
+from sensorctl_contamination._transport._compiling import inlined, kernel, wide
 from sensorctl_contamination._transport._engine import (
     HAZARD,
     NO_NODE,
@@ -235,13 +235,16 @@ def _replay(
                     continue
                 level = where(present, level, 0.0)
                 for term in range(recurrence.starts[value], recurrence.starts[value + 1]):
-                    target, share = recurrence.targets[term], level * recurrence.weights[term]
+                    target, share = (
+                        wide(recurrence.targets[term]),
+                        level * recurrence.weights[term],
+                    )
                     if pending[target >> 6] >> (target & 63) & 1:
                         share = share + load(partial, rows[target])
                     else:
                         spares, used = _begin(plume, target, spares, used)
                     store(partial, rows[target], share)
-                node = recurrence.sampled[period, value - base]
+                node = wide(recurrence.sampled[period, value - base])
                 if ends_step and node >= 0:
                     _detect(exposure, tally, node, period, step, at_least(level, threshold))
                     _consume(exposure, tally, node, period, step, level, present)

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sensorctl.plugin import FloatArray, IntArray
-from sensorctl_contamination._transport._compiling import inlined
+from sensorctl_contamination._transport._compiling import inlined, wide
 
 NONE = -1
 CLEAN = -1
@@ -89,7 +89,7 @@ def draw(
         inner, held = ledger.neighbours[parcel, 1 - side], ledger.volumes[parcel]
         stays = bottomless and inner == NONE
         taken = volume if stays or volume < held else held
-        mix(ledger, ledger.values[parcel], taken, decays)
+        mix(ledger, wide(ledger.values[parcel]), taken, decays)
         drawn += taken
         volume -= taken
         if taken < held:

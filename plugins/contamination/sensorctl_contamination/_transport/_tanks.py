@@ -48,11 +48,17 @@ class Tanks(NamedTuple):
         stored = np.where(models == _TWO_ZONES, np.maximum(volume - zone, 0), 0)
         return cls(models.astype(np.int64), zone, volume - stored, stored, capacity)
 
+    @property
+    def unusual_models(self) -> IntArray | None:
+        """None if every tank mixes completely: the other models are then not compiled."""
+        return self.models if np.isin(self.models, (_TWO_ZONES, _FIFO, _LIFO)).any() else None
+
 
 @inlined
 def mix_tank(
     ledger: Ledger,
     tanks: Tanks,
+    models: IntArray | None,
     node: int,
     chain: int,
     first: int,
@@ -65,14 +71,13 @@ def mix_tank(
     `before` is where its values of the last leg begin, and `net` is inflow less outflow.
     """
     settle(ledger, first + INFLOW, inflow, CLEAN)
-    model = tanks.models[node]
-    if model == _TWO_ZONES:
+    if models is not None and models[node] == _TWO_ZONES:
         _mix_zones(ledger, tanks, node, first, before, inflow, net)
     else:
         held = tanks.mixing[node]
-        if model in (_FIFO, _LIFO):
+        if models is not None and models[node] in (_FIFO, _LIFO):
             spilled = net if net > 0 and held >= tanks.capacity[node] else 0.0
-            volume, otherwise = _plug_flow(ledger, model, chain, first, inflow, net, spilled)
+            volume, otherwise = _plug_flow(ledger, models[node], chain, first, inflow, net, spilled)
         else:
             mix(ledger, before + QUALITY, held, True)
             mix(ledger, first + INFLOW, inflow, True)
