@@ -9,7 +9,6 @@ from typing import Any
 
 import attrs
 
-from sensorctl import _api
 from sensorctl._cli import _terminal
 from sensorctl._cli._locating import LOCATE
 from sensorctl._cli._placing import ON_A_PROBLEM, OnProblem, add_json_flag, escaped, report_facts
@@ -44,7 +43,7 @@ class Inspect(Command):
         add_json_flag(parser)
 
     def run(self, arguments: argparse.Namespace) -> int:
-        return report_facts(_api.inspect, arguments)
+        return report_facts("inspect", arguments)
 
 
 class Check(Command):

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import argparse
 
-from sensorctl._api.locating import locate, option_classes
 from sensorctl._cli import _terminal
 from sensorctl._cli._placing import SENSORS, OnProblem, checked_outputs, write_files
 from sensorctl._protocols.problem import Problem
@@ -13,9 +12,13 @@ from sensorctl._results.location import for_writers, other_warnings
 
 class Locate(OnProblem):
     def classes(self, problem: Problem) -> tuple[type, ...]:
+        from sensorctl._api.locating import option_classes
+
         return option_classes(problem)
 
     def run(self, arguments: argparse.Namespace) -> int:
+        from sensorctl._api.locating import locate
+
         options = vars(arguments)
         as_json, outputs = options.pop("json", False), checked_outputs(options)
         with _terminal.progress() as progress:

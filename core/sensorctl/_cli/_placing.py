@@ -10,7 +10,6 @@ from typing import Any
 
 import attrs
 
-from sensorctl import _api
 from sensorctl._cli import _terminal
 from sensorctl._pipeline.interruption import Interruption
 from sensorctl._pipeline.options import BUILDING, JUDGING, SEARCHING, declared
@@ -81,7 +80,7 @@ class OnProblem(Command):
         options = vars(arguments)
         as_json, outputs = options.pop("json", False), checked_outputs(options)
         with _terminal.progress() as progress:
-            found = getattr(_api, self.name)(progress=progress, **options)
+            found = _function(self.name)(progress=progress, **options)
         series = Series((found,)) if isinstance(found, Result) else found
         placed = any(result.value is not None for result in series)
         # Files first: whoever reads the output may have gone, or may signal again.
@@ -106,7 +105,7 @@ class Build(OnProblem):
         parser.add_argument("--out", required=True, metavar="FILE", help=f"one of {formats}")
 
     def run(self, arguments: argparse.Namespace) -> int:
-        return report_facts(_api.build, arguments)
+        return report_facts("build", arguments)
 
 
 SENSORS = {
@@ -136,11 +135,18 @@ ON_A_PROBLEM = (
 )
 
 
-def report_facts(function: Any, arguments: argparse.Namespace) -> int:
+def _function(name: str) -> Any:
+    # Loaded late, so that `list` and `--help` start without the pipeline.
+    from sensorctl import _api
+
+    return getattr(_api, name)
+
+
+def report_facts(name: str, arguments: argparse.Namespace) -> int:
     options = vars(arguments)
     as_json = options.pop("json", False)
     with _terminal.progress() as progress:
-        facts = function(progress=progress, **options)
+        facts = _function(name)(progress=progress, **options)
     _terminal.warn(facts["warnings"])
     _terminal.emit(facts, as_json, _terminal.show_facts)
     return 0

@@ -19,10 +19,8 @@ from sensorctl.plugin import (
     Suspects,
     hookimpl,
 )
-from sensorctl_localisation._findings import describe, draw, gauges
 from sensorctl_localisation._instance import LeakStudy
 from sensorctl_localisation._options import LocalisationOptions, LoggerOptions
-from sensorctl_localisation._simulating import simulate
 from sensorctl_network import read_network
 
 SENSORCTL_API = 1
@@ -49,12 +47,15 @@ class Localisation(Problem):
     samples = (("example:Net1", {"leak_times": "9h", "weights": [3, 1, 4, 1, 5, 0, 2, 6, 5]}),)
 
     def load(self, source: Any, options: LocalisationOptions, context: Context) -> LeakStudy:
+        from sensorctl_localisation._simulating import simulate
+
         return simulate(read_network(source, context), options, context)
 
     def instance_type(self) -> type:
         return LeakStudy
 
     def objective(self, question: Question, context: Context) -> Objective:
+        from sensorctl_localisation._findings import gauges
         from sensorctl_localisation._objective import Confusion
 
         if question.weights is not None and not question.weights.any():
@@ -68,9 +69,13 @@ class Localisation(Problem):
         return Confusion(question.instance, question.options.noise, read, question.weights)
 
     def describe(self, question: Question, placement: Placement, context: Context) -> Findings:
+        from sensorctl_localisation._findings import describe
+
         return describe(question, placement, context)
 
     def draw(self, question: Question, placement: Placement) -> Scene:
+        from sensorctl_localisation._findings import draw
+
         return draw(question, placement)
 
 

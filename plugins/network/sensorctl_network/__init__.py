@@ -1,18 +1,16 @@
 """EPANET models for sensorctl: reading, geometry, hydraulics, and what senses a burst or a leak.
 
-Importing this is cheap: scipy, numba and the engine load when they are first used.
+Importing this is cheap: scipy, numba, the engine and the hydraulics load when first used.
 """
 
-from sensorctl_network._batches import Effects
-from sensorctl_network._emitters import LeakSolver
-from sensorctl_network._hydraulics import Hydraulics, simulate_hydraulics
-from sensorctl_network._leaks import Leaks, Signatures, leak_signatures, simulate_leaks
+import importlib
+from typing import TYPE_CHECKING, Any
+
 from sensorctl_network._network import Network
 from sensorctl_network._options import LeakOptions, SensingOptions
 from sensorctl_network._project import EpanetError, Project
 from sensorctl_network._reading import is_network, read_network
 from sensorctl_network._sensing import Detections, read_detections, sense_bursts
-from sensorctl_network._snapshot import Snapshot, take_snapshots
 from sensorctl_network._source import example_names
 from sensorctl_network._toolkit import (
     Count,
@@ -26,7 +24,14 @@ from sensorctl_network._toolkit import (
     SourceKind,
     TimeValue,
 )
-from sensorctl_network._travel import travel_times
+
+if TYPE_CHECKING:
+    from sensorctl_network._batches import Effects
+    from sensorctl_network._emitters import LeakSolver
+    from sensorctl_network._hydraulics import Hydraulics, simulate_hydraulics
+    from sensorctl_network._leaks import Leaks, Signatures, leak_signatures, simulate_leaks
+    from sensorctl_network._snapshot import Snapshot, take_snapshots
+    from sensorctl_network._travel import travel_times
 
 __all__ = [
     "Count",
@@ -62,3 +67,16 @@ __all__ = [
     "take_snapshots",
     "travel_times",
 ]
+_LOADED_LATE = ("_hydraulics", "_snapshot", "_batches", "_emitters", "_leaks", "_travel")
+
+
+def __getattr__(name: str) -> Any:
+    if name in __all__:
+        for module in _LOADED_LATE:
+            if found := getattr(importlib.import_module(f"{__name__}.{module}"), name, None):
+                return found
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})

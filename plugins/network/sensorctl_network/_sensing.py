@@ -11,7 +11,6 @@ import numpy as np
 from sensorctl import InputError
 from sensorctl.plugin import Context, NetworkMap, Sites, require_lengths
 from sensorctl_network._clock import moment
-from sensorctl_network._leaks import simulate_leaks
 from sensorctl_network._matrix import BYTES_PER_PAIR, boolean_rows
 from sensorctl_network._network import Network
 from sensorctl_network._options import LeakOptions, Length, SensingOptions
@@ -103,6 +102,8 @@ def sense_bursts(network: Network, options: SensingOptions, context: Context) ->
     sites = network.junction_sites()
     if options.sensing == "pressure":
         context.reject("range", because="it belongs to --sensing distance")
+        from sensorctl_network._leaks import simulate_leaks
+
         leaks = simulate_leaks(network, options, context)
         names = tuple(moment(network, time) for time in leaks.instants)
         return Detections(
