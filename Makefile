@@ -9,6 +9,9 @@ TESTS ?= -n auto --dist loadfile
 PLATFORMS = x86_64-manylinux_2_28 x86_64-pc-windows-msvc aarch64-apple-darwin
 PYTHONS = 3.11 3.12 3.13
 
+# The tests start hundreds of commands, and each would compile the source again.
+unexport PYTHONDONTWRITEBYTECODE
+
 .PHONY: demo test lint reference benchmarks lowest platforms
 
 demo: $(VENV)/.installed

@@ -2,11 +2,13 @@
 
 import contextlib
 import json
+import os
 import subprocess
 import sys
 import tempfile
 import time
 from dataclasses import dataclass
+from unittest import mock
 
 import psutil
 
@@ -59,6 +61,12 @@ def sensorctl(*arguments):
     return measure(sys.executable, "-m", "sensorctl", *arguments)
 
 
+def first_and_second(*arguments):
+    """Measure a command with an empty compilation cache, and then again."""
+    with tempfile.TemporaryDirectory() as cache, mock.patch.dict(os.environ, NUMBA_CACHE_DIR=cache):
+        return sensorctl(*arguments), sensorctl(*arguments)
+
+
 def table(title, header, rows):
     """Print a Markdown table."""
     print(f"\n### {title}\n")
@@ -70,6 +78,8 @@ def run_parts(parts):
     """Run the parts that the command line names, or all of them, in a scratch folder."""
     if unknown := set(sys.argv[1:]) - parts.keys():
         sys.exit(f"No such part: {', '.join(sorted(unknown))}. There are {', '.join(parts)}.")
+    # An installed package has its bytecode, so the commands measured should too.
+    os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
     with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
         for name in sys.argv[1:] or parts:
             parts[name]()

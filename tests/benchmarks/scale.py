@@ -1,4 +1,4 @@
-"""Start-up time, and how building grows with a network ten times the size of BWSN_Network_2."""
+"""Start-up, a first run, and how building grows with ten times BWSN_Network_2."""
 
 import sys
 from pathlib import Path
@@ -13,6 +13,13 @@ PROBLEMS = {
     "testcover": ((), (), ()),
     "length": (("--radius", "500"), ("--radius", "150m"), ("--sensors", "200")),
 }
+SMALL_CASES = (
+    "coverage example:ky4 --sensors 20",
+    "testcover example:Net3",
+    "contamination example:Net3 --sensors 5",
+    "impact example:Net3 --sensors 5",
+    "length example:Net3 --radius 2 --sensors 3",
+)
 
 
 def start_up():
@@ -22,6 +29,15 @@ def start_up():
     harness.table(
         "Start-up, best of five", ("`sensorctl list`, s", "`import wntr`, s", "ratio"), [row]
     )
+
+
+def first_run():
+    rows = []
+    for case in SMALL_CASES:
+        pairs = [harness.first_and_second("solve", *case.split()) for _ in range(3)]
+        first, second = (min(run.seconds for run in runs) for runs in zip(*pairs, strict=True))
+        rows.append((f"`{case}`", f"{first:.1f}", f"{second:.1f}"))
+    harness.table("A first run, best of three", ("`solve`", "first, s", "second, s"), rows)
 
 
 def growth():
@@ -49,4 +65,4 @@ def growth():
 
 
 if __name__ == "__main__":
-    harness.run_parts({"start-up": start_up, "growth": growth})
+    harness.run_parts({"start-up": start_up, "first-run": first_run, "growth": growth})

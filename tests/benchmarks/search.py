@@ -4,9 +4,6 @@ They are the OR-Library's set covers (scp, rail) and p-medians (pmed), and maxim
 """
 
 import lzma
-import os
-import tempfile
-from unittest import mock
 
 import numpy as np
 import pandas as pd
@@ -129,11 +126,7 @@ def proofs():
     }
     rows = []
     for name, command in commands.items():
-        with (
-            tempfile.TemporaryDirectory() as cache,
-            mock.patch.dict(os.environ, NUMBA_CACHE_DIR=cache),
-        ):
-            first, second = (harness.sensorctl("solve", *command, "--json") for _ in range(2))
+        first, second = harness.first_and_second("solve", *command, "--json")
         answer = second.result[second.result["optimised"]]
         runs = (f"{run.result['status']} in {run.seconds:.1f} s" for run in (first, second))
         rows.append((name, f"{answer:,.7g}", *runs))
