@@ -54,7 +54,7 @@ def solvers(seconds=10):
         count = "none" if result.cost is None else f"{result.cost}{proved}"
         return f"{count} in {took:.2f} s ({took / baseline.seconds['solve']:.2g})"
 
-    names = list(compare("BWSN_Network_1"))  # Loads every solver.
+    names = list(compare("ky2"))  # Loads every solver, and compiles.
     rows = []
     for name, _, _, fewest, printed in PUBLISHED:
         results = compare(name)
