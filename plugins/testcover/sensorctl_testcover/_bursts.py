@@ -10,7 +10,7 @@ from scipy import sparse
 
 from sensorctl.plugin import Context, FloatArray, IntArray, Sites
 from sensorctl_network import Detections, Network
-from sensorctl_testcover._cells import BYTES_PER_CELL, in_order, lay_out, refine
+from sensorctl_testcover._cells import BYTES_PER_CELL, in_order, random_keys
 from sensorctl_testcover._readings import Readings
 
 
@@ -54,8 +54,9 @@ def _merged(fired: sparse.csr_array, instants: int) -> tuple[sparse.csr_array, I
     matrix = sparse.vstack([sparse.csr_array((instants, width), dtype=bool), fired], format="csr")
     matrix.sort_indices()
     instant_of = np.append(np.arange(instants), np.arange(count) // (count // instants))
-    cells = lay_out(matrix, np.arange(len(instant_of)), instant_of)
-    first, reading_of = in_order(refine(cells, np.arange(width), instant_of))
+    # As in `refine`, a sum of random keys names a signature.
+    names = matrix @ random_keys(width, 0).view(np.uint64) + instant_of.astype(np.uint64)
+    first, reading_of = in_order(names)
     return matrix[first], reading_of[instants:]
 
 

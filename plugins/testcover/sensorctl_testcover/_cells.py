@@ -11,6 +11,7 @@ from scipy import sparse
 from sensorctl.plugin import BoolArray, FloatArray, IntArray
 
 BYTES_PER_CELL = 100  # Both layouts, twice over while reducing, and the scratch that makes them.
+_SITES_AT_ONCE = 4096
 
 
 class Cells(NamedTuple):
@@ -123,11 +124,13 @@ def refine(cells: Cells, sites: IntArray, groups: IntArray) -> IntArray:
 
     Two different signatures share a sum of keys with a chance of one in 2**64.
     """
-    first = cells.site_starts[sites]
-    sizes = cells.site_starts[sites + 1] - first
-    entries = np.arange(sizes.sum()) + np.repeat(first - np.cumsum(sizes) + sizes, sizes)
     names = groups.astype(np.int64)
-    np.add.at(names, cells.readings[entries], cells.site_keys[entries])
+    for low in range(0, len(sites), _SITES_AT_ONCE):
+        part = sites[low : low + _SITES_AT_ONCE]
+        first = cells.site_starts[part]
+        sizes = cells.site_starts[part + 1] - first
+        entries = np.arange(sizes.sum()) + np.repeat(first - np.cumsum(sizes) + sizes, sizes)
+        np.add.at(names, cells.readings[entries], cells.site_keys[entries])
     moved = np.flatnonzero(names != groups)
     names[moved] = groups.max() + 1 + np.unique(names[moved], return_inverse=True)[1]
     return names
