@@ -49,7 +49,7 @@ class CoverSearch:
     def __init__(self, block: Run, prices: CoverPrices) -> None:
         covering = block.task.objective
         assert isinstance(covering, Covering)
-        self.block = block
+        self.block, self.entries = block, covering.matrix.nnz
         self._covering = covering
         self._matrix, self._by_site, self._need = covering.matrix, covering.by_site, covering.need
         self._costs = block.task.sites.costs

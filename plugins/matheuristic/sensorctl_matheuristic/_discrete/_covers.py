@@ -26,6 +26,8 @@ _SHARE_FOR_BOUNDS, _SHARE_FOR_A_PROOF = 0.3, 0.8
 _PROVABLE = 5
 # A gap of a sensor or two in all is more likely to be closed by a proof than by more search.
 _NEARLY_CLOSED = 2
+# Merely reducing a block and passing it to an engine goes at a few times this pace.
+_ENTRIES_PER_SECOND = 500_000
 
 
 def solve_covers(run: Run, blocks: Blocks) -> None:
@@ -87,8 +89,9 @@ class _BlockSearches:
         with searching(run, self._move, run.workers - 1, stream=1):
             for index, block in enumerate(waiting):
                 seconds = (run.seconds_left - reserve) * sizes[index] / sizes[index:].sum()
-                if seconds > 0 and not run.finished:
-                    searched = bool(_gaps([block])[0] <= _PROVABLE)
+                searched = bool(_gaps([block])[0] <= _PROVABLE)
+                least = 0 if searched else self._searches[block].entries / _ENTRIES_PER_SECOND
+                if seconds > least and not run.finished:
                     _prove(
                         engine, block, seconds / max(block.seconds_left, seconds), None, searched
                     )
