@@ -82,8 +82,8 @@ def detection_matrix(path):
 def speed():
     path = network("ky4")
     loop, sample, sensed = wntr_loop(path)
-    harness.sensorctl("solve", "impact", "example:Net3", "--sensors", 5)  # compiles, if need be
-    detection_matrix("example:Net1")
+    harness.sensorctl("solve", "impact", path, "--sensors", 5)  # compiles, if need be
+    detection_matrix(network("ky3"))
     matrix, seconds = harness.timed(detection_matrix, path)
     ours = matrix[sample].toarray()
     agreed = f"{(ours & sensed).sum():,} of {(ours | sensed).sum():,} sensed pairs agree"
