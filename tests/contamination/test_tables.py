@@ -91,10 +91,11 @@ def test_probabilities_for_an_impact_file(tmp_path):
         solve(path, events=events[:2], sensors=1)
 
 
-def test_reading_a_table_loads_nothing_heavy(tmp_path):
+def test_a_small_table_loads_nothing_heavy(tmp_path):
     code = (
         "import sys, sensorctl;"
         "sensorctl.evaluate('contamination', sys.argv[1], at='1');"
+        "sensorctl.solve('contamination', sys.argv[1], sensors=1);"
         "print(*sorted({'numba', 'pandas', 'wntr', 'networkx'} & set(sys.modules)))"
     )
     command = [sys.executable, "-c", code, written(tmp_path, IMPACT, "a.impact")]

@@ -14,7 +14,6 @@ import numpy as np
 from sensorctl.models import FirstDetection, Knapsack
 from sensorctl.plugin import BoolArray, FloatArray, Placement, Run
 from sensorctl_matheuristic._discrete._lagrange import ROUNDING, ascend
-from sensorctl_matheuristic._discrete._levels import learn_levels
 
 # The weight of the latest round in the running means.
 _RECENT = 0.03
@@ -53,7 +52,11 @@ class DetectionBound:
         )
         limits = np.append(lowest, rules), np.append(self._highest, rules + np.inf)
         self.learnt = table.streamed or (len(table.sites) > _MANY_PAIRS and not task.groups)
-        levels = learn_levels(run, objective) if self.learnt else (start + lowest) / 2
+        levels = (start + lowest) / 2
+        if self.learnt:
+            from sensorctl_matheuristic._discrete._levels import learn_levels
+
+            levels = learn_levels(run, objective)
         prices = np.append(levels, rules)
         self._grid = _grid(objective)
         self._rounds = ascend(self._dual, prices, limits, self._ceiling, scales)
