@@ -52,7 +52,7 @@ class DetectionBound:
         )
         limits = np.append(lowest, rules), np.append(self._highest, rules + np.inf)
         self.learnt = table.streamed or (len(table.sites) > _MANY_PAIRS and not task.groups)
-        levels = (start + lowest) / 2
+        levels: FloatArray = (start + lowest) / 2
         if self.learnt:
             from sensorctl_matheuristic._discrete._levels import learn_levels
 
