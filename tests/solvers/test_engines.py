@@ -1,6 +1,8 @@
 """An engine runs at arm's length: it cannot hang the solve, take it down or print into it."""
 
 import itertools
+import subprocess
+import sys
 
 import numpy as np
 import pytest
@@ -33,6 +35,20 @@ def test_a_stuck_engine_is_killed_and_the_warm_start_returned(capfd):
 def test_a_crashed_engine_is_named_with_the_cause(engine, cause):
     with pytest.raises(SensorctlError, match=f"{engine} crashed: .*{cause}"):
         solve_with(engine, 60)
+
+
+def test_a_cbc_model_can_be_collected_while_cffi_holds_its_lock():
+    code = """
+import gc, mip.cbc, numpy as np
+from sensorctl.linear import Columns
+from sensorctl_cbc._engine import Cbc
+gc.disable()
+Cbc(Columns(np.ones(1), np.zeros(1), np.ones(1), np.ones(1, dtype=bool)), 0)
+with mip.cbc.ffi._lock:
+    gc.collect()
+print(sum(isinstance(each, mip.Model) for each in gc.get_objects()))
+"""
+    assert subprocess.check_output([sys.executable, "-c", code], timeout=60).strip() == b"0"
 
 
 def test_vanishing_coefficients_are_moved_into_the_sides():

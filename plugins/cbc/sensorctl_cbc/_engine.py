@@ -6,11 +6,15 @@ from collections.abc import Callable
 
 import mip
 import numpy as np
+from mip.cbc import cbclib
 
 from sensorctl.linear import Columns, Rows, Solution, SolveOptions
 from sensorctl.plugin import FloatArray
 
 _HUGE = 1e30
+# cffi looks a function up under a lock at its first use. Were that use a model's finaliser, run by
+# the garbage collector while the same thread holds the lock, the engine would hang.
+_FINALISER = cbclib.Cbc_deleteModel
 
 
 class Cbc:
