@@ -248,7 +248,8 @@ def against_chama():
     if not (path := OUTSIDE_DATA / "wst-net3" / "Net3_hourly_ec.impact").exists():
         print(f"\nNo comparison with Chama: {path.name} is not under SENSORCTL_TEST_DATA.")
         return
-    ours = sensorctl("solve", "contamination", path, "--sensors", 5, "--json")
+    runs = [sensorctl("solve", "contamination", path, "--sensors", 5, "--json") for _ in range(5)]
+    ours = sorted(runs, key=lambda run: run.seconds)[2]  # One run is too short to time well.
     theirs = measure(sys.executable, "-c", CHAMA, path)
     rows = [
         (f"sensorctl ({ours.result['status']})", ours.result["value"], ours),
