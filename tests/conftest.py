@@ -16,5 +16,7 @@ settings.load_profile("sensorctl")
 
 @pytest.fixture(autouse=True, scope="session")
 def _as_in_a_terminal():
-    """`nohup`, `&` and many CI runners start us with SIGINT ignored, which children inherit."""
+    """`nohup`, `&` and many CI runners start us with signals ignored, which children inherit."""
     signal.signal(signal.SIGINT, signal.default_int_handler)
+    if hasattr(signal, "SIGHUP"):
+        signal.signal(signal.SIGHUP, signal.SIG_DFL)

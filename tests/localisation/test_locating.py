@@ -87,7 +87,7 @@ def test_readings_in_an_unstated_unit_are_queried(grid, field, locate):
 
 
 def test_bad_files_are_refused_before_any_simulation(grid, monkeypatch):
-    monkeypatch.setattr("sensorctl_localisation._plugin.simulate", None)
+    monkeypatch.setattr("sensorctl_localisation._simulating.simulate", None)
     day = {"time": ["0:00", "1:00"], "J00": [50.1, 50.2]}
     for options, message in (
         ({"before": day}, "give --before and --during"),
