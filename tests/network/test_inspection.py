@@ -5,8 +5,9 @@ import numpy as np
 import pytest
 
 from sensorctl.plugin import Context
-from sensorctl_network import _inspection, read_network
+from sensorctl_network import read_network
 from sensorctl_network._plugin import sensorctl_inspect
+from sensorctl_network._reading import inspection
 from tests.data import network
 from tests.network.samples import read, town
 
@@ -31,7 +32,7 @@ def test_bwsn_has_the_published_metrics():
 
 def test_sampling_is_near_and_announced(monkeypatch):
     exact = sensorctl_inspect(network("ky3"), Context())["graph"]
-    monkeypatch.setattr(_inspection, "_NODE_VISITS", 275 * 60)
+    monkeypatch.setattr(inspection, "_NODE_VISITS", 275 * 60)
     sampled = sensorctl_inspect(network("ky3"), context := Context())["graph"]
     assert "estimated from 60 of 275 nodes" in context.warnings[0]
     assert sampled == pytest.approx(exact | {"sampled_nodes": 60}, rel=0.1)

@@ -6,12 +6,12 @@ Importing this is cheap: scipy, numba, the engine and the hydraulics load when f
 import importlib
 from typing import TYPE_CHECKING, Any
 
+from sensorctl_network._engine.project import EpanetError, Project
+from sensorctl_network._graph.sensing import Detections, read_detections, sense_bursts
 from sensorctl_network._network import Network
 from sensorctl_network._options import LeakOptions, SensingOptions
-from sensorctl_network._project import EpanetError, Project
-from sensorctl_network._reading import is_network, read_network
-from sensorctl_network._sensing import Detections, read_detections, sense_bursts
-from sensorctl_network._source import example_names
+from sensorctl_network._reading.read import is_network, read_network
+from sensorctl_network._reading.source import example_names
 from sensorctl_network._toolkit import (
     Count,
     LinkKind,
@@ -26,12 +26,17 @@ from sensorctl_network._toolkit import (
 )
 
 if TYPE_CHECKING:
-    from sensorctl_network._batches import Effects
-    from sensorctl_network._emitters import LeakSolver
-    from sensorctl_network._hydraulics import Hydraulics, simulate_hydraulics
-    from sensorctl_network._leaks import Leaks, Signatures, leak_signatures, simulate_leaks
-    from sensorctl_network._snapshot import Snapshot, take_snapshots
-    from sensorctl_network._travel import travel_times
+    from sensorctl_network._engine.hydraulics import Hydraulics, simulate_hydraulics
+    from sensorctl_network._engine.snapshot import Snapshot, take_snapshots
+    from sensorctl_network._graph.travel import travel_times
+    from sensorctl_network._leaks.batches import Effects
+    from sensorctl_network._leaks.emitters import LeakSolver
+    from sensorctl_network._leaks.signatures import (
+        Leaks,
+        Signatures,
+        leak_signatures,
+        simulate_leaks,
+    )
 
 __all__ = [
     "Count",
@@ -67,7 +72,14 @@ __all__ = [
     "take_snapshots",
     "travel_times",
 ]
-_LOADED_LATE = ("_hydraulics", "_snapshot", "_batches", "_emitters", "_leaks", "_travel")
+_LOADED_LATE = (
+    "_engine.hydraulics",
+    "_engine.snapshot",
+    "_leaks.batches",
+    "_leaks.emitters",
+    "_leaks.signatures",
+    "_graph.travel",
+)
 
 
 def __getattr__(name: str) -> Any:

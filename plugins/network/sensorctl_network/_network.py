@@ -10,8 +10,8 @@ import numpy as np
 
 from sensorctl import InputError
 from sensorctl.plugin import BoolArray, FloatArray, IntArray, NetworkMap, Sites
+from sensorctl_network._degrees import metres_per_degree
 from sensorctl_network._engine_text import rescale
-from sensorctl_network._map import metres_per_degree
 from sensorctl_network._toolkit import LinkKind, NodeKind
 
 if TYPE_CHECKING:

@@ -6,8 +6,8 @@ from typing import Any
 
 from sensorctl.plugin import Context, hookimpl
 from sensorctl_network._network import Network
-from sensorctl_network._reading import is_network, read_network
-from sensorctl_network._scenarios import read_like
+from sensorctl_network._reading.read import is_network, read_network
+from sensorctl_network._reading.scenarios import read_like
 
 SENSORCTL_API = 1
 
@@ -16,7 +16,7 @@ SENSORCTL_API = 1
 def sensorctl_inspect(source: Any, context: Context) -> dict[str, Any] | None:
     if not is_network(source):
         return None
-    from sensorctl_network._inspection import describe
+    from sensorctl_network._reading.inspection import describe
 
     return describe(read_network(source, context), context)
 

@@ -10,7 +10,8 @@ import numpy as np
 
 from sensorctl import InputError
 from sensorctl.plugin import Context, FloatArray, IntArray, Shapes, counted, some
-from sensorctl_network._inp import MAP, Inp, Row, line_numbers
+from sensorctl_network._degrees import metres_per_degree, middle
+from sensorctl_network._reading.inp import MAP, Inp, Row, line_numbers
 from sensorctl_network._toolkit import FOOT
 
 # A map is to scale if this share of its pipes is drawn within this factor of one scale.
@@ -116,15 +117,6 @@ def _link_shapes(
     return Shapes(np.searchsorted(owner[order], np.arange(len(links) + 1)), points[order])
 
 
-def metres_per_degree(points: FloatArray) -> tuple[float, float]:
-    """Eastwards and northwards on the WGS 84 ellipsoid, at the middle of these points."""
-    latitude = math.radians(_middle(points)[1])
-    squared_eccentricity = 0.00669437999
-    squeeze = 1 - squared_eccentricity * math.sin(latitude) ** 2
-    across = math.radians(6378137.0) / math.sqrt(squeeze)
-    return across * math.cos(latitude), across * (1 - squared_eccentricity) / squeeze
-
-
 def find_scale(
     shapes: Shapes, lengths: FloatArray, context: Context
 ) -> tuple[str | None, float | None]:
@@ -141,10 +133,6 @@ def find_scale(
             f"{scale:.4g} m: check the coordinate system."
         )
     return stated_unit, stated
-
-
-def _middle(points: FloatArray) -> FloatArray:
-    return (np.nanmin(points, axis=0) + np.nanmax(points, axis=0)) / 2
 
 
 def _could_be_degrees(points: FloatArray) -> bool:
@@ -197,7 +185,7 @@ def _stated_scale(crs: str, points: FloatArray) -> tuple[str | None, float]:
     if system.is_projected:
         # Web Mercator's metre, for one, is far from a metre on the ground.
         projection = pyproj.Proj(system)
-        x, y = _middle(points)
+        x, y = middle(points)
         stretch = projection.get_factors(*projection(x, y, inverse=True)).parallel_scale
         if math.isfinite(stretch) and abs(stretch - 1) > 0.01:
             metres /= stretch

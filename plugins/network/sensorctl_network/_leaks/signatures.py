@@ -12,11 +12,11 @@ import numpy as np
 from sensorctl import InputError
 from sensorctl.plugin import BoolArray, Context, FloatArray, IntArray, counted, some
 from sensorctl_network._clock import elapsed, moment
-from sensorctl_network._instants import Study
+from sensorctl_network._engine.snapshot import Snapshot, take_snapshots
+from sensorctl_network._leaks.instants import Study
 from sensorctl_network._matrix import BYTES_PER_PAIR, boolean_rows
 from sensorctl_network._network import Network
 from sensorctl_network._options import LeakOptions
-from sensorctl_network._snapshot import Snapshot, take_snapshots
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array

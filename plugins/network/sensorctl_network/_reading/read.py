@@ -11,13 +11,13 @@ import attrs
 import numpy as np
 
 from sensorctl.plugin import Context, FloatArray, IntArray, NetworkMap, some
-from sensorctl_network._dialects import modernise
-from sensorctl_network._faults import check_equipment, check_outline, explain
-from sensorctl_network._inp import Inp, Section, split_sections
-from sensorctl_network._map import draw, drop_cut_row, find_scale
+from sensorctl_network._engine.project import EpanetError, Project
 from sensorctl_network._network import Network, connected_parts, supplied_nodes
-from sensorctl_network._project import EpanetError, Project
-from sensorctl_network._source import EXAMPLE, holds_network, is_wntr_model, load_text
+from sensorctl_network._reading.dialects import modernise
+from sensorctl_network._reading.faults import check_equipment, check_outline, explain
+from sensorctl_network._reading.inp import Inp, Section, split_sections
+from sensorctl_network._reading.map import draw, drop_cut_row, find_scale
+from sensorctl_network._reading.source import EXAMPLE, holds_network, is_wntr_model, load_text
 from sensorctl_network._toolkit import (
     FOOT,
     US_UNITS,

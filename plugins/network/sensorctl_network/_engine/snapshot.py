@@ -10,11 +10,11 @@ import numpy as np
 from sensorctl import InputError
 from sensorctl.plugin import BoolArray, Context, FloatArray, IntArray
 from sensorctl_network._clock import DAY
-from sensorctl_network._controls import read_controls
-from sensorctl_network._devices import Devices
-from sensorctl_network._hydraulics import checked_steps
+from sensorctl_network._engine.controls import read_controls
+from sensorctl_network._engine.devices import Devices
+from sensorctl_network._engine.hydraulics import checked_steps
+from sensorctl_network._engine.project import Project
 from sensorctl_network._network import Network
-from sensorctl_network._project import Project
 from sensorctl_network._toolkit import LinkKind, LinkValue, NodeValue, TimeValue
 
 

@@ -6,9 +6,18 @@ import re
 
 from sensorctl import InputError
 from sensorctl.plugin import Context, counted, some
-from sensorctl_network._inp import LINKS, MAP, NODES, Inp, Row, Section, begins, line_numbers
+from sensorctl_network._reading.inp import (
+    LINKS,
+    MAP,
+    NODES,
+    Inp,
+    Row,
+    Section,
+    begins,
+    line_numbers,
+)
+from sensorctl_network._reading.valves import lift_zero_settings, replace_positional_valves
 from sensorctl_network._toolkit import SMOOTH, US_UNITS
-from sensorctl_network._valves import lift_zero_settings, replace_positional_valves
 
 _PRESSURE_UNITS = ("PSI", "KPA", "METERS", "BAR", "FEET")
 

@@ -10,12 +10,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sensorctl.plugin import BoolArray, Context, FloatArray, IntArray
-from sensorctl_network._batches import BatchSolver, Effects
-from sensorctl_network._controls import read_controls
-from sensorctl_network._emitters import LeakSolver
+from sensorctl_network._engine.controls import read_controls
+from sensorctl_network._engine.project import Project
+from sensorctl_network._engine.snapshot import Snapshot
+from sensorctl_network._leaks.batches import BatchSolver, Effects
+from sensorctl_network._leaks.emitters import LeakSolver
 from sensorctl_network._network import Network, supplied_nodes
-from sensorctl_network._project import Project
-from sensorctl_network._snapshot import Snapshot
 
 Part: TypeAlias = Mapping[str, NDArray[Any]]
 

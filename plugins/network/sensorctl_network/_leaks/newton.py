@@ -12,8 +12,8 @@ from typing import NamedTuple
 import numpy as np
 
 from sensorctl.plugin import FloatArray, IntArray, compiled
-from sensorctl_network._elimination import Elimination
-from sensorctl_network._laws import CURVE, FRICTION, POWER, Laws
+from sensorctl_network._leaks.elimination import Elimination
+from sensorctl_network._leaks.laws import CURVE, FRICTION, POWER, Laws
 from sensorctl_network._vectors import (
     WIDTH,
     Vector,

@@ -14,7 +14,7 @@ from sensorctl_network._clock import moment
 from sensorctl_network._matrix import BYTES_PER_PAIR, boolean_rows
 from sensorctl_network._network import Network
 from sensorctl_network._options import LeakOptions, Length, SensingOptions
-from sensorctl_network._reading import is_network, read_network
+from sensorctl_network._reading.read import is_network, read_network
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
@@ -102,7 +102,7 @@ def sense_bursts(network: Network, options: SensingOptions, context: Context) ->
     sites = network.junction_sites()
     if options.sensing == "pressure":
         context.reject("range", because="it belongs to --sensing distance")
-        from sensorctl_network._leaks import simulate_leaks
+        from sensorctl_network._leaks.signatures import simulate_leaks
 
         leaks = simulate_leaks(network, options, context)
         names = tuple(moment(network, time) for time in leaks.instants)
@@ -130,7 +130,7 @@ def sense_bursts(network: Network, options: SensingOptions, context: Context) ->
 
 
 def _within_range(network: Network, metres: float, context: Context) -> csr_array:
-    from sensorctl_network._paths import Arcs, search
+    from sensorctl_network._graph.paths import Arcs, search
 
     arcs, pipes, site_count = Arcs.of(network), network.pipes, len(network.junctions)
     ends = network.link_nodes[pipes]

@@ -7,7 +7,7 @@ import functools
 import math
 from typing import NamedTuple
 
-from sensorctl_network._project import Project
+from sensorctl_network._engine.project import Project
 from sensorctl_network._toolkit import ControlKind, Count, LinkKind, NodeKind, NodeValue
 
 _NO_SETTING = 1e10

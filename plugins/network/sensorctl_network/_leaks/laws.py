@@ -7,10 +7,10 @@ from typing import NamedTuple
 import numpy as np
 
 from sensorctl.plugin import BoolArray, FloatArray, IntArray
-from sensorctl_network._devices import Curve, Devices, Readings, loss_per_coefficient
-from sensorctl_network._elimination import Elimination, unsigned
+from sensorctl_network._engine.devices import Curve, Devices, Readings, loss_per_coefficient
+from sensorctl_network._engine.project import Project
+from sensorctl_network._leaks.elimination import Elimination, unsigned
 from sensorctl_network._network import Network
-from sensorctl_network._project import Project
 from sensorctl_network._toolkit import (
     FOOT,
     Formula,

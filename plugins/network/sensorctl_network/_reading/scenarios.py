@@ -5,7 +5,7 @@ from __future__ import annotations
 from sensorctl import InputError
 from sensorctl.plugin import Context, counted, some
 from sensorctl_network._network import Network
-from sensorctl_network._reading import read_network
+from sensorctl_network._reading.read import read_network
 
 
 def read_like(source: object, like: object, context: Context) -> Network:

@@ -10,9 +10,9 @@ import numpy as np
 from sensorctl import InputError
 from sensorctl.plugin import Context, FloatArray, IntArray, counted, some
 from sensorctl_network._clock import moment
+from sensorctl_network._engine.physics import Checks
+from sensorctl_network._engine.project import EpanetError, Project
 from sensorctl_network._network import Network, supplied_nodes
-from sensorctl_network._physics import Checks
-from sensorctl_network._project import EpanetError, Project
 from sensorctl_network._toolkit import (
     SMOOTH,
     UNBALANCED,

@@ -9,10 +9,10 @@ import numpy as np
 
 from sensorctl.plugin import BoolArray, Context, FloatArray, IntArray, amount
 from sensorctl_network._clock import DAY, moment
-from sensorctl_network._controls import Control, read_controls, ruled_links
-from sensorctl_network._devices import Devices, Readings
+from sensorctl_network._engine.controls import Control, read_controls, ruled_links
+from sensorctl_network._engine.devices import Devices, Readings
+from sensorctl_network._engine.project import Project
 from sensorctl_network._network import Network
-from sensorctl_network._project import Project
 from sensorctl_network._toolkit import ControlKind, LinkKind, LinkState, LinkValue, NodeValue
 
 # Less than these is within what the engine's loose convergence leaves, and changes no placement.

@@ -12,7 +12,7 @@ from typing import Any
 
 from sensorctl import InputError
 from sensorctl.plugin import Context
-from sensorctl_network._inp import has_heading
+from sensorctl_network._reading.inp import has_heading
 from sensorctl_network._toolkit import package_folder
 
 EXAMPLE = "example:"

@@ -7,7 +7,7 @@ from collections.abc import Callable, Mapping
 
 import numpy as np
 
-from sensorctl_network._inp import Inp, begins
+from sensorctl_network._reading.inp import Inp, begins
 
 Conversion = Callable[[float], float]
 

@@ -8,12 +8,12 @@ import attrs
 import numpy as np
 
 from sensorctl.plugin import BoolArray, FloatArray, IntArray
-from sensorctl_network._controls import read_controls
-from sensorctl_network._devices import Devices, Readings
-from sensorctl_network._elimination import Elimination
-from sensorctl_network._laws import Laws, Outlets
+from sensorctl_network._engine.controls import read_controls
+from sensorctl_network._engine.devices import Devices, Readings
+from sensorctl_network._engine.project import Project
+from sensorctl_network._leaks.elimination import Elimination
+from sensorctl_network._leaks.laws import Laws, Outlets
 from sensorctl_network._network import Network
-from sensorctl_network._project import Project
 from sensorctl_network._toolkit import FOOT, NodeValue, Setting
 
 VACUUM = -10.3  # m
@@ -81,7 +81,7 @@ class BatchSolver:
 
     def solve(self, junctions: IntArray, areas: FloatArray) -> Effects:
         """Leaves unsolved, for the engine, a leak that would switch something or has no supply."""
-        from sensorctl_network._newton import Work, copy_drops, solve_batch
+        from sensorctl_network._leaks.newton import Work, copy_drops, solve_batch
         from sensorctl_network._vectors import WIDTH
 
         count, places = len(junctions), self.order.places

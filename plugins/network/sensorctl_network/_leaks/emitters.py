@@ -6,12 +6,12 @@ import numpy as np
 
 from sensorctl import InputError
 from sensorctl.plugin import BoolArray, FloatArray, IntArray
-from sensorctl_network._batches import VACUUM, BatchSolver, Effects, orifice_flow
 from sensorctl_network._clock import moment
-from sensorctl_network._laws import STALLED_FLOW
+from sensorctl_network._engine.project import EpanetError, Project
+from sensorctl_network._engine.snapshot import Snapshot
+from sensorctl_network._leaks.batches import VACUUM, BatchSolver, Effects, orifice_flow
+from sensorctl_network._leaks.laws import STALLED_FLOW
 from sensorctl_network._network import Network, supplied_nodes
-from sensorctl_network._project import EpanetError, Project
-from sensorctl_network._snapshot import Snapshot
 from sensorctl_network._toolkit import (
     FOOT,
     PSI_PER_FOOT,

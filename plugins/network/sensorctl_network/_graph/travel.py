@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from sensorctl.plugin import Context, FloatArray
-from sensorctl_network._leaks import Leaks
+from sensorctl_network._leaks.signatures import Leaks
 from sensorctl_network._network import Network
 
 _STAGNANT_SPEED = 0.05
@@ -49,7 +49,7 @@ def _fill(
     times: FloatArray, network: Network, leaks: Leaks, costs: FloatArray, context: Context
 ) -> None:
     """Work out those of the times that are still infinite."""
-    from sensorctl_network._paths import Arcs, search
+    from sensorctl_network._graph.paths import Arcs, search
 
     starts, sites = leaks.matrix.indptr, leaks.matrix.indices
     waiting = np.flatnonzero(np.diff(np.searchsorted(np.flatnonzero(np.isinf(times)), starts)))

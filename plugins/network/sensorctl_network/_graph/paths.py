@@ -45,7 +45,7 @@ def search(
     if len(origins) * node_count <= _MOST_TABULATED:
         yield _all_at_once(arcs, link_costs[arcs.links], origins, limits, site_count)
         return
-    from sensorctl_network._dijkstra import dijkstra
+    from sensorctl_network._graph.dijkstra import dijkstra
 
     graph = arcs.starts, arcs.targets, link_costs[arcs.links]
     best, reached = np.full(node_count, np.inf), np.empty(node_count, np.int64)

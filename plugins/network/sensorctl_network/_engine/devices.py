@@ -9,10 +9,10 @@ import attrs
 import numpy as np
 
 from sensorctl.plugin import BoolArray, FloatArray, IntArray
-from sensorctl_network._controls import read_controls
+from sensorctl_network._engine.controls import read_controls
+from sensorctl_network._engine.project import Project
 from sensorctl_network._engine_text import pump_powers
 from sensorctl_network._network import Network
-from sensorctl_network._project import Project
 from sensorctl_network._toolkit import FOOT, US_UNITS, LinkKind, LinkState, LinkValue, NodeValue
 
 # With the engine's own rounding: 8 / (g pi2), and the m4/s of flow times lift for each unit.

@@ -9,8 +9,8 @@ import attrs
 
 from sensorctl import InputError
 from sensorctl.plugin import counted
-from sensorctl_network._inp import LINKS, MAP, NODES, Inp, Section
-from sensorctl_network._project import EpanetError, Project
+from sensorctl_network._engine.project import EpanetError, Project
+from sensorctl_network._reading.inp import LINKS, MAP, NODES, Inp, Section
 
 _SUSPECT = re.compile(r" [-+]?(?:nan|inf|[\d.]+e\+?\d{3}|[^ :]*(?::[^ :]*){3})", re.IGNORECASE)
 _REPORTED = re.compile(r"^ *(?:Input )?Error (\d+): (?:Error \d+: +)?(.*)", re.MULTILINE)

@@ -1,0 +1,1 @@
+"""Running the EPANET engine, and checking its runs against physics."""

@@ -1,0 +1,1 @@
+"""Ways through the network, and which sites sense which bursts."""

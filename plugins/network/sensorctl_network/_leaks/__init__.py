@@ -1,0 +1,1 @@
+"""How pressures and flows respond to a leak."""
