@@ -14,7 +14,7 @@ SAVED = sorted(Path(__file__).parent.glob("*/*.npz"))
 # Whole numbers that count or measure, and so index nothing.
 AMOUNTS = ("times", "samples", "minutes", "seconds", "steps")
 # Arrays whose length nothing else depends on.
-LISTS = ("link_nodes",)
+LISTS = ("link_nodes", "swings", "errors", "quiet")
 
 
 def named_arrays(value, name=""):
@@ -30,7 +30,7 @@ def test_a_shortened_array_or_a_wild_index_is_refused(path, tmp_path):
     arrays = dict(np.load(path))
     header = json.loads(arrays["sensorctl"].tobytes())
     accepted = []
-    for name, key in named_arrays(header["instance"]):
+    for name, key in named_arrays(header.get("instance") or header["scenarios"]):
         array = arrays[key]
         edits = {"short": array[:-1]} if array.size and not name.endswith(LISTS) else {}
         if array.dtype.kind in "iu" and array.size and not name.endswith((*AMOUNTS, "$csr.0")):

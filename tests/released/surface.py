@@ -1,7 +1,7 @@
 """What users can rely on, as plain data.
 
-surface.json holds what the first release gave for `python -m tests.released.surface`. Never
-regenerate it: a later release adds a file beside it.
+Each surface-COMMIT.json holds what that release gave for `python -m tests.released.surface`. Never
+regenerate one: a later release adds a file beside them.
 """
 
 import contextlib
@@ -13,12 +13,16 @@ import json
 import pkgutil
 import re
 import tempfile
+from pathlib import Path
 
 import attrs
 
 from sensorctl._cli import main
 
-PACKAGES = "network coverage testcover contamination impact length greedy cbc matheuristic report"
+PACKAGES = (
+    "network gis coverage testcover contamination impact length localisation greedy cbc "
+    "matheuristic report planner"
+)
 VERBS = ("solve", "evaluate", "sweep", "compare", "build")
 PROBLEMS = {
     "coverage": "",
@@ -26,6 +30,23 @@ PROBLEMS = {
     "contamination": "--duration 6h",
     "impact": "",
     "length": "--radius 12 --place nodes",
+    "localisation": "--leak-times 9h",
+}
+LOCATING = ("testcover", "contamination", "localisation")
+# The files that the commands below may name.
+FILES = {
+    "hydrants.csv": "id,x,y\nH1,30,70\nH2,70,40\nH3,50,10\nH4,30,40\n",
+    "devices.csv": "type,cost,range\nnear,1,1km\nfar,2.5,3km\n",
+    "samples.csv": "time,id,value\n4:00,11,1\n4:00,23,0\n6:00,21,1\n",
+    **{
+        f"{name}.csv": "time,11,22,31\n"
+        + "".join(
+            f"{h:02}:00,{84 - drop + h % 5 / 50},{83 - drop + h % 3 / 50},"
+            f"{81 - 4 * drop + h / 99}\n"
+            for h in range(24)
+        )
+        for name, drop in (("before", 0), ("during", 0.4))
+    },
 }
 
 
@@ -106,7 +127,14 @@ def paths(value, path=""):
 
 def keys(line):
     with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
-        return sorted(set(paths(json.loads(printed(f"{line} --json")))))
+        return sorted(set(paths(answer(line))))
+
+
+def answer(line):
+    """The JSON of a command, run in the working folder."""
+    for name, text in FILES.items():
+        Path(name).write_text(text)
+    return json.loads(printed(f"{line} --json"))
 
 
 def components():
@@ -120,6 +148,7 @@ def components():
 
 def snapshot():
     commands = ["list", "inspect", "check", *(f"{v} {name}" for v in VERBS for name in PROBLEMS)]
+    commands += ["serve", *(f"locate {name}" for name in LOCATING)]
     lines = [
         "list",
         "inspect example:Net1",
@@ -128,6 +157,14 @@ def snapshot():
         "evaluate coverage example:Net1 --at 10",
         "sweep coverage example:Net1 --sensors 1..2 --solver greedy",
         "compare coverage example:Net1 --sensors 2 --solver greedy",
+        "solve coverage example:Net1 --existing 12 --move 1 --phases 1,2 --solver greedy "
+        "--access-points hydrants.csv --devices devices.csv --limit detected=1",
+        "evaluate contamination example:Net1 --duration 6h --at 12,23 --reliability 0.9 "
+        "--demand-factors 0.8,1.2",
+        "sweep coverage example:Net1 --at 12,23 --range 1000..2000:1000 --solver greedy",
+        "locate testcover example:Net1 --at 12,23 --fired 12",
+        "locate contamination example:Net1 --duration 6h --readings samples.csv",
+        "locate localisation example:Net1 --leak-times 9h --before before.csv --during during.csv",
         *(
             f"solve {name} example:Net1 --sensors 2 --solver greedy {more}".strip()
             for name, more in PROBLEMS.items()

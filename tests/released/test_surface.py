@@ -3,6 +3,7 @@
 import inspect
 import json
 import pkgutil
+from collections import defaultdict
 from pathlib import Path
 
 import pytest
@@ -10,8 +11,17 @@ import pytest
 import sensorctl
 from tests.released import surface
 
-RELEASED = json.loads(Path(__file__).with_name("surface.json").read_text())
+RELEASES = [json.loads(path.read_text()) for path in Path(__file__).parent.glob("surface-*.json")]
 BY_POSITION = ("POSITIONAL_ONLY", "POSITIONAL_OR_KEYWORD", "VAR_POSITIONAL")
+
+
+def released(part):
+    """What any release had under each name."""
+    found = defaultdict(set)
+    for release in RELEASES:
+        for name, listed in release[part].items():
+            found[name].update(listed)
+    return dict(sorted(found.items()))
 
 
 def breaks(old, new):
@@ -52,7 +62,7 @@ def test_a_broken_signature_is_noticed(new, faults):
 
 def test_every_name_argument_and_member_stays():
     faults = []
-    for name, old in RELEASED["names"].items():
+    for name, old in (each for release in RELEASES for each in release["names"].items()):
         new = surface.describe(pkgutil.resolve_name(name))
         if "call" in old:
             faults += [f"{name} {fault}" for fault in breaks(old["call"], new.get("call", []))]
@@ -69,19 +79,20 @@ def test_every_name_argument_and_member_stays():
 
 
 def test_every_component_stays():
-    assert {*RELEASED["components"]} - {*surface.components()} == set()
+    today = set(surface.components())
+    assert {each for release in RELEASES for each in release["components"]} - today == set()
 
 
-@pytest.mark.parametrize("command", RELEASED["flags"])
+@pytest.mark.parametrize("command", released("flags"))
 def test_every_flag_stays_and_is_a_keyword(command):
-    released = RELEASED["flags"][command]
-    assert {*released} - {*surface.flags(command)} == set()
-    if (verb := command.split()[0]) in surface.VERBS:
-        names = {flag.split()[0][2:].replace("-", "_") for flag in released}
+    flags = released("flags")[command]
+    assert flags - {*surface.flags(command)} == set()
+    if (verb := command.split()[0]) in (*surface.VERBS, "locate"):
+        names = {flag.split()[0][2:].replace("-", "_") for flag in flags}
         names -= {"help", "json", "out"}
         inspect.signature(getattr(sensorctl, verb)).bind_partial(**dict.fromkeys(names))
 
 
-@pytest.mark.parametrize("line", RELEASED["keys"])
+@pytest.mark.parametrize("line", released("keys"))
 def test_every_json_key_stays(line):
-    assert {*RELEASED["keys"][line]} - {*surface.keys(line)} == set()
+    assert released("keys")[line] - {*surface.keys(line)} == set()
