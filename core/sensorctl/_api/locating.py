@@ -116,6 +116,8 @@ def locate(
         versions=versions() | context.engines | (loaded.engines if loaded else {}),
         command=asked.command("locate", source, at=at, placement=placement),
         scene=ranking.scene(),
+        began=suspects.began,
+        suspects=suspects.suspects and tuple(plain(suspects.suspects)),
     )
 
 

@@ -48,7 +48,8 @@ def read_access(study: Study, plan: Plan, context: Context, given: Sequence[List
             f"--access-points has no meaning here: {study.name} does not say where its sites are. "
             "Name them with --candidates."
         )
-    if (points := registry().points(plan.access_points, context, sites)) is None:
+    how = {"id_column": plan.id_column, "points_crs": plan.points_crs}
+    if (points := registry().points(plan.access_points, context, sites, **how)) is None:
         raise InputError(f"{plan.access_points}: no installed plugin reads points from this")
     context.assume(plan, "snap")
     scale = _metres_per_unit(study, sites.positions[drawn, :2], context)

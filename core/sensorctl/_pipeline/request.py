@@ -178,6 +178,12 @@ class Plan:
     access_points: Any = option(
         None, "new sensors go only at these: a table of id,x,y, or a GIS layer", metavar="FILE"
     )
+    id_column: str | None = option(
+        None, "the column that names the access points", parse=str, metavar="NAME"
+    )
+    points_crs: str | None = option(
+        None, "their coordinate system, if it is not the map's", parse=str, metavar="CRS"
+    )
     snap: float = option(
         "50m",
         "how far an access point may be from the site that it serves",

@@ -82,7 +82,14 @@ class Hooks(Protocol):
         """JSON facts about an input (nested dicts print as sections), or None if it is not ours."""
 
     @hookspec(firstresult=True)
-    def sensorctl_points(self, source: Any, context: Context, sites: Sites) -> Points | None:
+    def sensorctl_points(
+        self,
+        source: Any,
+        context: Context,
+        sites: Sites,
+        id_column: str | None,
+        points_crs: str | None,
+    ) -> Points | None:
         """The points of a file or table, on the map of these sites; None if it is not ours."""
 
     @hookspec(firstresult=True)

@@ -36,7 +36,8 @@ class Suspects:
     `metres` is the pipe that each place stands for. `positions` default to those on the `map`.
     `details` are more JSON values for each place, such as a start time, and `metrics` are JSON
     values for the whole. `sensors` are the ids of those that were used. `remark` is a sentence to
-    follow the core's own, and `layers` are drawn after the search area.
+    follow the core's own, and `layers` are drawn after the search area. `began` is when the event
+    seems to start, and `suspects` are links that may be shut, each with `id` and `probability`.
     """
 
     ids: tuple[str, ...]
@@ -51,6 +52,8 @@ class Suspects:
     metrics: Mapping[str, Any] = attrs.field(factory=dict)
     remark: str = ""
     layers: tuple[Layer, ...] = ()
+    began: str | None = None
+    suspects: tuple[Mapping[str, Any], ...] | None = None
 
 
 class Locator(Protocol):

@@ -88,8 +88,10 @@ class Registry:
     def inspect(self, source: Any, context: Context) -> dict[str, Any] | None:
         return self._manager.hook.sensorctl_inspect(source=source, context=context)
 
-    def points(self, source: Any, context: Context, sites: Sites) -> Points | None:
-        return self._manager.hook.sensorctl_points(source=source, context=context, sites=sites)
+    def points(self, source: Any, context: Context, sites: Sites, **how: Any) -> Points | None:
+        return self._manager.hook.sensorctl_points(
+            source=source, context=context, sites=sites, **how
+        )
 
     def model(self, source: Any, context: Context, like: Any) -> Any:
         return self._manager.hook.sensorctl_model(source=source, context=context, like=like)

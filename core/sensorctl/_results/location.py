@@ -64,6 +64,8 @@ class Location:
     versions: Mapping[str, str]
     command: str | None
     scene: Scene = attrs.field(eq=False)
+    began: str | None = None
+    suspects: tuple[Mapping[str, Any], ...] | None = None
 
     def to_dict(self) -> dict[str, Any]:
         """The result as its JSON holds it."""
