@@ -116,6 +116,17 @@ def decode(data: bytes, name: str, context: Context) -> str:
     return text
 
 
+def encoding_of(start: bytes) -> str:
+    """The likeliest encoding of a file that starts with these bytes."""
+    if wide := _wide_encoding(start):
+        return wide
+    try:
+        codecs.getincrementaldecoder("utf-8")().decode(start)
+    except UnicodeDecodeError as error:
+        return f"cp{_code_page(start[max(error.start - _SAMPLE, 0) : error.start + _SAMPLE])}"
+    return "utf-8"
+
+
 def _wide_encoding(data: bytes) -> str | None:
     for encoding in ("utf-32-le", "utf-32-be", "utf-16-le", "utf-16-be"):
         if data.startswith("\ufeff".encode(encoding)):

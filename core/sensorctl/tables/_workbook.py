@@ -1,4 +1,4 @@
-"""One sheet of an .xlsx workbook, as a grid."""
+"""The sheets of an .xlsx workbook, as grids."""
 
 from __future__ import annotations
 
@@ -6,7 +6,7 @@ import io
 import re
 import warnings
 import zipfile
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import closing
 from itertools import islice
 from typing import Any
@@ -25,6 +25,18 @@ _LAST_ROW = 1_048_576
 
 
 def read_workbook(data: bytes, name: str, sheet: str | None, context: Context) -> Grid:
+    (grid,) = _read(data, name, lambda sheets: [_choose(sheets, name, sheet, context)]).values()
+    return grid
+
+
+def read_sheets(data: bytes, name: str) -> dict[str, Grid]:
+    """Every sheet that is shown and holds anything, by its title."""
+    return _read(
+        data, name, lambda sheets: [s for s in sheets if s.sheet_state == "visible" and _head(s)]
+    )
+
+
+def _read(data: bytes, name: str, choose: Callable[[list[Any]], list[Any]]) -> dict[str, Grid]:
     try:
         with zipfile.ZipFile(io.BytesIO(data)) as archive, warnings.catch_warnings(action="ignore"):
             check_size(sum(member.file_size for member in archive.infolist()), f"{name}, unpacked")
@@ -34,10 +46,12 @@ def read_workbook(data: bytes, name: str, sheet: str | None, context: Context) -
                     "Save the table as .xlsx or CSV"
                 )
             with closing(_open(data, results=False)) as book:
-                chosen = _choose(book.worksheets, name, sheet, context)
-                where = name if len(book.worksheets) == 1 else f"{name}#{chosen.title}"
-                grid = _grid(_rows(chosen, data, where), where)
-                return _unmerge(grid, archive.read(chosen._worksheet_path))
+                grids = {}
+                for sheet in choose(book.worksheets):
+                    where = name if len(book.worksheets) == 1 else f"{name}#{sheet.title}"
+                    grid = _grid(_rows(sheet, data, where), where)
+                    grids[sheet.title] = _unmerge(grid, archive.read(sheet._worksheet_path))
+                return grids
     except (InputError, MemoryError):
         raise
     except Exception as error:  # openpyxl lets through whatever its zip and XML parsers raise

@@ -1,0 +1,1 @@
+"""Dated readings: files > sheets > layout > series > sensors and units > one table."""
