@@ -41,6 +41,12 @@ def pump_powers(inp: str) -> list[float]:
     ]
 
 
+def closing_controls(inp: str) -> list[bool]:
+    """Whether each simple control says CLOSED."""
+    rows = (words for section, words in _rows(inp) if section == "[CONTROLS]")
+    return [words[2].upper().startswith("CLOSED") for words in rows]
+
+
 def _rows(inp: str) -> Iterator[tuple[str, list[str]]]:
     """Each line's words, with the section if the line is one of its rows."""
     section = ""

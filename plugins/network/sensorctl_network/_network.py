@@ -141,7 +141,12 @@ class Network:
 
 def connected_parts(network: Network, links: BoolArray) -> IntArray:
     """A number for each node, shared by those that these links join."""
-    parts, ends = np.arange(len(network.node_ids)), network.link_nodes[links]
+    return joined_parts(len(network.node_ids), network.link_nodes[links])
+
+
+def joined_parts(nodes: int, ends: IntArray) -> IntArray:
+    """A number for each of so many nodes, shared by those that these pairs join."""
+    parts = np.arange(nodes)
     while len(ends := (joined := parts[ends])[joined[:, 0] != joined[:, 1]]):
         np.minimum.at(parts, ends.max(axis=1), ends.min(axis=1))
         while ((roots := parts[parts]) != parts).any():

@@ -33,6 +33,8 @@ SMOOTH = 1e-9
 """Stands for a roughness of 0, which the engine refuses."""
 UNBALANCED = 1
 """The warning code of a hydraulic solution that did not converge."""
+SINGULAR = 110
+"""The error code of equations that could not be solved."""
 
 
 class NodeKind(IntEnum):
@@ -126,7 +128,9 @@ class TimeValue(IntEnum):
     DURATION = 0
     HYDSTEP = 1
     QUALSTEP = 2
+    PATTERNSTEP = 3
     PATTERNSTART = 4
+    RULESTEP = 7
     STARTTIME = 10
     NOW = 11
 
@@ -159,6 +163,7 @@ class Count(IntEnum):
     """The codes of `getcount`."""
 
     NODES = 0
+    TANKS = 1
     LINKS = 2
     CONTROLS = 5
     RULES = 6

@@ -1,4 +1,4 @@
-"""A project's controls and rules, as the engine has read them."""
+"""A project's simple controls, as the engine has read them."""
 
 from __future__ import annotations
 
@@ -7,7 +7,7 @@ import functools
 import math
 from typing import NamedTuple
 
-from sensorctl_network._engine.project import Project
+from sensorctl_network._engine.binding import Binding
 from sensorctl_network._toolkit import ControlKind, Count, LinkKind, NodeKind, NodeValue
 
 _NO_SETTING = 1e10
@@ -24,7 +24,7 @@ class Control(NamedTuple):
     level: float
 
 
-def read_controls(project: Project) -> list[Control]:
+def read_controls(project: Binding) -> list[Control]:
     """The simple controls, in the file's order."""
     kind, link, node = ctypes.c_int(), ctypes.c_int(), ctypes.c_int()
     setting, level = ctypes.c_double(), ctypes.c_double()
@@ -45,16 +45,3 @@ def read_controls(project: Project) -> list[Control]:
         row = link.value - 1, setting.value, node.value - 1, level.value
         controls.append(Control(ControlKind(kind.value), *row))
     return controls
-
-
-def ruled_links(project: Project) -> list[int]:
-    """The links on which rules act."""
-    premises, thens, elses, link, status = (ctypes.c_int() for _ in range(5))
-    links = []
-    for rule in range(1, project.get_int("getcount", Count.RULES) + 1):
-        project.get("getrule", rule, *map(ctypes.byref, (premises, thens, elses)))
-        for name, count in (("getthenaction", thens), ("getelseaction", elses)):
-            for action in range(1, count.value + 1):
-                project.get(name, rule, action, ctypes.byref(link), ctypes.byref(status))
-                links.append(link.value - 1)
-    return links

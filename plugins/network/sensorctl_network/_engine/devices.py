@@ -11,6 +11,7 @@ import numpy as np
 from sensorctl.plugin import BoolArray, FloatArray, IntArray
 from sensorctl_network._engine.controls import read_controls
 from sensorctl_network._engine.project import Project
+from sensorctl_network._engine.rules import read_rules
 from sensorctl_network._engine_text import pump_powers
 from sensorctl_network._network import Network
 from sensorctl_network._toolkit import FOOT, US_UNITS, LinkKind, LinkState, LinkValue, NodeValue
@@ -60,7 +61,7 @@ class Readings:
 
 @attrs.frozen(eq=False, kw_only=True)
 class Devices:
-    """The `links` that are not plain pipes, or that a tank or a control can close.
+    """The `links` that are not plain pipes, or that a tank, a control or a rule can close.
 
     `resistances` give the loss when fully open, over the flow squared. `curves` holds, by column,
     each pump's loss at full speed (a lift is negative), and each general valve's. `lowest` and
@@ -84,6 +85,9 @@ class Devices:
         chosen = network.link_kinds != LinkKind.PIPE
         chosen |= np.isfinite(lowest[network.link_nodes]).any(axis=1)
         chosen[[control.link for control in read_controls(project)]] = True
+        chosen[[link for rule in read_rules(project) for link, _ in rule.then + rule.otherwise]] = (
+            True
+        )
         links = np.flatnonzero(chosen)
         kinds, ends = network.link_kinds[links], network.link_nodes[links]
         per_coefficient = loss_per_coefficient(network)[links]

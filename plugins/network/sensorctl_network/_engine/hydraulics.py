@@ -12,7 +12,8 @@ from sensorctl.plugin import Context, FloatArray, IntArray, counted, some
 from sensorctl_network._clock import moment
 from sensorctl_network._engine.physics import Checks
 from sensorctl_network._engine.project import EpanetError, Project
-from sensorctl_network._network import Network, supplied_nodes
+from sensorctl_network._engine.shortages import Shortages
+from sensorctl_network._network import Network
 from sensorctl_network._toolkit import (
     SMOOTH,
     UNBALANCED,
@@ -109,31 +110,30 @@ def checked_steps(project: Project, network: Network, context: Context) -> Itera
     if stops:
         project.call("setoption", Setting.UNBALANCED, 0.0)
     checks, junctions, unbalanced = Checks(project, network), network.junctions, []
-    negative, cut_off = np.zeros((2, len(junctions)), dtype=bool)
+    negative = np.zeros(len(junctions), dtype=bool)
+    shortages = Shortages(project, network)
     try:
         for time, code in project.steps():
             if code == UNBALANCED:
                 unbalanced.append(time)
             heads = project.node_values(NodeValue.HEAD) * project.length_unit
             demands = project.node_values(NodeValue.DEMAND) * project.flow_unit
-            if not np.isfinite(heads.sum() + demands.sum()):  # The engine passes NaN as solved.
-                raise EpanetError(f"{network.name}: the hydraulics have no solution")
-            low = ((heads - network.elevations < _NEGATIVE_METRES) & (demands > _DRIP))[junctions]
-            if low.any():
-                negative |= low
-                is_open = project.link_values(LinkValue.STATUS) > 0
-                cut_off |= low & ~supplied_nodes(network, is_open)[junctions]
+            low = (heads - network.elevations < _NEGATIVE_METRES) & (demands > _DRIP)
+            negative |= low[junctions]
+            shortages.record(time)
             checks.record(time, heads, demands)
             yield time
     except EpanetError as error:
         now = moment(network, project.get_time("gettimeparam", TimeValue.NOW))
         raise InputError(f"{error}, at {now}") from error
+    shortages.report(context)
     _warn_unbalanced([moment(network, time) for time in unbalanced], stops, context)
-    met = "At times the hydraulics meet the demand of {}"
     for nodes, message in (
         (network.islands, "The simulation leaves out {} cut off from every tank and reservoir"),
-        (np.flatnonzero(cut_off), met + " cut off from every tank and reservoir"),
-        (np.flatnonzero(negative & ~cut_off), met + " at negative pressure"),
+        (
+            np.flatnonzero(negative),
+            "At times the hydraulics meet the demand of {} at negative pressure",
+        ),
     ):
         if names := [network.node_ids[node] for node in nodes]:
             context.warn(f"{message.format(counted(len(names), 'junction'))}: {some(names)}.")

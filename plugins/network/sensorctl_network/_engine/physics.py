@@ -7,18 +7,18 @@ from collections.abc import Iterator
 import attrs
 import numpy as np
 
-from sensorctl.plugin import BoolArray, Context, FloatArray, IntArray, amount
-from sensorctl_network._clock import DAY, moment
-from sensorctl_network._engine.controls import Control, read_controls, ruled_links
+from sensorctl.plugin import BoolArray, Context, FloatArray, IntArray, amount, some
+from sensorctl_network._clock import moment
 from sensorctl_network._engine.devices import Devices, Readings
+from sensorctl_network._engine.orders import Orders
 from sensorctl_network._engine.project import Project
 from sensorctl_network._network import Network
-from sensorctl_network._toolkit import ControlKind, LinkKind, LinkState, LinkValue, NodeValue
+from sensorctl_network._toolkit import LinkKind, LinkState, NodeValue
 
 # Less than these is within what the engine's loose convergence leaves, and changes no placement.
 _METRES, _FLOW, _SHARE = 0.1, 1e-4, 0.02
 _SHARE_OF_DEMAND = 1e-3
-_PAST_LEVEL = 0.01  # m
+_GREATEST_LIFT = 2_000.0  # m
 _MOST_NAMED = 4
 
 
@@ -28,8 +28,8 @@ class Checks:
     def __init__(self, project: Project, network: Network) -> None:
         self._project, self._network = project, network
         self._devices = Devices.of(project, network)
-        self._controls = read_controls(project)
-        self._watched = np.array([max(control.node, 0) for control in self._controls], np.int64)
+        self._orders = Orders(project, network, self._devices)
+        self._opened: list[list[int]] = []
         self._tanks, self._junctions = network.tanks, network.junctions
         self._times: list[int] = []
         self._readings: list[Readings] = []
@@ -41,17 +41,29 @@ class Checks:
         used = demands[self._junctions].clip(0).sum()
         self._times.append(time)
         self._readings.append(self._devices.read(project, heads))
-        self._nodes.append((heads[self._watched], volumes, demands[self._tanks], used))
+        self._orders.record(heads)
+        self._opened.append(project.step_solver.opened)
+        self._nodes.append((volumes, demands[self._tanks], used))
 
     def report(self, context: Context) -> None:
         times = np.array(self._times)
         rows = (attrs.astuple(readings, recurse=False) for readings in self._readings)
         run = Readings(*map(np.array, zip(*rows, strict=True)))
-        heads, volumes, inflows, used = map(np.array, zip(*self._nodes, strict=True))
+        volumes, inflows, used = map(np.array, zip(*self._nodes, strict=True))
+        opened = np.zeros(run.flows.shape, bool)
+        for step, valves in enumerate(self._opened):
+            if valves:
+                opened[step] = np.isin(self._devices.links, valves)
+        self._warn_of_opened(times, run, opened, context)
+        self._warn_of_lifts(times, run, context)
+        unset = attrs.evolve(run, settings=np.where(opened, np.nan, run.settings))
         for fault, breaches in (
             ("Water does not balance at tanks", self._tank_breaches(times, volumes, inflows, used)),
-            ("Pumps or valves disobey their curves or settings", self._device_breaches(times, run)),
-            ("Controls that were due did not act", self._control_breaches(times, run, heads)),
+            (
+                "Pumps or valves disobey their curves or settings",
+                self._device_breaches(times, unset),
+            ),
+            ("Controls or rules that were due did not act", self._order_breaches(times, run)),
         ):
             if named := [text for _, text in sorted(breaches, reverse=True)]:
                 rest = len(named) - _MOST_NAMED
@@ -100,6 +112,7 @@ class Checks:
         # A tank that is overdrawn or overfilled has its own warning, with the volume.
         flows = np.where(limits, np.abs(run.flows - run.settings), flows * (kinds != LinkKind.PIPE))
         beyond = lost * (running & (kinds == LinkKind.PUMP))
+        gained = -lost * np.sign(run.flows) * (running & (kinds > LinkKind.PUMP))
         named = np.zeros(len(kinds), bool)
         for sizes, allowed, unit, fault in (
             (
@@ -116,6 +129,7 @@ class Checks:
             ),
             (heads, _METRES, "m", "should open, close or throttle, by {} of head,"),
             (beyond, _METRES, "m", "runs past the end of its curve, and loses {},"),
+            (gained, _METRES, "m", "lifts the water by {}, as only a pump can,"),
         ):
             sizes = np.where(sizes > allowed, sizes, 0)
             for column in np.flatnonzero(sizes.any(axis=0) & ~named):
@@ -125,59 +139,41 @@ class Checks:
                 yield sizes[step, column], f"{self._name(column)} {said} at {when}"
                 named[column] = True
 
-    def _control_breaches(
-        self, times: IntArray, run: Readings, heads: FloatArray
-    ) -> Iterator[tuple[float, str]]:
-        """A link should be as the last control that was due left it."""
-        devices, controls = self._devices, self._controls
-        junctions, steps = len(self._junctions), np.arange(len(times))
-        ordered = np.full(run.flows.shape, -1)
-        unsure = np.zeros(run.flows.shape, bool)
-        # Controls by pressure act after the others, while the step is being solved.
-        for index in sorted(range(len(controls)), key=lambda k: 0 <= controls[k].node < junctions):
-            column = np.searchsorted(devices.links, controls[index].link)
-            due, near = self._due(controls[index], times, heads[:, index])
-            ordered[due, column] = index
-            unsure[:, column] = (unsure[:, column] & ~due) | near
-        patterned = self._project.link_values(LinkValue.PATTERN, devices.links) > 0
-        overruled = patterned | np.isin(devices.links, ruled_links(self._project))
-        shut = devices.shut(run)
-        for column in np.flatnonzero((ordered >= 0).any(axis=0)):
-            marked = (ordered[:, column] >= 0) | unsure[:, column] | overruled[column]
-            last = np.maximum.accumulate(np.where(marked, steps, 0))
-            obeyed = np.where(unsure[last, column], -1, ordered[last, column])
-            wanted = np.array([control.setting for control in controls])[obeyed]
-            if devices.kinds[column] == LinkKind.PUMP:
-                wanted = np.where(wanted == 0, -np.inf, wanted)
-            setting = wanted * devices.units[column] + devices.datums[column]
-            flows = np.abs(run.flows[:, column])
-            differs = np.isfinite(wanted) & ~np.isclose(setting, run.settings[:, column])
-            wrong = np.where(wanted == -np.inf, flows > _FLOW, shut[:, column] | differs)
-            if len(late := np.flatnonzero(wrong & (obeyed >= 0))):
-                hours = np.diff(times, append=times[-1])[late].sum() / 3600
-                yield (
-                    hours,
-                    f"{self._name(column)} is wrongly set from "
-                    f"{moment(self._network, times[late[0]])}, for {hours:.3g} h, passing up to "
-                    + amount(1000 * flows[late].max(), "L/s", digits=3),
-                )
+    def _order_breaches(self, times: IntArray, run: Readings) -> Iterator[tuple[float, str]]:
+        for column, late in self._orders.disobeyed(times, run):
+            hours = np.diff(times, append=times[-1])[late].sum() / 3600
+            yield (
+                hours,
+                f"{self._name(column)} is wrongly set from "
+                f"{moment(self._network, times[late[0]])}, for {hours:.3g} h, passing up to "
+                + amount(1000 * np.abs(run.flows[late, column]).max(), "L/s", digits=3),
+            )
 
-    def _due(
-        self, control: Control, times: IntArray, heads: FloatArray
-    ) -> tuple[BoolArray, BoolArray]:
-        """The steps at which it is surely due, and those at which it may have acted."""
-        network, before = self._network, np.append(-1, times[:-1])
-        if control.kind == ControlKind.TIME:
-            return (before < control.level) & (control.level <= times), np.zeros(len(times), bool)
-        if control.kind == ControlKind.CLOCK:
-            shift = network.start_time - control.level
-            return (times + shift) // DAY > (before + shift) // DAY, np.zeros(len(times), bool)
-        past = (heads - control.level) * (1 if control.kind == ControlKind.ABOVE else -1)
-        # By acting, a control on a junction can undo its own cause.
-        margin = np.inf if control.node < len(self._junctions) else _PAST_LEVEL
-        return past > _PAST_LEVEL, (past <= _PAST_LEVEL) & (past > -margin)
+    def _warn_of_opened(
+        self, times: IntArray, run: Readings, opened: BoolArray, context: Context
+    ) -> None:
+        shortfalls = np.where(opened, run.settings - run.upstream, 0)
+        for column in np.flatnonzero((shortfalls > 0).any(axis=0)):
+            first = moment(self._network, times[(shortfalls[:, column] > 0).argmax()])
+            context.warn(
+                f"The sustaining {self._name(column)} is open and cannot hold its setting, since "
+                "it is the only way to a demand. The pressure before it falls short by up to "
+                f"{amount(shortfalls[:, column].max(), 'm', digits=3)}, first at {first}."
+            )
+
+    def _warn_of_lifts(self, times: IntArray, run: Readings, context: Context) -> None:
+        running = (self._devices.kinds == LinkKind.PUMP) & (run.states > LinkState.CLOSED)
+        lifts = (run.downstream - run.upstream) * running
+        if named := [
+            f"{self._name(column)} by {amount(lifts[:, column].max(), 'm', digits=3)} at "
+            + moment(self._network, times[lifts[:, column].argmax()])
+            for column in np.flatnonzero(lifts.max(axis=0) > _GREATEST_LIFT)
+        ]:
+            context.warn(
+                "Water is lifted higher than a real pump would lift it, so pressures there mean "
+                f"nothing: {some(named, _MOST_NAMED)}. A pump of constant power does that when "
+                "little water is wanted: give it a curve."
+            )
 
     def _name(self, column: int | np.intp) -> str:
-        kind = self._devices.kinds[column]
-        what = "pipe" if kind <= LinkKind.PIPE else "pump" if kind == LinkKind.PUMP else "valve"
-        return f"{what} {self._network.link_ids[self._devices.links[column]]}"
+        return self._project.link_name(self._devices.links[column])

@@ -9,11 +9,12 @@ import numpy as np
 
 from sensorctl import InputError
 from sensorctl.plugin import BoolArray, Context, FloatArray, IntArray
-from sensorctl_network._clock import DAY
+from sensorctl_network._clock import DAY, moment
 from sensorctl_network._engine.controls import read_controls
 from sensorctl_network._engine.devices import Devices
 from sensorctl_network._engine.hydraulics import checked_steps
 from sensorctl_network._engine.project import Project
+from sensorctl_network._engine.repairs import HIGHEST
 from sensorctl_network._network import Network
 from sensorctl_network._toolkit import LinkKind, LinkValue, NodeValue, TimeValue
 
@@ -86,12 +87,13 @@ def take_snapshots(
 
     Raises:
         InputError: If there is no time or a negative one, the network has no source, or a step
-            has no solution.
+            has no solution, or its pressures are impossible.
     """
     if times is not None and not (len(times) and min(times) >= 0):
         raise InputError("needs one or more times, none before the start of the run")
     end = min(network.duration, DAY) if times is None else round(max(times))
     kept: dict[int, Snapshot] = {}
+    impossible: dict[int, str] = {}
     extremes = [-np.inf, -np.inf]
     with Project(network) as project:
         project.set_time(TimeValue.DURATION, end)
@@ -107,4 +109,12 @@ def take_snapshots(
             if places:
                 devices = devices or Devices.of(project, network)
                 kept.update(dict.fromkeys(places, Snapshot.of(project, network, devices, time)))
+                heads = project.node_values(NodeValue.HEAD) * project.length_unit
+                if (heads - network.elevations).max() > HIGHEST:
+                    impossible[time] = project.step_solver.explain()
+    for time in sorted(impossible.keys() & {snapshot.time for snapshot in kept.values()}):
+        raise InputError(
+            f"{network.name}: the pressures at {moment(network, time)} are impossible: "
+            f"{impossible[time]}. Give the pump a curve, or choose other instants with --leak-times"
+        )
     return [kept[place] for place in range(len(kept))]

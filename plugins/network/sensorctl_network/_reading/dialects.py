@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import re
-
 from sensorctl import InputError
 from sensorctl.plugin import Context, counted, some
 from sensorctl_network._reading.inp import (
@@ -15,6 +13,7 @@ from sensorctl_network._reading.inp import (
     Section,
     begins,
     line_numbers,
+    number,
 )
 from sensorctl_network._reading.valves import lift_zero_settings, replace_positional_valves
 from sensorctl_network._toolkit import SMOOTH, US_UNITS
@@ -139,12 +138,12 @@ def _restate_old_forms(inp: Inp) -> None:
     curves: list[Row] = []
 
     def smooth(words: list[str]) -> None:
-        if len(words) > 5 and re.fullmatch(r"[-+]?(0+\.?0*|\.0+)(e[-+]?\d+)?", words[5], re.I):
+        if len(words) > 5 and number(words[5]) == 0:
             words[5] = repr(SMOOTH)
 
     def pump(words: list[str]) -> None:
         """Version 1 gave the power, or the points of the curve, as bare numbers."""
-        match words[3:] if words[3:] and words[3][0] in "0123456789." else []:
+        match words[3:] if words[3:] and number(words[3]) is not None else []:
             case [power]:
                 words[3:] = "POWER", power
                 return

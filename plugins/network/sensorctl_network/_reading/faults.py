@@ -10,9 +10,13 @@ import attrs
 from sensorctl import InputError
 from sensorctl.plugin import counted
 from sensorctl_network._engine.project import EpanetError, Project
-from sensorctl_network._reading.inp import LINKS, MAP, NODES, Inp, Section
+from sensorctl_network._reading.inp import LINKS, MAP, NODES, Inp, Section, number
 
-_SUSPECT = re.compile(r" [-+]?(?:nan|inf|[\d.]+e\+?\d{3}|[^ :]*(?::[^ :]*){3})", re.IGNORECASE)
+# A quick sieve for words that may be no finite number: whatever overflows has an exponent or
+# hundreds of digits, and a word that long has already been rewritten by its value.
+_DOUBTFUL = re.compile(r" [-+]?(?:nan|inf|0x|[\d.]+e\+?\d|[^ :]*(?::[^ :]*){3})", re.IGNORECASE)
+_LONGEST_TIME = 2**31 - 1  # s
+_SECONDS = {"SEC": 1, "MIN": 60, "DAY": 86400}
 _REPORTED = re.compile(r"^ *(?:Input )?Error (\d+): (?:Error \d+: +)?(.*)", re.MULTILINE)
 _ECHO = re.compile(r"^ *(.*) ;(\d+)$", re.MULTILINE)
 _SUMMARIES, _SYNTAX = ("200", "110"), "201"
@@ -31,20 +35,20 @@ def check_outline(inp: Inp) -> None:
     """Refuse what the engine would misread or crash on, or could not explain."""
     if not inp.rows("JUNCTIONS"):
         raise InputError(f"{inp.label}: has no [JUNCTIONS], so it is not an EPANET network")
-    suspects = [
+    doubtful = [
         (line, text)
         for section in inp.sections
         if section.name not in MAP
         for line, text in section.rows
-        if _SUSPECT.search(text)
+        if _DOUBTFUL.search(text)
     ]
-    ids = inp.ids(*NODES, *LINKS, "PATTERNS", "CURVES") if suspects else set()
-    for line, text in suspects:
+    ids = inp.ids(*NODES, *LINKS, "PATTERNS", "CURVES") if doubtful else set()
+    for line, text in doubtful:
         for word in text.split()[1:]:
             if word not in ids and _is_wild(word):
                 raise inp.fault(line, f"{word} is not a usable number, in {text!r}")
     for line, text in inp.rows("TIMES"):
-        if re.search(r" -[\d.]*[1-9]|\d{10}|\de\+?\d", text, re.IGNORECASE):
+        if not 0 <= _seconds(text.split()) <= _LONGEST_TIME:
             raise inp.fault(line, f"the time is negative or too long, in {text!r}")
     for line, text in inp.rows("RULES"):
         if len(text.split()) < _RULE_WORDS.get(text[:2].upper(), 0):
@@ -72,11 +76,21 @@ def check_equipment(inp: Inp) -> None:
         raise explain(inp, error) from None
 
 
+def _seconds(words: list[str]) -> float:
+    """The time at the end of a row, or 0 if there is none, which the engine will say."""
+    unit = 3600
+    if words[-1].isalpha() and words[1:]:
+        unit = _SECONDS.get(words[-1][:3].upper(), unit)
+        words = words[:-1]
+    parts = [number(part) or 0 for part in words[-1].split(":")]
+    seconds = sum(abs(part) * unit / 60**place for place, part in enumerate(parts))
+    return -seconds if words[-1].startswith("-") or min(parts) < 0 else seconds
+
+
 def _is_wild(word: str) -> bool:
-    try:
-        return not math.isfinite(float(word))
-    except ValueError:
-        return bool(re.fullmatch(r"[-+\d.]*(:[-+\d.]*){3}.*", word))
+    if (value := number(word)) is not None:
+        return not math.isfinite(value)
+    return bool(re.fullmatch(r"[-+\d.]*(:[-+\d.]*){3}.*", word))
 
 
 def explain(inp: Inp, error: EpanetError) -> InputError:

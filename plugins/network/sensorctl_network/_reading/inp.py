@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
+import math
 import re
 from collections.abc import Callable, Iterator
-from contextlib import suppress
 from typing import TypeAlias
 
 import attrs
@@ -142,8 +142,10 @@ class Inp:
         if not word:
             return "*"
         if len(word) > _LONGEST_WORD:
-            with suppress(ValueError):
-                return repr(float(word))
+            values = [number(part) for part in word.split(":")]
+            # A whole number that no double holds exactly is an id.
+            if None not in values and not (word.isdigit() and float(word) > 2**53):
+                return ":".join(map(repr, values))
         elif word.isascii() and word.split() == [word] and word[0] != "[" and "~id" not in word:
             return word
         raw = word.encode(errors="surrogateescape")
@@ -160,6 +162,16 @@ class Inp:
 def begins(word: str, *stems: str) -> bool:
     """The engine's way of matching a keyword."""
     return word.upper().startswith(stems)
+
+
+def number(word: str) -> float | None:
+    """Its value as C reads it, however it is spelled, or None if it is no number."""
+    try:
+        return float.fromhex(word) if "0x" in word.lower() else float(word)
+    except OverflowError:
+        return math.inf
+    except ValueError:
+        return None
 
 
 def line_numbers(rows: list[Row]) -> str:
