@@ -27,9 +27,9 @@ def converted(system, places=PLACES):
     return np.column_stack(transformer.transform(*places.T))
 
 
-def read(source, crs=None, nodes=PLACES):
+def read(source, crs=None, nodes=PLACES, id_column=None, points_crs=None):
     context = Context(crs=crs)
-    points = sensorctl_points(source, context, Sites("abc", positions=nodes))
+    points = sensorctl_points(source, context, Sites("abc", positions=nodes), id_column, points_crs)
     return points, " ".join(context.warnings)
 
 
@@ -113,6 +113,54 @@ def test_ids_come_from_the_likeliest_column(tmp_path):
     assert list(read({"type": "FeatureCollection", "features": features})[0].ids) == IDS
 
 
+@pytest.mark.parametrize(
+    "heading",
+    ["unitid", "FACILITYID", "HydrantNumber", "FH_ID", "Asset Tag", "LEGACYID", "COMPKEY"],
+)
+def test_ids_are_found_as_exports_name_them(heading):
+    columns = {"OBJECTID": [1, 2, 3], "Id": [0] * 3, "grid": list("abc"), heading: IDS}
+    frame = pd.DataFrame(columns | {"x": PLACES[:, 0], "y": PLACES[:, 1]})
+    assert list(read(frame)[0].ids) == IDS
+    assert read(frame, id_column="GRID")[0].ids == ("a", "b", "c")
+    with pytest.raises(InputError, match="no column 'gird'.*OBJECTID"):
+        read(frame, id_column="gird")
+
+
+def test_repeated_and_placeholder_ids_are_told_apart(tmp_path):
+    names = ["A17", "A17", "UNKNOWN", "<Null>", "", "A17~1", "B"]
+    rows = "".join(f"{name},{EAST + 10 + k},{NORTH + 20}\n" for k, name in enumerate(names))
+    points, warnings = read(write(tmp_path / "a.csv", "id,x,y\n" + rows))
+    assert points.ids == ("A17~1~", "A17~2", "point~3", "point~4", "point~5", "A17~1", "B")
+    assert "told apart, for 5 points" in warnings
+
+
+def test_a_table_can_be_given_its_own_system(tmp_path):
+    table = sheet(tmp_path / "a.csv", "id,x,y,cost", converted("EPSG:2154"))
+    with pytest.raises(InputError, match=r"misses the network.*--points-crs"):
+        read(table, UTM)
+    points, warnings = read(table, UTM, points_crs="EPSG:2154")
+    assert (points.positions, warnings) == (pytest.approx(PLACES, abs=1e-3), "")
+    mislabelled = layers(tmp_path, converted("EPSG:2154"), "EPSG:3857")[1]
+    points, warnings = read(mislabelled, UTM, points_crs="EPSG:2154")
+    assert points.positions == pytest.approx(PLACES, abs=1e-3)
+    assert "but --points-crs" in warnings
+    with pytest.raises(InputError, match=r"--points-crs.*unknown"):
+        read(table, UTM, points_crs="EPSG:1")
+
+
+@pytest.mark.parametrize(
+    ("header", "places"),
+    [
+        ("id,x,y,cost\n,m,m,EUR", PLACES),
+        ("id,Easting,Northing,cost\n-,[metres],[metres],", PLACES),
+        ("id,x,y,cost\ntext,(ft),(ft),$", PLACES / 0.3048),
+        ("id,lon,lat,cost\n,°E,°N,", converted("EPSG:4326")),
+    ],
+)
+def test_a_row_of_units_is_used(tmp_path, header, places):
+    assert assert_read(sheet(tmp_path / "a.csv", header, places), UTM) == ""
+
+
 def test_attributes_stay_with_their_shapes_whatever_they_say(tmp_path):
     names = ["#1", "id", "Total"]
     points, _ = read(dataset(tmp_path / "a.gpkg", POINTS, id=names, note=["", "", ""]))
@@ -155,7 +203,6 @@ def test_bad_layers_are_refused_by_name_and_cause(tmp_path):
     for source, cause in (
         (dataset(tmp_path / "mains.shp", lines, id=["P"]), "is a line"),
         (geojson(tmp_path / "zones.json", [(POINTS[0].buffer(9), {"id": 1})]), "is a polygon"),
-        (dataset(tmp_path / "twice.gpkg", POINTS, id=["7", "8", "7"]), "duplicate id '7'"),
         (dataset(tmp_path / "far.gpkg", shapely.points(PLACES / 2), id=IDS), "misses the network"),
         (write(tmp_path / "a.csv", f"id,x,y,cost\nA,{EAST},{NORTH},\n"), "cost.* is empty"),
         (write(tmp_path / "b.csv", f"id,x,y,cost\nA,{EAST},{NORTH},-2\n"), "line 2"),

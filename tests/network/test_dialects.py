@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 
+from sensorctl import InputError
 from sensorctl.plugin import Context
 from sensorctl_network import simulate_hydraulics
 from tests.network.engine import heads_by_epanet_23
@@ -27,10 +28,10 @@ def test_no_units_line_means_gpm(tmp_path):
 
 
 def test_a_long_pattern_row_keeps_every_value(tmp_path):
-    found, _ = read(tmp_path, town("[PATTERNS]", "1 " + " ".join(map(str, range(400)))))
+    found, _ = read(tmp_path, town("[PATTERNS]", "1 " + " ".join(str(k / 400) for k in range(400))))
     run = simulate_hydraulics(found, Context(), 399 * 3600)
     hourly = run.demands[run.times % 3600 == 0, 0]
-    assert hourly == pytest.approx(0.002 * np.arange(400), rel=1e-4)
+    assert hourly == pytest.approx(0.002 * np.arange(400) / 400, rel=1e-4)
 
 
 @pytest.mark.parametrize(
@@ -143,3 +144,25 @@ def test_forms_of_epanet_23_give_its_heads(tmp_path, monkeypatch, text):
 def test_forms_that_epanet_23_refuses_or_misreads(tmp_path, old, new):
     first, second = (simulate_hydraulics(read(tmp_path, town(x))[0], Context()) for x in (old, new))
     assert first.heads == pytest.approx(second.heads, abs=1e-4)
+
+
+@pytest.mark.parametrize(
+    "time",
+    ["0.0833333333333333", "3e2 SEC", "0000000005 MIN", "0:05:00." + "0" * 40, "+8.33334E-2"],
+)
+def test_a_time_is_judged_by_its_value(tmp_path, time):
+    assert read(tmp_path, town(f"[TIMES]\nDuration {time}"))[0].duration == 300
+
+
+@pytest.mark.parametrize("time", ["-1", "-0:30", "1e6", "30000 DAYS", "999999:00", "0x1p40"])
+def test_a_time_out_of_range_is_refused(tmp_path, time):
+    with pytest.raises(InputError, match="negative or too long"):
+        read(tmp_path, town(f"[TIMES]\nDuration {time}"))
+
+
+def test_other_numbers_are_judged_by_their_values(tmp_path):
+    one, other = "1" * 40, "1" * 39 + "2"
+    added = f"[JUNCTIONS]\n{one} 1e+001\n{other} 0\n[PUMPS]\nU R {one} +2\nV R {other} .2e1"
+    assert read(tmp_path, town(added))[0].node_ids[3:5] == (one, other)
+    with pytest.raises(InputError, match="not a usable number"):
+        read(tmp_path, town("[JUNCTIONS]\nZ " + "9" * 20 + "e299"))

@@ -11,8 +11,6 @@ from sensorctl_network import (
     LeakOptions,
     LeakSolver,
     Project,
-    _emitters,
-    _leaks,
     leak_signatures,
     read_network,
     simulate_hydraulics,
@@ -20,6 +18,8 @@ from sensorctl_network import (
     take_snapshots,
     travel_times,
 )
+from sensorctl_network._leaks import emitters as emitters_module
+from sensorctl_network._leaks import signatures as signatures_module
 from tests.data import network
 from tests.generated import equipped_network, generated_network
 from tests.network.engine import epanet
@@ -101,7 +101,7 @@ def test_every_kind_of_equipment_agrees_with_full_runs(
     flows = ~np.isnan(expected[:, :, 0])
     assert flows.mean() > 0.9
     singly = leak_signatures(model, Context(), times=times)
-    monkeypatch.setattr(_emitters, "_FEW_PAIRS", 0)
+    monkeypatch.setattr(emitters_module, "_FEW_PAIRS", 0)
     batched = leak_signatures(model, Context(), times=times)
     for found in (singly, batched):
         assert np.abs(found.drops - expected[:, :, junctions])[flows].max() < 0.005
@@ -286,7 +286,7 @@ def test_workers_and_processes_give_the_same_result(tmp_path):
 
 def test_memory_is_estimated_first(tmp_path, monkeypatch):
     model, _ = read(tmp_path, generated_network(100))
-    monkeypatch.setattr(_leaks, "_SMALL_NETWORK", 50)
+    monkeypatch.setattr(signatures_module, "_SMALL_NETWORK", 50)
     monkeypatch.setattr("sensorctl._protocols.context.available_bytes", lambda: 1e4)
     with pytest.raises(InputError, match="higher --threshold"):
         leaks_of(model, threshold=0.001)

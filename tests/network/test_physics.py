@@ -106,9 +106,11 @@ def test_a_tank_that_makes_water_is_named(tmp_path):
     assert "first at 0:00" in warnings
 
 
-def test_a_valve_that_cannot_keep_its_setting_is_named(tmp_path):
-    _, warnings = run_of(tmp_path, town("[JUNCTIONS]\nZ 0 8\n[VALVES]\nV A Z 100 FCV 3"))
-    assert "valve V passes 5 L/s too much or too little at 0:00" in warnings
+def test_a_flow_valve_that_starves_a_demand_keeps_its_setting_and_is_named(tmp_path):
+    run, warnings = run_of(tmp_path, town("[JUNCTIONS]\nZ 0 8\n[VALVES]\nV A Z 100 FCV 3"))
+    assert (run.flows[0, -1], run.demands[0, 3]) == pytest.approx((0.003, 0.003), abs=1e-6)
+    assert 0 < run.heads[0, 3] < 0.5
+    assert "first at 0:00: valve V limits the flow" in warnings
 
 
 def test_a_pump_beyond_its_curve_is_named(tmp_path):

@@ -13,12 +13,12 @@ from sensorctl.plugin import Context
 from sensorctl_network import (
     LinkKind,
     NodeKind,
-    _inp,
-    _source,
     is_network,
     read_network,
     simulate_hydraulics,
 )
+from sensorctl_network._reading import inp as inp_module
+from sensorctl_network._reading import source as source_module
 from tests.data import epyt_networks, network
 from tests.network.samples import TOWN, read, town
 
@@ -245,9 +245,9 @@ def test_what_is_not_a_network_is_named(tmp_path):
 @pytest.mark.parametrize(
     ("module", "limit", "message"),
     [
-        (_source, "MAX_BYTES", "the limit for a network is"),
-        (_inp, "MAX_NODES", "has 5 nodes; the limit is 3"),
-        (_inp, "MAX_LINKS", "has 4 links; the limit is 3"),
+        (source_module, "MAX_BYTES", "the limit for a network is"),
+        (inp_module, "MAX_NODES", "has 5 nodes; the limit is 3"),
+        (inp_module, "MAX_LINKS", "has 4 links; the limit is 3"),
     ],
 )
 def test_size_limits(tmp_path, monkeypatch, module, limit, message):

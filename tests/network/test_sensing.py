@@ -10,11 +10,11 @@ from sensorctl.plugin import Context
 from sensorctl_network import (
     Detections,
     SensingOptions,
-    _paths,
     read_detections,
     read_network,
     sense_bursts,
 )
+from sensorctl_network._graph import paths as paths_module
 from tests.data import network, outside
 from tests.network.samples import TOWN, read
 
@@ -34,8 +34,8 @@ def test_ky2_gives_the_published_matrix():
 @pytest.mark.parametrize("metres", [40, 1000, 1e6])
 @pytest.mark.parametrize("tabulated", [0, 10**9])
 def test_distances_agree_with_networkx(name, metres, tabulated, monkeypatch):
-    monkeypatch.setattr(_paths, "_MOST_TABULATED", tabulated)
-    monkeypatch.setattr(_paths, "_BATCH_PAIRS", 500)
+    monkeypatch.setattr(paths_module, "_MOST_TABULATED", tabulated)
+    monkeypatch.setattr(paths_module, "_BATCH_PAIRS", 500)
     model = read_network(network(name), Context())
     found = detections(model, range=metres)
     graph = model.graph()
@@ -114,7 +114,7 @@ def test_the_default_range_is_announced_and_memory_is_estimated(monkeypatch):
 def test_ways_through_parallel_free_and_shut_links_agree_with_networkx(
     seed, tabulated, monkeypatch
 ):
-    monkeypatch.setattr(_paths, "_MOST_TABULATED", tabulated)
+    monkeypatch.setattr(paths_module, "_MOST_TABULATED", tabulated)
     random = np.random.default_rng(seed)
     ends = random.integers(12, size=(30, 2))
     costs = random.choice([0, 1, 2, 5, np.inf, np.inf], len(ends))
@@ -123,8 +123,8 @@ def test_ways_through_parallel_free_and_shut_links_agree_with_networkx(
     graph.add_weighted_edges_from(zip(*ends.T, costs, strict=True))
     expected = networkx.floyd_warshall_numpy(graph)[origins, :9].min(axis=1)
     expected[expected > limits[:, None]] = np.inf
-    arcs = _paths.Arcs.of(SimpleNamespace(link_nodes=ends, node_ids=range(12)))
-    ((counts, sites, found),) = _paths.search(arcs, costs, origins, limits, 9)
+    arcs = paths_module.Arcs.of(SimpleNamespace(link_nodes=ends, node_ids=range(12)))
+    ((counts, sites, found),) = paths_module.search(arcs, costs, origins, limits, 9)
     table = np.full(expected.shape, np.inf)
     table[np.repeat(range(20), counts), sites] = found
     assert np.array_equal(table, expected)

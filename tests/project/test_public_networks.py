@@ -13,14 +13,13 @@ NETWORKS = [path for path in epyt_networks() if path.stem != "Net1broken"]
 SMALL = [path for path in NETWORKS if path.stat().st_size < 25_000]
 TUNNELS = ["Modified New York Tunnels including water quality"]
 TUNNELS += ["New York Tunnels including water quality", "nytun"]
+UNSUPPLIED = {"anytown-exeter": "is empty", "hanoi-exeter": "is too narrow"}
 LACKING = {
     "coverage": dict.fromkeys(TUNNELS, "Give a --range of"),
     "testcover": dict.fromkeys(TUNNELS, "Give a --range of"),
     "length": {"example": "needs a map"},
-    "contamination": {},
-    "impact": dict.fromkeys(TUNNELS, "--threshold")
-    | dict.fromkeys(["anytown-exeter", "hanoi-exeter"], "no junction has any pressure")
-    | {"example": "floods need a map"},
+    "contamination": UNSUPPLIED,
+    "impact": dict.fromkeys(TUNNELS, "--threshold") | UNSUPPLIED | {"example": "floods need a map"},
 }
 OPTIONS = {
     "length": {"solver": "sequential"},
@@ -45,9 +44,9 @@ def test_a_placement_or_the_reason(problem):
         assert words in unplaced[name]
 
 
-def test_hydraulics_are_epanets_until_it_overfills_a_tank():
+def test_hydraulics_are_epanets_until_it_overfills_a_tank_or_forces_water_through():
     parted = []
-    for path in NETWORKS:
+    for path in (path for path in NETWORKS if path.stem not in UNSUPPLIED):
         model = read_network(path, Context())
         duration = 12 * 3600 * bool(len(model.tanks))
         run = simulate_hydraulics(model, context := Context(), duration)
@@ -55,6 +54,9 @@ def test_hydraulics_are_epanets_until_it_overfills_a_tank():
             for step, time in enumerate(engine.steps(duration)):
                 assert time == run.times[step], path.stem
                 heads, flows = engine.values("node", HEAD), engine.values("link", FLOW)
+                if (heads * engine.metres - model.elevations).min() < -1000:
+                    assert (run.heads[step] - model.elevations).min() > -1000, path.stem
+                    break
                 if not np.allclose(heads * engine.metres, run.heads[step], rtol=1e-6, atol=1e-3):
                     tanks, filling = model.tanks, engine.values("node", 9)[model.tanks] > 0
                     room = engine.values("node", 25) - engine.values("node", 24)

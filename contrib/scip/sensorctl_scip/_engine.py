@@ -11,6 +11,9 @@ import pyscipopt
 from sensorctl.linear import Columns, Rows, Solution, SolveOptions
 from sensorctl.plugin import FloatArray
 
+# SCIP takes larger costs or coefficients for too large to compute with.
+_LARGEST = 1e15
+
 
 def _finite(side: float) -> float | None:
     return float(side) if np.isfinite(side) else None
@@ -22,16 +25,23 @@ class Scip:
         self._model.hideOutput()
         self._model.setParam("randomization/randomseedshift", seed)
         self._model.setParam("numerics/feastol", 1e-7)
+        ends = np.where(columns.cost > 0, columns.lower, columns.upper)
+        self._bounded = np.isfinite(ends[columns.cost != 0]).all()
+        self._accepted = bool((np.abs(columns.cost) < _LARGEST).all())
+        costs = np.where(self._accepted, columns.cost, 0)
         self._columns = [
             self._model.addVar(
                 lb=_finite(low), ub=_finite(up), obj=cost, vtype="I" if whole else "C"
             )
             for cost, low, up, whole in zip(
-                columns.cost, columns.lower, columns.upper, columns.integer, strict=True
+                costs, columns.lower, columns.upper, columns.integer, strict=True
             )
         ]
 
     def add_rows(self, rows: Rows) -> None:
+        self._accepted &= bool((np.abs(rows.matrix.data) < _LARGEST).all())
+        if not self._accepted:
+            return
         self._model.freeTransform()
         matrix = rows.matrix
         for row, (lower, upper) in enumerate(zip(rows.lower, rows.upper, strict=True)):
@@ -42,6 +52,8 @@ class Scip:
                 self._model.addCons(pyscipopt.ExprCons(total, _finite(lower), _finite(upper)))
 
     def solve(self, options: SolveOptions, found: Callable[[FloatArray], None]) -> Solution:
+        if not self._accepted:
+            return Solution("stopped", options.start)
         model = self._model
         nodes = -1 if options.nodes is None else options.nodes
         model.setParams(
@@ -58,8 +70,10 @@ class Scip:
             model.addSol(start)
         model.optimizeNogil()
         status = model.getStatus()
-        if status in ("infeasible", "inforunbd"):
+        if status == "infeasible" or (status == "inforunbd" and self._bounded):
             return Solution("infeasible")
+        if status in ("inforunbd", "unbounded"):
+            return Solution("stopped")
         x = np.array([model.getVal(each) for each in self._columns]) if model.getNSols() else None
         bound = None if model.isInfinity(abs(model.getDualbound())) else model.getDualbound()
         return Solution("optimal" if status in ("optimal", "gaplimit") else "stopped", x, bound)

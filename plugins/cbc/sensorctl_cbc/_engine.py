@@ -12,6 +12,8 @@ from sensorctl.linear import Columns, Rows, Solution, SolveOptions
 from sensorctl.plugin import FloatArray
 
 _HUGE = 1e30
+# Larger costs or coefficients swamp the tolerances of CBC, and can crash it.
+_LARGEST = 1e15
 # cffi looks a function up under a lock at its first use. Were that use a model's finaliser, run by
 # the garbage collector while the same thread holds the lock, the engine would hang.
 _FINALISER = cbclib.Cbc_deleteModel
@@ -24,6 +26,9 @@ class Cbc:
         model.verbose, model.threads, model.seed = 0, 1, seed + 1
         model.max_mip_gap = 0
         self._relaxed = not columns.integer.any()
+        ends = np.where(columns.cost > 0, columns.lower, columns.upper)
+        self._bounded = np.isfinite(ends[columns.cost != 0]).all()
+        self._accepted = bool((np.abs(columns.cost) < _LARGEST).all())
         kinds = np.where(columns.integer, mip.INTEGER, mip.CONTINUOUS).tolist()
         numbers = (columns.lower.tolist(), columns.upper.tolist(), columns.cost.tolist())
         self._columns = [
@@ -40,6 +45,9 @@ class Cbc:
         model.add_constr(mip.LinExpr(self._columns[:1], [0.0], const=1, sense=">"))
 
     def add_rows(self, rows: Rows) -> None:
+        self._accepted &= bool((np.abs(rows.matrix.data) < _LARGEST).all())
+        if not self._accepted:
+            return
         matrix = rows.matrix
         activity = matrix @ self._corner
         if (activity < rows.lower).any() or (activity > rows.upper).any():
@@ -58,6 +66,8 @@ class Cbc:
         self._row_count += len(rows)
 
     def solve(self, options: SolveOptions, found: Callable[[FloatArray], None]) -> Solution:
+        if not self._accepted:
+            return Solution("stopped", options.start)
         model = self._model
         model.max_mip_gap_abs = max(options.gap, 1e-9)
         if options.start is not None:
@@ -70,7 +80,8 @@ class Cbc:
         status = model.optimize(max_seconds=options.seconds, relax=self._relaxed, **limits)
         model.lp_method = mip.LP_Method.AUTO
         if status in (mip.OptimizationStatus.INFEASIBLE, mip.OptimizationStatus.INT_INFEASIBLE):
-            return Solution("infeasible")
+            # Its presolve does not tell infeasible from unbounded.
+            return Solution("infeasible" if self._bounded else "stopped")
         x = np.array([column.x for column in self._columns]) if model.num_solutions else None
         if status == mip.OptimizationStatus.OPTIMAL:
             duals = self._duals() if self._relaxed else None

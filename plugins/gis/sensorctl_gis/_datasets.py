@@ -45,7 +45,7 @@ def read_dataset(name: str, context: Context) -> Contents | None:
             elif (kind := _unzip(path, name, layer, copy, context)) is None:
                 return None
             if kind == ".shp":
-                _check_shapefile(copy, name)
+                check_shapefile(copy, name)
         except (OSError, EOFError, RuntimeError, zipfile.BadZipFile, zlib.error) as error:
             if path.suffix.lower() in (".xlsx", ".xlsm"):
                 return None
@@ -93,7 +93,7 @@ def _choose(layers: Mapping[int, str], wanted: str | None, name: str) -> int:
     raise InputError(f"{name}: its layers are {some(names, 12)}. Name one, as in {example}")
 
 
-def _check_shapefile(copy: Path, name: str) -> None:
+def check_shapefile(copy: Path, name: str) -> None:
     """GDAL reads what it can of a file that was cut short, and the rest would be lost unseen."""
     for suffix in (".shp", ".shx", ".dbf"):
         if not (part := copy.with_suffix(suffix)).exists():

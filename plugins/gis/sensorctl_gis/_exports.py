@@ -2,24 +2,33 @@
 
 from __future__ import annotations
 
+import io
 import re
 import shutil
+import sqlite3
+import sys
 import tempfile
 import warnings
+import zipfile
 from collections.abc import Mapping, Sequence
+from contextlib import closing
 from pathlib import Path
+from xml.parsers import expat
 
 import attrs
 import numpy as np
 
 from sensorctl import Sensor, SensorctlError, Series
 from sensorctl.plugin import FloatArray
+from sensorctl_gis._datasets import check_shapefile
 from sensorctl_gis._projection import coordinate_system
 
 _TYPES = {"str": object, "bool": bool, "int": np.int32}
 _KINDS = {field.name: str(field.type).split()[0] for field in attrs.fields(Sensor)}
 _KINDS |= {"rank": "int", "solver": "str", "status": "str"}
 _SHAPEFILE_NAME, _SHAPEFILE_TEXT = 10, 254
+_LONGEST_CAUSE = 200  # GDAL quotes whole SQL statements.
+_CUT_SHORT = "it was cut short. Free some space, in the temporary folder (TMPDIR) too"
 _NOT_IN_XML = re.compile("[\0-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 
 
@@ -36,7 +45,21 @@ def write_workbook(series: Series, path: Path) -> None:
             if isinstance(value, str):  # Never a formula, even once the cell is edited.
                 cell.data_type, cell.number_format, cell.quotePrefix = "s", "@", True
         sheet.column_dimensions[cell.column_letter].width = max(12, len(name) + 2)
-    book.save(path)
+    # Each sheet passes through a temporary file, and lxml loses the error if that is cut short.
+    try:
+        book.save(packed := io.BytesIO())
+        with zipfile.ZipFile(packed) as archive:
+            for name in archive.namelist():
+                expat.ParserCreate().Parse(archive.read(name), True)
+    except (expat.ExpatError, *_xml_errors()) as error:
+        raise OSError(_CUT_SHORT) from error
+    path.write_bytes(packed.getvalue())
+
+
+def _xml_errors() -> tuple[type[Exception], ...]:
+    """openpyxl writes with lxml, if that is installed."""
+    lxml = sys.modules.get("lxml.etree")
+    return (lxml.LxmlError,) if lxml else ()
 
 
 def write_layer(series: Series, path: Path, suffix: str) -> None:
@@ -60,7 +83,7 @@ def write_layer(series: Series, path: Path, suffix: str) -> None:
         # pyogrio reads some paths as addresses within archives, so it is given a plain one.
         with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings(action="ignore"):
             pyogrio.raw.write(
-                Path(folder, f"sensors{suffix}"),
+                draft := Path(folder, f"sensors{suffix}"),
                 shapely.to_wkb(shapes),
                 fields,
                 [name[:_SHAPEFILE_NAME] if is_shapefile else name for name in columns],
@@ -72,12 +95,52 @@ def write_layer(series: Series, path: Path, suffix: str) -> None:
                 # Older desktop GIS warn of newer versions, which add nothing that is used here.
                 dataset_options=None if is_shapefile else {"VERSION": "1.2"},
             )
+            if not _reads_back(draft, points, columns, system is not None):
+                raise OSError(_CUT_SHORT)
             for part in Path(folder).iterdir():
                 shutil.copyfile(
                     part, path if part.suffix == suffix else path.with_suffix(part.suffix)
                 )
     except RuntimeError as error:
-        raise OSError(str(error)) from error
+        raise OSError(str(error)[:_LONGEST_CAUSE]) from error
+
+
+def _reads_back(
+    path: Path, points: FloatArray, columns: Mapping[str, Sequence[object]], has_system: bool
+) -> bool:
+    """GDAL does not always say that a write failed."""
+    import pyogrio.raw
+    import shapely
+
+    try:
+        if path.suffix == ".shp":
+            if not path.with_suffix(".cpg").read_bytes():
+                return False
+            check_shapefile(path.with_suffix(""), path.name)
+        else:
+            with closing(sqlite3.connect(path)) as package:
+                if package.execute("PRAGMA integrity_check").fetchall() != [("ok",)]:
+                    return False
+        meta, _, shapes, fields = pyogrio.raw.read(path)
+        found = shapely.get_coordinates(shapely.from_wkb(shapes))
+    except (OSError, RuntimeError, SensorctlError, sqlite3.Error, shapely.errors.ShapelyError):
+        return False
+    return (
+        np.array_equal(found, points[~np.isnan(points).any(axis=1)])
+        and (meta["crs"] is not None or not has_system)
+        and len(fields) == len(columns)
+        and all(
+            len(stored) == len(values) and all(map(_is_kept, values, stored.tolist()))
+            for values, stored in zip(columns.values(), fields, strict=True)
+        )
+    )
+
+
+def _is_kept(value: object, stored: object) -> bool:
+    """A shapefile trims text and rounds numbers."""
+    if isinstance(value, str):
+        return str(_legible(value)).strip() == str(stored or "").strip()
+    return value is None or stored is not None
 
 
 def layer_advice(series: Series) -> str | None:

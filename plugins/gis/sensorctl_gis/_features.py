@@ -22,16 +22,27 @@ _Y = ("y", "northing", "north", "ycoord", "ycoordinate", "coordy", "pointy", "yp
 _LONGITUDE = ("longitude", "lon", "lng", "long")
 _LATITUDE = ("latitude", "lat")
 _SHAPE = ("wkt", "geometry", "geom", "thegeom")
+_DEGREES = re.compile(r"(dd|(dec(imal)?)?deg(rees?)?|grad|º)(e|n|east|north)?")
+_LENGTHS = {
+    "m|met(er|re)s?": 1.0,
+    "km|kilomet(er|re)s?": 1000.0,
+    "(intl?)?(ft|f(ee|oo)t)": 0.3048,
+    "(us)?(survey)?(ft|f(ee|oo)t)(us)?": 1200 / 3937,
+}
 _OTHER_FORMATS = (".gdb", ".kml", ".kmz", ".osm", ".pbf", ".las", ".laz", ".dxf", ".dwg")
 
 
 @attrs.frozen(eq=False)
 class Features:
-    """A shapely geometry, or None, for each row of `table`. `crs` is the system declared."""
+    """A shapely geometry, or None, for each row of `table`. `crs` is the system declared.
+
+    `metres_per_unit` is that of the coordinates, if a table's row of units gives a length.
+    """
 
     table: Records
     shapes: ShapeArray
     crs: str | None
+    metres_per_unit: float | None = None
 
     @property
     def placed(self) -> BoolArray:
@@ -76,7 +87,8 @@ def read_features(source: object, name: str, context: Context) -> Features:
         contents = _from_object(source, name)
     if contents is None:
         table = read_records(source, context, expect=(*_X, *_LONGITUDE, *_SHAPE), name=name)
-        features = Features(table, _table_shapes(table), None)
+        table, metres = _without_units(table)
+        features = Features(table, _table_shapes(table), None, metres)
     else:
         columns = contents.columns or {"fid": range(1, len(contents.shapes) + 1)}
         table = read_records(columns, context, name=name, features=True)
@@ -88,9 +100,14 @@ def read_features(source: object, name: str, context: Context) -> Features:
     return features
 
 
+def plain_name(heading: str) -> str:
+    """In lower case, without punctuation or a unit in brackets."""
+    return re.sub(r"[(\[].*|[\W_]", "", heading.casefold())
+
+
 def find_column(table: Records, *names: str) -> int | None:
     """The column with the first of these names, ignoring punctuation and a unit in brackets."""
-    plain = [re.sub(r"[(\[].*|[\W_]", "", heading.casefold()) for heading in table.header]
+    plain = [plain_name(heading) for heading in table.header]
     found = next((plain.index(name) for name in names if name in plain), None)
     return None if found is None else table.find(table.header[found])
 
@@ -124,6 +141,26 @@ def _from_object(source: object, name: str) -> Contents | None:
 
 def _is_bare_xyz(table: Records) -> bool:
     return not table.has_header and len(table.header) == 3
+
+
+def _without_units(table: Records) -> tuple[Records, float | None]:
+    """A row of units under the header is known by those of the coordinates."""
+    x, y = find_column(table, *_X, *_LONGITUDE), find_column(table, *_Y, *_LATITUDE)
+    if x is None or y is None or len(table) < 2:
+        return table, None
+    units = [
+        re.sub(r"[\W_]", "", table.text(at)[0].casefold().replace("°", "deg")) for at in (x, y)
+    ]
+    if all(map(_DEGREES.fullmatch, units)):
+        return _below_first_row(table), None
+    for spelling, metres in _LENGTHS.items():
+        if all(re.fullmatch(spelling, unit) for unit in units):
+            return _below_first_row(table), metres
+    return table, None
+
+
+def _below_first_row(table: Records) -> Records:
+    return attrs.evolve(table, body=table._body[1:])
 
 
 def _table_shapes(table: Records) -> ShapeArray:

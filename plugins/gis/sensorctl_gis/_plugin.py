@@ -47,7 +47,9 @@ def sensorctl_writers() -> list[Writer]:
 
 
 @hookimpl(trylast=True)
-def sensorctl_points(source: object, context: Context, sites: Sites) -> Points:
+def sensorctl_points(
+    source: object, context: Context, sites: Sites, id_column: str | None, points_crs: str | None
+) -> Points:
     from sensorctl_gis._points import read_points
 
-    return read_points(source, context, sites)
+    return read_points(source, context, sites, id_column, points_crs)

@@ -2,38 +2,73 @@
 
 from __future__ import annotations
 
-import re
-from collections.abc import Sequence
+from contextlib import suppress
 
+import attrs
 import numpy as np
 import shapely
 
 from sensorctl import InputError
 from sensorctl.plugin import Context, FloatArray, Points, Sites, counted, some
 from sensorctl.tables import Records
-from sensorctl_gis._features import Features, find_column, read_features
-from sensorctl_gis._projection import Projection, find_projection
+from sensorctl_gis._features import Features, read_features
+from sensorctl_gis._point_ids import point_ids
+from sensorctl_gis._projection import Projection, coordinate_system, find_projection
 
-_THINGS = ("accesspoint", "hydrant", "hyd", "asset", "facility", "valve", "chamber", "point")
-_IDS = ("id", *(thing + end for thing in _THINGS for end in ("id", "no", "number", "num", "ref")))
-_NAMES = (*_THINGS, "ref", "reference", "code", "tag", "number", "no", "name", "label")
-_ROW_KEYS = ("objectid", "fid", "gid", "ogcfid", "globalid")
 _MARGIN = 0.1  # of the map's width
+_SAME_UNIT = 1e-5  # "ft" stands for the survey foot too.
 
 
-def read_points(source: object, context: Context, sites: Sites) -> Points:
+def read_points(
+    source: object, context: Context, sites: Sites, id_column: str | None, points_crs: str | None
+) -> Points:
     features = read_features(source, "the table of points", context)
     table = features.table
     if not table.has_header:
         raise InputError(f"{table.name}: needs a header row, such as id,x,y")
     _require_points(features)
-    ids, placed = _ids(table, context), features.placed
+    features = _in_units_of_system(_with_system(features, points_crs, context), context)
+    ids, placed = point_ids(table, id_column, context), features.placed
     if lost := [ids[row] for row in np.flatnonzero(~placed)]:
         count = counted(len(lost), "point")
         context.warn(f"{table.name}: left out {count} without a position: {some(lost)}.")
     costs = _costs(table, placed.tolist())
     kept = tuple(ids[row] for row in np.flatnonzero(placed))
     return Points(table.name, kept, _on_map(features, sites, context), costs)
+
+
+def _with_system(features: Features, given: str | None, context: Context) -> Features:
+    if (system := coordinate_system("--points-crs", given)) is None:
+        return features
+    name = features.table.name
+    with suppress(InputError):  # The option is also the cure for a system that cannot be read.
+        own = coordinate_system(name, features.crs)
+        if own is not None and not own.equals(system, ignore_axis_order=True):
+            context.warn(f"{name}: declares {own.name}, but --points-crs, {system.name}, was used.")
+    return attrs.evolve(features, crs=system.to_wkt())
+
+
+def _in_units_of_system(features: Features, context: Context) -> Features:
+    """Where a row of units gives feet and the system is in metres, or the like."""
+    if (metres := features.metres_per_unit) is None:
+        return features
+    name = features.table.name
+    system = coordinate_system("--crs", features.crs or context.crs)
+    if system is None:
+        context.warn(
+            f"{name}: its coordinates were taken to be in the map's unit, whatever its row of "
+            "units says. With --crs they are converted."
+        )
+        return features
+    if system.is_geographic:
+        raise InputError(
+            f"{name}: its row of units gives lengths, but {system.name} is in degrees. Give the "
+            "table's own system with --points-crs"
+        )
+    factor = metres / system.axis_info[0].unit_conversion_factor
+    if abs(factor - 1) < _SAME_UNIT:
+        return features
+    return attrs.evolve(features, shapes=shapely.transform(features.shapes, lambda xy: xy * factor))
 
 
 def _require_points(features: Features) -> None:
@@ -46,26 +81,6 @@ def _require_points(features: Features) -> None:
             f"{features.table.place(row)}: is a {kind} ({shapes[row].geom_type}), not a point. "
             "Give a layer of points, such as hydrants or chambers"
         )
-
-
-def _ids(table: Records, context: Context) -> tuple[str, ...]:
-    column = find_column(table, *_IDS)
-    if column is not None:
-        return table.ids(column)
-    advice = "To use other ids, put them in a column called id."
-    own = [at for at, heading in enumerate(table.header) if re.search(r"[\W_]id$", heading.lower())]
-    named = (find_column(table, name) for name in (*_NAMES, *_ROW_KEYS))
-    columns = [column for column in (*own, *named) if column is not None]
-    if not columns:
-        context.warn(f"{table.name}: has no ids, so its points are numbered from 1. {advice}")
-        return tuple(str(row + 1) for row in range(len(table)))
-    column = next((each for each in columns if _all_differ(table.text(each))), columns[0])
-    context.warn(f"{table.name}: its points are named by {table.header[column]!r}. {advice}")
-    return table.ids(column)
-
-
-def _all_differ(words: Sequence[str]) -> bool:
-    return len(set(words) - {""}) == len(words)
 
 
 def _costs(table: Records, placed: list[bool]) -> FloatArray | None:
@@ -91,5 +106,10 @@ def _on_map(features: Features, sites: Sites, context: Context) -> FloatArray:
         moved = projection.to_map(points)
         return bool(((moved >= low) & (moved <= high)).all(axis=1).any())
 
-    found = find_projection(name, (points, features.crs), (nodes, context.crs), meets, context)
+    try:
+        found = find_projection(name, (points, features.crs), (nodes, context.crs), meets, context)
+    except InputError as error:
+        if features.crs is not None:
+            raise
+        raise InputError(f"{error} Its own can be given with --points-crs.") from None
     return found.to_map(points)

@@ -111,7 +111,7 @@ def coordinate_system(name: str, declared: str | None) -> pyproj.CRS | None:
     """None for a layer that declares no system, or one that is tied to no place on the Earth."""
     if not declared:
         return None
-    if name != "--crs" and _PATH.search(declared):
+    if name not in ("--crs", "--points-crs") and _PATH.search(declared):
         raise InputError(f"{name}: its coordinate system refers to another file. Use an EPSG code")
     import pyproj
 

@@ -1,51 +1,30 @@
-"""Arithmetic for compiled code on 16 numbers at once, one for each leak of a batch.
-
-Numba does not vectorise loops this short, so they are spelled as LLVM vectors. A plain number
-stands for 16 copies of itself.
-"""
+"""Functions for compiled code of 16 numbers at once, one for each leak of a batch."""
 
 from __future__ import annotations
 
 import math
-import operator
 from collections.abc import Callable
 from typing import Any, TypeAlias
 
 from llvmlite import ir
-from numba import types
 from numba.core import cgutils
-from numba.extending import intrinsic, models, overload, register_model
+from numba.extending import intrinsic
+
+from sensorctl_network.vectors import VectorType
 
 Vector: TypeAlias = Any
 """It exists only in compiled code."""
 
 WIDTH = 16
-_REAL, _WHOLE = (ir.VectorType(kind, WIDTH) for kind in (ir.FloatType(), ir.IntType(32)))
+_vector = VectorType(WIDTH)
+_REAL, _WHOLE = _vector.floats, _vector.integers
 _FUSED = ("contract",)
 _FRACTION_BITS, _BITS_OF_ONE, _BITS_OF_ROOT_HALF = 23, 0x3F800000, 0x3F3504F3
 
 
-class _VectorType(types.Type):
-    pass
-
-
-_vector = _VectorType("sensorctl_network_vector")
-register_model(_VectorType)(lambda manager, kind: models.PrimitiveModel(manager, kind, _REAL))
-
-
-def _widened(context: Any, builder: Any, kind: Any, value: Any) -> Vector:
-    if kind == _vector:
-        return value
-    number = context.cast(builder, value, kind, types.float32)
-    return builder.shuffle_vector(
-        builder.insert_element(_REAL(None), number, ir.IntType(32)(0)), _REAL(None), _WHOLE(None)
-    )
-
-
 def _lowered(build: Callable[..., Vector], *kinds: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Vector:
-        pairs = zip(kinds, values, strict=True)
-        return build(builder, *(_widened(context, builder, *pair) for pair in pairs))
+        return build(builder, *_vector.widened(context, builder, kinds, values))
 
     return _vector(*kinds), generate
 
@@ -56,23 +35,6 @@ def _unary(build: Callable[[Any, Vector], Vector]) -> Any:
 
 def _binary(build: Callable[[Any, Vector, Vector], Vector]) -> Any:
     return intrinsic(lambda typing, left, right: _lowered(build, left, right))
-
-
-def _define(operation: Callable[[Any, Any], Any], name: str) -> None:
-    apply = _binary(lambda builder, *pair: getattr(builder, name)(*pair, flags=_FUSED))
-    overload(operation)(
-        lambda left, right: (
-            (lambda left, right: apply(left, right)) if _vector in (left, right) else None
-        )
-    )
-
-
-for _operation, _name in zip(
-    (operator.add, operator.sub, operator.mul, operator.truediv),
-    ("fadd", "fsub", "fmul", "fdiv"),
-    strict=True,
-):
-    _define(_operation, _name)
 
 
 def _library(builder: Any, name: str, value: Vector) -> Vector:
@@ -118,23 +80,4 @@ magnitude = _unary(lambda builder, value: _library(builder, "fabs", value))
 log2, exp2 = _unary(_log2), _unary(_exp2)
 larger = _binary(lambda builder, left, right: _if_below(builder, left, right, right, left))
 if_below: Any = intrinsic(lambda typing, a, b, then, other: _lowered(_if_below, a, b, then, other))
-
-
-def _pointer(context: Any, builder: Any, kinds: Any, values: Any) -> Any:
-    data = context.make_array(kinds[0])(context, builder, values[0]).data
-    row = context.cast(builder, values[1], kinds[1], types.intp)
-    return builder.gep(builder.bitcast(data, _REAL.as_pointer()), [row])
-
-
-def _load(context: Any, builder: Any, signature: Any, values: Any) -> Vector:
-    return builder.load(_pointer(context, builder, signature.args, values), align=4)
-
-
-def _store(context: Any, builder: Any, signature: Any, values: Any) -> None:
-    value = _widened(context, builder, signature.args[2], values[2])
-    builder.store(value, _pointer(context, builder, signature.args, values), align=4)
-
-
-# Of one row of a contiguous float32 array that is WIDTH wide.
-load: Any = intrinsic(lambda typing, rows, row: (_vector(rows, row), _load))
-store: Any = intrinsic(lambda typing, rows, row, value: (types.void(rows, row, value), _store))
+load, store = _vector.loader(), _vector.storer()

@@ -14,10 +14,10 @@ from sensorctl.plugin import (
     Placement,
     Task,
 )
+from sensorctl_matheuristic._statuses import is_infeasible
 
 # The solver's absolute tolerances are negligible beside numbers of this size.
 _SCALE = 1e4
-_INFEASIBLE = 2
 
 
 def joined(*placements: Placement) -> Placement:
@@ -107,7 +107,7 @@ class Rules:
         needed = (task.target - self.base - unpriced - 1e-11) * (1 - 1e-8)
         cost_unit = (costs.max(initial=0) or 1) / _SCALE
         answer = self._solve(costs / cost_unit, optimize.LinearConstraint(gains, needed / unit))
-        if answer.status == _INFEASIBLE:
+        if is_infeasible(answer):
             return np.inf
         return task.cost(self.existing) + (_proved(answer) * cost_unit if answer.status == 0 else 0)
 

@@ -10,8 +10,10 @@ from scipy import optimize
 
 from sensorctl.linear import Columns, Rows, Solution, SolveOptions
 from sensorctl.plugin import FloatArray
+from sensorctl_matheuristic._statuses import is_infeasible
 
-_OPTIMAL, _INFEASIBLE = 0, 2
+_OPTIMAL = 0
+_INFINITE_COST = 1e20
 # Our own search has found the placement, so the time is better spent on nodes than on heuristics
 # and trial branches. The first, quick ones stay: with no solution of its own, SciPy gives no bound.
 _PROVING = {
@@ -34,6 +36,8 @@ class Milp:
 
     def solve(self, options: SolveOptions, found: Callable[[FloatArray], None]) -> Solution:
         columns, start = self._columns, options.start
+        if not (abs(columns.cost) < _INFINITE_COST).all():
+            return Solution("stopped", start)
         settings = {"time_limit": options.seconds, "node_limit": options.nodes, "mip_rel_gap": 0}
         known = cutoff = math.inf
         if start is not None:
@@ -55,7 +59,7 @@ class Milp:
             if solved.x is not None and solved.fun <= cutoff
             else (start, known)
         )
-        if solved.status in (_OPTIMAL, _INFEASIBLE):
+        if solved.status == _OPTIMAL or is_infeasible(solved):
             return Solution("infeasible") if x is None else Solution("optimal", x, cost)
         bound = solved.mip_dual_bound if columns.integer.any() else None
         return Solution("stopped", x, None if bound is None else min(bound, cost))
