@@ -122,7 +122,7 @@ def test_ids_are_found_as_exports_name_them(heading):
     frame = pd.DataFrame(columns | {"x": PLACES[:, 0], "y": PLACES[:, 1]})
     assert list(read(frame)[0].ids) == IDS
     assert read(frame, id_column="GRID")[0].ids == ("a", "b", "c")
-    with pytest.raises(InputError, match="no column 'gird'.*OBJECTID"):
+    with pytest.raises(InputError, match=r"no column 'gird'.*OBJECTID"):
         read(frame, id_column="gird")
 
 

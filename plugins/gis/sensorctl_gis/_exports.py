@@ -51,7 +51,7 @@ def write_workbook(series: Series, path: Path) -> None:
         with zipfile.ZipFile(packed) as archive:
             for name in archive.namelist():
                 expat.ParserCreate().Parse(archive.read(name), True)
-    except (expat.ExpatError, *_xml_errors()) as error:
+    except _xml_errors() as error:
         raise OSError(_CUT_SHORT) from error
     path.write_bytes(packed.getvalue())
 
@@ -59,7 +59,7 @@ def write_workbook(series: Series, path: Path) -> None:
 def _xml_errors() -> tuple[type[Exception], ...]:
     """openpyxl writes with lxml, if that is installed."""
     lxml = sys.modules.get("lxml.etree")
-    return (lxml.LxmlError,) if lxml else ()
+    return (expat.ExpatError, lxml.LxmlError) if lxml else (expat.ExpatError,)
 
 
 def write_layer(series: Series, path: Path, suffix: str) -> None:
@@ -112,6 +112,7 @@ def _reads_back(
     import pyogrio.raw
     import shapely
 
+    placed = points[~np.isnan(points).any(axis=1)]
     try:
         if path.suffix == ".shp":
             if not path.with_suffix(".cpg").read_bytes():
@@ -119,14 +120,19 @@ def _reads_back(
             check_shapefile(path.with_suffix(""), path.name)
         else:
             with closing(sqlite3.connect(path)) as package:
-                if package.execute("PRAGMA integrity_check").fetchall() != [("ok",)]:
-                    return False
+                verdict = package.execute("PRAGMA integrity_check").fetchall()
+                # A GIS does not draw the points that the spatial index lacks.
+                indexed = package.execute(
+                    "SELECT count(*) FROM rtree_sensors_geom_rowid"
+                ).fetchone()
+            if (verdict, indexed) != ([("ok",)], (len(placed),)):
+                return False
         meta, _, shapes, fields = pyogrio.raw.read(path)
         found = shapely.get_coordinates(shapely.from_wkb(shapes))
     except (OSError, RuntimeError, SensorctlError, sqlite3.Error, shapely.errors.ShapelyError):
         return False
     return (
-        np.array_equal(found, points[~np.isnan(points).any(axis=1)])
+        np.array_equal(found, placed)
         and (meta["crs"] is not None or not has_system)
         and len(fields) == len(columns)
         and all(

@@ -49,7 +49,7 @@ class Orders:
         devices, steps = self._devices, np.arange(len(times))
         given, settings = np.zeros(run.flows.shape, bool), np.full(run.flows.shape, np.nan)
         for link, when, setting in self._given(times):
-            column = np.searchsorted(devices.links, link)
+            column = int(np.searchsorted(devices.links, link))
             given[when, column], settings[when, column] = True, setting
         shut = devices.shut(run)
         throttling = (run.states == LinkState.ACTIVE) & devices.regulating(

@@ -19,6 +19,7 @@ from sensorctl_network._toolkit import LinkKind, LinkState, NodeValue
 _METRES, _FLOW, _SHARE = 0.1, 1e-4, 0.02
 _SHARE_OF_DEMAND = 1e-3
 _GREATEST_LIFT = 2_000.0  # m
+_DRIP = 1e-7  # m3/s
 _MOST_NAMED = 4
 
 
@@ -152,7 +153,7 @@ class Checks:
     def _warn_of_opened(
         self, times: IntArray, run: Readings, opened: BoolArray, context: Context
     ) -> None:
-        shortfalls = np.where(opened, run.settings - run.upstream, 0)
+        shortfalls = np.where(opened & (run.flows > _DRIP), run.settings - run.upstream, 0)
         for column in np.flatnonzero((shortfalls > 0).any(axis=0)):
             first = moment(self._network, times[(shortfalls[:, column] > 0).argmax()])
             context.warn(

@@ -83,7 +83,7 @@ class StepSolver:
             if code in (UNBALANCED, SINGULAR) or pressures.max() > HIGHEST:
                 code, pressures = self._open_sole_ways(held, before) or (code, pressures)
             starved = self._starved(code, pressures)
-            while (valve := self._starving_valve(pressures, starved)) is not None:
+            while (valve := self._starving_valve(pressures, starved, before)) is not None:
                 self._hold_open([valve], held, before)
                 code, pressures = self._attempt()
                 starved = self._starved(code, pressures)
@@ -233,7 +233,9 @@ class StepSolver:
         wanting &= parts >= 0
         return np.isin(parts, parts[wanting]) if wanting.any() else wanting
 
-    def _starving_valve(self, pressures: FloatArray, starved: BoolArray) -> int | None:
+    def _starving_valve(
+        self, pressures: FloatArray, starved: BoolArray, before: list[Order]
+    ) -> int | None:
         """A sustaining valve that throttles the only way to a demand. EPANET 2.2 opens it."""
         if not self._sustaining.any() or not starved.any():
             return None
@@ -242,8 +244,9 @@ class StepSolver:
         dry = (self._parts(carrying) >= 0)[self._ends]
         zones = self._parts(carrying | (valves & dry.all(axis=1)))
         needed = np.isin(zones, zones[starved])[self._ends[:, 1]]
-        passing = (project.link_values(LinkValue.STATUS) > 0) & ~valves
-        fed = self._parts(passing)[self._ends[:, 0]] < 0
+        passing = project.link_values(LinkValue.STATUS) > 0
+        passing[self._switched] |= np.array([setting != 0 for _, setting in before], bool)
+        fed = self._parts(passing & ~valves)[self._ends[:, 0]] < 0
         choices = np.flatnonzero(valves & needed & fed)
         heads = (pressures + self._ground)[self._ends[choices, 0]]
         return int(choices[heads.argmax()]) if len(choices) else None
