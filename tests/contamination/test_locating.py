@@ -1,4 +1,5 @@
 import numpy as np
+import pandas as pd
 import pytest
 
 import sensorctl
@@ -149,7 +150,7 @@ def test_readings_in_any_spelling(tmp_path, saved, text):
         ("A3 0 0\nA3 300\n", "line 2: a line is NODE SECONDS READING"),
         ("A3 0 0\nA3 300 cloudy\n", "line 2: the reading 'cloudy'"),
         ("A3 0 0\nA3 90000 1\n", "line 2: this reading comes after the run"),
-        ("node,time,reading\nA3,2024-05-01 10:00,1\n", "line 2: .* not a time from the start"),
+        ("node,time,reading\nA3,2024-05-32 10:00,1\n", "line 2: .* not a time from the start"),
         ("node,time,reading\nA3,-5,1\n", "line 2: .* not a time from the start"),
         ("node,time (weeks),reading\nA3,1,1\n", "the unit 'weeks' is unknown"),
         ("node,time,colour\nA3,1,1\n", "has no column 'reading'"),
@@ -165,3 +166,25 @@ def test_starts_that_an_instance_lacks_are_reported(saved):
     found = located(saved, [("node", "time", "reading"), ("A3", "20:00", 1)])
     assert "Only events that start by 11:30 were weighed" in " ".join(found.warnings)
     assert "may be a false alarm" in " ".join(found.warnings)
+
+
+def test_a_dated_export_gives_the_same_source_and_a_dated_start(fork, saved, tmp_path):
+    rows = readings(fork, {"A2": 4}, ["A1", "A2", "A3", "B3"])
+    export = pd.DataFrame(rows[1:], columns=rows[0]).pivot(index="time", columns="node")["reading"]
+    export.index = pd.Timestamp("2024-05-02") + pd.to_timedelta(export.index, "s")
+    usual = (0 * export).set_axis(export.index - pd.Timedelta(days=2))
+    (pd.concat([usual, export]) + 0.3).add_prefix("QT-").to_csv(tmp_path / "scada.csv")
+    tags = {"tag": [f"QT-{node}" for node in export], "id": list(export)}
+    found = located(
+        saved, tmp_path / "scada.csv", tags=tags, before="2024-04-30", during="2024-05-02"
+    )
+    assert found.began == "2024-05-02T04:00"
+    assert chances(found) == pytest.approx(chances(located(saved, rows)))
+
+
+def test_a_rise_that_stops_short_of_the_threshold_is_no_all_clear(saved):
+    rows = {"time": ["1:00", "2:00", "3:00"], "A3 (ug/L)": [0, 0, 9], "B3 (ug/L)": [0, 0, 0]}
+    found = located(saved, rows)
+    assert (found.finding, "rose at A3" in found.remark) == ("fits no single event", True)
+    found = located(saved, rows | {"A3 (ug/L)": ["ERR"] * 3})
+    assert (found.finding, "A3 gave no usable reading" in found.remark) == ("no event", True)

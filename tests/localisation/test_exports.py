@@ -8,10 +8,11 @@ import pytest
 
 from sensorctl import InputError
 from sensorctl.plugin import Context
-from sensorctl_localisation._days import comparable_days
-from sensorctl_localisation._exports import read_export
+from sensorctl.tables import Elements, PeriodOptions, read_periods
+from sensorctl_localisation._locating.days import comparable_days
 
 NODES = ("n1", "10", "J-3", "p_4", "spare")
+ELEMENTS = Elements(node_ids=NODES)
 TIMES = pd.date_range("2025-02-03", periods=96, freq="15min")
 _RANDOM = np.random.default_rng(0)
 _SWING = 0.4 * np.cos(np.arange(96) / 15.28) + _RANDOM.normal(0, 0.04, 96)
@@ -35,12 +36,9 @@ def compare(tmp_path):
             (tmp_path / "during.csv").write_text(during, encoding="utf-8")
             during = tmp_path / "during.csv"
         context = Context()
-        exports = (
-            read_export(wide(), NODES, None, context),
-            read_export(during, NODES, unit, context),
-        )
-        days = comparable_days(*exports, NODES, context)
-        drops = (days.before - days.during).mean(axis=0)
+        options = PeriodOptions(before=wide().add_suffix(" (m)"), during=during, unit=unit)
+        days = comparable_days(*read_periods(ELEMENTS, options, context), ELEMENTS, context)
+        drops = (days.before.typical_day() - days.during.typical_day()).mean(axis=0)
         return {NODES[n]: drop for n, drop in zip(days.nodes, drops, strict=True)}, context.warnings
 
     return run
@@ -70,9 +68,10 @@ def unchanged(within=1e-4, but=()):
 )
 def test_times_in_local_spellings(spelling):
     text = wide(times=[time.strftime(spelling) for time in TIMES]).reset_index()
-    log = read_export(text, NODES, None, Context()).logs[0]
-    assert log.seconds.tolist() == list(range(0, 86400, 900))
-    assert not log.days.any()
+    _, read = read_periods(ELEMENTS, PeriodOptions(during=text), Context())
+    instants = read.wide("pressure").index
+    assert (instants - instants[0].normalize()).total_seconds().tolist() == [*range(0, 86400, 900)]
+    assert read.dated == ("Y" in spelling.upper().replace("DAY", "") or "2025" in spelling)
 
 
 @pytest.mark.parametrize(
@@ -160,7 +159,7 @@ def test_hours_of_gap_or_stuck_readings_are_filled_from_the_other_sensors(compar
 def test_a_dead_or_stuck_sensor_is_left_out(compare, mark):
     drops, warnings = compare(wide().assign(**{"J-3": mark}).to_csv())
     assert drops == unchanged(but=["J-3"])
-    assert "dead or stuck throughout one of the files: J-3" in warnings[-1]
+    assert "dead or stuck throughout one of the files or periods: J-3" in warnings[-1]
 
 
 def test_spikes_go_but_a_pump_and_a_steady_sensor_stay(compare):
@@ -177,7 +176,7 @@ def test_spikes_go_but_a_pump_and_a_steady_sensor_stay(compare):
 def test_only_the_hours_that_both_files_have_are_compared(compare):
     drops, warnings = compare(wide()[:24].drop(columns="n1").to_csv())
     assert drops == unchanged(0.002, but=["n1"])
-    assert "only one of the files: n1" in warnings[0]
+    assert "only one of the files or periods: n1" in warnings[0]
     assert "share only 6" in warnings[1]
 
 
@@ -203,6 +202,6 @@ def test_bad_files_are_refused_with_the_cause(compare, text, message):
 
 
 def test_a_morning_is_not_compared_with_an_evening():
-    parts = [read_export(part, NODES, None, Context()) for part in (wide()[:30], wide()[60:])]
+    parts = read_periods(ELEMENTS, PeriodOptions(before=wide()[:30], during=wide()[60:]), Context())
     with pytest.raises(InputError, match="no time of day in common"):
-        comparable_days(*parts, NODES, Context())
+        comparable_days(*parts, ELEMENTS, Context())

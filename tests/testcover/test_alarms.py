@@ -111,3 +111,30 @@ def test_a_plan_and_its_instant_give_the_group(tmp_path):
 def test_bad_evidence_is_refused_by_name(fired, options, cause):
     with pytest.raises(InputError, match=cause):
         locate(fired, **options)
+
+
+def test_a_log_of_alarms_stands_for_fired():
+    bursts = {"A": [1, 1, 0, 0], "B": [0, 1, 1, 0], "C": [0, 0, 1, 1]}
+    times = ["2024-03-11 09:00", "2024-03-13 02:10", "2024-03-13 02:12"]
+    log = {"time": times, "sensor": ["A", "C", "B"]}
+    found = sensorctl.locate("testcover", bursts, at="A,B,C", readings=log, since="2024-03-12")
+    plain = sensorctl.locate("testcover", bursts, at="A,B,C", fired="B,C")
+    assert (found.candidates, found.began) == (plain.candidates, "2024-03-13T02:10")
+    wide = {"time": times, "A": ["ERR"] * 3, "B": [0, 0, 1], "C": ["no", "yes", "yes"]}
+    found = sensorctl.locate("testcover", bursts, at="A,B,C", readings=wide)
+    assert [sensor.id for sensor in found.sensors] == found.metrics["fired"] == ["B", "C"]
+
+
+def test_pressures_fire_where_they_fall_and_a_rise_is_no_all_clear():
+    def found(change):
+        day = {"time": [f"{hour}:00" for hour in range(24)], "12 (m)": [82.0] * 24}
+        before = day | {"32 (m)": [78.0] * 24}
+        during = day | {"32 (m)": [78.0] * 14 + [78.0 + change] * 10}
+        options = {"sensing": "pressure", "threshold": "0.5m", "leak_times": "3h"}
+        return sensorctl.locate(
+            "testcover", "example:Net1", before=before, during=during, **options
+        )
+
+    assert found(-2).metrics["fired"] == ["32"]
+    assert found(-2).finding != "no event" != found(5).finding
+    assert found(0.1).finding == "no event"

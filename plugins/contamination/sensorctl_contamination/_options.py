@@ -10,6 +10,7 @@ import attrs
 
 from sensorctl import parse
 from sensorctl.plugin import option
+from sensorctl.tables import PeriodOptions
 
 _MG_PER_SECOND = {
     f"{mass}/{time}": milligrams / seconds
@@ -186,14 +187,9 @@ class Options:
 
 
 @attrs.frozen
-class ReadingOptions:
+class ReadingOptions(PeriodOptions):
     """What `locate` takes. `sample_after` is in seconds."""
 
-    readings: Any = option(
-        None,
-        "a table of node, time and reading, or the Water Security Toolkit's measurement file",
-        metavar="FILE",
-    )
     sample_after: int = option(
         "1h",
         "how long after the last reading more samples can be taken",

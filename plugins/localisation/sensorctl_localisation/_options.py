@@ -1,4 +1,4 @@
-"""The options of the problem, and those of its locator."""
+"""The options of the problem."""
 
 from __future__ import annotations
 
@@ -37,12 +37,6 @@ def _spread(value: Any) -> float:
     if (share := parse.fraction()(value)) > 0.5:
         raise ValueError(f"must be at most 50%, not {value}")
     return share
-
-
-def _unit(value: Any) -> str:
-    if str(value).casefold() not in map(str.casefold, METRES_OF_WATER):
-        raise ValueError(f"{value!r} is not a unit of pressure, such as m, ft, bar, kPa or psi")
-    return str(value)
 
 
 @attrs.frozen
@@ -105,18 +99,4 @@ class LocalisationOptions:
         building=True,
         caution="Each pipe's roughness was taken to be within {} of the model's; a worse model "
         "puts leaks further from where they are said to be.",
-    )
-
-
-@attrs.frozen
-class LoggerOptions:
-    """The readings from which a leak is located."""
-
-    before: Any = option(None, "the loggers' export of a day without the leak", metavar="FILE")
-    during: Any = option(None, "their export of a like day with it", metavar="FILE")
-    unit: str | None = option(
-        None,
-        "of readings whose file gives none: m (the default), ft, bar, kPa or psi",
-        parse=_unit,
-        metavar="UNIT",
     )

@@ -19,8 +19,9 @@ from sensorctl.plugin import (
     Suspects,
     hookimpl,
 )
+from sensorctl.tables import PeriodOptions
 from sensorctl_localisation._instance import LeakStudy
-from sensorctl_localisation._options import LocalisationOptions, LoggerOptions
+from sensorctl_localisation._options import LocalisationOptions
 from sensorctl_network import read_network
 
 SENSORCTL_API = 1
@@ -28,10 +29,10 @@ SENSORCTL_API = 1
 
 class LeakLocator(Locator):
     event = "leak"
-    options = LoggerOptions
+    options = PeriodOptions
 
     def locate(self, evidence: Evidence, context: Context) -> Suspects:
-        from sensorctl_localisation._locating import locate
+        from sensorctl_localisation._locating.leak import locate
 
         return locate(evidence, context)
 

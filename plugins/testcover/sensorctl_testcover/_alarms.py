@@ -9,7 +9,8 @@ import numpy as np
 
 from sensorctl import InputError
 from sensorctl.plugin import Context, Evidence, FloatArray, IntArray, Suspects, counted, some
-from sensorctl.tables import match_ids, read_ids
+from sensorctl.tables import PeriodOptions, match_ids, read_ids
+from sensorctl_testcover._fired import read_alarms
 from sensorctl_testcover._options import AlarmOptions
 from sensorctl_testcover._questions import warn_of_blended_instants
 from sensorctl_testcover._readings import Readings
@@ -53,9 +54,14 @@ def _log_choices(count: int) -> FloatArray:
 def locate(evidence: Evidence, context: Context) -> Suspects:
     """Before the alarms, every burst is as likely as any other, and so is every instant."""
     options: AlarmOptions = evidence.readings
-    if options.fired is None:
-        raise InputError("give --fired IDS, the sensors that raised an alarm, or --fired none")
-    if not evidence.sensors:
+    logged = bool(options.readings or options.during)
+    if options.fired is None and not logged:
+        raise InputError(
+            "give --fired IDS, the sensors that raised an alarm, or --fired none, or --readings"
+        )
+    if options.fired is not None:
+        context.reject(*attrs.fields_dict(PeriodOptions), because="--fired says which fired")
+    if not evidence.sensors and not logged:
         raise InputError(
             "give --placement PLAN.json or --at IDS, with every sensor: those that stayed quiet "
             "are evidence too"
@@ -69,9 +75,14 @@ def locate(evidence: Evidence, context: Context) -> Suspects:
     context.reject("redundancy", "tolerance", because="--missed-alarm and --false-alarm serve")
     context.assume(options, "missed_alarm", "false_alarm")
     warn_of_blended_instants(readings, context)
-    sites = np.unique(match_ids(evidence.sensors, readings.sites.ids, where="the plan", of="site"))
+    alarms = read_alarms(evidence, context) if logged else None
+    placed = alarms.sensors if alarms else evidence.sensors or ()
+    sites = np.unique(match_ids(placed, readings.sites.ids, where="the plan", of="site"))
     sensors = tuple(readings.sites.ids[site] for site in sites)
-    fired = _fired(options.fired, sensors, context)
+    if alarms:
+        fired = np.flatnonzero(np.isin(sensors, alarms.fired))
+    else:
+        fired = _fired(options.fired, sensors, context)
     each_false = -np.expm1(np.log1p(-options.false_alarm) / len(sites))
     errors = _Errors(
         len(sites), max(options.missed_alarm, _LEAST_CHANCE), max(each_false, _LEAST_CHANCE)
@@ -102,6 +113,11 @@ def locate(evidence: Evidence, context: Context) -> Suspects:
     elif by_reading[0] >= by_reading[best]:
         finding = "no event"
         remark = "A false alarm explains this better than any burst that the sensors would sense."
+    if finding == "no event" and (len(fired) > 1 or (alarms and alarms.changed)):
+        finding = "fits no single event"
+        remark = (
+            "The readings changed by more than one false alarm would, and no burst explains it."
+        )
     return Suspects(
         ids=readings.events,
         probabilities=np.exp(logs - logs.max()).sum(axis=0),
@@ -115,6 +131,7 @@ def locate(evidence: Evidence, context: Context) -> Suspects:
             "false_alarms": false[likeliest].tolist(),
         },
         metrics={"fired": [sensors[at] for at in fired]},
+        began=alarms.began if alarms and finding == "one event" else None,
         remark=remark,
     )
 

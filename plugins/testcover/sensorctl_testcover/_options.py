@@ -6,6 +6,7 @@ import attrs
 
 from sensorctl import parse
 from sensorctl.plugin import option
+from sensorctl.tables import PeriodOptions
 from sensorctl_network import SensingOptions
 
 SEARCH = "search-length"
@@ -48,7 +49,7 @@ def _error_chance(value: object) -> float:
 
 
 @attrs.frozen
-class AlarmOptions:
+class AlarmOptions(PeriodOptions):
     fired: object = option(
         None,
         "The sensors that raised an alarm: A,B,C or @FILE, or none.",

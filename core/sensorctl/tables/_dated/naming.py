@@ -188,7 +188,7 @@ class Names:
                 and self._expect == "pressure"
             ):
                 cause = f"{where}: {name!r} is both a node and a link"
-                advice = f"Give its unit, as in '{name} (m)' or '{name} (L/s)', or its quantity in --tags"
+                advice = f"Give a unit, as in '{name} (m)' or '{name} (L/s)', or use --tags"
                 if not self._lenient:
                     raise InputError(f"{cause}, so it could be a pressure or a flow. {advice}")
                 self._context.warn(

@@ -111,7 +111,7 @@ def _is_period(value: object) -> bool:
 
 
 class _Reader:
-    """If `lenient`, the files are single periods, in which ids are nodes and dates matter little."""
+    """If `lenient`, each file is one period, in which ids are nodes and dates matter little."""
 
     def __init__(
         self,
@@ -317,6 +317,8 @@ class _Reader:
                 f"{series.unreadable}, and {counted(count, 'such cell')} of {channel.sensor} "
                 "became gaps."
             )
+        if verdicts and self._expect == "concentration" and (gaps := int(np.isnan(values).sum())):
+            self._context.warn(f"{channel.sensor}: {counted(gaps, 'row')} had no reading.")
         if len(values) and values.min() > -99 and values.max() < 999:
             return channel, instants, values
         kept = (values > UNREADABLE) & ~(

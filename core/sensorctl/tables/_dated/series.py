@@ -168,9 +168,10 @@ def _check_timeless(
             sensor and _STATUS_TAG.fullmatch(sensor)
         ):
             continue
+        where = block.place(row, column.stamps[-1] if column.stamps[-1] > 2 else None)
         if not (summary := _SUMMARY.fullmatch(text) or _SUMMARY.fullmatch(sensor)):
             raise InputError(
-                f"{block.place(row, column.stamps[-1])}: {quoted(text)} is not a time from the "
+                f"{where}: {quoted(text)} is not a time from the "
                 "start, such as 14:05, nor a date and time, such as 2025-03-31 14:05"
             )
         context.warn(f"{block.place(row)}: skipped the row {quoted(summary[0])}.")

@@ -14,11 +14,10 @@ from sensorctl.plugin import Context, Evidence, FloatArray, IntArray, Suspects, 
 from sensorctl.tables import match_ids
 from sensorctl_contamination._instance import Simulation, clock
 from sensorctl_contamination._locating._likelihood import Timing, Witness
-from sensorctl_contamination._locating._readings import Readings, read_readings
+from sensorctl_contamination._locating._readings import Samples, read_samples, saved_simulation
 from sensorctl_contamination._locating._sampling import sample_next
 from sensorctl_contamination._options import FOR_TABLES, Options
 from sensorctl_contamination._simulating import simulate
-from sensorctl_network import is_network
 
 # No single event fits if the best is at odds with this share of the sensors that have a say.
 _TOO_MANY_AT_ODDS = 0.2
@@ -32,13 +31,11 @@ _NEVER = 2**40
 def locate(evidence: Evidence, context: Context) -> Suspects:
     options: Options = evidence.options
     context.reject("placement", "at", because="the readings name their own nodes")
-    if evidence.readings.readings is None:
-        raise InputError("--readings is needed: a table of node, time and reading")
-    readings = read_readings(evidence.readings.readings, options.threshold, context)
+    readings = read_samples(evidence, context)
     when = math.ceil(readings.seconds.max()) + evidence.readings.sample_after
     simulation = _simulation(evidence, readings, when, context)
     ids = simulation.sites.ids
-    nodes = match_ids(readings.nodes, ids, where=readings.places.__getitem__, of="node")
+    nodes = match_ids(readings.nodes, ids, where=readings.readings.name, of="node")
     _check_span(simulation, readings, context)
 
     timing = Timing(options.step, options.start_every, options.inject_for)
@@ -63,7 +60,7 @@ def locate(evidence: Evidence, context: Context) -> Suspects:
     due = {node for node, journey in journeys.items() if start + journey <= when}
     finding: Literal["one event", "no event", "fits no single event"] = "one event"
     if not readings.positive.any():
-        finding = "no event"
+        finding = "fits no single event" if readings.rising else "no event"
     elif len(at_odds) >= _TOO_MANY_AT_ODDS * len(due.union(nodes[readings.positive].tolist())):
         finding = "fits no single event"
     if at_odds:
@@ -76,12 +73,19 @@ def locate(evidence: Evidence, context: Context) -> Suspects:
         context.warn("Only one reading is positive, and it may be a false alarm.")
 
     when = min(when, simulation.duration)
-    samples = [] if finding == "no event" else sample_next(simulation, posterior, timing, when)
+    samples = sample_next(simulation, posterior, timing, when) if readings.positive.any() else []
     order = np.lexsort((-posterior, origins))
     starts = simulation.event_starts[order[np.searchsorted(origins[order], range(len(sources)))]]
     remark = f"The likeliest single injection is {simulation.events[best]}." * (
         finding == "one event"
     )
+    if readings.rising and not readings.positive.any():
+        remark = (
+            f"The concentration rose at {some(readings.rising)}, though not to the --threshold. "
+            "Lower that to locate it."
+        )
+    if readings.readings.silent and finding == "no event":
+        remark = f"But {some(readings.readings.silent)} gave no usable reading."
     if samples:
         next_nodes = some([ids[node] for node, _ in samples])
         remark += f" To narrow it down, sample {next_nodes} at {clock(when)}."
@@ -99,19 +103,15 @@ def locate(evidence: Evidence, context: Context) -> Suspects:
             "sample_time": clock(when) if samples else None,
             "unexplained": at_odds,
         },
+        began=readings.spell(start) if finding == "one event" else None,
         remark=remark.strip(),
     )
 
 
-def _simulation(evidence: Evidence, readings: Readings, when: int, context: Context) -> Simulation:
+def _simulation(evidence: Evidence, readings: Samples, when: int, context: Context) -> Simulation:
     """From a network, the run and its starts span the readings unless the user says otherwise."""
     options: Options = evidence.options
-    if evidence.source is None or not is_network(evidence.source):
-        simulation: Simulation | None = evidence.instance().simulation
-        if simulation is None or simulation.thresholds > 1:
-            raise InputError(
-                "locating a source needs a network, or an instance built from one at one threshold"
-            )
+    if simulation := saved_simulation(evidence):
         return simulation
     context.reject(*FOR_TABLES, because="it is for a table, and this is a network")
     latest = readings.seconds.max(where=readings.positive | ~readings.positive.any(), initial=1)
@@ -127,10 +127,10 @@ def _simulation(evidence: Evidence, readings: Readings, when: int, context: Cont
     return simulate(evidence.source, options.changed(**changes), settled)
 
 
-def _check_span(simulation: Simulation, readings: Readings, context: Context) -> None:
-    if readings.seconds[row := int(readings.seconds.argmax())] > simulation.duration:
+def _check_span(simulation: Simulation, readings: Samples, context: Context) -> None:
+    if readings.seconds.max() > simulation.duration:
         raise InputError(
-            f"{readings.places[row]}: this reading comes after the run, which ends at "
+            f"{readings.readings.last_place}: this reading comes after the run, which ends at "
             f"{clock(simulation.duration)}. Simulate with a longer --duration"
         )
     starts = np.unique(simulation.start_times)

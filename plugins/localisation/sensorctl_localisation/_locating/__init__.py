@@ -1,0 +1,1 @@
+"""Locating a leak: readings > days that can be compared > what changed, and when > where."""

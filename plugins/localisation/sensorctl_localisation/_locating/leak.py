@@ -1,0 +1,161 @@
+"""From what changed to the finding, and its words."""
+
+from __future__ import annotations
+
+import attrs
+import numpy as np
+
+from sensorctl.plugin import Context, Evidence, FloatArray, Layer, Suspects, amount, some
+from sensorctl.tables import Readings
+from sensorctl_localisation._instance import LeakStudy
+from sensorctl_localisation._locating.changes import Change, Comparison
+from sensorctl_localisation._locating.days import SLOT, Days
+from sensorctl_localisation._locating.loggers import read_days
+from sensorctl_localisation._locating.matches import Match, match, odd_sensor, switching_patterns
+
+_MOST_TO_START_AT = 100
+# A spell is the best of many that were tried, so it must show more than a whole period must.
+_SPELL_SIGNAL = 2.0
+# Deviations, beyond those that noise gives so many sensors, at which a change is never usual.
+_UNUSUAL = 6.0
+_SHORT_HOURS = 18
+_LIKE_A_PUMP = 0.95  # a cosine
+
+
+def locate(evidence: Evidence, context: Context) -> Suspects:
+    days, _, during = read_days(evidence, context)
+    frame = during.frame
+    for quantity in ("flow", "concentration", "alarm"):
+        if unused := list(frame["sensor"][frame["quantity"] == quantity].unique()):
+            context.warn(
+                f"The {quantity} at {some(unused)} was not used: a leak is located by pressures."
+            )
+    study: LeakStudy = evidence.instance()
+    context.assume(evidence.options, "noise")
+    noise = evidence.options.noise
+    found, largest, switched = _likeliest(study, days, noise)
+    candidates = _candidates(study, days, found)
+    if found.stopped:
+        remark = "They fit a leak that stopped: are --before and --during the wrong way round?"
+    elif not found.fits or not found.change.leak:
+        remark = _in_words(study, days, found.change, during)
+        if name := odd_sensor(study, days.nodes, found, noise) if not found.fits else None:
+            remark = (
+                f"The other sensors agree without {name}: check it, and run again without its "
+                f"readings. {remark}"
+            )
+    elif found.shows:
+        return _one_leak(candidates, study, found, during, context)
+    elif largest.size > _unusual(days):
+        remark = _in_words(study, days, largest, during)
+    elif days.emptied:
+        remark = f"{some(days.emptied)} read 0 for an hour: a failed logger, or an empty main."
+    else:
+        remark = "The two days differ by no more than demand, tanks and pumps would explain."
+        if switched:
+            at = next(filter(None, _times(switched[0], during)), "").replace("T", " ")
+            remark += (
+                f" At about {at} they change as when a pump or a tank's inlet switches. If none "
+                "did, look for a burst beside one."
+            )
+        if days.failed:
+            remark += (
+                f" But {some(days.failed)} stopped reading, so a leak near there could be missed."
+            )
+        return attrs.evolve(candidates, finding="no event", remark=remark)
+    return attrs.evolve(candidates, finding="fits no single event", remark=remark)
+
+
+def _likeliest(study: LeakStudy, days: Days, noise: float) -> tuple[Match, Change, list[Change]]:
+    """The change that best stands for the readings, with its match; the largest change; and the
+    sudden ones that a leak could explain, but a pump or a tank's inlet as well.
+    """
+    comparison = Comparison(days, study.swings[:, days.nodes], noise)
+    whole, spells = comparison.whole(), comparison.spells()
+    largest = max([whole, *spells], key=lambda change: change.size)
+    best, switched = match(study, days.nodes, whole, noise), []
+    patterns = switching_patterns(study)[:, days.nodes]
+    steps = [step for step in comparison.steps() if step.size > _unusual(days)]
+    for change in (*spells, *steps):
+        is_step = change in steps
+        if is_step and best.change is not whole and best.fits:
+            break
+        found = match(study, days.nodes, change, noise)
+        if found.signal < _SPELL_SIGNAL * found.limits.signal or (is_step and not found.fits):
+            continue
+        if comparison.likeness(change, patterns).max(initial=0) > _LIKE_A_PUMP:
+            switched.append(change)
+        elif found.signal > best.signal:
+            best = found
+    return best, largest, switched
+
+
+def _unusual(days: Days) -> float:
+    return float(_UNUSUAL + len(days.nodes) ** 0.5)
+
+
+def _candidates(study: LeakStudy, days: Days, found: Match) -> Suspects:
+    sensors = tuple(study.map.node_ids[node] for node in days.nodes)
+    return Suspects(
+        ids=study.events,
+        probabilities=found.chances,
+        map=study.map,
+        metres=study.pipe_metres(),
+        sensors=sensors,
+        details={"flow_l_s": found.flows.round(2)},
+        metrics={
+            "flow_l_s": None,
+            "start_at": None,
+            "ended": None,
+            "signal": round(found.signal, 1),
+            "signal_needed": round(found.limits.signal, 1),
+            "misfit": round(found.misfit, 2),
+            "misfit_allowed": round(found.limits.misfit, 2),
+        },
+        layers=(Layer("Fall in mean pressure", "nodes", sensors, found.change.drops, unit="m"),),
+    )
+
+
+def _times(change: Change, readings: Readings) -> list[str | None]:
+    slots = change.began, change.ended
+    return [None if at is None else readings.spell(np.datetime64(at * SLOT, "s")) for at in slots]
+
+
+def _one_leak(
+    candidates: Suspects, study: LeakStudy, found: Match, readings: Readings, context: Context
+) -> Suspects:
+    flow, start = round(float(found.chances @ found.flows), 2), _middle(study, found.chances)
+    began, ended = _times(found.change, readings)
+    when = [
+        f"{verb} at about {at.replace('T', ' ')}"
+        for verb, at in (("began", began), ("stopped", ended))
+        if at
+    ]
+    if when and found.change.hours < _SHORT_HOURS:
+        context.warn(
+            f"The leak was compared over {found.change.hours:.3g} hours. A leak lowers pressures "
+            "less at night and more at peak hours, so its flow is less sure than from a whole day."
+        )
+    remark = f"It {' and '.join(when)}. " * bool(when)
+    remark += f"Its flow is about {amount(flow, 'L/s', digits=2)}. To walk least, start at {start}."
+    metrics = {**candidates.metrics, "flow_l_s": flow, "start_at": start, "ended": ended}
+    return attrs.evolve(candidates, metrics=metrics, began=began, remark=remark)
+
+
+def _in_words(study: LeakStudy, days: Days, change: Change, readings: Readings) -> str:
+    """Where pressures changed most, and when."""
+    sizes = np.abs(change.drops)
+    most = [at for at in np.argsort(-sizes) if sizes[at] >= sizes.max() / 2]
+    names = some([study.map.node_ids[days.nodes[at]] for at in most], 5)
+    edges = " and ".join(at.replace("T", " ") for at in _times(change, readings) if at)
+    return (
+        f"Pressures changed by up to {amount(float(sizes.max()), 'm', digits=2)}, most at {names}"
+        f"{f', at about {edges}' * bool(edges)}. Look for a shut valve, a pump, or several leaks."
+    )
+
+
+def _middle(study: LeakStudy, chances: FloatArray) -> str:
+    """Of the likelier junctions, the one with the least expected distance to the leak."""
+    likely = study.leaks[np.argsort(-chances)[:_MOST_TO_START_AT]]
+    metres = study.distances(likely)[:, study.leaks] @ chances
+    return study.map.node_ids[likely[metres.argmin()]]
