@@ -7,17 +7,16 @@ link, at a loss of millions of metres, and calls the step solved.
 from __future__ import annotations
 
 import ctypes
-import functools
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from typing import TypeAlias
 
 import numpy as np
 
-from sensorctl.plugin import BoolArray, FloatArray, IntArray, amount, some
+from sensorctl.plugin import BoolArray, FloatArray, some
 from sensorctl_network._engine.binding import Binding, EpanetError
 from sensorctl_network._engine.controls import read_controls
-from sensorctl_network._network import joined_parts
+from sensorctl_network._engine.supply import DRIP, HIGHEST, LOWEST, NEGATIVE, Supply
 from sensorctl_network._toolkit import (
     SINGULAR,
     UNBALANCED,
@@ -30,17 +29,11 @@ from sensorctl_network._toolkit import (
     Setting,
 )
 
-# Pressures in metres. No main holds the highest, and no demand-driven model of a working network
-# falls to the lowest.
-LOWEST, HIGHEST = -1_000.0, 3_000.0
 # A pump of constant power lifts a small demand to any height. The flows are sound up to this one,
 # at which the engine's closed links pass 0.1 L/s.
 _LEAKING = 100_000.0
-_NEGATIVE = -1e-3
 # The pressure at which a rationed demand is met in full: the first with which the step converges.
 _FULL_SERVICE = (0.5, 5.0)
-_DRIP = 1e-9  # m3/s
-_MOST_REMEMBERED = 16
 _PRESSURE_DRIVEN, _TRIALS, _NEVER = 1, 200.0, 2e9
 
 Order: TypeAlias = tuple[LinkValue, float]
@@ -52,15 +45,12 @@ class StepSolver:
 
     def __init__(self, project: Binding) -> None:
         self._project = project
-        self._junctions = project.node_count - project.get_int("getcount", Count.TANKS)
-        self._ground = project.node_values(NodeValue.ELEVATION) * project.length_unit
-        self._kinds = project.link_kinds()
-        self._sustaining = self._kinds == LinkKind.PSV
+        self.supply = Supply(project)
+        self._sustaining = self.supply.kinds == LinkKind.PSV
         controls = read_controls(project) if self._sustaining.any() else []
         self._controlled = {control.link for control in controls}
-        self._switched = sorted({c.link for c in controls if 0 <= c.node < self._junctions})
+        self._switched = sorted({c.link for c in controls if 0 <= c.node < self.supply.junctions})
         self._own_model: list[object] = []
-        self._known_parts: dict[bytes, IntArray] = {}
         self._time = 0
         self.opened: list[int] = []
         self.causes: list[str] = []
@@ -77,30 +67,21 @@ class StepSolver:
             return solved
         self.opened = []
         code, pressures = self._attempt()
-        if self._is_sound(code, pressures) and pressures.min() >= _NEGATIVE:
+        if self._is_sound(code, pressures) and pressures.min() >= NEGATIVE:
             return self._time, code
         with ExitStack() as held:
             if code in (UNBALANCED, SINGULAR) or pressures.max() > HIGHEST:
                 code, pressures = self._open_sole_ways(held, before) or (code, pressures)
-            starved = self._starved(code, pressures)
+            starved = self.supply.starved(code, pressures)
             while (valve := self._starving_valve(pressures, starved, before)) is not None:
                 self._hold_open([valve], held, before)
                 code, pressures = self._attempt()
-                starved = self._starved(code, pressures)
+                starved = self.supply.starved(code, pressures)
             if pressures.min() < LOWEST or starved.any():
-                self.causes = self._blame(pressures, starved)
+                self.causes = self.supply.blame(pressures, starved)
                 code, pressures = self._ration()
         self._require_possible(code, pressures)
         return self._time, code
-
-    def explain(self) -> str:
-        """The last step's most extreme pressure, and the link that brings it about."""
-        pressures = self._pressures()
-        worst = int(np.abs(pressures).argmax())
-        return (
-            f"{self._describe(self._steepest(pressures))}, and EPANET's pressure at "
-            f"{self._project.node_id(worst)} is {amount(pressures[worst], 'm', digits=3)}"
-        )
 
     def _attempt(self) -> tuple[int, FloatArray]:
         """The engine's code, which may be SINGULAR, and its pressures."""
@@ -109,7 +90,7 @@ class StepSolver:
         except EpanetError as error:
             if (code := error.code) != SINGULAR:
                 raise
-        return code, self._pressures()
+        return code, self.supply.pressures()
 
     @staticmethod
     def _is_sound(code: int, pressures: FloatArray) -> bool:
@@ -121,13 +102,19 @@ class StepSolver:
         if not np.isfinite(pressures).all():  # The engine passes NaN as solved.
             raise EpanetError(f"{name}: the hydraulics have no solution")
         if code == SINGULAR:
-            cause = some(self.causes) or f"see {self._project.link_name(self._steepest(pressures))}"
+            cause = (
+                some(self.causes)
+                or f"see {self._project.link_name(self.supply.steepest(pressures))}"
+            )
             raise EpanetError(f"{name}: EPANET cannot solve the hydraulics: {cause}", code)
         if pressures.min() >= LOWEST and (
-            highest <= HIGHEST or (highest < _LEAKING and self._overpowered(pressures) is not None)
+            highest <= HIGHEST
+            or (highest < _LEAKING and self.supply.overpowered(pressures) is not None)
         ):
             return
-        raise EpanetError(f"{name}: the hydraulics have no possible solution: {self.explain()}")
+        raise EpanetError(
+            f"{name}: the hydraulics have no possible solution: {self.supply.explain()}"
+        )
 
     def _hold_open(self, valves: list[int], held: ExitStack, before: list[Order]) -> None:
         self.opened += valves
@@ -153,10 +140,10 @@ class StepSolver:
 
     def _are_sole_ways(self, valves: list[int]) -> bool:
         """Whether no other water gets past these open valves, and no pressure alters its use."""
-        project, carrying = self._project, self._carrying()
+        project, carrying = self._project, self.supply.carrying()
         carrying[valves] = False
-        parts = self._parts(carrying)
-        beyond = parts[self._ends[valves, 1]]
+        parts = self.supply.parts(carrying)
+        beyond = parts[self.supply.ends[valves, 1]]
         if beyond.min() < 0 or self._demand_model()[0].value == _PRESSURE_DRIVEN:
             return False
         outflows, fixed = map(project.node_values, (NodeValue.DEMAND, NodeValue.DEMANDFLOW))
@@ -176,8 +163,8 @@ class StepSolver:
         if (
             self._is_sound(code, pressures)
             and self._are_sole_ways(self.opened)
-            and (project.link_values(LinkValue.FLOW, valves) * project.flow_unit > _DRIP).all()
-            and not self._starved(code, pressures).any()
+            and (project.link_values(LinkValue.FLOW, valves) * project.flow_unit > DRIP).all()
+            and not self.supply.starved(code, pressures).any()
         ):
             return self._time, code
         self._undo_switches(before, [])
@@ -189,49 +176,16 @@ class StepSolver:
             if link not in spared and self._order(link) != order:
                 self._project.call("setlinkvalue", link + 1, *order)
 
-    @functools.cached_property
-    def _ends(self) -> IntArray:
-        return self._project.link_ends()
-
-    def _pressures(self) -> FloatArray:
-        heads = self._project.node_values(NodeValue.HEAD)
-        return heads * self._project.length_unit - self._ground
-
     def _order(self, link: int) -> Order:
         """What would put the link back as it is now."""
         status, setting = (
             self._project.get("getlinkvalue", link + 1, value)
             for value in (LinkValue.STATE, LinkValue.SETTING)
         )
-        kind, closed = self._kinds[link], status == LinkState.CLOSED
+        kind, closed = self.supply.kinds[link], status == LinkState.CLOSED
         if setting and LinkKind.PUMP + closed <= kind < LinkKind.GPV:
             return LinkValue.SETTING, setting
         return LinkValue.STATUS, float(not closed)
-
-    def _carrying(self) -> BoolArray:
-        """The links that pass whatever flow is asked of them."""
-        states = self._project.link_values(LinkValue.STATE)
-        limiting = self._sustaining | (self._kinds == LinkKind.FCV)
-        return (states > LinkState.CLOSED) & ~(limiting & (states == LinkState.ACTIVE))
-
-    def _parts(self, links: BoolArray) -> IntArray:
-        """A number for each part that these links join; -1 where it has a tank or reservoir."""
-        if (key := np.packbits(links).tobytes()) not in self._known_parts:
-            if len(self._known_parts) == _MOST_REMEMBERED:
-                self._known_parts.clear()
-            parts = joined_parts(len(self._ground), self._ends[links])
-            self._known_parts[key] = np.where(np.isin(parts, parts[self._junctions :]), -1, parts)
-        return self._known_parts[key]
-
-    def _starved(self, code: int, pressures: FloatArray) -> BoolArray:
-        """The nodes of each part that draws more water than it is given."""
-        demands = self._project.node_values(NodeValue.DEMANDFLOW) * self._project.flow_unit
-        wanting = ((pressures < _NEGATIVE) | (code == SINGULAR)) & (demands > _DRIP)
-        if not wanting.any():
-            return wanting
-        parts = self._parts(self._carrying())
-        wanting &= parts >= 0
-        return np.isin(parts, parts[wanting]) if wanting.any() else wanting
 
     def _starving_valve(
         self, pressures: FloatArray, starved: BoolArray, before: list[Order]
@@ -239,16 +193,16 @@ class StepSolver:
         """A sustaining valve that throttles the only way to a demand. EPANET 2.2 opens it."""
         if not self._sustaining.any() or not starved.any():
             return None
-        project, carrying = self._project, self._carrying()
+        project, carrying = self._project, self.supply.carrying()
         valves = self._sustaining & ~carrying & (project.link_values(LinkValue.SETTING) != 0)
-        dry = (self._parts(carrying) >= 0)[self._ends]
-        zones = self._parts(carrying | (valves & dry.all(axis=1)))
-        needed = np.isin(zones, zones[starved])[self._ends[:, 1]]
+        dry = (self.supply.parts(carrying) >= 0)[self.supply.ends]
+        zones = self.supply.parts(carrying | (valves & dry.all(axis=1)))
+        needed = np.isin(zones, zones[starved])[self.supply.ends[:, 1]]
         passing = project.link_values(LinkValue.STATUS) > 0
         passing[self._switched] |= np.array([setting != 0 for _, setting in before], bool)
-        fed = self._parts(passing & ~valves)[self._ends[:, 0]] < 0
+        fed = self.supply.parts(passing & ~valves)[self.supply.ends[:, 0]] < 0
         choices = np.flatnonzero(valves & needed & fed)
-        heads = (pressures + self._ground)[self._ends[choices, 0]]
+        heads = (pressures + self.supply.ground)[self.supply.ends[choices, 0]]
         return int(choices[heads.argmax()]) if len(choices) else None
 
     @contextmanager
@@ -298,45 +252,3 @@ class StepSolver:
                 break
         project.call("setoption", Setting.TRIALS, trials)
         return solved
-
-    def _blame(self, pressures: FloatArray, starved: BoolArray) -> list[str]:
-        """The links that keep water from where it is wanted."""
-        edge = np.flatnonzero(starved[self._ends].sum(axis=1) == 1)
-        return [self._describe(link) for link in edge.tolist() or [self._steepest(pressures)]]
-
-    def _steepest(self, pressures: FloatArray) -> int:
-        if pressures.min() >= LOWEST and (pump := self._overpowered(pressures)) is not None:
-            return pump
-        falls = np.abs(np.diff((pressures + self._ground)[self._ends]))[:, 0]
-        carrying = self._carrying()
-        # A closed link beside an open one that loses as much head is not the cause.
-        return int((falls * np.where(carrying, 2, 1)).argmax())
-
-    def _overpowered(self, pressures: FloatArray) -> int | None:
-        """The running pump of constant power that lifts most, if it explains the highest head."""
-        project = self._project
-        pumps = np.flatnonzero((self._kinds == LinkKind.PUMP) & self._carrying())
-        pumps = pumps[project.link_values(LinkValue.HEADCURVE, pumps) == 0]
-        lifts = np.diff(pressures[self._ends[pumps]])[:, 0].clip(0)
-        return int(pumps[lifts.argmax()]) if 2 * lifts.sum() > pressures.max() > 0 else None
-
-    def _describe(self, link: int) -> str:
-        project, kind = self._project, self._kinds[link]
-        name, state = (
-            project.link_name(link),
-            project.get("getlinkvalue", link + 1, LinkValue.STATE),
-        )
-        if state == LinkState.CLOSED_FOR_NOW:
-            for node in self._ends[link][self._ends[link] >= self._junctions].tolist():
-                volume, least, most = (
-                    project.get("getnodevalue", node + 1, value)
-                    for value in (NodeValue.TANKVOLUME, NodeValue.MINVOLUME, NodeValue.MAXVOLUME)
-                )
-                if most > least:
-                    extreme = "empty" if 2 * volume < least + most else "full"
-                    return f"tank {project.node_id(node)} is {extreme}"
-        if kind == LinkKind.PUMP:
-            return f"{name} is {'off' if state == LinkState.CLOSED else 'outside its range'}"
-        if state <= LinkState.CLOSED:
-            return f"{name} is closed"
-        return f"{name} {'limits the flow' if kind > LinkKind.PUMP else 'is too narrow'}"

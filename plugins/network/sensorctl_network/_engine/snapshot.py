@@ -14,7 +14,7 @@ from sensorctl_network._engine.controls import read_controls
 from sensorctl_network._engine.devices import Devices
 from sensorctl_network._engine.hydraulics import checked_steps
 from sensorctl_network._engine.project import Project
-from sensorctl_network._engine.repairs import HIGHEST
+from sensorctl_network._engine.supply import HIGHEST
 from sensorctl_network._network import Network
 from sensorctl_network._toolkit import LinkKind, LinkValue, NodeValue, TimeValue
 
@@ -111,7 +111,7 @@ def take_snapshots(
                 kept.update(dict.fromkeys(places, Snapshot.of(project, network, devices, time)))
                 heads = project.node_values(NodeValue.HEAD) * project.length_unit
                 if (heads - network.elevations).max() > HIGHEST:
-                    impossible[time] = project.step_solver.explain()
+                    impossible[time] = project.step_solver.supply.explain()
     for time in sorted(impossible.keys() & {snapshot.time for snapshot in kept.values()}):
         raise InputError(
             f"{network.name}: the pressures at {moment(network, time)} are impossible: "
