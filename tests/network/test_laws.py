@@ -10,7 +10,7 @@ import re
 from typing import NamedTuple
 
 import numpy as np
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 from sensorctl import InputError
@@ -232,12 +232,18 @@ def outcome(folder, seed):
     broken = set(offenders(network, run, links, *rest))
     if "did not converge" in said:
         return "unconverged"
+    causes = re.search(r"cannot be met, first at .*?At such times", said)
+    said = said.replace(causes[0], "") if causes else said  # To cause a shortage is no excuse.
     unnamed = {name for name in broken if not re.search(rf"\b{name}\b", said)}
     assert not unnamed or " more." in said, (unnamed, said)
+    for name in re.findall(r"(?:valve|pump) (L\d+) is wrongly set", said):
+        assert links[name].later == "CLOSED", said  # The one order that the engine loses.
     return "warned" if said else "sound"
 
 
 @settings(max_examples=EXAMPLES, derandomize=True, deadline=None)
+@example(seed=151)  # Water turns in a sustaining valve that is held open.
+@example(seed=865)
 @given(seed=st.integers(0, 10**6))
 def test_every_element_obeys_its_law_or_is_named(tmp_path_factory, seed):
     outcome(tmp_path_factory.getbasetemp(), seed)

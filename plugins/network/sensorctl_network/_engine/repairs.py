@@ -34,6 +34,7 @@ from sensorctl_network._toolkit import (
 _LEAKING = 100_000.0
 # The pressure at which a rationed demand is met in full: the first with which the step converges.
 _FULL_SERVICE = (0.5, 5.0)
+_TRICKLE = 1e-5  # m3/s
 _PRESSURE_DRIVEN, _TRIALS, _NEVER = 1, 200.0, 2e9
 
 Order: TypeAlias = tuple[LinkValue, float]
@@ -50,7 +51,8 @@ class StepSolver:
         controls = read_controls(project) if self._sustaining.any() else []
         self._controlled = {control.link for control in controls}
         self._switched = sorted({c.link for c in controls if 0 <= c.node < self.supply.junctions})
-        self._own_model: list[object] = []
+        self._own_model: list[ctypes.c_int | ctypes.c_double] = []
+        self._holds: dict[int, ExitStack] = {}
         self._time = 0
         self.opened: list[int] = []
         self.causes: list[str] = []
@@ -77,9 +79,14 @@ class StepSolver:
                 self._hold_open([valve], held, before)
                 code, pressures = self._attempt()
                 starved = self.supply.starved(code, pressures)
-            if pressures.min() < LOWEST or starved.any():
-                self.causes = self.supply.blame(pressures, starved)
-                code, pressures = self._ration()
+            while True:
+                if pressures.min() < LOWEST or starved.any():
+                    self.causes = self.causes or self.supply.blame(pressures, starved)
+                    code, pressures = self._ration()
+                if not self._release_reversed():
+                    break
+                code, pressures = self._attempt()
+                starved = self.supply.starved(code, pressures)
         self._require_possible(code, pressures)
         return self._time, code
 
@@ -120,7 +127,22 @@ class StepSolver:
         self.opened += valves
         self._undo_switches(before, self.opened)
         for valve in valves:
-            held.enter_context(self._held_open(valve))
+            self._holds[valve] = held.enter_context(ExitStack())
+            self._holds[valve].enter_context(self._held_open(valve))
+
+    def _release_reversed(self) -> bool:
+        """Give the engine back the open valves through which water has turned, to close them."""
+        project = self._project
+        turned = [
+            valve
+            for valve in self.opened
+            if project.get("getlinkvalue", valve + 1, LinkValue.FLOW) * project.flow_unit
+            < -_TRICKLE
+        ]
+        for valve in turned:
+            self._holds.pop(valve).close()
+            self.opened.remove(valve)
+        return bool(turned)
 
     def _open_sole_ways(
         self, held: ExitStack, before: list[Order]
@@ -240,7 +262,7 @@ class StepSolver:
 
     def _ration(self) -> tuple[int, FloatArray]:
         """Solve with each demand cut as far as it must be to keep its pressure above zero."""
-        project, model = self._project, self._demand_model()
+        project, model = self._project, self._own_model or self._demand_model()
         trials = project.get("getoption", Setting.TRIALS)
         project.call("setoption", Setting.TRIALS, max(trials, _TRIALS))
         for metres in _FULL_SERVICE:
