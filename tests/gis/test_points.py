@@ -161,6 +161,12 @@ def test_a_row_of_units_is_used(tmp_path, header, places):
     assert assert_read(sheet(tmp_path / "a.csv", header, places), UTM) == ""
 
 
+def test_a_row_of_other_units_is_skipped_but_a_broken_point_is_not(tmp_path):
+    assert "row of units" in assert_read(sheet(tmp_path / "a.csv", "id,x,y,cost\n-,-,-,EUR"))
+    with pytest.raises(InputError, match=r"line 2.*not a number"):
+        read(sheet(tmp_path / "a.csv", "id,x,y,cost\nH7,here,there,"))
+
+
 def test_attributes_stay_with_their_shapes_whatever_they_say(tmp_path):
     names = ["#1", "id", "Total"]
     points, _ = read(dataset(tmp_path / "a.gpkg", POINTS, id=names, note=["", "", ""]))

@@ -12,7 +12,7 @@ import attrs
 import numpy as np
 
 from sensorctl import InputError
-from sensorctl.plugin import BoolArray, Context, FloatArray
+from sensorctl.plugin import BoolArray, Context, FloatArray, some
 from sensorctl.tables import Records, read_records, read_text
 from sensorctl_gis._contents import Contents, ShapeArray
 from sensorctl_gis._files import first_bytes
@@ -87,7 +87,7 @@ def read_features(source: object, name: str, context: Context) -> Features:
         contents = _from_object(source, name)
     if contents is None:
         table = read_records(source, context, expect=(*_X, *_LONGITUDE, *_SHAPE), name=name)
-        table, metres = _without_units(table)
+        table, metres = _without_units(table, context)
         features = Features(table, _table_shapes(table), None, metres)
     else:
         columns = contents.columns or {"fid": range(1, len(contents.shapes) + 1)}
@@ -143,7 +143,7 @@ def _is_bare_xyz(table: Records) -> bool:
     return not table.has_header and len(table.header) == 3
 
 
-def _without_units(table: Records) -> tuple[Records, float | None]:
+def _without_units(table: Records, context: Context) -> tuple[Records, float | None]:
     """A row of units under the header is known by those of the coordinates."""
     x, y = find_column(table, *_X, *_LONGITUDE), find_column(table, *_Y, *_LATITUDE)
     if x is None or y is None or len(table) < 2:
@@ -156,6 +156,10 @@ def _without_units(table: Records) -> tuple[Records, float | None]:
     for spelling, metres in _LENGTHS.items():
         if all(re.fullmatch(spelling, unit) for unit in units):
             return _below_first_row(table), metres
+    row = [table.text(column)[0] for column in range(len(table.header))]
+    if row[x] and row[y] and not re.search(r"(?<![mt])\d", " ".join(row)):  # m3 is a unit.
+        context.warn(f"{table.place(0)} ({some(row, 5)}) was skipped, as a row of units.")
+        return _below_first_row(table), None
     return table, None
 
 
