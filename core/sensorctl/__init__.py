@@ -1,20 +1,26 @@
 """Where to put sensors in a water network, with a proof of how close to the best it is."""
 
-import importlib
 from typing import TYPE_CHECKING, Any
 
+from sensorctl._lazy import lazy_names
 from sensorctl._protocols.errors import InputError, SensorctlError
 
 if TYPE_CHECKING:
-    from sensorctl._api import build, compare, evaluate, inspect, locate, solve, sweep
+    from sensorctl._api.building import build, inspect
+    from sensorctl._api.evaluating import evaluate
     from sensorctl._api.offering import Offered, OfferedProblem, Option, offered
     from sensorctl._api.session import Session
-    from sensorctl._pipeline.memory import Standing
-    from sensorctl._results.location import Candidate, Location, SearchArea
+    from sensorctl._api.solving import solve
+    from sensorctl._builtin.locate.locating import locate
+    from sensorctl._builtin.locate.location import Candidate, Location, SearchArea
+    from sensorctl._builtin.sweep.comparing import compare
+    from sensorctl._builtin.sweep.sweeping import sweep
+    from sensorctl._pipeline.cache import BestSoFar, Standing
     from sensorctl._results.record import Sensor
     from sensorctl._results.result import Result, Series
 
 __all__ = [
+    "BestSoFar",
     "Candidate",
     "InputError",
     "Location",
@@ -38,20 +44,32 @@ __all__ = [
     "sweep",
 ]
 
+# Loaded on first use, so that the command line is ready for Ctrl-C from the start.
+_find, __dir__ = lazy_names(
+    __name__,
+    {
+        "._api.building": "build inspect",
+        "._api.evaluating": "evaluate",
+        "._api.offering": "Offered OfferedProblem Option offered",
+        "._api.session": "Session",
+        "._api.solving": "solve",
+        "._builtin.locate.locating": "locate",
+        "._builtin.locate.location": "Candidate Location SearchArea",
+        "._builtin.sweep.comparing": "compare",
+        "._builtin.sweep.sweeping": "sweep",
+        "._pipeline.cache": "BestSoFar Standing",
+        "._results.record": "Sensor",
+        "._results.result": "Result Series",
+    },
+)
+_MODULES = ("features", "linear", "models", "parse", "plugin", "tables", "testing")
+
 
 def __getattr__(name: str) -> Any:
-    # Loaded on first use, so that the command line is ready for Ctrl-C from the start.
-    if name not in __all__:
-        raise AttributeError(f"module 'sensorctl' has no attribute {name!r}")
-    module = "sensorctl._results.result" if name[0].isupper() else "sensorctl._api"
-    if name in ("Candidate", "Location", "SearchArea"):
-        module = "sensorctl._results.location"
-    elif name in ("Offered", "OfferedProblem", "Option", "offered"):
-        module = "sensorctl._api.offering"
-    elif name in ("Session", "Standing"):
-        module = "sensorctl._api.session"
-    return getattr(importlib.import_module(module), name)
+    """The names above, and the commands of plugins, such as `watch`."""
+    if name not in (*__all__, *_MODULES) and not name.startswith("_"):
+        from sensorctl._api.commands import function_of
 
-
-def __dir__() -> list[str]:
-    return sorted({*globals(), *__all__})
+        if function := function_of(name):
+            return function
+    return _find(name)

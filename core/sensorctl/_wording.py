@@ -1,11 +1,12 @@
-"""Numbers, lists and errors in plain words."""
+"""Numbers and lists in plain words."""
 
 from __future__ import annotations
 
 import difflib
+import os
+import re
+import shlex
 from collections.abc import Iterable, Sequence
-
-from sensorctl._protocols.errors import SensorctlError
 
 
 def amount(value: float | None, unit: str = "", *, digits: int = 6) -> str:
@@ -18,7 +19,11 @@ def amount(value: float | None, unit: str = "", *, digits: int = 6) -> str:
 
 
 def percent(share: float) -> str:
-    return "under 0.01%" if 0 < share < 1e-4 else f"{100 * share:.3g}%"
+    """A share as a percentage, which is never rounded to all or to nothing."""
+    text = f"{100 * share:.3g}%"
+    if text == "100%" and share < 1:
+        return "over 99.9%"
+    return "under 0.01%" if 0 < share < 1e-4 else text
 
 
 def counted(count: int, noun: str) -> str:
@@ -39,13 +44,13 @@ def suggestion(name: str, known: Iterable[str], likeness: float = 0.6) -> str:
     return f" Did you mean {folded[near[0]]!r}?" if near else ""
 
 
-def explained(error: Exception) -> str:
-    """The message that the command line shows for this error."""
-    if isinstance(error, SensorctlError | OSError):
-        return str(error)
-    if isinstance(error, MemoryError):
-        return "out of memory"
-    return (
-        f"a fault in sensorctl or a plugin: {type(error).__name__}: {error}. "
-        "Set SENSORCTL_TRACEBACK=1 to see where."
+def command_line(words: Sequence[str]) -> str:
+    """As this system's shells take it: on Windows, cmd.exe and PowerShell alike."""
+    if os.name != "nt":
+        return shlex.join(words)
+    return " ".join(
+        word
+        if re.fullmatch(r"[\w./:\\+-]+", word)
+        else '"' + re.sub(r'(\\*)("|$)', r"\1\1\2\2", word) + '"'
+        for word in words
     )

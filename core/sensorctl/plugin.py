@@ -1,10 +1,11 @@
 """Everything that a plugin needs. Importing this is cheap.
 
-See also `sensorctl.parse`, `sensorctl.tables`, `sensorctl.models` and `sensorctl.linear`.
+See also `sensorctl.features`, `sensorctl.parse`, `sensorctl.tables`, `sensorctl.models` and
+`sensorctl.linear`.
 """
 
-from typing import Any
-
+from sensorctl._api.commands import Analysis, ask
+from sensorctl._lazy import lazy_names
 from sensorctl._linear_solver import LinearSolver
 from sensorctl._protocols.arrays import BoolArray, FloatArray, IntArray
 from sensorctl._protocols.capabilities import (
@@ -17,9 +18,9 @@ from sensorctl._protocols.capabilities import (
 )
 from sensorctl._protocols.context import Context
 from sensorctl._protocols.continuous import Continuous, Demand, Finder, Peaks
-from sensorctl._protocols.errors import InputError
-from sensorctl._protocols.hooks import Backend, Command, Points, hookimpl
-from sensorctl._protocols.locating import Evidence, Locator, Suspects
+from sensorctl._protocols.errors import explained
+from sensorctl._protocols.locating import Evidence, Likelihoods, Locator, Suspects
+from sensorctl._protocols.metric import Metric
 from sensorctl._protocols.objective import Objective
 from sensorctl._protocols.options import option
 from sensorctl._protocols.problem import Findings, Instance, ObjectiveSpec, Problem, Question
@@ -27,23 +28,29 @@ from sensorctl._protocols.scene import Layer, NetworkMap, Scene, Shapes
 from sensorctl._protocols.sites import Placement, Sites
 from sensorctl._protocols.solver import Outcome, Run, Solver
 from sensorctl._protocols.task import Group, Limit, Task
+from sensorctl._registry.hooks import Backend, Command, Points, hookimpl
+from sensorctl._results.report import Chart, Figure, Report, Table
 from sensorctl._results.result import Writer
 from sensorctl._results.sentences import headline
+from sensorctl._scales import map_scale, metres_per_degree
 from sensorctl._store.compiling import compiled
 from sensorctl._store.files import atomic_path
 from sensorctl._store.validation import require_indices, require_lengths, require_starts
-from sensorctl._wording import amount, counted, explained, some
+from sensorctl._wording import amount, counted, percent, some
 
 __all__ = [
+    "Analysis",
     "Backend",
     "BoolArray",
     "Bottleneck",
+    "Chart",
     "Command",
     "Context",
     "Continuous",
     "Coverable",
     "Demand",
     "Evidence",
+    "Figure",
     "Finder",
     "Findings",
     "FloatArray",
@@ -52,10 +59,12 @@ __all__ = [
     "Instance",
     "IntArray",
     "Layer",
+    "Likelihoods",
     "Limit",
     "Linear",
     "LinearSolver",
     "Locator",
+    "Metric",
     "NetworkMap",
     "Objective",
     "ObjectiveSpec",
@@ -66,6 +75,7 @@ __all__ = [
     "Points",
     "Problem",
     "Question",
+    "Report",
     "Run",
     "Scene",
     "Shapes",
@@ -73,6 +83,7 @@ __all__ = [
     "Solver",
     "State",
     "Suspects",
+    "Table",
     "Task",
     "Writer",
     "amount",
@@ -83,33 +94,13 @@ __all__ = [
     "explained",
     "headline",
     "hookimpl",
+    "lazy_names",
+    "map_scale",
+    "metres_per_degree",
     "option",
+    "percent",
     "require_indices",
     "require_lengths",
     "require_starts",
     "some",
 ]
-
-
-def ask(problem: str, source: object, **options: object) -> tuple[Question, list[str]]:
-    """Load an input as `sensorctl.build` does, for a plugin that exports to Python objects.
-
-    Args:
-        problem: the problem's name.
-        source: its input, or a saved instance.
-        **options: those of `sensorctl.build`, bar `out`.
-
-    Returns:
-        What `Problem.export` would be given, and the warnings.
-
-    Raises:
-        InputError: the input or an option is bad.
-    """
-    from sensorctl._pipeline.load import Study
-    from sensorctl._pipeline.options import BUILDING, resolve
-
-    progress: Any = options.pop("progress", None)
-    with Study(source, resolve(problem, options, BUILDING), progress) as study:
-        if "costs" in study.options.given:
-            raise InputError("--costs is not saved in an instance: give it when solving")
-        return study.only_question("can be exported"), study.warnings

@@ -13,7 +13,9 @@ FRAME = pd.DataFrame([[1, 0, 0], [1, 1, 0], [1, 0, 1], [0, 0, 1]], list("wxyz"),
 
 def test_a_result_prints_and_converts_with_its_sensors_ranked():
     result = sensorctl.solve("coverage", FRAME, sensors=3)
-    assert repr(result).startswith("2 sensors; bursts detected: 4 of 4\nProved the best possible")
+    assert repr(result).startswith(
+        "The sensors detect all of the 4 bursts.\n2 sensors; bursts detected: 4 of 4\nProved"
+    )
     assert result.to_frame()[["id", "adds"]].values.tolist() == [["A", 3], ["C", 1]]
     assert result.command is None
     assert sensorctl.evaluate("coverage", FRAME, placement=result).value == 4

@@ -52,7 +52,7 @@ def test_the_result_has_the_documented_keys_whatever_its_status(cli):
 
 def test_the_summary_is_in_plain_words_and_ids_stay_text(cli):
     done = cli("solve coverage m.csv --sensors 1")
-    assert "1 sensor; bursts detected: 3 of 6" in done.out
+    assert "Objective 'detected', bursts detected: 3 of 6" in done.out
     assert "Proved the best possible" in done.out
     assert "[b]B" in done.out
     assert "warning: No site senses 1 event" in done.err

@@ -82,4 +82,4 @@ def test_options_come_with_their_units_choices_and_defaults():
     assert options["access_points"].metavar == "FILE"
     assert "sensors" in [each.name for each in coverage.searching]
     testcover = sensorctl.offered().problems["testcover"]
-    assert (testcover.event, testcover.readings[0].name) == ("burst", "fired")
+    assert testcover.event == "burst" and "fired" in [each.name for each in testcover.readings]

@@ -183,7 +183,7 @@ def test_a_budget_without_costs_says_what_it_counts():
         ("", {"phases": "5,2"}, "--phases: '5,2' should rise"),
         ("", {"phases": "2,5", "sensors": 5}, "takes the place of --sensors"),
         ("", {"phases": "2,5", "phase_budgets": "3"}, "as many phases"),
-        ("", {"move": 1}, "--move needs"),
+        ("", {"move": 1}, "--move goes with --existing"),
         ("", {"snap": "9m"}, "--snap goes with"),
         ("", {"existing": "Z"}, "--existing: there is no site 'Z'"),
         ("", {"existing": "A", "forbid": "A"}, "--existing and --forbid both name A"),

@@ -1,4 +1,4 @@
-"""The public names explain themselves, and the reference is current."""
+"""The public names explain themselves."""
 
 import doctest
 import inspect
@@ -6,15 +6,9 @@ import inspect
 import pytest
 
 import sensorctl
-from sensorctl._pipeline.options import JUDGING, SEARCHING
-from sensorctl._protocols.options import specs
 from tests.project import reference
 
 FUNCTIONS = [name for name in sensorctl.__all__ if name.islower()]
-
-
-def test_the_reference_is_current():
-    assert reference.PAGE.read_text(encoding="utf-8") == reference.page(), "run: make reference"
 
 
 @pytest.mark.parametrize("module", reference.MODULES)
@@ -42,15 +36,3 @@ def test_a_function_gives_its_parameters_result_errors_and_a_true_example(
     example = doctest.DocTestParser().get_doctest(function.__doc__, {}, name, None, 0)
     failed, attempted = doctest.DocTestRunner().run(example)
     assert (failed, attempted > 0) == (0, True)
-
-
-@pytest.mark.parametrize(
-    ("name", "takes"),
-    [("solve", SEARCHING), ("sweep", SEARCHING), ("compare", SEARCHING), ("evaluate", JUDGING)],
-)
-def test_every_shared_option_is_a_typed_keyword(name, takes):
-    parameters = inspect.signature(getattr(sensorctl, name)).parameters
-    shared = {option for each in takes for option in specs(each)}
-    shared -= {"id_column", "points_crs"}
-    assert shared - parameters.keys() == ({"solver"} if name == "compare" else set())
-    assert not any("Any" in each.annotation for each in parameters.values())

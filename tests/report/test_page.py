@@ -8,7 +8,7 @@ from PIL import Image, ImageColor
 
 import sensorctl
 from sensorctl import Sensor
-from sensorctl.plugin import Layer, Scene, headline
+from sensorctl.plugin import Layer, Scene
 from sensorctl_report._legend import COLOURS
 from tests.chromium import browser as browser
 from tests.chromium import expect
@@ -68,7 +68,7 @@ def test_it_tells_the_story(visit):
     rows = page.locator("#sensors tbody tr").all_inner_texts()
     assert [row.split() for row in rows] == [["1", "S", "2", "2"], ["2", "T", "1", "3"]]
     expect(page.locator(".figures dt, .figures dd")).to_have_text(
-        ["Share heard", "75%", "Volume (m³)", "1,235"]
+        ["Share heard", "75%", "Volume", "1,235 m³"]
     )
     expect(page.locator(".cautions li")).to_have_text(["The range is a guess."])
     expect(page.locator("pre")).to_have_text(samples.result().command)
@@ -254,7 +254,9 @@ def test_a_real_run(problem, visit):
     page = visit(found)
     page.locator("#sensors tbody tr").first.click()
     expect(page.locator("h1")).to_have_text(sensorctl.offered().problems[problem].summary)
-    expect(page.locator(".lead")).to_have_text([found.lead, f"{headline(found)}."])
+    expect(page.locator(".lead")).to_have_text([found.headline])
+    expect(page.locator(".objective")).to_contain_text(f"Objective '{found.objective}'")
+    expect(page.locator(".assumed dd")).to_have_text(["1000m"])
     sensed = len(found.scene.layers[0].seen[0])
     expect(page.locator("#picked")).to_contain_text(f"It watches {sensed} pipes")
 

@@ -14,8 +14,8 @@ from sensorctl._api.signatures import (
     documented,
     keywords,
 )
-from sensorctl._pipeline.load import Study
-from sensorctl._pipeline.options import BUILDING, resolve
+from sensorctl._pipeline.load import Loaded
+from sensorctl._pipeline.options import resolve
 from sensorctl._protocols.context import Context, Progress, no_progress
 from sensorctl._protocols.errors import InputError
 from sensorctl._protocols.options import flag
@@ -61,7 +61,7 @@ def build(
         >>> sensorctl.build("coverage", "example:Net3", out="net3.npz")["sites"]
         92
     """
-    resolved = resolve(problem, keywords(locals(), "out"), BUILDING)
+    resolved = resolve(problem, keywords(locals(), "out"), "build")
     path, kind, extension = Path(out), resolved.problem, Path(out).suffix.lower()
     formats = [".npz"] * (kind.instance_type() is not None) + list(kind.exports)
     if extension not in formats:
@@ -70,19 +70,19 @@ def build(
         if name in resolved.given and (extension == ".npz" or name == "costs"):
             raise InputError(f"{flag(name)} is not saved in an instance: give it when solving")
     check_writable(path)
-    with Study(source, resolved, progress, path) as study:
+    with Loaded(source, resolved, progress, output=path) as loaded:
         if extension == ".npz":
-            instances.save(path, kind, study.saved())
+            instances.save(path, kind, loaded.saved())
         else:
-            kind.export(study.only_question(f"{path} can hold"), path)
+            kind.export(loaded.only_question(f"{path} can hold"), path)
     return {
         "problem": problem,
         "file": str(path),
-        "sites": len(study.sites),
-        "events": sum(len(scenario.instance.events) for scenario in study.scenarios),
-        "resumed_chunks": sum(checkpoint.resumed for checkpoint in study.checkpoints),
-        "warnings": study.warnings,
-        "seconds": {"build": round(study.build_seconds, 3)},
+        "sites": len(loaded.sites),
+        "events": sum(len(variant.instance.events) for variant in loaded.variants),
+        "resumed_chunks": sum(checkpoint.resumed for checkpoint in loaded.checkpoints),
+        "warnings": loaded.warnings,
+        "seconds": {"build": round(loaded.build_seconds, 3)},
     }
 
 
@@ -105,6 +105,6 @@ def inspect(
         []
     """
     context = Context(crs=crs, progress=progress or no_progress)
-    if (facts := registry().inspect(source, context)) is None:
+    if (facts := registry().hook.sensorctl_inspect(source=source, context=context)) is None:
         raise InputError(f"{source}: no installed plugin can inspect this; is it an .inp file?")
     return plain({**facts, "warnings": context.warnings})

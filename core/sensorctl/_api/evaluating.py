@@ -19,10 +19,12 @@ from sensorctl._api.signatures import (
     keywords,
 )
 from sensorctl._pipeline.describe import describe
-from sensorctl._pipeline.holding import Held
-from sensorctl._pipeline.load import Study
-from sensorctl._pipeline.options import JUDGING, resolve
+from sensorctl._pipeline.formulation import formulate
+from sensorctl._pipeline.load import Loaded
+from sensorctl._pipeline.options import resolve
+from sensorctl._pipeline.placements import Given
 from sensorctl._protocols.context import Progress
+from sensorctl._protocols.errors import InputError
 from sensorctl._results.result import Result
 
 
@@ -77,10 +79,12 @@ def evaluate(
         >>> sensorctl.evaluate("coverage", "example:Net3", at=["113", "205"]).status
         'feasible'
     """
-    asked = resolve(problem, keywords(locals(), "at", "placement"), JUDGING)
-    held = Held(asked, at, placement)
-    with Study(source, held.options, progress) as study:
-        result = describe(*held.among(study))
-    return attrs.evolve(
-        result, command=asked.command("evaluate", study.source, at=at, placement=placement)
-    )
+    asked = resolve(problem, keywords(locals(), "at", "placement"), "evaluate")
+    if at is None and placement is None and existing is None:
+        raise InputError("give either --at or --placement")
+    given = Given.read(at, placement) or Given("--at")
+    with Loaded(source, asked, progress, given=given) as loaded:
+        formulation = formulate(loaded, score=True)
+        result = describe(formulation, formulation.given)
+    command = asked.command("evaluate", source, at=at, placement=placement)
+    return attrs.evolve(result, command=command)

@@ -6,9 +6,9 @@ from collections.abc import Mapping
 
 import attrs
 
-from sensorctl._api.locating import option_classes
-from sensorctl._pipeline.options import JUDGING, SEARCHING, declared
-from sensorctl._protocols.options import OptionSpec, specs
+from sensorctl._pipeline.options import Scope, declared
+from sensorctl._pipeline.request import Common, Request, Setup
+from sensorctl._protocols.options import OptionSpec
 from sensorctl._protocols.problem import ObjectiveSpec, Problem
 from sensorctl._registry import registry
 from sensorctl._results.result import writers
@@ -21,7 +21,7 @@ class Option:
     Its `metavar` holds `FILE` if it takes a file, and is `IDS` for a list of ids. `choices` and
     `units` are known where its parser is from `sensorctl.parse`, or the metavar lists the choices.
     It may shape the simulation (`building`), `repeat`, and have a default that is `assumed` with a
-    warning.
+    warning. It belongs to a `feature`, if it is named.
     """
 
     name: str
@@ -33,6 +33,7 @@ class Option:
     building: bool
     repeat: bool
     assumed: bool
+    feature: str = ""
 
 
 @attrs.frozen(kw_only=True)
@@ -57,11 +58,14 @@ class OfferedProblem:
 
 @attrs.frozen(kw_only=True)
 class Offered:
-    """The `problems` by name, and the summaries of the `solvers` and the `writers`."""
+    """The `problems` by name; the summaries of the `solvers`, `writers` and `features`; and the
+    options of the `analyses`, which are the commands on a network alone."""
 
     problems: Mapping[str, OfferedProblem]
     solvers: Mapping[str, str]
     writers: Mapping[str, str]
+    features: Mapping[str, str] = attrs.field(factory=dict)
+    analyses: Mapping[str, tuple[Option, ...]] = attrs.field(factory=dict)
 
 
 def offered() -> Offered:
@@ -84,32 +88,51 @@ def offered() -> Offered:
         problems={name: _problem(problem) for name, problem in plugins.problems.items()},
         solvers={name: getattr(each, "summary", "") for name, each in plugins.solvers.items()},
         writers={name: getattr(each, "summary", "") for name, each in writers().items()},
+        features={name: each.summary for name, each in plugins.features.items()},
+        analyses={
+            name: _options(each, "analyse", [each.options, Common])
+            for name, each in plugins.commands.items()
+            if hasattr(each, "analyse")
+        },
     )
 
 
 def _problem(problem: Problem) -> OfferedProblem:
-    def of(
-        *classes: type | None, takes: tuple[type, ...] = SEARCHING, solver: str = ""
-    ) -> tuple[Option, ...]:
-        found = declared(problem, takes, [solver])
-        named = (found[each] for each in classes if each is not None and specs(each))
-        return tuple(_option(name, spec) for each in named for name, spec in each.items())
-
-    locator, sensing = getattr(problem, "locator", None), getattr(problem, "device_options", ())
+    plugins, locator = registry(), getattr(problem, "locator", None)
+    shared = [Setup, *(each.options for each in plugins.features.values())]
+    judging = _options(problem, "evaluate", shared)
+    searching = _options(problem, "solve", [Request, *shared])
+    sensing = getattr(problem, "device_options", ())
     return OfferedProblem(
         summary=problem.summary,
         objectives=tuple(problem.objectives),
-        options=of(problem.options),
+        options=_options(problem, "solve", [problem.options]),
         sensing=tuple(dict.fromkeys(sensing.values() if isinstance(sensing, Mapping) else sensing)),
-        judging=of(*JUDGING),
-        searching=of(*(each for each in SEARCHING if each not in JUDGING)),
-        solvers={name: of(each.options, solver=name) for name, each in registry().solvers.items()},
-        event=None if locator is None else locator.event,
-        readings=() if locator is None else of(locator.options, takes=option_classes(problem)),
+        judging=judging,
+        searching=tuple(each for each in searching if each not in judging),
+        solvers={
+            name: _options(problem, "solve", [each.options], solver=name)
+            for name, each in plugins.solvers.items()
+        },
+        event=locator and locator.event,
+        readings=_options(problem, "load", [locator.options]) if locator else (),
     )
 
 
-def _option(name: str, spec: OptionSpec) -> Option:
+def _options(
+    problem: Problem, scope: Scope, classes: list[type | None], solver: str = ""
+) -> tuple[Option, ...]:
+    more = tuple(filter(None, classes)) if scope == "load" else ()
+    found = declared(problem, scope, more, [solver])
+    features = {each.options: name for name, each in registry().features.items()}
+    return tuple(
+        _option(name, spec, features.get(kind, ""))
+        for kind in filter(None, classes)
+        for name, spec in found[kind].items()
+    )
+
+
+def _option(name: str, spec: OptionSpec, feature: str) -> Option:
     listed = (spec.metavar or "").split("|")
     in_metavar = len(listed) > 1 and all(each == each.lower() for each in listed)
     return Option(
@@ -122,4 +145,5 @@ def _option(name: str, spec: OptionSpec) -> Option:
         building=spec.building,
         repeat=spec.repeat,
         assumed=spec.caution is not None,
+        feature=feature,
     )

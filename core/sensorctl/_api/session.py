@@ -7,11 +7,10 @@ from contextvars import Token
 
 import numpy as np
 
-from sensorctl._pipeline.choices import NEW
-from sensorctl._pipeline.constrain import prepare
-from sensorctl._pipeline.load import Study
-from sensorctl._pipeline.memory import Memory, Standing, current
-from sensorctl._pipeline.options import SEARCHING, resolve
+from sensorctl._pipeline.cache import BestSoFar, Cache, current
+from sensorctl._pipeline.formulation import formulate
+from sensorctl._pipeline.load import Loaded
+from sensorctl._pipeline.options import resolve
 from sensorctl._protocols.context import Progress
 from sensorctl._protocols.sites import Sites
 
@@ -21,16 +20,16 @@ class Session:
 
     One is reused if the input file and the options that shape it are the same; one from Python
     objects never is. The session may be entered again, and holds the latest `keep` in memory, or
-    all of the last call's. `watch` hears a Standing, perhaps on another thread, whenever a solve's
+    all of the last call's. `watch` hears a BestSoFar, perhaps on another thread, whenever a solve's
     plan or bound improves.
     """
 
-    def __init__(self, *, keep: int = 8, watch: Callable[[Standing], None] | None = None) -> None:
-        self._memory = Memory(keep, watch)
-        self._outer: list[Token[Memory | None]] = []
+    def __init__(self, *, keep: int = 8, watch: Callable[[BestSoFar], None] | None = None) -> None:
+        self._cache = Cache(keep, watch)
+        self._outer: list[Token[Cache | None]] = []
 
     def __enter__(self) -> Session:
-        self._outer.append(current.set(self._memory))
+        self._outer.append(current.set(self._cache))
         return self
 
     def __exit__(self, *details: object) -> None:
@@ -53,7 +52,6 @@ class Session:
         Raises:
             InputError: the input or an option is bad.
         """
-        with self, Study(source, resolve(problem, options, SEARCHING), progress) as study:
-            choices = prepare(study).choices
-        for_sale = choices.allowed & (choices.origin == NEW) & (choices.phase_of == 0)
-        return choices.taken(np.flatnonzero(for_sale)).sites
+        with self, Loaded(source, resolve(problem, options, "solve"), progress) as loaded:
+            found = formulate(loaded)
+        return found.task.sites.taken(np.flatnonzero(found.task.allowed & (found.tier_of == 1)))

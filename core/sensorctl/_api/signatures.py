@@ -8,8 +8,9 @@ import textwrap
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, TypeAlias, TypeVar
 
-from sensorctl._pipeline.options import SEARCHING
+from sensorctl._pipeline.request import Request, Setup
 from sensorctl._protocols.options import specs
+from sensorctl._registry import built_in
 from sensorctl._results.record import Sensor
 from sensorctl._results.result import Result
 
@@ -32,14 +33,16 @@ _MEANINGS = {
     "problem": "its name, such as `coverage`; `sensorctl list` shows those installed",
     "source": "a path, `example:NAME`, a saved instance, or an object that the problem takes",
     "progress": "called with `(label, done, total)` during long work",
-    "options": "those of the problem, its solvers and any back end, as `--help` lists them",
+    "options": "those of the problem, its solvers and other plugins, as `--help` lists them",
 }
 
 
 def documented(function: Function) -> Function:
     """Describe each parameter that `Args:` leaves out, in the words of its declaration."""
-    meanings = dict(_MEANINGS)
-    for spec in (spec for options in SEARCHING for spec in specs(options).values()):
+    meanings, offers = dict(_MEANINGS), built_in().values()
+    features = (f for each in offers for f in getattr(each, "sensorctl_features", list)())
+    classes = (Setup, Request, *(feature.options for feature in features))
+    for spec in (spec for options in classes for spec in specs(options).values()):
         meanings[spec.name] = spec.help + (f" (default {spec.default})" if spec.default else "")
     summary, _, rest = inspect.cleandoc(function.__doc__ or "").partition("Args:\n")
     own, _, rest = rest.partition("Returns:\n")

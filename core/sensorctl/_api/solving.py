@@ -1,8 +1,6 @@
-"""`solve` and `compare`."""
+"""`solve`."""
 
 from __future__ import annotations
-
-from collections.abc import Sequence
 
 from sensorctl._api.signatures import (
     Groups,
@@ -17,15 +15,11 @@ from sensorctl._api.signatures import (
     keywords,
 )
 from sensorctl._pipeline.answer import answer
-from sensorctl._pipeline.constrain import constrain, prepare
-from sensorctl._pipeline.load import Study
-from sensorctl._pipeline.options import SEARCHING, resolve
-from sensorctl._pipeline.series import in_turn
-from sensorctl._pipeline.solvers import able_solvers, choose_solver
+from sensorctl._pipeline.formulation import constrain, formulate
+from sensorctl._pipeline.load import Loaded
+from sensorctl._pipeline.options import resolve
 from sensorctl._protocols.context import Progress
-from sensorctl._protocols.errors import InputError
-from sensorctl._registry import registry
-from sensorctl._results.result import Result, Series
+from sensorctl._results.result import Result
 
 
 @documented
@@ -91,87 +85,5 @@ def solve(
         >>> result.status, result.value
         ('optimal', 63)
     """
-    resolved = resolve(problem, keywords(locals()), SEARCHING)
-    with Study(source, resolved, progress) as study:
-        return answer(constrain(prepare(study)))[0]
-
-
-@documented
-def compare(
-    problem: str,
-    source: object,
-    *,
-    solvers: Sequence[str] | None = None,
-    sensors: int | None = None,
-    budget: float | None = None,
-    target: Quantity | None = None,
-    move: int | None = None,
-    require: Ids | None = None,
-    forbid: Ids | None = None,
-    candidates: Ids | None = None,
-    at_least: Groups | None = None,
-    at_most: Groups | None = None,
-    time_limit: Quantity | None = None,
-    gap: Quantity | None = None,
-    existing: Ids | None = None,
-    access_points: Table | None = None,
-    snap: Quantity | None = None,
-    devices: Table | None = None,
-    phases: Totals | None = None,
-    phase_budgets: Totals | None = None,
-    limit: Limits | None = None,
-    reliability: Quantity | Values | None = None,
-    sensor_classes: Table | None = None,
-    outages: int | None = None,
-    survive: int | None = None,
-    pool: str | None = None,
-    demand_factors: Totals | None = None,
-    models: Inputs | None = None,
-    draws: int | None = None,
-    demand_error: Quantity | None = None,
-    roughness_error: Quantity | None = None,
-    objective: str | None = None,
-    costs: Values | None = None,
-    weights: Values | None = None,
-    crs: str | None = None,
-    seed: int | None = None,
-    workers: int | None = None,
-    progress: Progress | None = None,
-    **options: object,
-) -> Series:
-    """The same task put to each of several solvers.
-
-    Args:
-        solvers: their names; by default, all that can take the task.
-
-    Returns:
-        A Series, with a Result for each solver.
-
-    Raises:
-        InputError: the input or an option is bad. The message names the place and the cause.
-        SensorctlError: a solver crashed, a worker was lost, or the disk is full.
-
-    Example:
-        >>> import sensorctl
-        >>> both = sensorctl.compare("coverage", "example:Net1", solvers=["greedy", "cbc"])
-        >>> [result.solver for result in both]
-        ['greedy', 'cbc']
-    """
-    given = keywords(locals(), "solvers")
-    names = [solvers] if isinstance(solvers, str) else list(solvers or ())
-    if given.get("solver") is not None:
-        raise InputError("compare takes solvers=[...], not solver=")
-    for name in names:
-        registry().solver(name)
-    with Study(source, resolve(problem, given, SEARCHING), progress) as study:
-        task = constrain(prepare(study)).task
-        for each in names or [None]:  # type: ignore[list-item]
-            choose_solver(task, each)
-        jobs = (
-            constrain(prepare(study, study.options.changed(solver=name)))
-            for name in names or [solver.name for solver in able_solvers(task)]
-        )
-        results = in_turn(answer(job)[0] for job in jobs)
-    return Series(
-        results, "compare", command=study.options.command("compare", study.source, solver=names)
-    )
+    with Loaded(source, resolve(problem, keywords(locals()), "solve"), progress) as loaded:
+        return answer(constrain(formulate(loaded)))[0]

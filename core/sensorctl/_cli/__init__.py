@@ -11,7 +11,7 @@ import sys
 import threading
 from collections.abc import Sequence
 
-from sensorctl._protocols.errors import InputError
+from sensorctl._protocols.errors import InputError, explained
 
 _OBJECTS_PER_COLLECTION = 20_000
 
@@ -42,7 +42,6 @@ def main(arguments: Sequence[str] | None = None) -> int:
         if os.environ.get("SENSORCTL_TRACEBACK"):
             raise
         from sensorctl._cli._terminal import complain
-        from sensorctl._wording import explained
 
         complain(explained(error))
         return 2 if isinstance(error, InputError) else 1

@@ -10,20 +10,25 @@ from typing import Any
 import attrs
 
 from sensorctl._cli import _terminal
-from sensorctl._cli._locating import LOCATE
-from sensorctl._cli._placing import ON_A_PROBLEM, OnProblem, add_json_flag, escaped, report_facts
-from sensorctl._pipeline.options import declared
+from sensorctl._cli._options import (
+    ON_A_PROBLEM,
+    Declared,
+    Parser,
+    add_json_flag,
+    escaped,
+    report_facts,
+)
 from sensorctl._protocols.errors import InputError
-from sensorctl._protocols.hooks import Command
 from sensorctl._protocols.options import flag
 from sensorctl._registry import INSTALL_ADVICE, registry, versions
+from sensorctl._registry.hooks import Command
 from sensorctl._results.result import writers
 from sensorctl._wording import suggestion
 
 
 class List(Command):
     name = "list"
-    summary = "show the problems, solvers and broken plugins"
+    summary = "show the problems, solvers, features and broken plugins"
 
     def configure(self, parser: argparse.ArgumentParser, words: Sequence[str]) -> None:
         add_json_flag(parser)
@@ -67,7 +72,7 @@ class Check(Command):
 
 
 def run_command(words: Sequence[str]) -> int:
-    parser = argparse.ArgumentParser(
+    parser = Parser(
         prog="sensorctl",
         description="Where to put sensors in a water network, and how close to the best that is.",
         epilog="Try: sensorctl solve coverage example:Net3 --sensors 5",
@@ -76,7 +81,8 @@ def run_command(words: Sequence[str]) -> int:
         text = ", ".join(f"{name} {version}" for name, version in versions().items())
         parser.add_argument("--version", action="version", version=text)
     commands: dict[str, Command] = {}
-    for each in (List(), *ON_A_PROBLEM, LOCATE, Inspect(), Check(), *registry().commands.values()):
+    added = map(Declared.of, registry().commands.values())
+    for each in (List(), *ON_A_PROBLEM, Inspect(), Check(), *added):
         commands.setdefault(each.name, each)
     parsers = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
     for name, command in commands.items():
@@ -94,12 +100,12 @@ def run_command(words: Sequence[str]) -> int:
 
 
 def _unknown_argument(command: Command, arguments: argparse.Namespace, word: str) -> str:
-    if not word.startswith("-") or not isinstance(command, OnProblem):
+    if not word.startswith("-") or not isinstance(command, Declared):
         return f"{command.name} did not expect {word!r}"
-    problem = registry().problem(arguments.problem)
-    classes = declared(problem, command.classes(problem)).values()
+    problem = command.analysis or registry().problem(arguments.problem)
+    classes = command.options(problem).values()
     hint = suggestion(word, [flag(name) for names in classes for name in names], 0.75)
-    return f"{command.name} {problem.name} has no option {word}." + (
+    return f"{' '.join(dict.fromkeys([command.name, problem.name]))} has no option {word}." + (
         hint or f" See --help. It may belong to a plugin. {INSTALL_ADVICE}"
     )
 
@@ -131,5 +137,6 @@ def _installed() -> dict[str, Any]:
         "writers": entries(writers()),
         "backends": entries(plugins.backends),
         "commands": entries(plugins.commands),
+        "features": entries(plugins.features),
         "broken": [attrs.asdict(broken) for broken in plugins.broken],
     }

@@ -9,19 +9,22 @@ from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any
 
+import attrs
 from rich import box
 from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
 from sensorctl._protocols.context import Progress
-from sensorctl._results.location import Location
+from sensorctl._protocols.options import flag
+from sensorctl._registry import registry
+from sensorctl._results.report import Report
 from sensorctl._results.result import Result, Series
-from sensorctl._results.sentences import headline
-from sensorctl._wording import amount, percent, some
+from sensorctl._results.sentences import sensors_bought
+from sensorctl._wording import amount, some
 
-_MOST_ROWS = 25
-_MOST_CANDIDATES = 10
+_MOST_ROWS, _MOST_REPORTED = 25, 20
+_BOUNDS = ("No placement beats the bound; the gap is the most left to gain.",)
 _LOG_EVERY = 10.0
 _CONTROL = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]")
 
@@ -105,50 +108,41 @@ def progress() -> Iterator[Progress]:
 
 
 def show_series(series: Series) -> None:
-    if series.kind == "single":
-        _show_result(series[0])
-        return
+    warn(warning for result in series for warning in result.cautions)
     first = series[0]
-    _say(f"{first.problem}: {first.label}{f' ({first.unit})' if first.unit else ''}", "bold")
-    if first.stress is not None:
-        _show_stress(series)
-        return
-    keys = [amount(step) for step in series.steps] or [str(result.solver) for result in series]
-    proofs = {"optimal": "proved", "infeasible": "impossible", "unknown": "none found"}
-    _table(
-        (series.axis or "solver", "status", "placed", "cost", "value", "bound", "gap", "seconds"),
-        (
-            (
-                key,
-                proofs.get(result.status, "unproved"),
-                len(result.sensors),
-                *map(amount, (result.cost, result.value, result.bound)),
-                "-" if result.gap is None else percent(result.gap),
-                f"{result.seconds['solve']:.2f}",
-            )
-            for key, result in zip(keys, series, strict=True)
-        ),
-        right=2,
-    )
-    _say(f"\nNo placement beats the bound on {first.optimised}; the gap is the most left to gain.")
-
-
-def _show_stress(series: Series) -> None:
-    rows = (
-        (stress["setting"], *map(amount, (result.value, stress["best"], stress["bound"])))
-        for result in series
-        if (stress := result.stress)
-    )
-    _table((series.axis, "this plan", "best for the case", "bound"), rows, right=1)
-    _say("")
-    for sentence in series.comparisons:
-        _say(sentence)
+    if series.report is not None:
+        _show_report(series.report)
+    elif series.kind == "single":
+        _show_result(first)
+    else:
+        _say(f"{first.problem}: {first.label}{f' ({first.unit})' if first.unit else ''}", "bold")
+        columns = {
+            k: v for f in registry().ordered_features() for k, v in f.columns(series).items()
+        }
+        _table(columns, zip(*columns.values(), strict=True), right=1)
+        _say()
+        for sentence in series.comparisons or _BOUNDS:
+            _say(sentence)
+    assumed = {each["option"]: each for result in series for each in result.assumptions}
+    if assumed:
+        rows = ((flag(str(k)), each["default"], each["meaning"]) for k, each in assumed.items())
+        _table(("assumed", "by default", ""), rows)
 
 
 def _show_result(result: Result) -> None:
-    if result.lead:
+    if result.value is None:
+        _say(result.headline, "bold")
+    elif result.lead:
         _say(result.lead, "bold")
-    _say(headline(result), "" if result.lead else "bold")
+        _say(f"It has {sensors_bought(result)}.")
+    else:
+        _say(result.headline, "bold")
+    if result.figures:
+        _table(("", ""), ((each.label, each.text) for each in result.figures), right=1)
+    if result.value is not None:
+        if result.unseen:
+            _say(f"\n{len(result.unseen):,} {result.unseen_label}: {some(result.unseen)}")
+        _say(f"\n{result.objective_sentence}")
     if str(asked := result.options.get("target")).endswith("%"):
         _say(f"The target of {asked} is a value of {amount(result.target, result.unit)}.")
     _say(result.verdict, {"optimal": "green", "feasible": ""}.get(result.status, "red"))
@@ -156,10 +150,6 @@ def _show_result(result: Result) -> None:
         _say(sentence)
     if result.sensors:
         _show_sensors(result)
-    if scalars := _scalars(result.metrics):
-        _table(("", ""), scalars, right=1)
-    if result.unseen and result.value is not None:
-        _say(f"\n{len(result.unseen):,} {result.unseen_label}: {some(result.unseen)}")
     by = f", solved by {result.solver} in {result.seconds['solve']:.1f} s" if result.solver else ""
     _say(f"\nBuilt in {result.seconds['build']:.1f} s{by}.", "dim")
 
@@ -188,34 +178,22 @@ def _show_sensors(result: Result) -> None:
         _say(f" ... and {hidden:,} more: --out FILE.csv or --json lists them all", "dim")
 
 
-def show_location(location: Location) -> None:
-    _say(location.lead, "bold" if location.finding == "one event" else "bold red")
-    if location.remark:
-        _say(location.remark)
-    shown = location.candidates[:_MOST_CANDIDATES]
-    details = [name.replace("_", " ") for name in shown[0].details]
-    rows = (
-        (c.id, percent(c.probability), *map(_fact, (c.x, c.y, *c.details.values()))) for c in shown
-    )
-    _table(
-        ("node" if location.on == "nodes" else "pipe", "probability", "x", "y", *details), rows, 1
-    )
-    if (hidden := location.area.count - len(shown)) > 0:
-        _say(f" ... and {hidden:,} more in the search area: --out FILE.csv lists them all", "dim")
-    if scalars := _scalars(location.metrics):
-        _table(("", ""), scalars, right=1)
+def _show_report(report: Report) -> None:
+    _say(report.headline, "bold red" if report.alarming else "bold")
+    for remark in report.remarks:
+        _say(remark)
+    if report.figures:
+        _table(("", "", ""), ((each.label, each.text, each.remark) for each in report.figures))
+    for table in (each for each in report.tables if each.rows):
+        _say(f"\n{table.title}", "bold")
+        columns = attrs.evolve(table, rows=table.rows[:_MOST_REPORTED]).texts()
+        _table(columns, zip(*columns.values(), strict=True), right=1)
+        if (hidden := len(table.rows) - _MOST_REPORTED) > 0:
+            _say(f" ... and {hidden:,} more: --out FILE.xlsx or --json lists them all", "dim")
 
 
 def _figure(value: float | None) -> str:
     return amount(value, digits=3)
-
-
-def _scalars(facts: Mapping[str, Any]) -> list[tuple[str, str]]:
-    return [
-        (name.replace("_", " "), _figure(value) if type(value) is float else _fact(value))
-        for name, value in facts.items()
-        if not isinstance(value, list | dict)
-    ]
 
 
 def _fact(value: Any) -> str:
@@ -241,7 +219,8 @@ def show_installed(catalogue: Mapping[str, Any]) -> None:
         _say(f"\n{problem['name']}: {problem['summary']}", "bold")
         rows = ((o["name"], o["label"], ", ".join(o["solvers"])) for o in problem["objectives"])
         _table(("objective", "measures", "solvers that fit"), rows)
-    for kind, title in (("solvers", "solver"), ("writers", "--out"), ("backends", "back end")):
+    titles = {"solvers": "solver", "features": "feature", "commands": "command"}
+    for kind, title in (titles | {"writers": "--out", "backends": "back end"}).items():
         if catalogue[kind]:
             _table((title, ""), ((each["name"], each["summary"]) for each in catalogue[kind]))
     for broken in catalogue["broken"]:

@@ -1,4 +1,4 @@
-"""The steps of a run, in the order of the data.
+"""One pipeline: options, load, wrap, constrain, search, verify, describe.
 
-options -> load -> choices -> constrain -> search -> verify -> describe. `answer` runs the end.
+Features extend each step through the hooks in `feature.py`.
 """

@@ -5,7 +5,7 @@ from __future__ import annotations
 import hashlib
 import json
 import os
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -22,7 +22,7 @@ def identity(source: Any) -> dict[str, str | None]:
 
 
 def checkpoint_for(
-    options: Options, output: Path | None, file: Any, variant: list[object]
+    options: Options, output: Path | None, file: Any, variant: Sequence[object]
 ) -> Checkpoint | None:
     """Where chunks are kept, if the input can be told again: Python objects cannot."""
     inputs = {"": file, **building_options(options)}

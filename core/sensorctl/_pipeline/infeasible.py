@@ -7,9 +7,7 @@ import math
 import attrs
 import numpy as np
 
-from sensorctl._pipeline.choices import EXISTING
-from sensorctl._pipeline.findings import seen
-from sensorctl._pipeline.job import Job
+from sensorctl._pipeline.formulation import Formulation
 from sensorctl._pipeline.search import Search
 from sensorctl._protocols.objective import best_reachable
 from sensorctl._protocols.problem import Findings
@@ -20,11 +18,11 @@ from sensorctl._wording import amount, some
 _SHARE_TO_EXPLAIN = 0.25
 
 
-def site_conflict(job: Job) -> str | None:
-    task = job.task
+def site_conflict(formulation: Formulation) -> str | None:
+    task = formulation.task
     required = Placement(task.required)
     if task.sensors is not None and len(required) > task.sensors:
-        owned = int((job.choices.origin == EXISTING).sum())
+        owned = int(formulation.installed.sum())
         return f"{len(required) - owned} sites are required, over --sensors {task.sensors - owned}."
     if not task.affords(task.cost(required)):
         return f"The required sites cost {amount(task.cost(required))}, over --budget."
@@ -40,9 +38,9 @@ def site_conflict(job: Job) -> str | None:
     return None
 
 
-def out_of_reach(job: Job) -> tuple[str, Findings] | None:
+def out_of_reach(formulation: Formulation) -> tuple[str, Findings] | None:
     """A demand that all allowed sites together cannot meet, with what they would still miss."""
-    task = job.task
+    task = formulation.task
     for limit in task.demands:
         best = best_reachable(limit.objective, task.sites, task.allowed)
         if limit.met_by(best):
@@ -53,7 +51,7 @@ def out_of_reach(job: Job) -> tuple[str, Findings] | None:
         )
         if (
             limit.objective is task.objective
-            and (goal := job.options.request.target)
+            and (goal := formulation.options.request.target)
             and goal.is_share
         ):
             none = limit.objective.value(Placement())
@@ -61,8 +59,8 @@ def out_of_reach(job: Job) -> tuple[str, Findings] | None:
             reason += f" That is {math.floor(1e4 * share) / 100:g}%, not {100 * goal.amount:g}%."
         if (task.sites.free & task.allowed).any():
             return reason, Findings(unseen_label="")
-        everywhere = Placement(np.unique(job.choices.site_of[task.allowed]))
-        left = seen(job, everywhere).findings
+        everywhere = Placement(np.unique(formulation.site_of[task.allowed]))
+        left = formulation.measure.findings(formulation.loaded, everywhere, formulation.context)[0]
         if left.unseen:
             reason += f" That leaves {len(left.unseen):,} {left.unseen_label}: {some(left.unseen)}."
         return reason, left

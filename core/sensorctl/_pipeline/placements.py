@@ -23,21 +23,42 @@ from sensorctl._results.result import Result
 from sensorctl._wording import counted, some
 from sensorctl.tables import match_ids, read_ids, read_records, read_text
 
-# The type of the existing sensors that are of none in the catalogue. It is not for sale.
-UNLISTED = ""
-
-
 Listed: TypeAlias = Mapping[str, Any]
 """A sensor as the user listed it: its `id`, and perhaps other fields of a Sensor."""
 
 
+@attrs.frozen(eq=False)
+class Given:
+    """Sensors that are already chosen, under a `name` for messages, and what reading them `said`.
+
+    They are `listed` from a placement; or are the ids `at`, read once the sites are known.
+    """
+
+    name: str
+    listed: Sequence[Listed] = ()
+    at: object = None
+    said: Sequence[str] = ()
+
+    @classmethod
+    def read(cls, at: object, placement: object) -> Given | None:
+        """Those of `--at` or `--placement`; None if there is neither."""
+        if at is not None and placement is not None:
+            raise InputError("give either --at or --placement, not both")
+        if placement is None:
+            return None if at is None else cls("--at", at=at)
+        context = Context()
+        return cls(*result_sensors(placement, context), said=context.warnings)
+
+    def sensors(self, context: Context, sites: Sites | None = None) -> Sequence[Listed]:
+        """Each with its `id`, and perhaps other fields of a Sensor."""
+        for warning in self.said:
+            context.warn(warning)
+        types = () if sites is None else sites.types
+        return [*self.listed, *listed_sensors(self.at, context, sites=sites, types=types)]
+
+
 def listed_sensors(
-    spec: Any,
-    where: str,
-    context: Context,
-    *,
-    sites: Sites | None = None,
-    types: Sequence[str] = (),
+    spec: Any, context: Context, *, sites: Sites | None = None, types: Sequence[str] = ()
 ) -> list[Listed]:
     """The sensors of a list of ids, each perhaps `ID:TYPE`, or of a result or its JSON file."""
     if spec is None:
@@ -57,7 +78,9 @@ def listed_sensors(
             return [{"id": site, "type": kind or None} for site, kind in pairs]
     parts = (name.rpartition(":") for name in ids)
     return [
-        {"id": site, "type": kind} if site and kind in types else {"id": site + colon + kind}
+        {"id": site, "type": kind}
+        if site and kind and kind in types
+        else {"id": site + colon + kind}
         for site, colon, kind in parts
     ]
 
@@ -67,6 +90,18 @@ def _listed(sensor: Any) -> Listed:
         return attrs.asdict(sensor)
     fields = sensor if isinstance(sensor, Mapping) else {"id": sensor}
     return {**fields, "id": str(fields.get("id"))}
+
+
+def site_ids(
+    spec: object, sites: Sites, context: Context, where: str, aliases: Mapping[str, str]
+) -> tuple[str, ...]:
+    """The ids that an option names, as the sites spell them."""
+    if spec is None:
+        return ()
+    ids = dict.fromkeys(sites.ids)
+    names = [str(each["id"]) for each in listed_sensors(spec, context, sites=sites)]
+    names, known = [name if name in ids else aliases.get(name, name) for name in names], list(ids)
+    return tuple(known[site] for site in match_ids(names, known, where=where, of="site"))
 
 
 def result_sensors(source: Any, context: Context) -> tuple[str, list[Listed]]:
@@ -95,25 +130,26 @@ def placement_of(
     sites: Sites,
     context: Context,
     *,
-    serves: Mapping[str, str] | None = None,
+    aliases: Mapping[str, str] | None = None,
     owned: bool = False,
 ) -> Placement:
     """A sensor stands at the site with its id or, where devices are free, at its coordinates.
 
-    An id may be that of an access point, which `serves` a site. One that is `owned` needs no type.
+    An id may be one of the `aliases` of a site. A sensor that is `owned` may be of the type with no
+    name, which is not for sale.
     """
     if not listed:
         return Placement()
     by_id = _fixed_by_id(sites.ids, sites.free.tobytes())
     if not sites.types and any(each.get("type") for each in listed):
-        context.warn(f"{name} gives types of device, which play no part without --devices.")
+        context.warn(f"{name} gives types of device, which play no part here.")
     axes = "xyz"[: sites.positions.shape[1]]
     ids, points = [], np.full((len(listed), len(axes)), np.nan)
     for row, sensor in enumerate(listed):
         site = sensor["id"]
         point: list[Any] = [sensor.get(axis) for axis in axes]
         known = _known(sensor, axes)
-        site = site if site in by_id else (serves or {}).get(site, site)
+        site = site if site in by_id else (aliases or {}).get(site, site)
         there = site in by_id and np.array_equal(point, sites.positions[by_id[site][0]])
         if sites.free.any() and all(known) and not there:
             points[row] = point
@@ -146,25 +182,6 @@ def placement_of(
     return Placement(chosen, points)
 
 
-def with_own_sites(sites: Sites, listed: Sequence[Listed]) -> Sites:
-    """With a fixed site, of each type, for each listed device that stands where there is none."""
-    axes, kinds = "xyz"[: sites.positions.shape[1]], np.flatnonzero(sites.free)
-    known = set(sites.ids)
-    loose = [each for each in listed if each["id"] not in known and all(_known(each, axes))]
-    if not loose:
-        return sites
-    which = np.append(np.arange(len(sites)), np.tile(kinds, len(loose)))
-    points = np.repeat([[each[axis] for axis in axes] for each in loose], len(kinds), axis=0)
-    return attrs.evolve(
-        sites,
-        ids=[*sites.ids, *(each["id"] for each in loose for _ in kinds)],
-        costs=sites.costs[which],
-        positions=np.vstack([sites.positions, points]),
-        free=np.pad(sites.free, (0, len(points))),
-        type_of=None if sites.type_of is None else sites.type_of[which],
-    )
-
-
 def _known(sensor: Listed, axes: str) -> list[bool]:
     values = (sensor.get(axis) for axis in axes)
     return [isinstance(value, int | float) and math.isfinite(value) for value in values]
@@ -183,11 +200,11 @@ def _of_type(name: str, sensor: Listed, found: list[int], sites: Sites, owned: b
     if len(found) == 1 or sites.type_of is None:
         return found[0]
     by_type = {sites.types[sites.type_of[site]]: site for site in found}
-    kind, listed = sensor.get("type"), [each for each in by_type if each != UNLISTED]
+    kind, listed = sensor.get("type"), list(filter(None, by_type))
     if kind in listed:
         return by_type[kind]
-    if owned and UNLISTED in by_type:
-        return by_type[UNLISTED]
+    if owned and "" in by_type:
+        return by_type[""]
     if kind is None and len(listed) == 1:
         return by_type[listed[0]]
     raise InputError(

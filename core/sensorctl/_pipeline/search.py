@@ -6,10 +6,9 @@ import time
 
 import attrs
 
-from sensorctl._pipeline.choices import NEW
+from sensorctl._pipeline.cache import BestSoFar, session_cache
+from sensorctl._pipeline.formulation import Formulation
 from sensorctl._pipeline.interruption import Interruption
-from sensorctl._pipeline.job import Job
-from sensorctl._pipeline.memory import Standing, memory
 from sensorctl._pipeline.solvers import assistants, choose_solver, refusal
 from sensorctl._pipeline.verify import verified
 from sensorctl._protocols.errors import SensorctlError
@@ -22,52 +21,69 @@ from sensorctl._wording import amount
 
 
 class Search:
-    """The job's solver, and the clock that all its solves share."""
+    """A `formulation`'s `solver`, and the clock that all its solves share.
 
-    def __init__(self, job: Job, interruption: Interruption) -> None:
-        self.job, self._interruption = job, interruption
-        self.solver = choose_solver(job.task, job.options.request.solver)
-        self._began, self._watch = time.monotonic(), memory().watch
+    `task` is the task as `answer` last put it.
+    """
+
+    def __init__(self, formulation: Formulation, interruption: Interruption) -> None:
+        self.formulation, self.task, self._interruption = (
+            formulation,
+            formulation.task,
+            interruption,
+        )
+        self.solver = choose_solver(self.task, formulation.options.request.solver)
+        self._began, self._watch = time.monotonic(), session_cache().watch
 
     @property
     def interrupted(self) -> bool:
+        """Whether the user has pressed Ctrl-C."""
         return self._interruption.happened
 
     @property
     def seconds(self) -> float:
+        """Since the search began."""
         return time.monotonic() - self._began
 
-    def answer(
-        self, task: Task, tie_break: Objective | None = None, share: float = 1.0
-    ) -> tuple[Task, Outcome]:
-        """The task as it was finally put, and the outcome."""
+    def answer(self, task: Task, tie_break: Objective | None = None, share: float = 1.0) -> Outcome:
+        """Solve, and choose among equals by the objective's `tie_break` or by this one."""
         if task.open_ended and any(group.most is not None for group in task.groups):
             task = self._within_groups(task)
+        self.task = task
         if tie_break is None:
             tie_break = getattr(task.objective, "tie_break", None)
         if tie_break is None or task.optimised == "cost":
-            return task, self.run(task, share)
+            return self.run(task, share)
         outcome = self.run(task, 0.8 * share)
         if outcome.placement is not None:
             better = self._break_tie(task, outcome.placement, tie_break, share)
-            outcome = verified(attrs.evolve(outcome, placement=better), Run(task), self.solver.name)
-        return task, outcome
+            outcome = self.changed(outcome, better)
+        return outcome
+
+    def changed(self, outcome: Outcome, placement: Placement) -> Outcome:
+        """The outcome with another placement for the same task, checked again."""
+        outcome = attrs.evolve(outcome, placement=placement)
+        return verified(outcome, Run(self.task), self.solver.name)
+
+    def can_take(self, task: Task) -> bool:
+        """Whether its solver can."""
+        return refusal(self.solver, task) is None
 
     def run(self, task: Task, share: float = 1.0) -> Outcome:
         """Solve with this share of the time that is left."""
-        job, name, request = self.job, self.solver.name, self.job.options.request
+        asked, name, request = self.formulation, self.solver.name, self.formulation.options.request
         left = 0 if self.interrupted else max(0, request.time_limit - self.seconds)
         run = Run(
             task,
             share * left,
-            seed=job.context.seed,
-            workers=job.context.workers,
+            seed=asked.context.seed,
+            workers=asked.context.workers,
             gap=request.gap,
-            options=job.options.of(self.solver.options),
+            options=self.solver.options and asked.options.of(self.solver.options),
             on_change=self._show,
-            **assistants(task, job.options, job.context),
+            **assistants(task, asked.options, asked.context),
         )
-        job.study.current_run = run
+        asked.loaded.current_run = run
         try:
             with self._interruption.stopping(run):
                 self._show(run)
@@ -86,13 +102,13 @@ class Search:
                 raise SensorctlError(f"the solver {name} crashed: {cause}") from error
         finally:
             run.stop()
-            job.study.current_run = None
+            asked.loaded.current_run = None
         return verified(outcome, run, name)
 
     def best_value(self, task: Task, share: float = 1.0) -> Outcome | None:
         """The best value within the task's other limits, if this solver can look for it."""
         task = attrs.evolve(task, target=None, open_ended=False)
-        return self.run(task, share) if refusal(self.solver, task) is None else None
+        return self.run(task, share) if self.can_take(task) else None
 
     def _within_groups(self, task: Task) -> Task:
         """Caps on groups lower what can be reached, and it takes a search to say how far."""
@@ -101,7 +117,7 @@ class Search:
             return task
         value = task.objective.value(outcome.placement)
         if outcome.bound != value:
-            self.job.context.warn(
+            self.formulation.context.warn(
                 f"The target is {amount(value)}, the best found within the groups' caps; "
                 "it is not proved to be the best reachable."
             )
@@ -114,7 +130,7 @@ class Search:
         second = attrs.evolve(
             task, objective=objective, limits=(*task.limits, keep), start=placement
         )
-        if refusal(self.solver, second) is not None or self.interrupted:
+        if not self.can_take(second) or self.interrupted:
             return placement
         found = self.run(second, share).placement
         if found is None:
@@ -124,15 +140,15 @@ class Search:
     def _show(self, run: Run) -> None:
         found = "" if run.score is None else f": {run.task.optimised} {amount(run.score)}"
         bound = "" if run.bound is None or not found else f", bound {amount(run.bound)}"
-        self.job.context.progress(f"Solving with {self.solver.name}{found}{bound}", 0, None)
+        self.formulation.context.progress(f"Solving with {self.solver.name}{found}{bound}", 0, None)
         best, score = run.best, run.score
-        # A tie-break, or a plan bought at once, is no answer to the question.
-        asked = run.task.objective is self.job.task.objective
+        # A tie-break, or a feature's own search, is no answer to the question.
+        asked = run.task.objective is self.formulation.task.objective
         if self._watch is not None and asked and best is not None and score is not None:
-            sites, existing = run.task.sites, self.job.choices.origin != NEW
+            sites, existing = run.task.sites, self.formulation.tier_of == 0
             sensors = tuple(
                 Sensor(sites.ids[site], x, y, existing=bool(existing[site]))
                 for site, (x, y, *_) in zip(best.sites, plain(best.coordinates(sites)), strict=True)
             )
             gap = None if run.bound is None else relative_gap(score, run.bound)
-            self._watch(Standing(sensors, run.task.optimised, score, run.bound, gap))
+            self._watch(BestSoFar(sensors, run.task.optimised, score, run.bound, gap))

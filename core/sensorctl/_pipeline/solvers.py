@@ -22,10 +22,12 @@ def refusal(solver: Solver, task: Task) -> str | None:
 
 
 def able_solvers(task: Task) -> list[Solver]:
+    """The installed solvers that can take the task."""
     return [solver for solver in registry().solvers.values() if refusal(solver, task) is None]
 
 
 def choose_solver(task: Task, name: str | None) -> Solver:
+    """The one of this name, or else the best for the task; raises InputError if it cannot be."""
     if name is not None:
         solver = registry().solver(name)
         if (why := refusal(solver, task)) is not None:
@@ -41,7 +43,7 @@ def choose_solver(task: Task, name: str | None) -> Solver:
 def assistants(
     task: Task, options: Options | None = None, context: Context | None = None
 ) -> dict[str, Any]:
-    """What a Run lends every solver: the best quick solver, and the best engine."""
+    """What a Run offers every solver: the best quick solver, and the best engine."""
     solvers = registry().solvers.values()
     quick = [each for each in solvers if getattr(each, "quick", False)]
     engines = [

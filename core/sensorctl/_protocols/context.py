@@ -1,8 +1,9 @@
-"""What the core lends a problem type while it works: warnings, workers and resumable chunks."""
+"""What a problem type works with: warnings, workers and resumable chunks."""
 
 from __future__ import annotations
 
 import os
+import sys
 from collections import deque
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from concurrent.futures import BrokenExecutor, Executor, Future, ThreadPoolExecutor
@@ -45,6 +46,14 @@ def no_progress(label: str, done: float, total: float | None) -> None:
     """The library is silent by default."""
 
 
+class Caution(str):
+    """A warning. Those of one `kind` differ only in their figures. It may be of an `assumed`
+    default: the `option`, its `default` and its `meaning`."""
+
+    kind: object = None
+    assumed: Mapping[str, object] | None = None
+
+
 class ChunkStore(Protocol):
     def find(self, label: str, index: int) -> Arrays | None: ...
 
@@ -74,8 +83,20 @@ class Context:
     _executor: Callable[[], AbstractContextManager[Executor]] | None = None
     _checkpoint: ChunkStore | None = None
 
-    def warn(self, message: str) -> None:
-        """Put an assumption that changes the answer into the result's warnings."""
+    @property
+    def limited(self) -> bool:
+        """Whether the user set a count, a budget or a target."""
+        return not self.given.isdisjoint(("sensors", "budget", "target"))
+
+    def warn(self, message: str, kind: str | None = None) -> None:
+        """Put an assumption that changes the answer into the result's warnings.
+
+        Over several scenarios, one warning of a `kind` speaks for the rest. As in Python's own
+        warnings, the default is the line that warns.
+        """
+        if not isinstance(message, Caution):
+            message, caller = Caution(message), sys._getframe(1)
+            message.kind = kind or (caller.f_code.co_filename, caller.f_lineno)
         if message not in self.warnings:
             self.warnings.append(message)
 
@@ -86,7 +107,10 @@ class Context:
             meaning = spec.help[:1].lower() + spec.help[1:].rstrip(".")
             said = f"The answer rests on a default for {meaning}."
             said = said if spec.caution is None else spec.caution.format(spec.default)
-            self.warn(f"{said} (Assumed by default: {flag(name)} {spec.default}.)")
+            warning = Caution(f"{said} (Assumed by default: {flag(name)} {spec.default}.)")
+            warning.kind = name
+            warning.assumed = {"option": name, "default": spec.default, "meaning": meaning}
+            self.warn(warning)
 
     def credit(self, engine: str, version: str) -> None:
         """Name a simulator that the answer rests on, among the result's `versions`."""

@@ -7,7 +7,7 @@ from typing import Any, Literal, Protocol
 
 import attrs
 
-from sensorctl._protocols.arrays import FloatArray
+from sensorctl._protocols.arrays import FloatArray, IntArray
 from sensorctl._protocols.context import Context
 from sensorctl._protocols.scene import Layer, NetworkMap
 
@@ -18,7 +18,9 @@ class Evidence:
 
     `instance()` loads or builds the instance, once. `source` is the input itself, for a locator
     that needs less than that; it is None for a saved instance. `sensors` are the site ids of
-    `--placement` or `--at`, unchecked, or None if neither was given.
+    `--placement` or `--at`, unchecked, or None if neither was given. `sites()` gives the instance's
+    site for each: that of its type, where a locator takes `--devices`. `aliases` are their ids by
+    the names of their access points.
     """
 
     source: Any
@@ -26,10 +28,12 @@ class Evidence:
     readings: Any
     options: Any = None
     sensors: tuple[str, ...] | None = None
+    sites: Callable[[], IntArray] | None = None
+    aliases: Mapping[str, str] = attrs.field(factory=dict)
 
 
 @attrs.frozen(eq=False, kw_only=True)
-class Suspects:
+class Likelihoods:
     """Every place where the event could be, once and in any order, with its probability.
 
     The probabilities assume one event, whatever the `finding`; the core scales them to sum to 1.
@@ -59,11 +63,15 @@ class Suspects:
 class Locator(Protocol):
     """A problem's `locator`. `event` is what it finds, as a noun: `leak`.
 
-    `options` declares the readings, under names that the problem's own options do not use.
+    `options` declares the readings, under names that the problem's own options do not use. With
+    a true `takes_devices`, each sensor senses by its type.
     """
 
     event: str
     options: type
 
-    def locate(self, evidence: Evidence, context: Context) -> Suspects:
+    def locate(self, evidence: Evidence, context: Context) -> Likelihoods:
         """Weigh every place against the readings. Raise InputError for readings of no use."""
+
+
+Suspects = Likelihoods

@@ -43,6 +43,7 @@ def sign(objective: Objective) -> float:
 
 
 def perfect_value(objective: Objective, sites: Sites) -> float:
+    """The value if every event were sensed at once."""
     stated = getattr(objective, "perfect", None)
     return objective.value(Placement(np.flatnonzero(~sites.free))) if stated is None else stated
 

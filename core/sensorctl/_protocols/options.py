@@ -24,6 +24,9 @@ class OptionSpec:
     repeat: bool
     caution: str | None
     parse: Callable[[Any], Any] | None = None
+    searching: bool = False
+    needs: str | None = None
+    instead_of: str | None = None
 
     @property
     def is_switch(self) -> bool:
@@ -32,6 +35,7 @@ class OptionSpec:
 
 
 def flag(name: str) -> str:
+    """An option's spelling on the command line."""
     return "--" + name.replace("_", "-")
 
 
@@ -44,6 +48,9 @@ def option(
     building: bool = False,
     repeat: bool = False,
     caution: str | None = None,
+    searching: bool = False,
+    needs: str | None = None,
+    instead_of: str | None = None,
 ) -> Any:
     """Declare a field of an attrs class as an option.
 
@@ -52,7 +59,11 @@ def option(
     of False makes a switch. `building` marks an option that shapes the instance, and so cannot be
     changed for a saved one. A `repeat` flag may be given many times, and arrives as a list.
     `caution` is what `Context.assume` says: what the default, written `{}`, means for the answer.
+    A feature's `searching` option is for the commands that search alone. An option is refused
+    without the one that it `needs`, and beside the one that it stands `instead_of`.
     """
+    rules = (searching, needs, instead_of)
+    spec = OptionSpec("", default, help, metavar, building, repeat, caution, parse, *rules)
 
     def convert(value: Any, field: attrs.Attribute[Any]) -> Any:
         if value is None or parse is None:
@@ -66,11 +77,12 @@ def option(
         default=default,
         converter=attrs.Converter(convert, takes_field=True),  # type: ignore[call-overload]
         kw_only=True,
-        metadata={_KEY: OptionSpec("", default, help, metavar, building, repeat, caution, parse)},
+        metadata={_KEY: spec},
     )
 
 
 def specs(options: type | None) -> dict[str, OptionSpec]:
+    """The options that a class declares, by name."""
     if options is None:
         return {}
     return {

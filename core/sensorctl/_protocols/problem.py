@@ -12,6 +12,7 @@ from sensorctl._protocols.arrays import FloatArray
 from sensorctl._protocols.context import Context
 from sensorctl._protocols.errors import InputError
 from sensorctl._protocols.locating import Locator
+from sensorctl._protocols.metric import Metric
 from sensorctl._protocols.objective import Objective
 from sensorctl._protocols.scene import Scene
 from sensorctl._protocols.sites import Placement, Sites
@@ -37,12 +38,16 @@ class Instance(Protocol):
 
 @attrs.frozen
 class ObjectiveSpec:
-    """An objective as users meet it. `label` completes "Best possible ...": `bursts detected`."""
+    """An objective as users meet it. `label` completes "Best possible ...": `bursts detected`.
+
+    `note` is a sentence on why its value is not the figure in the headline.
+    """
 
     name: str
     label: str
     unit: str = ""
     capabilities: tuple[str, ...] = ("incremental", "linear")
+    note: str = attrs.field(default="", kw_only=True)
 
 
 @attrs.frozen(eq=False)
@@ -65,8 +70,8 @@ class Question:
 class Findings:
     """What there is to say of a placement besides its value.
 
-    `metrics` holds JSON values. `unseen` names what the placement leaves out, under `unseen_label`.
-    `lead` is the sentence to read first, where the objective's value alone would mislead.
+    `metrics` holds JSON values. `unseen` names what the placement misses, under `unseen_label`.
+    `lead` is the headline: one sentence that a manager can repeat.
     """
 
     metrics: Mapping[str, Any] = attrs.field(factory=dict)
@@ -84,7 +89,8 @@ class Problem(Protocol):
     from its columns to them. With `typed_sites` they take a list, a value for each type, and `load`
     gives sites of every type; otherwise `side_by_side` joins an instance for each. With no limit
     given, the `open_ended_limits` objectives must reach all that they can, too.
-    With a `locator`, the problem offers `sensorctl locate`.
+    With a `locator`, the problem offers `sensorctl locate`. `metrics` declares the figures of its
+    findings, and of its locator's.
     """
 
     name: str
@@ -98,6 +104,7 @@ class Problem(Protocol):
     typed_sites: bool = False
     open_ended_limits: tuple[str, ...] = ()
     locator: Locator | None = None
+    metrics: tuple[Metric, ...] = ()
 
     def load(self, source: Any, options: Any, context: Context) -> Instance:
         """Build the instance from a path, `example:NAME` or a Python object."""

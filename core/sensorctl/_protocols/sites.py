@@ -50,6 +50,20 @@ class Sites:
     def __len__(self) -> int:
         return len(self.ids)
 
+    @property
+    def places(self) -> tuple[str, ...]:
+        """Each site's id, less any type."""
+        if self.type_of is None:
+            return self.ids
+        pairs = zip(self.ids, self.type_of.tolist(), strict=True)
+        return tuple(site.removesuffix(f"/{self.types[kind]}") for site, kind in pairs)
+
+    def taken(self, which: IntArray) -> Sites:
+        """These sites, in this order; one may be repeated."""
+        type_of = None if self.type_of is None else self.type_of[which]
+        arrays = {name: getattr(self, name)[which] for name in ("costs", "positions", "free")}
+        return attrs.evolve(self, ids=[self.ids[i] for i in which], type_of=type_of, **arrays)
+
     @classmethod
     def joined(cls, parts: Sequence[Sites]) -> Sites:
         """The fixed sites of all these parts, one after another."""

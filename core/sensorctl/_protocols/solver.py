@@ -20,6 +20,7 @@ PROOF_TOLERANCE = 1e-9
 
 
 def relative_gap(score: float, bound: float) -> float:
+    """Their difference, as a share of the larger."""
     difference = abs(score - bound)
     return 0.0 if difference < 1e-14 else difference / max(abs(score), abs(bound))
 

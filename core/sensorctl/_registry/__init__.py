@@ -2,20 +2,21 @@
 
 from __future__ import annotations
 
+import os
+import pkgutil
 from functools import cache
-from importlib import metadata
+from importlib import import_module, metadata
+from types import ModuleType
 from typing import Any
 
 import attrs
 import pluggy
 
-from sensorctl._protocols.context import Context
 from sensorctl._protocols.errors import InputError
-from sensorctl._protocols.hooks import API_VERSION, Backend, Command, Hooks, Points
 from sensorctl._protocols.options import flag, specs
 from sensorctl._protocols.problem import Problem
-from sensorctl._protocols.sites import Sites
 from sensorctl._protocols.solver import Solver
+from sensorctl._registry.hooks import API_VERSION, Backend, Hooks
 from sensorctl._wording import suggestion
 
 INSTALL_ADVICE = "Plugins install with pip; from the source folder: pip install ./contrib/NAME"
@@ -24,14 +25,19 @@ _MEMBERS = {
     "solvers": ("name", "refusal", "rank", "solve", "capabilities"),
     "writers": ("name", "check", "write"),
     "backends": ("name", "options", "open"),
-    "commands": ("name", "configure", "run"),
+    "commands": ("name",),
+    "features": ("name", "options", "order"),
 }
+_WAYS_TO_RUN = ("run", "analyse", "answer")
 # No plugin may take these. The list never grows, since a plugin might have taken the name already.
-RESERVED_OPTIONS = frozenset(
+_RESERVED = frozenset(
     {"objective", "costs", "weights", "crs", "seed", "workers", "sensors", "budget", "target"}
-    | {"require", "forbid", "candidates", "at_least", "at_most", "limit", "solver", "time_limit"}
-    | {"gap", "problem", "input", "source", "json", "out", "help", "progress", "command", "at"}
-    | {"placement", "solvers", "against", "points"}
+    | {"require", "forbid", "candidates", "solver", "time_limit", "gap", "problem", "input"}
+    | {"source", "json", "out", "help", "progress", "command", "at", "placement"}
+)
+_OUR_PARTS = (
+    "cbc contamination coverage gis greedy impact length localisation matheuristic network planner "
+    "report testcover"
 )
 
 
@@ -47,11 +53,14 @@ class Registry:
         self.solvers: dict[str, Solver] = {}
         self.writers: dict[str, Any] = {}
         self.backends: dict[str, Backend] = {}
-        self.commands: dict[str, Command] = {}
+        self.commands: dict[str, Any] = {}
+        self.features: dict[str, Any] = {}
+        self.reserved = set(_RESERVED)
         self.broken: list[Broken] = []
         self.distributions: dict[str, metadata.Distribution] = {}
         self._manager = pluggy.PluginManager("sensorctl")
         self._manager.add_hookspecs(Hooks)
+        self.hook = self._manager.hook
 
     def load(self, entry_point: metadata.EntryPoint) -> None:
         try:
@@ -85,16 +94,8 @@ class Registry:
     def solver(self, name: str) -> Solver:
         return self._find("solver", self.solvers, name)
 
-    def inspect(self, source: Any, context: Context) -> dict[str, Any] | None:
-        return self._manager.hook.sensorctl_inspect(source=source, context=context)
-
-    def points(self, source: Any, context: Context, sites: Sites, **how: Any) -> Points | None:
-        return self._manager.hook.sensorctl_points(
-            source=source, context=context, sites=sites, **how
-        )
-
-    def model(self, source: Any, context: Context, like: Any) -> Any:
-        return self._manager.hook.sensorctl_model(source=source, context=context, like=like)
+    def ordered_features(self) -> list[Any]:
+        return sorted(self.features.values(), key=lambda feature: feature.order)
 
     def _components(self, kind: str, others: set[Any]) -> dict[str, Any]:
         hook = self._manager.subset_hook_caller(f"sensorctl_{kind}", others)
@@ -102,9 +103,11 @@ class Registry:
         for component in (component for given in hook() for component in given):
             if missing := [name for name in _MEMBERS[kind] if not hasattr(component, name)]:
                 raise TypeError(f"{type(component).__name__} lacks {', '.join(missing)}")
+            if kind == "commands" and not any(hasattr(component, m) for m in _WAYS_TO_RUN):
+                raise TypeError(f"{type(component).__name__} lacks {' or '.join(_WAYS_TO_RUN)}")
             if component.name in found or component.name in getattr(self, kind):
                 raise ValueError(f"the name {component.name!r} is already among the {kind}")
-            if taken := RESERVED_OPTIONS & specs(getattr(component, "options", None)).keys():
+            if taken := self.reserved & specs(getattr(component, "options", None)).keys():
                 raise ValueError(f"its option {flag(min(taken))} belongs to the core")
             found[component.name] = component
         return found
@@ -120,18 +123,32 @@ class Registry:
         raise InputError(f"no {kind} named {name!r} is installed (there are: {known}).{hint}")
 
 
+def built_in() -> dict[str, ModuleType]:
+    """The plugins in the core's own wheel, by name."""
+    package = import_module("sensorctl._builtin")
+    names = (each.name for each in pkgutil.iter_modules(package.__path__))
+    return {name: import_module(f"{package.__name__}.{name}.plugin") for name in names}
+
+
 @cache
 def registry() -> Registry:
-    found = Registry()
+    """What is installed, less the plugins that SENSORCTL_DISABLE lists."""
+    found, disabled = Registry(), os.environ.get("SENSORCTL_DISABLE", "").split(",")
+    for name, plugin in built_in().items():
+        if name not in disabled:
+            found.register(plugin.__name__, plugin)
+    found.reserved.update(*(getattr(each, "RESERVED", ()) for each in built_in().values()))
     # Ours load first, so that a stranger's plugin cannot displace one by taking its name.
     entry_points = metadata.entry_points(group="sensorctl")
-    for entry_point in sorted(entry_points, key=lambda point: (_precedence(point), point.name)):
-        found.load(entry_point)
+    for entry_point in sorted(entry_points, key=lambda point: (_is_strangers(point), point.name)):
+        if entry_point.name not in disabled:
+            found.load(entry_point)
     return found
 
 
-def _precedence(entry_point: metadata.EntryPoint) -> bool:
-    return entry_point.dist is None or entry_point.dist.name != "sensorctl"
+def _is_strangers(entry_point: metadata.EntryPoint) -> bool:
+    ours = {"sensorctl", *(f"sensorctl-{part}" for part in _OUR_PARTS.split())}
+    return entry_point.dist is None or entry_point.dist.name not in ours
 
 
 @cache

@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any, Literal
 
 import attrs
 import numpy as np
+
+from sensorctl._protocols.context import Caution
 
 RESULT_FORMAT = 1
 
@@ -79,6 +81,22 @@ class Record:
     failures: Mapping[str, Any] | None = None
     scenarios: tuple[Mapping[str, Any], ...] | None = None
     stress: Mapping[str, Any] | None = None
+    extra: Mapping[str, Any] = attrs.field(factory=dict)
+
+    @property
+    def final_value(self) -> float | None:
+        """What all the sensors give together, where `value` is a mean on the way there."""
+        return self.phases[-1]["value"] if self.phases else self.value
+
+
+def assumptions(warnings: Iterable[str]) -> list[Mapping[str, object]]:
+    """The defaults that an answer rests on, each with its `option`, `default` and `meaning`."""
+    return [each.assumed for each in warnings if isinstance(each, Caution) and each.assumed]
+
+
+def cautions(warnings: Iterable[str]) -> tuple[str, ...]:
+    """The warnings that are of something else than a default."""
+    return tuple(each for each in warnings if not assumptions([each]))
 
 
 def plain(value: Any) -> Any:

@@ -4,20 +4,22 @@ from __future__ import annotations
 
 import json
 import os
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Literal, Protocol, overload
+from typing import TYPE_CHECKING, Any, Protocol, overload
 
 import attrs
 
 from sensorctl._protocols.errors import InputError
+from sensorctl._protocols.metric import Metric
 from sensorctl._protocols.scene import Scene
 from sensorctl._registry import registry
-from sensorctl._results.record import RESULT_FORMAT, Record, Sensor
-from sensorctl._results.sentences import comparisons, summarise, verdict
-from sensorctl._results.stress import stress_sentences
+from sensorctl._results import sentences
+from sensorctl._results.record import RESULT_FORMAT, Record, Sensor, assumptions, cautions, plain
+from sensorctl._results.report import Figure, Report, Table, figures, is_short
 from sensorctl._store.files import atomic_path, check_writable
+from sensorctl._wording import some
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -34,22 +36,77 @@ class Result(Record):
         """What there is to draw. A result that was read from JSON has an empty scene."""
         return self._draw()
 
+    def __getattr__(self, name: str) -> Any:
+        if name not in vars(self).get("extra", ()):
+            raise AttributeError(f"the result has no {name!r}")
+        return self.extra[name]
+
+    @property
+    def headline(self) -> str:
+        """The sentence to read first."""
+        return self.lead or sentences.headline(self)
+
     @property
     def verdict(self) -> str:
         """How good the placement is, in a sentence or two of plain words."""
-        return verdict(self)
+        return sentences.verdict(self)
+
+    @property
+    def objective_sentence(self) -> str:
+        """The objective's value under its own name, and how it differs from the headline."""
+        specs = getattr(registry().problems.get(self.problem), "objectives", ())
+        note = next((spec.note for spec in specs if spec.name == self.objective), "")
+        return f"Objective '{self.objective}', {sentences.objective_value(self)}. {note}".rstrip()
 
     @property
     def comparisons(self) -> tuple[str, ...]:
-        """In sentences: what it gains over the existing sensors and over the obvious placements,
-        what phasing costs, and how it stands against its limits."""
-        return comparisons(self)
+        """What the features have to say, such as its gain over random sites, in sentences."""
+        return tuple(s for each in registry().ordered_features() for s in each.sentences(self))
+
+    @property
+    def assumptions(self) -> list[Mapping[str, object]]:
+        """The defaults among its `warnings`, each with its `option`, `default` and `meaning`."""
+        return assumptions(self.warnings)
+
+    @property
+    def cautions(self) -> tuple[str, ...]:
+        """Its other `warnings`."""
+        return cautions(self.warnings)
+
+    @property
+    def figures(self) -> tuple[Figure, ...]:
+        """The metrics that fit on a line, as the problem labels them."""
+        return figures(self.metrics, self._declared)
+
+    @property
+    def tables(self) -> tuple[Table, ...]:
+        """The other metrics."""
+        found = []
+        for name, value in self.metrics.items():
+            if is_short(value):
+                continue
+            if isinstance(value, Mapping):
+                value = [{"name": key, **_row(item, "value")} for key, item in value.items()]
+            rows = [_row(item, name) for item in value]
+            keys = dict.fromkeys(key for row in rows for key in row)
+            columns = tuple(Metric.among(self._declared, key) for key in keys)
+            found.append(Table(Metric.among(self._declared, name).heading, rows, columns))
+        return tuple(found)
+
+    @property
+    def _declared(self) -> tuple[Metric, ...]:
+        return getattr(registry().problems.get(self.problem), "metrics", ())
 
     def to_dict(self) -> dict[str, Any]:
         """The result as its JSON holds it."""
-        fields = attrs.asdict(self, filter=lambda field, _: field.name != "_draw")
-        plain: dict[str, Any] = json.loads(json.dumps(fields))
-        return {"format": RESULT_FORMAT, **plain}
+        fields = attrs.asdict(self, filter=lambda field, _: field.name not in ("_draw", "extra"))
+        fields |= {"headline": self.headline, "final_value": self.final_value}
+        fields |= {"assumptions": self.assumptions, **self.extra}
+        return {"format": RESULT_FORMAT, **json.loads(json.dumps(fields))}
+
+    def to_series(self) -> Series:
+        """As writers are given it."""
+        return Series((self,))
 
     def to_frame(self) -> pd.DataFrame:
         """One row per sensor."""
@@ -60,25 +117,83 @@ class Result(Record):
 
     def write(self, path: str | os.PathLike[str]) -> None:
         """Write a file of the kind that its extension names; raises InputError if none does."""
-        Series((self,)).write(path)
+        self.to_series().write(path)
 
     def plot(self) -> Any:
         """The map, as a matplotlib Figure."""
-        return Series((self,)).plot()
+        return self.to_series().plot()
 
     def __repr__(self) -> str:
-        return summarise(self)
+        lines = [self.lead, sentences.headline(self), self.verdict, *self.comparisons]
+        if self.sensors:
+            lines.append("Sensors: " + some([sensor.id for sensor in self.sensors], 20))
+        return "\n".join([*filter(None, lines), *(f"Warning: {each}" for each in self.warnings)])
+
+
+def _row(item: object, name: str) -> Mapping[str, object]:
+    return item if isinstance(item, Mapping) else {name: item}
+
+
+@attrs.frozen(kw_only=True, repr=False, slots=False)
+class Reported(Result):
+    """A Report with the record of its run. The keys of its data are its attributes."""
+
+    report: Report
+    _draw: Callable[[], Scene] = attrs.Factory(lambda r: lambda: r.report.scene, takes_self=True)
+
+    @classmethod
+    def of(cls, report: Report, kind: str, **record: Any) -> Reported:
+        """`record` holds fields of a Result, such as its `warnings` and `command`."""
+        usual: dict[str, Any] = {"problem": kind, "solver": None, "status": "feasible"}
+        usual |= {"lead": report.headline, "sensors": report.sensors, "extra": plain(report.data)}
+        return cls(objective=kind, report=report, **usual | record)
+
+    @property
+    def verdict(self) -> str:
+        """The report's remarks."""
+        return " ".join(self.report.remarks)
+
+    @property
+    def figures(self) -> tuple[Figure, ...]:
+        """The report's."""
+        return self.report.figures
+
+    @property
+    def tables(self) -> tuple[Table, ...]:
+        """The report's."""
+        return self.report.tables
+
+    def to_dict(self) -> dict[str, Any]:
+        """The report's data, with the record of the run."""
+        record = "headline warnings assumptions seconds input options seed versions command"
+        fields = {name: getattr(self, name) for name in record.split() if name not in self.extra}
+        return {"format": RESULT_FORMAT, **json.loads(json.dumps({**self.extra, **fields}))}
+
+    def to_series(self) -> Series:
+        """As writers are given it."""
+        return Series((self,), self.objective)
+
+    def to_frame(self) -> pd.DataFrame:
+        """The report's first table."""
+        import pandas as pd
+
+        return pd.DataFrame(self.to_series().sensor_columns())
+
+    def __repr__(self) -> str:
+        warnings = (f"Warning: {each}" for each in self.warnings)
+        return "\n".join([self.headline, *self.report.remarks, *warnings])
 
 
 @attrs.frozen(repr=False)
 class Series(Sequence[Result]):
     """Results side by side. In a sweep, `steps` holds each one's place on the axis named `axis`.
 
-    `command` repeats the whole series, where a command line can.
+    `command` repeats the whole series, where a command line can. Its `kind` is `single`, `sweep`,
+    `compare`, or that of a `report`, such as `location`.
     """
 
     results: tuple[Result, ...]
-    kind: Literal["single", "sweep", "compare", "location"] = "single"
+    kind: str = "single"
     axis: str = ""
     steps: tuple[float, ...] = ()
     command: str | None = None
@@ -97,15 +212,20 @@ class Series(Sequence[Result]):
         return len(self.results)
 
     @property
+    def report(self) -> Report | None:
+        """What there is to show, if it is no placement."""
+        return next((each.report for each in self if isinstance(each, Reported)), None)
+
+    @property
     def comparisons(self) -> tuple[str, ...]:
-        """For a sweep of a plan in hand, in sentences: how far it degrades, what a plan made for
-        each case would gain, and which sensors are always chosen or have a stand-in."""
-        return stress_sentences(self.results)
+        """What the features have to say of the results together, in sentences."""
+        features = registry().ordered_features()
+        return tuple(sentence for each in features for sentence in each.series_sentences(self))
 
     def to_json(self) -> str:
         """One object for a single result, else a list."""
         found = [result.to_dict() for result in self]
-        alone = self.kind in ("single", "location")
+        alone = self.kind == "single" or self.report is not None
         return json.dumps(found[0] if alone else found, indent=1, allow_nan=False)
 
     def to_frame(self) -> pd.DataFrame:
@@ -122,12 +242,11 @@ class Series(Sequence[Result]):
         """A table for exports, with a row for each sensor of each result in turn.
 
         The fields from `existing` on appear only if some sensor uses them, or with `every_field`.
-        In a sweep or a comparison, each row also tells of its result. For a location, the rows
-        are its candidates instead.
+        In a sweep or a comparison, each row also tells of its result. For a report, the rows
+        are those of its first table instead.
         """
-        if self.kind == "location":
-            rows = self[0].metrics["candidates"]
-            return {name: [row[name] for row in rows] for name in rows[0]}
+        if self.report is not None:
+            return self.report.tables[0].values() if self.report.tables else {}
         sensors = [sensor for result in self for sensor in result.sensors]
         columns: dict[str, list[object]] = {
             "id": [],
@@ -149,6 +268,9 @@ class Series(Sequence[Result]):
 
     def write(self, path: str | os.PathLike[str]) -> None:
         """Write a file of the kind that its extension names; raises InputError if none does."""
+        if own := self.report and self.report.files.get(Path(path).suffix.lower()):
+            with atomic_path(Path(path)) as scratch:
+                return own(scratch)
         writer = writer_for(Path(path), self[0].options.get("crs"))
         with atomic_path(Path(path), companions=getattr(writer, "companions", ())) as scratch:
             writer.write(self, scratch)
@@ -161,8 +283,7 @@ class Series(Sequence[Result]):
         raise InputError("plotting needs a writer that draws: install the report plugin")
 
     def __repr__(self) -> str:
-        headlines = [summarise(result).partition("\n")[0] for result in self]
-        return "\n".join([*headlines, *self.comparisons])
+        return "\n".join([*map(sentences.headline, self), *self.comparisons])
 
 
 class Writer(Protocol):

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from sensorctl._results.record import Record
-from sensorctl._wording import amount, counted, percent, some
+from sensorctl._wording import amount, counted, percent
 
 # A model of a water network is good to no more than this.
 _DIGITS = 3
@@ -56,6 +56,10 @@ def headline(result: Record) -> str:
     """One line: how many sensors, at what cost, and the objective's value."""
     if result.value is None:
         return f"{result.problem}: {result.status}"
+    return f"{sensors_bought(result)}; {objective_value(result)}"
+
+
+def sensors_bought(result: Record) -> str:
     new = sum(not sensor.existing for sensor in result.sensors)
     bought = counted(new, "sensor" if result.before is None else "new sensor")
     bought += "" if result.cost == new else f" costing {amount(result.cost)}"
@@ -63,91 +67,13 @@ def headline(result: Record) -> str:
         moved = sum(sensor.moved_from is not None for sensor in result.sensors)
         bought += f" and {len(result.sensors) - new:,} existing"
         bought += f", {moved:,} of them moved" if moved else ""
-    value = worth(result, result.value)
+    return bought
+
+
+def objective_value(result: Record) -> str:
+    value = worth(result, result.final_value)
     if result.sense == "max" and result.perfect and result.perfect != 1:
         value += f" of {amount(result.perfect, digits=_DIGITS)}"
     elif result.sense == "min" and result.baseline is not None:
         value += f" ({amount(result.baseline, digits=_DIGITS)} with no sensors)"
-    phases = f", as the mean of {len(result.phases)} phases" if result.phases else ""
-    return f"{bought}; {result.label or result.objective}{phases}: {value}"
-
-
-def lead(result: Record) -> str | None:
-    """The problem's own lead takes every sensor to work, so it may not come first if they fail."""
-    if result.failures is None or not result.failures["counted"]:
-        return result.lead
-    counting = f"Counting failures, the plan gives {worth(result, result.value)} ({result.label})."
-    return counting + (f" If no sensor failed: {result.lead}" if result.lead else "")
-
-
-def _uncertainties(result: Record) -> list[str]:
-    said = []
-    if scenarios := result.scenarios:
-        ordered = sorted(scenarios, key=lambda each: each["value"], reverse=result.sense == "min")
-        worst, best = (
-            f"{worth(result, each['value'])} ({each['name']})" for each in (ordered[0], ordered[-1])
-        )
-        said.append(
-            f"Of the {len(scenarios):,} scenarios, the best gives {best} and the worst {worst}. "
-            "The map is of the worst, and the other figures are means over all."
-        )
-    if failures := result.failures:
-        working, expected = worth(result, failures["all_working"]), failures["expected"]
-        if failures["counted"]:
-            said.append(
-                f"If no sensor failed, the plan would give {working}. The map, the other figures "
-                "and the list of what is missed are for that case."
-            )
-        said.append(
-            f"With any {counted(failures['out'], 'sensor')} out, it gives "
-            f"{worth(result, failures['worst'])} at worst"
-            + (f", without {some(failures['worst_without'])}" if failures["worst_without"] else "")
-            + f"; with none out, {working if expected is None else worth(result, expected)}."
-        )
-    return said
-
-
-def comparisons(result: Record) -> tuple[str, ...]:
-    said = _uncertainties(result)
-    final = result.phases[-1]["value"] if result.phases else result.value
-    if result.before is not None and final is not None:
-        said.append(
-            f"The existing sensors alone give {worth(result, result.before)}; "
-            f"with this plan, {worth(result, final)}."
-        )
-    if result.phases:
-        steps = (
-            f"{worth(result, each['value'])} after phase {each['phase']}" for each in result.phases
-        )
-        said.append(f"The phases give {', '.join(steps)}.")
-    if result.at_once and (lost := result.at_once["loses"]) is not None:
-        best = "the best plan" if result.at_once["gap"] == 0 else "the best plan found"
-        said.append(
-            f"Bought all at once, {best} gives {worth(result, result.at_once['value'])}, so "
-            + (
-                f"phasing loses {worth(result, lost)} in the end."
-                if lost
-                else "phasing loses nothing."
-            )
-        )
-    if obvious := result.obvious:
-        spread = obvious["spread"]
-        said.append(
-            f"For the same cost{', and as a mean over the phases' if result.phases else ''}, "
-            f"random sites typically give {worth(result, obvious['random'])}"
-            + ("" if spread is None else f" and evenly spread ones {worth(result, spread)}")
-            + f"; this plan beats {obvious['beaten']} of {obvious['draws']} random ones."
-        )
-    for limit in result.limits or ():
-        value, bound = (amount(float(limit[key]), digits=4) for key in ("value", "limit"))
-        meets = "meets" if limit["met"] else "misses"
-        said.append(f"For {limit['name']} it gives {value}, which {meets} the limit of {bound}.")
-    return tuple(said)
-
-
-def summarise(result: Record) -> str:
-    lines = [headline(result), verdict(result), *filter(None, [result.lead]), *comparisons(result)]
-    if result.sensors:
-        lines.append("Sensors: " + some([sensor.id for sensor in result.sensors], 20))
-    lines.extend(f"Warning: {warning}" for warning in result.warnings)
-    return "\n".join(lines)
+    return f"{result.label or result.objective}: {value}"

@@ -15,6 +15,7 @@ from typing import Any
 import attrs
 import numpy as np
 
+from sensorctl._protocols.context import Caution
 from sensorctl._protocols.errors import InputError
 from sensorctl._protocols.problem import Instance, Problem
 from sensorctl._store.files import atomic_path
@@ -29,10 +30,10 @@ _NEWER = "was written by a newer sensorctl. Upgrade to open it."
 class Saved:
     """An instance with the options, warnings, input and simulators that it was built from.
 
-    A pool has an instance for each of its scenarios, by name. A lone one's name is empty.
+    There is an instance for each variant, by name. A lone one's name is empty.
     """
 
-    scenarios: tuple[tuple[str, Instance], ...]
+    variants: tuple[tuple[str, Instance], ...]
     options: Mapping[str, Any]
     warnings: tuple[str, ...]
     input: Mapping[str, str | None]
@@ -40,10 +41,11 @@ class Saved:
 
     @property
     def instance(self) -> Instance:
-        return self.scenarios[0][1]
+        return self.variants[0][1]
 
 
-def is_saved(source: Any) -> bool:
+def is_saved(source: object) -> bool:
+    """Whether this input names a saved instance."""
     return isinstance(source, str | os.PathLike) and str(source).lower().endswith(".npz")
 
 
@@ -55,10 +57,11 @@ def save(path: Path, problem: Problem, saved: Saved) -> None:
         "problem_format": problem.instance_format,
         "options": saved.options,
         "warnings": saved.warnings,
+        "assumed": {w: w.assumed for w in saved.warnings if isinstance(w, Caution) and w.assumed},
         "input": saved.input,
         "engines": saved.engines,
     }
-    packed = [(name, _pack(instance, arrays)) for name, instance in saved.scenarios]
+    packed = [(name, _pack(instance, arrays)) for name, instance in saved.variants]
     # A pool has no "instance", so that an older reader cannot take a part of it for the whole.
     header |= {"instance": packed[0][1]} if len(packed) == 1 else {"scenarios": packed}
     arrays[_HEADER] = np.frombuffer(json.dumps(header).encode(), dtype=np.uint8)
@@ -85,7 +88,10 @@ def load(path: Path, problem: Problem) -> Saved:
                 fields = problem.migrate(fields, header["problem_format"])
             found.append((str(name), _rebuild(problem.instance_type(), fields)))
         options, engines = dict(header["options"]), dict(header.get("engines", {}))
-        return Saved(tuple(found), options, tuple(header["warnings"]), header["input"], engines)
+        warnings = tuple(map(Caution, header["warnings"]))
+        for warning in warnings:
+            warning.assumed = header.get("assumed", {}).get(warning)
+        return Saved(tuple(found), options, warnings, header["input"], engines)
 
 
 @contextmanager

@@ -103,14 +103,14 @@ def savings(
 
 
 @compiled
-def planes(
+def cuts(
     edges: IntArray,
     starts: IntArray,
     sites: IntArray,
     values: FloatArray,
     undetected: FloatArray,
     weights: FloatArray,
-    shares: FloatArray,
+    fractions: FloatArray,
     misses: FloatArray,
     loads: FloatArray,
     pieces: FloatArray,
@@ -119,10 +119,10 @@ def planes(
 
     Over each stretch of an event's values, the chance of a miss is at least `top` less a slope for
     each chosen site so far: `rate * load`, or `top - miss` for a site whose load is over `reach`.
-    With `pieces` (top and rate, by count), the shares' sum picks one. Otherwise it is the tangent
-    to exp(-load) at `reach`, which is best where the shares of loads, capped there, sum to it.
+    With `pieces` (top and rate, by count), the fractions' sum picks one. Otherwise it is the
+    tangent to exp(-load) at `reach`, best where the loads' fractions, so capped, sum to it.
     """
-    count, groups = len(shares), len(edges) - 1
+    count, groups = len(fractions), len(edges) - 1
     heights, indptr = np.zeros(groups), np.zeros(groups + 1, np.int64)
     room = min(len(sites), groups * count)
     indices, data = np.empty(room, np.int64), np.empty(room)
@@ -140,13 +140,16 @@ def planes(
                 top[0], rate[0], reach[0] = pieces[0, 0], pieces[0, 1], np.inf
             for pair in range(low, high):
                 site = sites[pair]
-                if shares[site] == 0:
+                if fractions[site] == 0:
                     continue
                 if loads[site] <= reach[last]:
-                    light += shares[site] * loads[site]
+                    light += fractions[site] * loads[site]
                 else:
                     heavy[heavies], heavies = site, heavies + 1
-                    heavy_share, lightest = heavy_share + shares[site], min(lightest, loads[site])
+                    heavy_share, lightest = (
+                        heavy_share + fractions[site],
+                        min(lightest, loads[site]),
+                    )
                 if counted:
                     if min(int(light + 1e-9), len(pieces) - 1) > piece:
                         piece, last = min(int(light + 1e-9), len(pieces) - 1), last + 1
@@ -159,10 +162,10 @@ def planes(
                     passed, kept, lightest, heavy_share = lightest, 0, np.inf, 0.0
                     for other in heavy[:heavies]:
                         if loads[other] <= passed:
-                            light += shares[other] * loads[other]
+                            light += fractions[other] * loads[other]
                         else:
                             heavy[kept], kept = other, kept + 1
-                            heavy_share += shares[other]
+                            heavy_share += fractions[other]
                             lightest = min(lightest, loads[other])
                     heavies = kept
                 now = light / max(1 - heavy_share, 1e-9)

@@ -17,7 +17,7 @@ from sensorctl._protocols.task import Group, Limit, Task
 from sensorctl.models._covering import Covering
 from sensorctl.models._first_detection import FirstDetection
 from sensorctl.models._impacts import Impacts
-from sensorctl.models._planes import Tangents, has_tangents, tangents_of
+from sensorctl.models._tangents import Tangents, has_tangents, tangents_of
 
 
 def pooled(parts: Sequence[Objective], sites: Sites, worst: bool) -> Objective:
@@ -35,7 +35,7 @@ def pooled(parts: Sequence[Objective], sites: Sites, worst: bool) -> Objective:
         return Covering(matrix, weights / len(rows), need)
     if len(tables) == len(parts) and (not worst or tables[0].tail == 0):
         return _joined(tables)
-    return _Pooled(parts, sites, worst or all(isinstance(part, Bottleneck) for part in parts))
+    return Pooled(parts, sites, worst or all(isinstance(part, Bottleneck) for part in parts))
 
 
 def _joined(parts: list[FirstDetection]) -> FirstDetection:
@@ -57,10 +57,13 @@ def _joined(parts: list[FirstDetection]) -> FirstDetection:
     return mean.cvar(tail) if tail else mean.worst()
 
 
-class _Pooled:
+class Pooled:
+    """The mean of the parts, or the worst of them."""
+
     def __init__(self, parts: Sequence[Objective], sites: Sites, worst: bool) -> None:
         self.parts, self.worst, self.sense = parts, worst, parts[0].sense
         self.perfect = float(self.combined([perfect_value(part, sites) for part in parts]))
+        self.capability = getattr(parts[0], "capability", None)
         self.monotone = all(getattr(part, "monotone", True) for part in parts)
         if all(breaks := [getattr(part, "tie_break", None) for part in parts]):
             self.tie_break = pooled(breaks, sites, worst=False)  # type: ignore[arg-type]
@@ -74,7 +77,8 @@ class _Pooled:
             self.program = self._program
         if all(isinstance(part, Coverable) for part in parts):
             self.cover = self._cover
-        if len(tops := [part for part in parts if isinstance(part, Bottleneck)]) == len(parts):
+        tops = [part for part in parts if isinstance(part, Bottleneck)]
+        if worst and len(tops) == len(parts):
             levels = (sign(self) * part.levels() for part in tops)
             ordered = sign(self) * np.unique(np.concatenate(list(levels)))
             self.levels = lambda: ordered
@@ -114,11 +118,11 @@ class _Pooled:
     def _tangents(self, task: Task) -> Tangents:
         each = [found for part in self.parts if (found := tangents_of(part, task))]
 
-        def tangent(shares: FloatArray) -> tuple[float, FloatArray]:
-            planes = [own(shares) for own in each]
+        def tangent(fractions: FloatArray) -> tuple[float, FloatArray]:
+            found = [own(fractions) for own in each]
             if self.worst:
-                return max(planes, key=lambda plane: sign(self) * plane[0] - plane[1] @ shares)
-            heights, gains = zip(*planes, strict=True)
+                return max(found, key=lambda cut: sign(self) * cut[0] - cut[1] @ fractions)
+            heights, gains = zip(*found, strict=True)
             return float(np.mean(heights)), np.mean(gains, axis=0)
 
         return tangent
@@ -131,13 +135,9 @@ class _Pooled:
         columns = [np.r_[:sites, low:high] for low, high in zip(edges, edges[1:], strict=False)]  # noqa: RUF007
         width, unit = edges[-1] + 1, abs(self.value(Placement()) - self.perfect) / 1e3 or 1.0
 
-        def lifted(rows: Rows, own: IntArray) -> Rows:
-            arrays = (rows.matrix.data, own[rows.matrix.indices], rows.matrix.indptr)
-            return Rows(sparse.csr_array(arrays, (len(rows), width)), rows.lower, rows.upper)
-
         def separate(x: FloatArray) -> Rows | None:
             found = [
-                lifted(rows, own)
+                lifted(rows, own, width)
                 for part, own in zip(parts, columns, strict=True)
                 if part.separate and (rows := part.separate(x[own]))
             ]
@@ -153,8 +153,8 @@ class _Pooled:
             return np.concatenate([np.full(sites, first), *own, [last]])
 
         pairs = list(zip(parts, columns, strict=True))
-        rows = [lifted(part.rows, own) for part, own in pairs]
-        values = Rows.stack([lifted(Rows(part.value[None, :]), own) for part, own in pairs]).matrix
+        rows = [lifted(part.rows, own, width) for part, own in pairs]
+        values = Rows.stack([lifted(Rows(p.value[None, :]), own, width) for p, own in pairs]).matrix
         offsets = np.array([part.offset for part in parts])
         value, offset = values.sum(axis=0) / len(parts), float(offsets.mean())
         if self.worst:
@@ -175,6 +175,12 @@ class _Pooled:
         )
 
 
+def lifted(rows: Rows, columns: IntArray, width: int) -> Rows:
+    """The rows within a wider program, in which their own columns are these."""
+    arrays = (rows.matrix.data, columns[rows.matrix.indices], rows.matrix.indptr)
+    return Rows(sparse.csr_array(arrays, (len(rows), width)), rows.lower, rows.upper)
+
+
 def _own(task: Task, part: Objective) -> Task:
     # In a group, no site gives way to another, which might serve the other parts worse.
     groups = (*task.groups, Group(np.arange(len(task.sites))))
@@ -182,7 +188,7 @@ def _own(task: Task, part: Objective) -> Task:
 
 
 class _PooledState:
-    def __init__(self, pool: _Pooled, parts: list[Incremental]) -> None:
+    def __init__(self, pool: Pooled, parts: list[Incremental]) -> None:
         self._pool, self._states = pool, [part.start() for part in parts]
 
     @property

@@ -10,10 +10,9 @@ from typing import Any, Protocol
 import attrs
 import numpy as np
 
-from sensorctl._pipeline.constrain import prepare
-from sensorctl._pipeline.job import Job
-from sensorctl._pipeline.load import Study
-from sensorctl._pipeline.options import BUILDING, resolve
+from sensorctl._pipeline.formulation import Formulation, formulate
+from sensorctl._pipeline.load import Loaded
+from sensorctl._pipeline.options import resolve
 from sensorctl._protocols.objective import Objective, best_reachable
 from sensorctl._protocols.sites import Placement, Sites
 from sensorctl._protocols.task import Group, Limit, Task
@@ -99,12 +98,12 @@ class ProblemSample:
         return cls(problem, source, {**options, "objective": objective})
 
     @cached_property
-    def _job(self) -> Job:
-        return prepare(Study(self.source, resolve(self.problem, self.options, BUILDING)))
+    def _formulation(self) -> Formulation:
+        return formulate(Loaded(self.source, resolve(self.problem, self.options, "build")))
 
     def build(self) -> tuple[Sites, Objective]:
         """The sites and the objective, which are loaded once."""
-        return self._job.task.sites, self._job.task.objective
+        return self._formulation.task.sites, self._formulation.task.objective
 
     def __repr__(self) -> str:
         name = self.options.get("objective")

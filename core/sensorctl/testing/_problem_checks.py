@@ -28,12 +28,14 @@ def _sample(case: Case) -> ProblemSample:
 
 
 def _findings(sample: ProblemSample, placement: Placement) -> Findings:
-    job = sample._job
-    return registry().problem(sample.problem).describe(job.question, placement, job.context)
+    found = sample._formulation
+    return found.loaded.problem.describe(found.measure.questions[0], placement, found.context)
 
 
 def _scene(sample: ProblemSample, placement: Placement) -> Scene:
-    return registry().problem(sample.problem).draw(sample._job.question, placement)
+    return (
+        registry().problem(sample.problem).draw(sample._formulation.measure.questions[0], placement)
+    )
 
 
 def _placements(case: Case) -> list[Placement]:
@@ -131,7 +133,7 @@ def saving_loses_nothing(case: Case) -> None:
         saved = ProblemSample(sample.problem, path, given)
         (sites, objective), (new_sites, new_objective) = sample.build(), saved.build()
     lost = "saving and loading change the"
-    events = [tuple(each._job.question.instance.events) for each in (sample, saved)]
+    events = [tuple(each._formulation.loaded.instance.events) for each in (sample, saved)]
     expect(events[0] == events[1], f"{lost} events")
     for field in ("ids", "costs", "positions", "free"):
         np.testing.assert_equal(getattr(new_sites, field), getattr(sites, field), f"{lost} {field}")

@@ -19,7 +19,7 @@ from sensorctl.plugin import (
 )
 from sensorctl_contamination._detected_only import first_impacts
 from sensorctl_contamination._instance import HARMS, Simulation, Table
-from sensorctl_contamination._objectives import GRADED, event_weights
+from sensorctl_contamination._objectives import event_weights
 
 _MEANS = {
     "people_affected": "population",
@@ -50,10 +50,10 @@ def describe(question: Question, placement: Placement) -> Findings:
         "events_detected": seen.sum(),
     }
     unseen = tuple(facts.events[event] for event in np.flatnonzero(~seen).tolist())
-    return Findings(metrics, unseen, lead=_lead(question, metrics, bool(np.ptp(weights))))
+    return Findings(metrics, unseen, lead=_headline(question, metrics, bool(np.ptp(weights))))
 
 
-def _lead(question: Question, metrics: dict[str, Any], weighted: bool) -> str:
+def _headline(question: Question, metrics: dict[str, Any], weighted: bool) -> str:
     """A mean that charges missed events is no time that anyone would wait, so it comes second."""
     share, table = metrics["likelihood"], question.instance.table
     count = f"{metrics['events_detected']:,} of {metrics['events']:,}"
@@ -66,14 +66,10 @@ def _lead(question: Question, metrics: dict[str, Any], weighted: bool) -> str:
         minutes = metrics["detection_minutes"]
         hours = minutes >= 120
         wait = _rounded(minutes / 60 if hours else minutes, 2) + (" h" if hours else " min")
-        those, miss = f"in {wait} on average", "as if found at the end of the run"
+        those = f"in {wait} on average"
     else:
         those = f"with a mean impact of {_rounded(metrics['mean_detected_impact'], 3)}"
-        miss = "as 0" if table.detected_only else "at its undetected impact"
-    lead = f"The plan detects {percent}% of the events{' by weight' * weighted} ({count}), {those}."
-    if missing and question.objective in GRADED:
-        lead += f" The objective also counts each missed event, {miss}."
-    return lead
+    return f"The plan detects {percent}% of the events{' by weight' * weighted} ({count}), {those}."
 
 
 def _rounded(value: float, digits: int) -> str:

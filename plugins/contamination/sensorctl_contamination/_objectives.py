@@ -27,7 +27,6 @@ Derived = TypeVar("Derived")
 GRADED = ("time", *HARMS, "impact")
 """The objectives that charge each event an amount, and so have a choice of statistic."""
 _WITHIN = ("covered", "covered-spread")
-_SIZES = {"sensors", "budget", "target", "phases", "phase_budgets"}
 
 
 def objective(question: Question, context: Context) -> Objective:
@@ -40,7 +39,7 @@ def objective(question: Question, context: Context) -> Objective:
         model = model.worst() if options.statistic == "worst" else model
         if instance.table is None or not instance.table.detected_only:
             return model
-        if context.given & _SIZES and "limit" not in context.given and not question.others:
+        if context.limited and "limit" not in context.given and not question.others:
             require_floor(question)
         return DetectedOnly(instance.table, model)
     weights, sites = event_weights(question), len(instance.sites)

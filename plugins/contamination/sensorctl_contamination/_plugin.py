@@ -11,6 +11,7 @@ from sensorctl.plugin import (
     Evidence,
     Findings,
     Locator,
+    Metric,
     Objective,
     ObjectiveSpec,
     Placement,
@@ -29,6 +30,10 @@ from sensorctl_network import is_network
 SENSORCTL_API = 1
 
 _ON_NETWORKS = ("incremental", "linear", "graph")
+_MISSED = (
+    "It also counts each missed event, as if found at the end of the run, so it is more than the "
+    "mean of those detected."
+)
 _SAMPLE = {"start_every": "8h", "duration": "36h", "step": "20min"}
 
 
@@ -46,16 +51,29 @@ class ContaminationWarning(Problem):
     name = "contamination"
     summary = "Warn of contamination"
     objectives = (
-        ObjectiveSpec("time", "time to detection", "min", _ON_NETWORKS),
-        ObjectiveSpec("population", "people affected", "", _ON_NETWORKS),
-        ObjectiveSpec("volume", "contaminated water consumed", "m3", _ON_NETWORKS),
-        ObjectiveSpec("mass", "contaminant consumed", "kg", _ON_NETWORKS),
-        ObjectiveSpec("extent", "pipe contaminated", "m", _ON_NETWORKS),
+        ObjectiveSpec("time", "time to detection", "min", _ON_NETWORKS, note=_MISSED),
+        ObjectiveSpec("population", "people affected", "", _ON_NETWORKS, note=_MISSED),
+        ObjectiveSpec("volume", "contaminated water consumed", "m3", _ON_NETWORKS, note=_MISSED),
+        ObjectiveSpec("mass", "contaminant consumed", "kg", _ON_NETWORKS, note=_MISSED),
+        ObjectiveSpec("extent", "pipe contaminated", "m", _ON_NETWORKS, note=_MISSED),
         ObjectiveSpec("likelihood", "likelihood of detection", "", _ON_NETWORKS),
         ObjectiveSpec("covered", "events detected in time", "", _ON_NETWORKS),
         ObjectiveSpec("spread", "weighted node coverage", "", _ON_NETWORKS),
         ObjectiveSpec("covered-spread", "balance of missed events and spread", "", _ON_NETWORKS),
-        ObjectiveSpec("impact", "impact"),
+        ObjectiveSpec("impact", "impact", note="The table says what a missed event counts for."),
+    )
+    metrics = (
+        Metric("likelihood", "events detected", "%", main=True),
+        Metric("detection_minutes", "mean time to detect them", "min", main=True),
+        Metric("people_affected", "people affected by then"),
+        Metric("volume_m3", "contaminated water drunk or used by then", "m³"),
+        Metric("mass_kg", "contaminant consumed by then", "kg"),
+        Metric("extent_m", "pipe contaminated by then", "m"),
+        Metric("mean_detected_impact", "mean impact of the events detected", main=True),
+        Metric("worst_impact", "impact of the worst event", pools="max"),
+        Metric("events_detected", "number detected"),
+        Metric("sample_next", "where to sample next"),
+        Metric("sample_bits", "what each sample would tell", "bits"),
     )
     options = Options
     locator = SourceInversion()

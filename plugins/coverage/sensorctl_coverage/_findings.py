@@ -24,10 +24,10 @@ def describe(question: Question, placement: Placement) -> Findings:
         metrics["weight_detected"] = detected.value(placement)
         metrics["worst_missed"] = detected.weights[missed].max(initial=0)
     names = tuple(events[event] for event in missed)
-    return Findings(metrics, names, "bursts not detected", _lead(question, missed))
+    return Findings(metrics, names, "bursts not detected", _headline(question, missed))
 
 
-def _lead(question: Question, missed: IntArray) -> str:
+def _headline(question: Question, missed: IntArray) -> str:
     instance: Detections = question.instance
     count, weights, need = len(instance.events), question.weights, question.options.redundancy
     events = counted(count, "leak" if instance.events_on == "nodes" else "burst")
@@ -35,11 +35,12 @@ def _lead(question: Question, missed: IntArray) -> str:
     if not len(missed):
         return f"The sensors detect all of the {events}{by}."
     found = count - len(missed)
-    lead = f"The sensors detect {found:,} of {events} ({_share(found / count)}){by}"
+    headline = f"The sensors detect {found:,} of {events} ({_share(found / count)}){by}"
     if weights is None or not weights.any():
-        return f"{lead}, and miss {len(missed):,}."
+        return f"{headline}, and miss {len(missed):,}."
+    carried = _share(1 - weights[missed].sum() / weights.sum())
     return (
-        f"{lead}, which carry {_share(1 - weights[missed].sum() / weights.sum())} of the weight. "
+        f"{headline}, which carry {carried} of the weight. "
         f"The heaviest that they miss is {instance.events[missed[0]]}, which weighs "
         f"{amount(weights[missed[0]], digits=3)}."
     )

@@ -10,6 +10,7 @@ from sensorctl import parse
 from sensorctl.plugin import (
     Context,
     Findings,
+    Metric,
     Objective,
     ObjectiveSpec,
     Placement,
@@ -37,6 +38,13 @@ class Coverage(Problem):
     objectives = (
         ObjectiveSpec("detected", "bursts detected"),
         ObjectiveSpec("worst-missed", "weight of the worst burst missed"),
+    )
+    metrics = (
+        Metric("events", "bursts"),
+        Metric("events_detected", "bursts detected"),
+        Metric("share_detected", "share detected", "%"),
+        Metric("weight_detected", "weight detected"),
+        Metric("worst_missed", "heaviest burst missed", pools="max"),
     )
     options = CoverageOptions
     device_options = ("range", "threshold")

@@ -29,22 +29,29 @@ _KINDS |= {"rank": "int", "solver": "str", "status": "str"}
 _SHAPEFILE_NAME, _SHAPEFILE_TEXT = 10, 254
 _LONGEST_CAUSE = 200  # GDAL quotes whole SQL statements.
 _CUT_SHORT = "it was cut short. Free some space, in the temporary folder (TMPDIR) too"
+_NOT_IN_TITLE = re.compile(r"[][\\/?*:]")
 _NOT_IN_XML = re.compile("[\0-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 
 
 def write_workbook(series: Series, path: Path) -> None:
     import openpyxl
 
-    columns = series.sensor_columns(every_field=True)
-    book = openpyxl.Workbook()
-    sheet = book.active
-    sheet.title, sheet.freeze_panes = "sensors", "B2"
-    for column, (name, values) in enumerate(columns.items(), 1):
-        for row, value in enumerate([name, *values], 1):
-            cell = sheet.cell(row, column, _legible(value))
-            if isinstance(value, str):  # Never a formula, even once the cell is edited.
-                cell.data_type, cell.number_format, cell.quotePrefix = "s", "@", True
-        sheet.column_dimensions[cell.column_letter].width = max(12, len(name) + 2)
+    book, report = openpyxl.Workbook(), series.report
+    book.remove(book.active)
+    sheets = {"sensors": series.sensor_columns(every_field=True)}
+    if report is not None:
+        sheets = {table.title.lower(): table.values() for table in report.tables}
+        said = [report.headline, *report.remarks, *series[0].warnings]
+        sheets["finding"] = {"finding": list(said)}
+    for title, columns in sheets.items():
+        sheet = book.create_sheet(_NOT_IN_TITLE.sub(" ", title)[:31])
+        sheet.freeze_panes = "B2"
+        for column, (name, values) in enumerate(columns.items(), 1):
+            for row, value in enumerate([name, *values], 1):
+                cell = sheet.cell(row, column, _legible(value))
+                if isinstance(cell.value, str):  # Never a formula, even once the cell is edited.
+                    cell.data_type, cell.number_format, cell.quotePrefix = "s", "@", True
+            sheet.column_dimensions[cell.column_letter].width = max(12, len(name) + 2)
     # Each sheet passes through a temporary file, and lxml loses the error if that is cut short.
     try:
         book.save(packed := io.BytesIO())
@@ -163,9 +170,9 @@ def layer_advice(series: Series) -> str | None:
 
 def _positions(series: Series) -> FloatArray:
     """A crew goes to the access point, where there is one, and not to the model's node."""
-    if series.kind == "location":
-        columns = series.sensor_columns()
-        return np.array([columns["x"], columns["y"]], dtype=float).T
+    if report := series.report:
+        rows = report.tables[0].rows if report.tables else ()
+        return np.array([(row.get("x"), row.get("y")) for row in rows], dtype=float).reshape(-1, 2)
     sensors = [sensor for result in series for sensor in result.sensors]
     points = [(s.x, s.y) if s.access_x is None else (s.access_x, s.access_y) for s in sensors]
     return np.array(points, dtype=float).reshape(-1, 2)

@@ -47,22 +47,22 @@ def describe(question: Question, placement: Placement, context: Context) -> Find
     missed = np.flatnonzero(~detected)
     missed = missed[np.argsort(-impacts[missed], kind="stable")]
     unseen = tuple(instance.events[leak] for leak in missed)
-    return Findings(metrics, unseen, "leaks not detected", _lead(question, minutes, impacts))
+    return Findings(metrics, unseen, "leaks not detected", _headline(question, minutes, impacts))
 
 
-def _lead(question: Question, minutes: FloatArray, impacts: FloatArray) -> str:
+def _headline(question: Question, minutes: FloatArray, impacts: FloatArray) -> str:
     """Utility and damage have no unit that a reader knows, so this tells what they come from."""
     detected = np.isfinite(minutes)
     leaks = counted(len(minutes), "leak")
     if not detected.any():
         return f"None of the {leaks} would be detected."
-    lead = f"{int(detected.sum()):,} of {leaks} would be detected"
+    headline = f"{int(detected.sum()):,} of {leaks} would be detected"
     harm = impacts if question.weights is None else impacts * question.weights
     if (share := _mean(detected, harm)) is not None:
         percent = round(100 * share) if detected[harm > 0].all() else min(round(100 * share), 99)
-        lead += f", which account for {percent}% of the harm from flooding"
+        headline += f", which account for {percent}% of the harm from flooding"
     typical = amount(float(np.median(minutes[detected])), digits=2)
-    return f"{lead}; half of them within {typical} minutes."
+    return f"{headline}; half of them within {typical} minutes."
 
 
 def _mean(values: FloatArray | BoolArray, weights: FloatArray) -> float | None:

@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from sensorctl.plugin import (
     Context,
     Findings,
+    Metric,
     Objective,
     ObjectiveSpec,
     Placement,
@@ -26,15 +27,41 @@ from sensorctl_network import is_network
 
 SENSORCTL_API = 1
 _CAPABILITIES = ("incremental", "linear", "leak-impact")
+_SCORE = "It is a score for finding the most harmful leaks soonest, and no share of the harm."
+_FAILURES = {
+    "random": "random leaks",
+    "critical": "the worst leaks",
+    "clustered": "leaks in clusters",
+}
 
 
 class Impact(Problem):
     name = "impact"
     summary = "Detect soonest the leaks that would harm the community most"
     objectives = (
-        ObjectiveSpec("utility", "sum of impact / detection minutes", "", _CAPABILITIES),
-        ObjectiveSpec("damage", "mean of impact x detection minutes", "", _CAPABILITIES),
+        ObjectiveSpec(
+            "utility", "sum of impact / detection minutes", "", _CAPABILITIES, note=_SCORE
+        ),
+        ObjectiveSpec(
+            "damage", "mean of impact x detection minutes", "", _CAPABILITIES, note=_SCORE
+        ),
         ObjectiveSpec("detected", "detectable leaks detected"),
+    )
+    metrics = (
+        Metric("leaks_detected", "leaks detected", main=True),
+        Metric("share_of_impact_detected", "their share of the harm", "%", main=True),
+        Metric("leaks_detectable", "leaks that any site would sense"),
+        Metric("undetected_minutes", "a missed leak is taken to run for", "min"),
+        *(
+            Metric(f"{failures}_{name}", f"{words}: {label}", unit)
+            for failures, words in _FAILURES.items()
+            for name, label, unit in (
+                ("share_detected", "detected", "%"),
+                ("detection_minutes", "mean time to detect", "min"),
+                ("impact", "mean harm x minutes", ""),
+                ("cost_effectiveness", "the same, x sensors", ""),
+            )
+        ),
     )
     options = ImpactOptions
     device_options = ("threshold",)

@@ -47,13 +47,13 @@ def describe(question: Question, placement: Placement) -> Findings:
     }
     heard, whole = float(shares @ pipework.lengths), pipework.lengths[drawn > 0].sum()
     size, unit = (1e3, "km") if whole >= 1e4 else (1, "m")
-    lead = (
+    headline = (
         f"{counted(len(placement), 'device')} can hear {amount(heard / size, unit, digits=3)} of "
         f"the {amount(whole / size, unit, digits=3)} of pipe, and "
         f"{np.count_nonzero(shares):,} of the {counted(len(shares), 'pipe')} at least in part."
     )
     unheard = tuple(pipework.events[pipe] for pipe in missed)
-    return Findings(metrics, unheard, "pipes not heard", lead)
+    return Findings(metrics, unheard, "pipes not heard", headline)
 
 
 def draw(question: Question, placement: Placement) -> Scene:

@@ -7,6 +7,7 @@ from types import MappingProxyType
 from sensorctl.plugin import (
     Context,
     Findings,
+    Metric,
     Objective,
     ObjectiveSpec,
     Outcome,
@@ -34,7 +35,15 @@ class Length(Problem):
             "covered",
             "weighted pipe length covered",
             capabilities=("continuous", "linear", "incremental", _SEGMENTS),
+            note="Each length counts by its --pipe-weight, so this is not the share of pipe heard.",
         ),
+    )
+    metrics = (
+        Metric("length_heard_m", "pipe heard", "m", main=True),
+        Metric("pipes_heard", "pipes heard at least in part", main=True),
+        Metric("share_of_length", "share of the length as drawn", "%"),
+        Metric("radius_map_units", "reach", "map units"),
+        Metric("radius_m", "reach on the ground", "m"),
     )
     options = LengthOptions
     device_options = MappingProxyType({"radius": "radius", "range": "radius", "norm": "norm"})

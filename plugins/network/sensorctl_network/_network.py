@@ -9,8 +9,7 @@ import attrs
 import numpy as np
 
 from sensorctl import InputError
-from sensorctl.plugin import BoolArray, FloatArray, IntArray, NetworkMap, Sites
-from sensorctl_network._degrees import metres_per_degree
+from sensorctl.plugin import BoolArray, FloatArray, IntArray, NetworkMap, Sites, metres_per_degree
 from sensorctl_network._engine_text import rescale
 from sensorctl_network._toolkit import LinkKind, NodeKind
 

@@ -33,18 +33,18 @@ def axes_for(curve: Curve) -> tuple[Axis, Axis]:
     heights = [
         value for p in curve.placed for value in (p.y, p.bound, p.rival) if value is not None
     ]
-    upright = _axis(heights or [0], 7, _HEIGHT - 26, 8, from_zero=curve.from_zero)
+    upright = axis_over(heights or [0], 7, _HEIGHT - 26, 8, from_zero=curve.from_zero)
     left = 12 + _DIGIT_WIDTH * _longest(upright)
     steps = [point.x for point in curve.points]
-    most = (_WIDTH - left) // (_DIGIT_WIDTH * _longest(_axis(steps, 8, 0, 1)) + 22)
-    return _axis(steps, min(most, 10), left, _WIDTH - 16), upright
+    most = (_WIDTH - left) // (_DIGIT_WIDTH * _longest(axis_over(steps, 8, 0, 1)) + 22)
+    return axis_over(steps, min(most, 10), left, _WIDTH - 16), upright
 
 
 def _longest(axis: Axis) -> int:
     return max((len(amount(tick)) for tick in axis.ticks), default=0)
 
 
-def _axis(
+def axis_over(
     values: Sequence[float], most: int, start: float, end: float, *, from_zero: bool = False
 ) -> Axis:
     low, high = 0 if from_zero else min(values), max(values)

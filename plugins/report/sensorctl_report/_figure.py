@@ -78,12 +78,12 @@ def _draw(made: Figure, series: Series) -> tuple[str, str]:
         _charts.draw_comparison(made, series)
         return "Solvers compared", subject(series)
     result = series[0]
-    located = series.kind == "location"
-    remarks = [result.lead or "", "" if located else headline(result), result.verdict]
+    reported = series.report is not None
+    remarks = [result.lead or "", "" if reported else headline(result), result.verdict]
     if (window := window_on(series)) is not None:
         draw_map(made, result, window)
         remarks += window.omissions(result)
-    elif result.sensors and not located:
+    elif result.sensors and not reported:
         _charts.draw_gains(made, result)
     else:
         made.set_figheight(0.3)

@@ -74,10 +74,15 @@ def _system(series: Series) -> str | None:
 def _sensors(series: Series) -> Iterator[_Feature]:
     columns = series.sensor_columns()
     every = (dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True))
-    if series.kind == "location":
+    if series.report is not None:
+        kind = "candidate" if series.kind == "location" else series.kind
         for row in every:
-            point = geometry.dots(np.array([[row["x"], row["y"]]], dtype=float)).points
-            yield _Feature("Point", point, {"kind": "candidate"} | row)
+            point = geometry.dots(np.array([[row.get("x"), row.get("y")]], dtype=float)).points
+            yield _Feature("Point", point, {"kind": kind} | row)
+        for table in series.report.tables:
+            for row in (dict(each) for each in table.rows if each.get("line")):
+                line = np.array(row.pop("line"), dtype=float)
+                yield _Feature("LineString", line, {"kind": table.title.lower()} | row)
         every = ({"id": sensor.id} for sensor in series[0].sensors)
     for result in series:
         rows = [next(every) for _ in result.sensors]

@@ -9,10 +9,9 @@ from itertools import pairwise
 import attrs
 import numpy as np
 
-from sensorctl import Result
-from sensorctl.plugin import FloatArray, Layer, NetworkMap, Shapes, counted
+from sensorctl import Result, parse
+from sensorctl.plugin import FloatArray, Layer, NetworkMap, Shapes, counted, map_scale
 
-_METRES = {"m": 1.0, "ft": 0.3048, "degree": 111_132.0}
 # A point is a stray if it lies this many widths from the bulk of the map.
 _STRAY_WIDTHS = 5
 _NOWHERE = np.empty((0, 2))
@@ -120,8 +119,8 @@ def window_on(
         return None
     low, high = points.min(axis=0), points.max(axis=0)
     margin = 0.04 * (high - low).max() or 1.0
-    unit, middle = network and network.unit, (low + high) / 2
-    metres = _METRES.get(unit or "")
+    unit, middle = network.unit if network else None, (low + high) / 2
+    metres = (map_scale(unit, [middle]) or (None, None))[1]
     if crs := results[0].options.get("crs") if results else crs:
         from sensorctl_report._earth import metres_per_unit
 
@@ -151,7 +150,7 @@ def scale_bars(window: Window) -> list[tuple[float, str]]:
     if window.metres is None:
         return []
     small, large, ratio = ("ft", "mi", 5280) if window.in_feet else ("m", "km", 1000)
-    unit = _METRES[small] / window.metres
+    unit = parse.length()(f"1{small}") / window.metres
     rounds = [digit * 10**power for power in range(4) for digit in (1, 2, 5)]
     bars = [(count * unit, f"{count:,} {small}") for count in rounds if count < 0.9 * ratio]
     return bars + [(count * ratio * unit, f"{count:,} {large}") for count in rounds]

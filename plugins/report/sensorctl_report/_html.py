@@ -12,13 +12,14 @@ from typing import Any
 import jinja2
 
 from sensorctl import Series
-from sensorctl.plugin import amount, headline, some
+from sensorctl.plugin import amount, some
 from sensorctl_report import _listings, _words
 from sensorctl_report._axes import axes_for
 from sensorctl_report._bars import bar_groups
 from sensorctl_report._curve import Score, curve_of
 from sensorctl_report._legend import COLOURS
 from sensorctl_report._packing import Drawing
+from sensorctl_report._plots import plotted
 
 # In the order in which they depend on each other. They share one module's scope.
 _SCRIPTS = ("unpack", "listing", "shapes", "view", "paint", "map", "result")
@@ -48,13 +49,15 @@ def fragments(series: Series) -> dict[str, Any]:
         series: one result or several.
 
     Returns:
-        The `curve` of a sweep, or None, whose points have their index as `data-choose`; and for
-        each of the `results` its `lead`, `tiles`, `comparisons`, `cautions` and `figures`.
+        The `curve` of a sweep, or None, whose points have their index as `data-choose`; a report's
+        `charts`; and for each of the `results` its `lead`, `tiles`, `comparisons`, `cautions` and
+        `figures`.
     """
     parts = _template("parts.html.jinja").make_module(_shared(series))
     names = ("lead", "tiles", "comparisons", "cautions", "figures")
     return {
         "curve": str(vars(parts)["curve_chart"]()) if series.steps else None,
+        "charts": str(vars(parts)["charts"]()),
         "results": [{name: str(vars(parts)[name](each)) for name in names} for each in series],
     }
 
@@ -74,7 +77,7 @@ def _shared(series: Series) -> dict[str, Any]:
     curve = curve_of(series) if series.steps else None
     return {
         "series": series,
-        "located": series.kind == "location",
+        "report": series.report,
         "score": Score.of(series),
         "names": _words.point_names(series),
         "curve": curve,
@@ -91,9 +94,8 @@ def _template(name: str) -> jinja2.Template:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.globals.update(amount=amount, headline=headline, some=some, bar_groups=bar_groups)
-    environment.globals.update(words=_words, listings=_listings)
-    environment.filters["caution"] = _words.caution
+    environment.globals.update(amount=amount, some=some, bar_groups=bar_groups)
+    environment.globals.update(words=_words, listings=_listings, plotted=plotted)
     environment.tests["wide"] = _listings.is_wide
     return environment.get_template(name)
 

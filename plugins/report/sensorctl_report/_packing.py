@@ -23,8 +23,8 @@ from sensorctl_report._geometry import Window
 from sensorctl_report._legend import COLOURS, Legend, legend_for, value_texts
 from sensorctl_report._listings import (
     Listing,
-    candidate_listing,
     long_listings,
+    main_listing,
     positions,
     sensor_listing,
 )
@@ -133,7 +133,7 @@ class Drawing:
                     self._layer(store, layer, legends[_identity(layer)])
                     for layer in result.scene.layers
                 ],
-                "candidates": (found := candidate_listing(result)) and _listing(store, found),
+                "candidates": (found := main_listing(result)) and _listing(store, found),
                 "listings": [_listing(store, listing) for listing in long_listings(result)],
             }
             for result in results

@@ -68,24 +68,18 @@ def subject(series: Series) -> str:
 
 def question(series: Series) -> str:
     """What was asked, in the problem's own words if it is installed."""
+    if series.report is not None:
+        return series.report.title
     problem = offered().problems.get(series[0].problem)
-    if series.kind == "location":
-        return f"Where is the {(problem and problem.event) or 'event'}?"
     return capital((problem and problem.summary) or measured(series[0]))
 
 
 def title(series: Series) -> tuple[str, str]:
     """The question, and what kind of answer this is."""
-    kinds = {"location": "Search area", "compare": "Solvers compared"}
-    kind = "Trade-off" if series.steps else kinds.get(series.kind, "Sensor plan")
+    kinds = {"single": "Sensor plan", "location": "Search area", "compare": "Solvers compared"}
+    kind = "Trade-off" if series.steps else kinds.get(series.kind, capital(series.kind))
     kind = "Stress test" if series[0].stress else kind
     return question(series), f"{kind} for {subject(series)}"
-
-
-def caution(warning: str) -> tuple[str, str]:
-    """The sentence, and apart from it any flag that it ends with."""
-    sentence, mark, flag = warning.partition(" (Assumed by default: ")
-    return sentence, f"{mark}{flag}".strip()
 
 
 def point_names(series: Series) -> list[str]:

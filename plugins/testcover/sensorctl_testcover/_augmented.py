@@ -5,8 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from sensorctl.models import LazyGreedy
-from sensorctl.plugin import FloatArray, IntArray, Outcome, Placement, Run, Task
-from sensorctl_testcover._objective import Confusion
+from sensorctl.plugin import FloatArray, Incremental, IntArray, Outcome, Placement, Run, Task
 
 _GRACE = 0.5  # seconds
 
@@ -17,14 +16,18 @@ def augmented_greedy(task: Task, run: Run) -> Outcome:
     With redundancy, a site gains the pairs that it brings nearer to being told apart.
     """
     objective, costs = task.objective, task.sites.costs
-    assert isinstance(objective, Confusion)
+    assert isinstance(objective, Incremental)
     truth = objective.start()
-    leader = truth if objective.guide is None else objective.guide.start()
+    guide, groups = getattr(objective, "guide", None), task.group_rows
+    leader, room = truth if guide is None else guide.start(), groups.upper * (1 + 1e-12)
+    by_site = groups.matrix.T.tocsr()
     prices = np.maximum(costs, 1e-12 * costs.max() or 1)
     chosen: list[int] = []
 
     def take(site: int) -> None:
         chosen.append(site)
+        if task.groups:
+            room[:] -= by_site[[site]].sum(axis=0)
         truth.add(site)
         if leader is not truth:
             leader.add(site)
@@ -32,6 +35,9 @@ def augmented_greedy(task: Task, run: Run) -> Outcome:
     def worth(sites: IntArray) -> FloatArray:
         spent = 0 if task.budget is None else costs[chosen].sum()
         fitting = np.array([task.affords(spent + cost) for cost in costs[sites].tolist()])
+        if task.groups:
+            needs = by_site[sites].tocoo()
+            fitting[needs.row[needs.data > room[needs.col]]] = False
         return np.where(fitting, leader.gains(sites) / prices[sites], 0)
 
     for site in task.required.tolist():

@@ -8,6 +8,7 @@ import attrs
 import numpy as np
 from scipy import sparse
 
+from sensorctl.models import spans
 from sensorctl.plugin import BoolArray, FloatArray, IntArray
 
 BYTES_PER_CELL = 100  # Both layouts, twice over while reducing, and the scratch that makes them.
@@ -126,10 +127,7 @@ def refine(cells: Cells, sites: IntArray, groups: IntArray) -> IntArray:
     """
     names = groups.astype(np.int64)
     for low in range(0, len(sites), _SITES_AT_ONCE):
-        part = sites[low : low + _SITES_AT_ONCE]
-        first = cells.site_starts[part]
-        sizes = cells.site_starts[part + 1] - first
-        entries = np.arange(sizes.sum()) + np.repeat(first - np.cumsum(sizes) + sizes, sizes)
+        entries, _ = spans(cells.site_starts, sites[low : low + _SITES_AT_ONCE])
         np.add.at(names, cells.readings[entries], cells.site_keys[entries])
     moved = np.flatnonzero(names != groups)
     names[moved] = groups.max() + 1 + np.unique(names[moved], return_inverse=True)[1]

@@ -74,10 +74,10 @@ def describe(question: Question, placement: Placement, context: Context) -> Find
     groups = _Groups.of(question, placement)
     weights = np.ones(len(readings.events)) if question.weights is None else question.weights
     if readings.outputs is None:
-        lead, own = _of_bursts(groups, weights)
+        headline, own = _of_bursts(groups, weights)
     else:
-        rivals = identified(question).confusions(placement)
-        lead, own = _of_table(groups, readings.outputs, rivals, weights)
+        confusions = identified(question).confusions(placement)
+        headline, own = _of_table(groups, readings.outputs, confusions, weights)
     metrics = {
         **own,
         "readings": len(readings.state_of),
@@ -87,7 +87,7 @@ def describe(question: Question, placement: Placement, context: Context) -> Find
     }
     names, are_pairs = confused(question, placement)
     label = "pairs not told apart" if are_pairs else "readings not told from every other state"
-    return Findings(metrics, names, label, lead)
+    return Findings(metrics, names, label, headline)
 
 
 def _typical_and_worst(searches: FloatArray, weights: FloatArray) -> tuple[float, float] | None:
@@ -131,19 +131,19 @@ def _of_bursts(groups: _Groups, weights: FloatArray) -> tuple[str, dict[str, obj
         ]
 
     noun, place = ("leak", "junction") if readings.events_on == "nodes" else ("burst", "pipe")
-    lead = f"No {noun} would raise an alarm."
+    headline = f"No {noun} would raise an alarm."
     if figures is not None:
         typical, worst = (_search_words(readings, figure) for figure in figures)
-        lead = (
+        headline = (
             f"After an alarm, a crew would typically search {typical}"
             f"{' of pipe' * (readings.lengths is not None)}, and {worst} at worst. Of "
             f"{counted(len(readings.events), noun)}, {located:,} can be located to one {place}"
             f"{' at every instant' * several}"
         )
         when = " at some instant" * several
-        lead += f", and {missed:,} would raise no alarm{when}." if missed else "."
+        headline += f", and {missed:,} would raise no alarm{when}." if missed else "."
     by_instant = {name: table(at) for at, name in enumerate(readings.instants)} if several else None
-    return lead, {
+    return headline, {
         **_search_metrics(figures, silent, "bursts" if readings.lengths is None else "m"),
         "bursts": len(readings.events),
         "bursts_located": located,
@@ -162,7 +162,7 @@ def _search_words(readings: Readings, size: float) -> str:
 
 
 def _of_table(
-    groups: _Groups, outputs: Outputs, rivals: FloatArray, weights: FloatArray
+    groups: _Groups, outputs: Outputs, confusions: FloatArray, weights: FloatArray
 ) -> tuple[str, dict[str, object]]:
     readings, sites = groups.readings, groups.sites
     cells = readings.unusual.astype(np.int64)
@@ -189,15 +189,15 @@ def _of_table(
         }
         for number, (members, their_states, row) in enumerate(listed)
     ]
-    lead = f"The sensors tell the state of all {len(rivals):,} readings."
-    if rivals.any():
-        lead = (
-            f"The sensors tell the state of {np.sum(rivals == 0):,} of {len(rivals):,} readings. "
-            f"At worst, one could be taken for {counted(int(rivals.max()), 'reading')} of another "
-            "state."
+    headline = f"The sensors tell the state of all {len(confusions):,} readings."
+    if confusions.any():
+        headline = (
+            f"The sensors tell the state of {np.sum(confusions == 0):,} of {len(confusions):,} "
+            "readings. At worst, one could be taken for "
+            f"{counted(int(confusions.max()), 'reading')} of another state."
         )
-    search = _search_metrics(_typical_and_worst(1 + rivals, weights), None, "readings")
-    return lead, {**search, "groups": table, "groups_by_instant": None}
+    search = _search_metrics(_typical_and_worst(1 + confusions, weights), None, "readings")
+    return headline, {**search, "groups": table, "groups_by_instant": None}
 
 
 def draw(question: Question, placement: Placement) -> Scene:

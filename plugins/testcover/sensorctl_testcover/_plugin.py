@@ -10,6 +10,7 @@ from sensorctl.plugin import (
     Evidence,
     Findings,
     Locator,
+    Metric,
     Objective,
     ObjectiveSpec,
     Outcome,
@@ -57,7 +58,23 @@ class Identifying(Problem):
     summary = "Tell which pipe burst, or which state a system is in"
     objectives = (
         ObjectiveSpec("identified", "pairs of readings told apart", capabilities=_CAPABILITIES),
-        ObjectiveSpec(SEARCH, "mean metres of pipe to search", capabilities=_CAPABILITIES),
+        ObjectiveSpec(
+            SEARCH,
+            "mean metres of pipe to search",
+            capabilities=_CAPABILITIES,
+            note="It also counts the bursts that raise no alarm, whose search is the longest.",
+        ),
+    )
+    metrics = (
+        Metric("bursts_located", "bursts located to one pipe", main=True),
+        Metric("bursts_missed", "bursts that raise no alarm", main=True),
+        Metric("search_typical", "typical search after an alarm"),
+        Metric("search_worst", "longest search after an alarm", pools="max"),
+        Metric("search_without_alarm", "longest search with no alarm", pools="max"),
+        Metric("search_unit", "searches are in"),
+        Metric("largest_group", "most bursts that raise the same alarms", pools="max"),
+        Metric("signatures", "patterns of alarms"),
+        Metric("rows", "rows left after reduction"),
     )
     locator = ByAlarms()
     options = IdentifyingOptions
@@ -119,8 +136,8 @@ class AugmentedGreedy(Solver):
         # Every task is put to every solver, so this must not import the compiled modules.
         if getattr(task.objective, "capability", None) != _SIGNATURES:
             return "it tells readings apart, so it takes only test cover"
-        if task.groups or task.limits:
-            return "it cannot keep to --at-least, --at-most or --limit"
+        if task.limits or any(group.least for group in task.groups):
+            return "it cannot keep to --at-least or --limit"
         return None
 
     def solve(self, task: Task, run: Run) -> Outcome:

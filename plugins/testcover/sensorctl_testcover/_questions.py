@@ -17,8 +17,6 @@ from sensorctl_testcover._pairs import close_pairs
 from sensorctl_testcover._readings import Readings
 
 _MOST_NAMED_PAIRS = 10_000
-_LIMITS = {"sensors", "budget", "target", "phases", "phase_budgets"}
-_BARRING = {"forbid", "candidates"}
 
 # An instance's latest count of pairs, with its options, so that findings see what the solver did.
 _latest: WeakKeyDictionary[Readings, tuple[object, Confusion]] = WeakKeyDictionary()
@@ -115,7 +113,8 @@ def default_target(question: Question) -> float | None:
 
 def judged_by_placement(context: Context) -> bool:
     """Whether some sites are barred, and the answer will show what the rest cannot separate."""
-    return bool(context.given & _BARRING) and not context.given & {*_LIMITS, "at_most"}
+    barred = "forbid" in context.given or "candidates" in context.given
+    return barred and not context.limited and "at_most" not in context.given
 
 
 def warn_of_inseparable(question: Question, fullest: Placement, context: Context) -> None:
@@ -126,7 +125,7 @@ def warn_of_inseparable(question: Question, fullest: Placement, context: Context
     names, are_pairs = confused(question, fullest)
     site = "allowed site" if judged_by_placement(context) else "site"
     who = f"No {site} tells" if redundancy == 1 else f"Fewer than {redundancy} {site}s tell"
-    demanded = None if context.given & _LIMITS else default_target(question)
+    demanded = None if context.limited else default_target(question)
     fate = "Such pairs are left out."
     if demanded is not None and demanded > reachable:
         fate = f"For a placement that leaves them out, give --target {reachable:.0f}."

@@ -136,7 +136,8 @@ def checked_steps(project: Project, network: Network, context: Context) -> Itera
         ),
     ):
         if names := [network.node_ids[node] for node in nodes]:
-            context.warn(f"{message.format(counted(len(names), 'junction'))}: {some(names)}.")
+            said = message.format(counted(len(names), "junction"))
+            context.warn(f"{said}: {some(names)}.", kind=message)
     checks.report(context)
 
 

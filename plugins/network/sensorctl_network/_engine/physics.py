@@ -71,7 +71,8 @@ class Checks:
                 context.warn(
                     f"{fault} in EPANET's run, so flows near them are unreliable: "
                     + "; ".join(named[:_MOST_NAMED])
-                    + (f"; and {rest} more." if rest > 0 else ".")
+                    + (f"; and {rest} more." if rest > 0 else "."),
+                    kind=fault,
                 )
 
     def _tank_breaches(

@@ -9,8 +9,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from sensorctl import InputError
-from sensorctl.plugin import Context, FloatArray, IntArray, Shapes, counted, some
-from sensorctl_network._degrees import metres_per_degree, middle
+from sensorctl.plugin import Context, FloatArray, IntArray, Shapes, counted, metres_per_degree, some
 from sensorctl_network._reading.inp import MAP, Inp, Row, line_numbers
 from sensorctl_network._toolkit import FOOT
 
@@ -185,7 +184,7 @@ def _stated_scale(crs: str, points: FloatArray) -> tuple[str | None, float]:
     if system.is_projected:
         # Web Mercator's metre, for one, is far from a metre on the ground.
         projection = pyproj.Proj(system)
-        x, y = middle(points)
+        x, y = (np.nanmin(points, axis=0) + np.nanmax(points, axis=0)) / 2
         stretch = projection.get_factors(*projection(x, y, inverse=True)).parallel_scale
         if math.isfinite(stretch) and abs(stretch - 1) > 0.01:
             metres /= stretch

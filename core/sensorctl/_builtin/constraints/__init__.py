@@ -1,0 +1,1 @@
+"""Further constraints: counts within groups of sites, and limits on other objectives."""

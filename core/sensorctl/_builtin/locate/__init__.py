@@ -1,0 +1,1 @@
+"""From what the sensors read to a search area."""

@@ -1,0 +1,207 @@
+"""`locate`."""
+
+from __future__ import annotations
+
+import json
+import os
+import time
+from collections.abc import Mapping
+from contextlib import ExitStack, suppress
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import attrs
+
+from sensorctl import InputError, Result
+from sensorctl._builtin.locate.location import Location
+from sensorctl._builtin.locate.plugin import DeviceOptions, option_classes
+from sensorctl._builtin.locate.search_area import Ranking
+from sensorctl.features import (
+    File,
+    Given,
+    Ids,
+    Listed,
+    Loaded,
+    Options,
+    Progress,
+    documented,
+    flag,
+    identity,
+    is_saved,
+    keywords,
+    placement_of,
+    plain,
+    registry,
+    resolve,
+    specs,
+    versions,
+)
+from sensorctl.plugin import Context, Evidence, IntArray
+from sensorctl.tables import read_text
+
+
+@documented
+def locate(
+    problem: str,
+    source: object,
+    *,
+    at: Ids | None = None,
+    placement: Result | File | Mapping[str, object] | None = None,
+    crs: str | None = None,
+    seed: int | None = None,
+    workers: int | None = None,
+    progress: Progress | None = None,
+    **options: object,
+) -> Location:
+    """Rank the places where an event could be, from what the sensors read.
+
+    Args:
+        at: the sensors' sites, where the readings do not name them all.
+        placement: or the sensors of a Result, of its JSON file, or of that file's content.
+        options: the readings, such as `fired` or `before` and `during`, and the problem's options.
+
+    Returns:
+        A Location. Read its `finding` first: the readings may show no event, or fit no single one.
+
+    Raises:
+        InputError: the problem locates nothing, or the input, an option or the readings are bad.
+        SensorctlError: a worker was lost, or the disk is full.
+
+    Example:
+        >>> import sensorctl
+        >>> bursts = {"A": [1, 1, 0], "B": [0, 1, 1]}
+        >>> sensorctl.locate("testcover", bursts, at="A,B", fired="B").candidates[0].id
+        '2'
+    """
+    given, began = keywords(locals(), "at", "placement"), time.perf_counter()
+    source = os.fspath(source) if isinstance(source, os.PathLike) else source
+    asked = resolve(problem, given, "load", option_classes(registry().problem(problem)))
+    locator, reading, plan = asked.problem.locator, asked.context(progress), _plan(placement)
+    assert locator is not None
+    reading.reject("objective", "costs", "weights", because="it plays no part in locating")
+    placed = Given.read(at, placement)
+    planned = _planned(plan, asked)
+    flags = " ".join(f"{flag(name)} {value}" for name, value in planned.items())
+    if planned and not is_saved(source):
+        reading.warn(f"The model was set up as for the placement: {flags}.")
+        asked = asked.changed(**planned)
+    with ExitStack() as stack:
+        loading = _with_devices(asked, plan, placement, reading)
+        load = cache(lambda: stack.enter_context(_one_model(source, loading, placed, progress)))
+        typed = "devices" in loading.given
+        listed = placed and _listed(placed, load() if typed else None, reading)
+        resolved = attrs.evolve(asked, stored=load().options.stored if is_saved(source) else {})
+        resolved = resolved.changed()
+        if any(resolved.record()[name] != value for name, value in planned.items()):
+            reading.warn(f"The placement was made with {flags}, but {source} was built otherwise.")
+        context = resolved.context(progress)
+        if listed:
+            context.given |= {"at" if placement is None else "placement"}
+
+        def sites() -> IntArray:
+            assert placed and listed
+            return placement_of(placed.name, listed, load().sites, Context(), owned=True).sites
+
+        evidence = Evidence(
+            source=None if is_saved(source) else source,
+            instance=lambda: load().instance,
+            readings=resolved.of(locator.options),
+            options=resolved.own,
+            sensors=tuple(each["id"] for each in listed) if listed else None,
+            sites=sites if typed else None,
+            aliases={s["access_point"]: s["id"] for s in listed or () if s.get("access_point")},
+        )
+        places = locator.locate(evidence, context)
+        loaded = load() if load.cache_info().currsize else None
+    ranking = Ranking(places, locator.event)
+    doubts = [] if places.finding == "one event" else [ranking.headline()]
+    warnings = [*doubts, *reading.warnings, *context.warnings, *(loaded.warnings if loaded else ())]
+    building = loaded.build_seconds if loaded else 0
+    return Location(
+        problem=problem,
+        finding=places.finding,
+        lead=ranking.headline(),
+        remark=places.remark,
+        on=places.on,
+        candidates=ranking.candidates(),
+        area=ranking.area,
+        sensors=ranking.sensors(),
+        metrics=plain(places.metrics),
+        warnings=tuple(dict.fromkeys(warnings)),
+        seconds={
+            "build": round(building, 3),
+            "locate": round(time.perf_counter() - began - building, 3),
+        },
+        input=loaded.input if loaded else identity(source),
+        options=resolved.record(locator.options),
+        seed=context.seed,
+        versions=versions() | context.engines | (loaded.engines if loaded else {}),
+        command=asked.command("locate", source, at=at, placement=placement),
+        scene=ranking.scene(),
+        began=places.began,
+        suspects=None if places.suspects is None else tuple(plain(places.suspects)),
+    )
+
+
+def _one_model(
+    source: object, options: Options, placed: Given | None, progress: Progress | None
+) -> Loaded:
+    loaded = Loaded(source, options, progress, given=placed if "devices" in options.given else None)
+    if len(loaded.variants) > 1:
+        raise InputError(f"{source}: holds several scenarios, and this takes one model")
+    return loaded
+
+
+def _plan(placement: object) -> Mapping[str, Any]:
+    """The result that the sensors are of, if it can be read."""
+    plan = placement.to_dict() if isinstance(placement, Result) else placement
+    if isinstance(plan, str | os.PathLike):
+        with suppress(ValueError, RecursionError):
+            plan = json.loads(read_text(Path(plan), Context()))
+    return plan if isinstance(plan, Mapping) and isinstance(plan.get("options"), Mapping) else {}
+
+
+def _planned(plan: Mapping[str, Any], asked: Options) -> dict[str, object]:
+    """The options, not given now, by which a plan for this problem shaped its instance."""
+    used = plan["options"] if plan.get("problem") == asked.problem.name else {}
+    return {
+        name: used[name]
+        for name, spec in specs(asked.problem.options).items()
+        if spec.building and name not in asked.given and used.get(name) not in (None, spec.default)
+        if not str(used[name]).startswith("<")  # a Python object, which the plan could not keep
+    }
+
+
+def _with_devices(
+    asked: Options, plan: Mapping[str, Any], placement: object, context: Context
+) -> Options:
+    """The options to load with: a plan's, if a catalogue is given or was planned with."""
+    if DeviceOptions not in asked.more:
+        return asked
+    devices = asked.of(DeviceOptions).devices
+    if devices is None and (named := plan and plan["options"].get("devices")):
+        beside = Path(placement).parent if isinstance(placement, str | os.PathLike) else Path()
+        paths = (Path(named), beside / Path(named).name)
+        if (devices := next(filter(os.path.isfile, paths), None)) is None:
+            raise InputError(
+                f"the placement was made with the catalogue {named}, which says what each of its "
+                "sensors senses, and is not here. Give it with --devices"
+            )
+        context.warn(f"Each sensor senses by its type, as {devices} says.")
+    if devices is None:
+        return asked
+    more = tuple(each for each in asked.more if each is not DeviceOptions)
+    return attrs.evolve(asked, scope="evaluate", more=more).changed(devices=devices)
+
+
+def _listed(placed: Given, loaded: Loaded | None, context: Context) -> list[Listed]:
+    """Each sensor once. With a `loaded` catalogue, they have its types."""
+    if not (listed := placed.sensors(context, loaded.sites if loaded else None)):
+        raise InputError(f"{placed.name}: has no sensors")
+    if loaded is None and any(each.get("type") for each in listed):
+        context.warn(
+            f"{placed.name} gives types of device, but every sensor was taken to sense as the "
+            "problem's options say. Where the types differ from that, the candidates may be wrong."
+        )
+    return list({each["id"]: each for each in listed}.values())

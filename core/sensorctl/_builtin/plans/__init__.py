@@ -1,0 +1,1 @@
+"""What a utility has and can do: existing sensors, moves, access points, catalogues, phases."""
