@@ -14,11 +14,13 @@ from sensorctl_localisation._plugin import Localisation
 from tests.benchmarks import harness
 from tests.data import network, outside
 from tests.localisation.judge import Fieldwork, Judge, logged
+from tests.localisation.onsets import KINDS, TimedTown, hours_of
 from tests.localisation.town import EMITTERS, HOURS, NOISE, Town
 
 LEAKS = ("p158", "p232", "p461", "p866")
 SEED = 1
 CASES = 120
+FINDINGS = ("no event", "one event", "fits no single event")
 
 
 @cache
@@ -124,11 +126,37 @@ def coverage():
         "median area (m)",
     )
     harness.table(f"{CASES} leaks on L-TOWN, from the competition's sensors", header, rows)
-    findings, rows = ("no event", "one event", "fits no single event"), []
+    rows = []
     for name, days in (("no leak", field.none), ("two leaks, far apart", field.two)):
         found = [locate(*pair).finding for pair in zip(field.before, days, strict=False)]
-        rows.append((name, *map(found.count, findings)))
-    harness.table("Whole days without one leak", ("truth", *findings), rows)
+        rows.append((name, *map(found.count, FINDINGS)))
+    harness.table("Whole days without one leak", ("truth", *FINDINGS), rows)
+
+
+def onsets():
+    rows = []
+    for name in ("L-TOWN", "ky4", "ky3", "Net3"):
+        town, random = TimedTown(network(name)), np.random.default_rng(SEED)
+        sensors = competition() if name == "L-TOWN" else random.choice(town.ids, 20, replace=False)
+
+        def locate(*days, town=town, sensors=sensors, name=name):
+            before, during = (logged(day, town.ids, sensors) for day in days)
+            return sensorctl.locate("localisation", built(name)[0], before=before, during=during)
+
+        for emitter in (0, 0.8, 3):
+            cases = [town.case(random, kind, emitter) for kind in KINDS for _ in range(5)]
+            found = [(case, locate(case.before, case.during)) for case in cases]
+            counts = [sum(each.finding == finding for _, each in found) for finding in FINDINGS]
+            timed = [(case, each) for case, each in found if hours_of(each) == case.edges]
+            errors = [
+                abs(each.metrics["flow_l_s"] / case.flow - 1) for case, each in timed if emitter
+            ]
+            error = f"{np.median(errors):.0%}" if errors else ""
+            rows.append(
+                (name, f"{np.mean([c.flow for c in cases]):.0f}", *counts, len(errors), error)
+            )
+    header = ("network", "L/s", *FINDINGS, "at the right hours", "their median flow error")
+    harness.table("Leaks that start or are mended within either day", header, rows)
 
 
 def _timed(name, runs):
@@ -151,5 +179,5 @@ def large():
 
 
 if __name__ == "__main__":
-    parts = (speed, leaks, coverage, placement, large)
+    parts = (speed, leaks, coverage, onsets, placement, large)
     harness.run_parts({part.__name__: part for part in parts})

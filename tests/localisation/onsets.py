@@ -55,3 +55,8 @@ class TimedTown(Town):
             flows += [flow for flow in self._flows if flow]
         edges = {edge for hours in spans for edge in (hours.start, hours.stop)} - {0, 24}
         return Case(*days, place, float(np.mean(flows or 0)), edges)
+
+
+def hours_of(location):
+    """Those at which a location says that its leak started or stopped."""
+    return {int(at[-5:-3]) for at in (location.began, location.metrics["ended"]) if at}

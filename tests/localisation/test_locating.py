@@ -6,6 +6,7 @@ import pytest
 
 import sensorctl
 from tests.localisation.judge import Fieldwork, logged
+from tests.localisation.onsets import KINDS, TimedTown, hours_of
 
 SENSORS = ["J00", "J03", "J06", "J22", "J24", "J30", "J36", "J43", "J51", "J60", "J63", "J66"]
 
@@ -98,3 +99,59 @@ def test_bad_files_are_refused_before_any_simulation(grid, monkeypatch):
     ):
         with pytest.raises(sensorctl.InputError, match=message):
             sensorctl.locate("localisation", grid.path, **options)
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_a_leak_that_starts_or_is_mended_in_either_day_is_timed(grid, locate, kind):
+    town, random = TimedTown(grid.path), np.random.default_rng(0)
+    cases = [town.case(random, kind, emitter) for emitter in (0.5, 0.5, 1, 1, 1.5)]
+    found = [(case, locate(case.before, case.during)) for case in cases]
+    assert all(each.finding != "no event" for _, each in found)
+    timed = [(case, each) for case, each in found if hours_of(each) == case.edges]
+    assert len(timed) >= 3
+    assert np.median([abs(each.metrics["flow_l_s"] / case.flow - 1) for case, each in timed]) < 0.3
+
+
+@pytest.mark.parametrize("hours", [slice(None), slice(12, None), slice(5, 9)])
+@pytest.mark.parametrize("metres", [-25, -2, 25])
+def test_a_large_change_that_no_leak_explains_is_no_all_clear(field, locate, hours, metres):
+    during = logged(field.none[0], field.ids, SENSORS)
+    during.iloc[hours, [0, 2, 9, 11]] += metres * (1 + 0.5 * np.sin(np.arange(24)))[hours, None]
+    assert locate(field.before[0], during).finding == "fits no single event"
+
+
+def test_loggers_that_fall_to_nothing_are_no_all_clear(field, locate):
+    found = locate(field.before[0], logged(field.none[0], field.ids, SENSORS).assign(J66=0.0))
+    assert (found.finding, "J66 read 0" in found.remark) == ("fits no single event", True)
+
+
+def test_a_steady_logger_and_a_full_tank_are_used(field, locate):
+    days = [logged(day[0], field.ids, SENSORS) for day in (field.before, field.none)]
+    for day in days:
+        day["J00"], day["T"] = 59.9, np.minimum(4 + np.arange(24) / 8, 5)
+        day["J03"] = day["J03"].clip(upper=day["J03"].median())
+    found = locate(*days)
+    assert {"J00", "J03", "T"} <= {sensor.id for sensor in found.sensors}
+    assert not any("eft out" in each for each in found.warnings)
+
+
+def test_days_are_picked_from_a_long_export_and_repeated_files_add(grid, field):
+    normal = field.before[0]
+    week = np.tile(normal, (6, 1)) + np.random.default_rng(0).normal(0, 0.005, (144, 49))
+    week[4 * 24 + 14 :] -= grid.study.drops[0, 2, 6, :49]
+    times = pd.date_range("2024-03-09", periods=144, freq="h", name="time")
+    export = pd.DataFrame(week, times, field.ids)[SENSORS].assign(**{"feed (L/s)": 12.0})
+    days = [export[24 * day : 24 * day + 24] for day in range(6)]
+    for options in (
+        {
+            "readings": export,
+            "before": "2024-03-09..2024-03-11",
+            "during": "2024-03-12..2024-03-14",
+        },
+        {"readings": export, "before": "2024-03-11..2024-03-13", "during": "2024-03-14"},
+        {"before": days[:2], "during": days[3:]},
+    ):
+        found = sensorctl.locate("localisation", grid.saved, **options)
+        assert (found.candidates[0].id, found.began) == ("J06", "2024-03-13T14:00")
+        assert found.metrics["flow_l_s"] == pytest.approx(1000 * grid.study.flows[0, 2, 6], rel=0.15)
+        assert any("The flow at feed was not used" in each for each in found.warnings)

@@ -112,12 +112,13 @@ def find_layout(
         for each in columns
     ]
     notes = tuple(" ".join(filter(None, row)) for row in above)
+    timed = any(_names_time(header[at]) or is_stamp(data[0][at]) for at in stamps)
     return Layout(
         header,
         start,
         columns,
         sheet.notes + notes,
-        _is_data(data[-1], stamps) or _is_data(data[0], stamps),
+        timed,
     )
 
 
@@ -324,9 +325,9 @@ class _Roles:
 
     def _quality(self, column: int, qualities: list[int], values: list[int]) -> int | None:
         def owner(at: int) -> str:
-            return re.sub(rf"(?i)(?:{_QUALITY})(?:.?code)?", "", self._header[at]).strip(
-                " ._-:()[]"
-            )
+            return re.sub(
+                rf"(?i)(?:tag|opc|data|value)?.?(?:{_QUALITY})(?:.?code)?", "", self._header[at]
+            ).strip(" ._-:()[]")
 
         for at in qualities:
             if owner(at) and re.match(rf"{re.escape(owner(at))}(?![^\W_])", self._header[column]):

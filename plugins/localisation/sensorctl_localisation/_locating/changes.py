@@ -23,7 +23,7 @@ _HOURLY_NOISE, _HOURLY_SHARE = 1.5, 0.02
 _FAINT, _DISTINCT = 2.0, 4.0
 # At night a leak lowers heads by as little as this share of what it does by day.
 _NIGHT_SHARE = 0.1
-_MOST_EDGES, _MOST_STEPS, _FEWEST_JUMPS = 400, 4, 20
+_MOST_EDGES, _MOST_STEPS, _FEWEST_JUMPS = 400, 8, 20
 _ALIKE = 0.6  # the cosine between a leak's start and its repair
 
 
@@ -80,7 +80,7 @@ class Comparison:
         if len(jumps) < _FEWEST_JUMPS:
             return []
         later = np.arange(len(jumps)) >= len(found[0][0])
-        floor = np.hypot(2 * self._noise, _HOURLY_SHARE * jumps.std(axis=0))
+        floor = np.hypot(2 * self._noise, _HOURLY_SHARE * np.median(np.abs(jumps), axis=0))
 
         def near(at: int) -> BoolArray:
             return np.asarray((later == later[at]) & (np.abs(slots - slots[at]) < _HOUR // 2))

@@ -11,13 +11,20 @@ from sensorctl_localisation._instance import LeakStudy
 from sensorctl_localisation._locating.changes import Change, Comparison
 from sensorctl_localisation._locating.days import SLOT, Days
 from sensorctl_localisation._locating.loggers import read_days
-from sensorctl_localisation._locating.matches import Match, match, odd_sensor, switching_patterns
+from sensorctl_localisation._locating.matches import (
+    Match,
+    hidden_flow,
+    match,
+    odd_sensor,
+    signal_of,
+    switching_patterns,
+)
 
 _MOST_TO_START_AT = 100
 # A spell is the best of many that were tried, so it must show more than a whole period must.
-_SPELL_SIGNAL = 2.0
+_SPELL_SIGNAL = 6.0
 # Deviations, beyond those that noise gives so many sensors, at which a change is never usual.
-_UNUSUAL = 6.0
+_UNUSUAL, _BEST_OF_MANY = 6.0, 1.5
 _SHORT_HOURS = 18
 _LIKE_A_PUMP = 0.95  # a cosine
 
@@ -46,12 +53,14 @@ def locate(evidence: Evidence, context: Context) -> Suspects:
             )
     elif found.shows:
         return _one_leak(candidates, study, found, during, context)
-    elif largest.size > _unusual(days):
+    elif largest.size > _unusual(days) * (_BEST_OF_MANY if largest.began or largest.ended else 1):
         remark = _in_words(study, days, largest, during)
     elif days.emptied:
         remark = f"{some(days.emptied)} read 0 for an hour: a failed logger, or an empty main."
     else:
         remark = "The two days differ by no more than demand, tanks and pumps would explain."
+        hidden = amount(hidden_flow(study, days.nodes, found, noise), "L/s", digits=2)
+        remark += f" At half the junctions, a leak that ran all day would show from about {hidden}."
         if switched:
             at = next(filter(None, _times(switched[0], during)), "").replace("T", " ")
             remark += (
@@ -76,12 +85,15 @@ def _likeliest(study: LeakStudy, days: Days, noise: float) -> tuple[Match, Chang
     best, switched = match(study, days.nodes, whole, noise), []
     patterns = switching_patterns(study)[:, days.nodes]
     steps = [step for step in comparison.steps() if step.size > _unusual(days)]
+    needed = _SPELL_SIGNAL * best.limits.signal
     for change in (*spells, *steps):
         is_step = change in steps
-        if is_step and best.change is not whole and best.fits:
+        if is_step and best.change in spells and best.fits:
             break
+        if signal_of(study, days.nodes, change, noise) < needed:
+            continue
         found = match(study, days.nodes, change, noise)
-        if found.signal < _SPELL_SIGNAL * found.limits.signal or (is_step and not found.fits):
+        if not found.fits and (is_step or change.size < _unusual(days)):
             continue
         if comparison.likeness(change, patterns).max(initial=0) > _LIKE_A_PUMP:
             switched.append(change)

@@ -9,6 +9,7 @@ from sensorctl.plugin import FloatArray, IntArray
 from sensorctl_localisation._instance import LeakStudy
 from sensorctl_localisation._locating.changes import Change
 from sensorctl_localisation._matching import Limits, Matcher, probabilities
+from sensorctl_localisation._noise import Whitener
 
 # A real model also has wrong diameters and valves, which move head loss more than roughness does.
 _WORSE_THAN_TRIALS = 3
@@ -53,6 +54,19 @@ def match(study: LeakStudy, nodes: IntArray, change: Change, noise: float) -> Ma
     )
     flows = 1000 * matcher.flows(drops)
     return Match(change, chances, flows, fit.signal[0], fit.misfit[0], limits, bool(stopped))
+
+
+def signal_of(study: LeakStudy, nodes: IntArray, change: Change, noise: float) -> float:
+    """The `signal` that `match` would give, at a small part of its cost."""
+    return float(Matcher(study, nodes, noise, change.variation).fit(change.drops[None]).signal[0])
+
+
+def hidden_flow(study: LeakStudy, nodes: IntArray, found: Match, noise: float) -> float:
+    """The least flow, in L/s, that would have shown at the median junction."""
+    scale = Whitener(np.vstack([study.swings[:, nodes], found.change.variation]), noise)
+    sizes = np.linalg.norm(scale(study.drops[0, study.usual_size][:, nodes]), axis=1)
+    flows = 1000 * study.flows[0, study.usual_size] / np.maximum(sizes, 1e-9)
+    return float(np.median(flows) * found.limits.signal**0.5)
 
 
 def odd_sensor(study: LeakStudy, nodes: IntArray, found: Match, noise: float) -> str | None:
