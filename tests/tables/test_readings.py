@@ -65,6 +65,7 @@ def counted(frame):
 LAYOUTS = {
     "wide": WIDE.to_csv,
     "long": lambda: LONG.to_csv(index=False, sep=";", decimal=","),
+    "a value called data": lambda: LONG.rename(columns={"value": "DataValue"}).to_csv(),
     "value first": lambda: LONG[["tag", "value", "time"]].to_csv(index=False),
     "newest first": lambda: WIDE[::-1].to_csv(),
     "day first": lambda: stamped("%d/%m/%Y %H:%M"),

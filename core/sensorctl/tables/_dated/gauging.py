@@ -37,10 +37,9 @@ class Gauges:
         normal = self._elements.normal
         return normal() if normal else np.full((3, len(self._index)), np.nan)
 
-    def settle(self, channels: list[Channel], typical: list[float], name: str) -> list[Channel]:
-        """One sheet's channels, each with a quantity and a unit. `typical` are their readings."""
+    def settle(self, pairs: list[tuple[Channel, float]], name: str) -> list[Channel]:
+        """One sheet's channels, given with typical readings, each with a quantity and a unit."""
         tanks = self._elements.tanks
-        pairs = list(zip(channels, typical, strict=True))
         bare = [(c, value) for c, value in pairs if c.unit is None and c.sensor not in tanks]
         unit = self._unit(bare, name)
         for channel, _ in pairs:

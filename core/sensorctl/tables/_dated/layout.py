@@ -1,4 +1,4 @@
-"""Which rows of a sheet are its header, and what each of its columns is."""
+"""Which rows of a sheet are its header, and which columns hold its times."""
 
 from __future__ import annotations
 
@@ -10,55 +10,24 @@ import attrs
 from sensorctl._protocols.context import Context
 from sensorctl._protocols.errors import InputError
 from sensorctl._wording import counted, some
+from sensorctl.tables._dated.columns import (
+    DATE_WORDS,
+    TIME_WORDS,
+    VALUE_WORDS,
+    Column,
+    Roles,
+    one_time,
+)
 from sensorctl.tables._dated.sheets import Sheet
 from sensorctl.tables._dated.stamps import is_stamp
-from sensorctl.tables._dated.units import QUANTITY_WORDS, has_word, split_unit
+from sensorctl.tables._dated.units import QUANTITY_WORDS, has_word
 from sensorctl.tables._numbers import is_number
-from sensorctl.tables._words import fold
 
-_DATES = "date|day|datum|fecha|data|dato|jour"
-_TIMES = (
-    "time|timestamp|datetime|timestring|instant|hours?|minutes|seconds|elapsed|epoch|last.?changed|"
-    "last.?updated|zeit|uhrzeit|zeitstempel|zeitpunkt|heure|horodatage|hora|ora|tijd|tid"
-)
-_SENSORS = re.compile(
-    r"(node|junction|sensor|site|logger|location|tag|var|variable|point|item|entity|station|device"
-    r"|channel|link|meter)(id|name|path|no|ref)?|id|name|messstelle|capteur"
-)
-VALUE_WORDS = (
-    "values?|val|valuey|readings?|measurement|result|detected|state|pv|wert|messwert|valeur|valor"
-)
-_QUALITY = (
-    "quality|qual|qc|validity|valid|status|flags?|questionable|qualit[aä]t|qualit[eé]|calidad"
-)
-_REMARKS = re.compile(r"(note|comment|remark|description)s?|#|no\.?|nr\.?|index|rec(ord)?|rn|row|")
-_UNITS, _QUANTITIES = (
-    r"(eng)?units?|uom|einheit|unit[eé]",
-    "quantity|parameter|measure|type|variable",
-)
 _MOST_ROWS_ABOVE = 60
 
 
 class NoReadings(InputError):
     """A sheet holds something else."""
-
-
-@attrs.frozen
-class Column:
-    """A column of readings, with the columns that say when, how good, of what and in what unit.
-
-    `above` and `below` are its cells in the other rows of the header. An alarm log has no `values`.
-    """
-
-    heading: str
-    values: int | None
-    stamps: tuple[int, ...]
-    quality: int | None = None
-    sensor: int | None = None
-    unit: int | None = None
-    quantity: int | None = None
-    above: tuple[str, ...] = ()
-    below: tuple[str, ...] = ()
 
 
 @attrs.frozen
@@ -86,7 +55,7 @@ def find_layout(
     top, header = (-1, sheet.header) if sheet.header else _header(rows, is_id, grid.name)
     header = (header[0].removeprefix("# "), *header[1:])
     body = {at: row for at, row in rows.items() if at > top}
-    stamps = _stamp_columns(header, list(body.values())[-30:], is_id, grid.name)
+    stamps = _stamp_columns(header, list(body.values()), is_id, grid.name)
     start = next((at for at, row in body.items() if _is_data(row, stamps)), None)
     if start is None and not body:
         raise NoReadings(f"{grid.name}: has a header but no rows below it")
@@ -96,13 +65,16 @@ def find_layout(
     free = [at for at in free if header[at] or any(row[at] for row in data)]
     above = [row for at, row in rows.items() if at < top]
     below = [row for at, row in body.items() if at < start]
-    roles = _Roles(header, free, data, is_id, grid.name)
+    roles = Roles(header, free, data, is_id, grid.name)
     if (sensor := roles.sensor()) is None:
         columns = roles.wide(
             stamps, [any(is_id(row[at]) for row in above + below) for at in range(len(header))]
         )
     else:
-        columns = roles.long(sensor, _one_time(stamps, header, data), expect)
+        columns = roles.long(sensor, one_time(stamps, header, data), expect)
+    for at, row in body.items():
+        if at < start and any(map(is_number, row)) and not any(map(is_id, row)):
+            context.warn(f"{grid.place(at)}: has no time, and was taken as part of the header.")
     if not columns:
         raise NoReadings(f"{grid.name}: has no column of readings beside the times")
     if unused := [repr(header[at]) for at in roles.free if any(row[at] for row in data)]:
@@ -113,13 +85,7 @@ def find_layout(
     ]
     notes = tuple(" ".join(filter(None, row)) for row in above)
     timed = any(_names_time(header[at]) or is_stamp(data[0][at]) for at in stamps)
-    return Layout(
-        header,
-        start,
-        columns,
-        sheet.notes + notes,
-        timed,
-    )
+    return Layout(header, start, columns, sheet.notes + notes, timed)
 
 
 def _cells(rows: list[tuple[str, ...]], column: Column) -> tuple[str, ...]:
@@ -127,7 +93,9 @@ def _cells(rows: list[tuple[str, ...]], column: Column) -> tuple[str, ...]:
 
 
 def _names_time(heading: str) -> bool:
-    return has_word(f"{_TIMES}|{_DATES}", heading) and not has_word("zone|timezone|offset", heading)
+    return has_word(f"{TIME_WORDS}|{DATE_WORDS}", heading) and not has_word(
+        "zone|timezone|offset", heading
+    )
 
 
 def _header(
@@ -145,12 +113,7 @@ def _header(
     if timed and 2 * filled[best := max(timed, key=filled.__getitem__)] >= max(filled.values()):
         return best, rows[best]
     first, row = next(iter(head.items()))
-    if (
-        len(row) == 3
-        and is_id(row[0])
-        and row[1][:1].isdigit()
-        and not row[2].isalpha() | is_id(row[2]) & is_id(row[1])
-    ):
+    if len(row) == 3 and is_id(row[0]) and row[1][:1].isdigit() and not all(map(is_id, row)):
         return first - 1, ("node", "time", "value")
     named = [
         at
@@ -171,12 +134,14 @@ def _stamp_columns(
     """Those that hold stamps, and those that hold numbers under a heading for times."""
 
     def holds_stamps(at: int) -> bool:
-        cells = [row[at] for row in rows[:: 1 + len(rows) // 4] if row[at]]
+        cells = [row[at] for row in rows if row[at]]
+        cells = cells[:: -1 - len(cells) // 5]
         return 2 * sum(is_stamp(cell) and not is_id(cell) for cell in cells) > len(cells)
 
     free = [at for at, heading in enumerate(header) if not is_id(heading)]
     named = [at for at in free if _names_time(header[at]) and any(row[at] for row in rows)]
-    named = [at for at in named if not has_word(QUANTITY_WORDS, header[at]) or holds_stamps(at)]
+    # As in `Data value` or `Flow per day`, a word for time may be part of another heading.
+    named = [at for at in named if not has_word(f"{QUANTITY_WORDS}|{VALUE_WORDS}|data", header[at])]
     found = [at for at in free if at in named or holds_stamps(at)]
     found = [at for at in found if any(re.search(r"\d", row[at]) for row in rows)] or named[:1]
     if not (found := found or [at for at in free if at == 0]):
@@ -188,152 +153,3 @@ def _is_data(row: Sequence[str], stamps: list[int]) -> bool:
     """Rows of units, statistics or serial numbers have no time."""
     timed = any(re.match(r"[-\d.]*\d", row[at]) or is_stamp(row[at]) for at in stamps)
     return timed or any(re.search(r"\d.*\d:\d\d", row[at]) for at in stamps)
-
-
-def _one_time(
-    stamps: Sequence[int], header: Sequence[str], rows: list[tuple[str, ...]]
-) -> tuple[int, ...]:
-    """A date's column with a time's, or else the first column that is more than a number."""
-
-    def cells(at: int) -> list[str]:
-        return [row[at] for row in rows[:50] if row[at]]
-
-    def is_date(at: int) -> bool:
-        timeless = not any(re.search(r"\d:\d", c.removesuffix(" 00:00:00")) for c in cells(at))
-        return timeless and (has_word(_DATES, header[at]) or any(map(is_stamp, cells(at))))
-
-    dates = [at for at in stamps if is_date(at) and not has_word(_TIMES, header[at])]
-    times = [at for at in stamps if at not in dates]
-    times.sort(key=lambda at: all(map(is_number, cells(at))))
-    whole = [
-        at for at in times if any(re.search(r"20\d\d\D|\d/\d+/\d|\d{9}", c) for c in cells(at))
-    ]
-    return (whole[0],) if whole else (*dates[:1], *times[:1])
-
-
-class _Roles:
-    """Takes columns from those that are `free`, as their headings and cells show what they are."""
-
-    def __init__(
-        self,
-        header: Sequence[str],
-        free: list[int],
-        rows: list[tuple[str, ...]],
-        is_id: Callable[[str], bool],
-        name: str,
-    ) -> None:
-        self.free = free
-        self._header, self._rows, self._is_id, self._name = header, rows, is_id, name
-
-    def _take(self, fits: Callable[[str], object]) -> int | None:
-        found = [at for at in self.free if fits(self._header[at])]
-        found = [at for at in found if not self._is_id(self._header[at])]
-        if found:
-            self.free.remove(found[0])
-        return found[0] if found else None
-
-    def sensor(self) -> int | None:
-        """The column that names each row's sensor, if the table is long."""
-        if sum(self._is_id(self._header[at]) for at in self.free):
-            return None
-        cells = {at: {row[at] for row in self._rows} - {""} for at in self.free}
-        headed = [at for at in self.free if _SENSORS.fullmatch(fold(self._header[at]).rstrip("#."))]
-        known = [at for at in self.free if any(map(self._is_id, cells[at]))]
-        worded = [at for at in self.free if not all(map(is_number, cells[at]))]
-        unheaded = [
-            at
-            for at in known
-            if at in worded
-            or (
-                len(self.free) == 2
-                and at == self.free[0]
-                and all(map(self._is_id, cells[at]))
-                and not has_word(f"{QUANTITY_WORDS}|{VALUE_WORDS}", self._header[at])
-            )
-        ]
-        ranked = sorted(headed, key=lambda at: (at not in worded, at not in known)) or unheaded
-        if ranked:
-            ranked.sort(key=lambda at: not (cells[at] and all(map(self._is_id, cells[at]))))
-            self.free.remove(ranked[0])
-        return ranked[0] if ranked else None
-
-    def long(self, sensor: int, stamps: tuple[int, ...], expect: str) -> list[Column]:
-        unit = self._take(lambda text: re.fullmatch(_UNITS, fold(text)))
-        quantity = self._take(lambda text: re.fullmatch(_QUANTITIES, fold(text)))
-        quality = self._take(lambda text: has_word("opc", text) or "opcq" in fold(text))
-        if quality is None:
-            quality = self._take(
-                lambda text: has_word(_QUALITY, text) and not has_word("detail", text)
-            )
-        values: list[int | None] = []
-        while (at := self._take(lambda text: has_word(QUANTITY_WORDS, text))) is not None:
-            values.append(at)
-        if len(values) > 1 and expect != "alarm":  # beside readings, an alarm is a remark
-            values = [at for at in values if not has_word("alarms?", self._header[at or 0])]
-        for fits in (lambda text: has_word(VALUE_WORDS, text), lambda text: split_unit(text)[1]):
-            if not values and (at := self._take(fits)) is not None:
-                values = [at]
-        if not values and len(self.free) == 1 and expect != "concentration":
-            values = [self.free.pop()]
-        if not values and expect == "alarm":
-            values, quality = [quality], None
-        if not values:
-            raise InputError(
-                f"{self._name}: has no column 'reading'. It needs a column 'pressure', 'head', "
-                f"'flow' or 'value', and has {some(self._header)}"
-            )
-        return [
-            Column(
-                "" if at is None else self._header[at], at, stamps, quality, sensor, unit, quantity
-            )
-            for at in values
-        ]
-
-    def wide(self, stamps: list[int], named_elsewhere: list[bool]) -> list[Column]:
-        """Each column has the times to its left, and the quality that names it or follows it."""
-        header = self._header
-        unit = self._take(lambda text: re.fullmatch(_UNITS, fold(text)))
-        qualities = []
-        while (at := self._take(lambda text: has_word(_QUALITY, text))) is not None:
-            qualities.append(at)
-        values = [
-            at
-            for at in self.free
-            if self._is_id(header[at])
-            or named_elsewhere[at]
-            or not _REMARKS.fullmatch(fold(header[at]))
-        ]
-        for at in self.free:
-            beyond = not header[at] and at > max(values, default=at)
-            if beyond and any(is_number(row[at]) for row in self._rows):
-                raise InputError(
-                    f"{self._name}: column {at + 1} has numbers but no heading. Put quotes round "
-                    "any cell that holds the separator, such as a decimal comma"
-                )
-        self.free = [at for at in self.free if at not in values]
-        columns, times = [], {}
-        for at in values:
-            left = max((each for each in stamps if each < at), default=stamps[0])
-            since = max((each for each in values if each < left), default=-1)
-            if left not in times:
-                own = [each for each in stamps if since < each <= left or left == stamps[0] > at]
-                times[left] = _one_time(own, header, self._rows)
-            quality = self._quality(at, qualities, values)
-            columns.append(Column(header[at], at, times[left], quality, unit=unit))
-        self.free += [at for at in qualities if all(each.quality != at for each in columns)]
-        return columns
-
-    def _quality(self, column: int, qualities: list[int], values: list[int]) -> int | None:
-        def owner(at: int) -> str:
-            return re.sub(
-                rf"(?i)(?:tag|opc|data|value)?.?(?:{_QUALITY})(?:.?code)?", "", self._header[at]
-            ).strip(" ._-:()[]")
-
-        for at in qualities:
-            if owner(at) and re.match(rf"{re.escape(owner(at))}(?![^\W_])", self._header[column]):
-                return at
-        bare = [at for at in qualities if not owner(at)]
-        if len(bare) == 1 and not values[0] < bare[0] < values[-1]:
-            return bare[0]
-        following = min((at for at in values if at > column), default=len(self._header))
-        return next((at for at in bare if column < at < following), None)

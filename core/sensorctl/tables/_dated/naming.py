@@ -12,7 +12,7 @@ from sensorctl._protocols.context import Context
 from sensorctl._protocols.errors import InputError
 from sensorctl._wording import some, suggestion
 from sensorctl.tables._cells import quoted
-from sensorctl.tables._dated.layout import VALUE_WORDS
+from sensorctl.tables._dated.columns import VALUE_WORDS
 from sensorctl.tables._dated.readings import Elements
 from sensorctl.tables._dated.series import Label
 from sensorctl.tables._dated.tags import Tag

@@ -16,7 +16,8 @@ from sensorctl._protocols.errors import InputError
 from sensorctl._wording import counted, some
 from sensorctl.tables._cells import quoted
 from sensorctl.tables._dated.blocks import Block
-from sensorctl.tables._dated.layout import Column, Layout
+from sensorctl.tables._dated.columns import Column
+from sensorctl.tables._dated.layout import Layout
 from sensorctl.tables._dated.quality import good_marks
 from sensorctl.tables._dated.sheets import Sheet
 from sensorctl.tables._dated.stamps import DAY, NO_TIME, Clock

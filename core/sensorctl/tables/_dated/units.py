@@ -78,7 +78,7 @@ _BRACKETS = re.compile(r"[(\[\uff08]([^()\[\]\uff08\uff09]+)[)\]\uff09]")
 
 def has_word(pattern: str, text: str) -> bool:
     """Whether `text` has one of these words, set apart by anything but a letter."""
-    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", text)
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", normalize("NFKC", text))
     return bool(re.search(rf"(?<![^\W\d_])(?:{pattern})(?![^\W\d_])", spaced, re.IGNORECASE))
 
 

@@ -24,7 +24,7 @@ _FAINT, _DISTINCT = 2.0, 4.0
 # At night a leak lowers heads by as little as this share of what it does by day.
 _NIGHT_SHARE = 0.1
 _MOST_EDGES, _MOST_STEPS, _FEWEST_JUMPS = 400, 8, 20
-_ALIKE = 0.6  # the cosine between a leak's start and its repair
+_BETTER_PAIRED = 1.2  # times larger a start must stand out once its repair is set aside
 
 
 @attrs.frozen(eq=False)
@@ -101,22 +101,28 @@ class Comparison:
 
         scaled = Whitener(_factor(jumps / len(jumps) ** 0.5) / floor, 1.0)(jumps / floor)
         oddness, changes = np.linalg.norm(scaled, axis=1), []
+        pairs: set[tuple[int, ...]] = set()
         for _ in range(_MOST_STEPS):
             at = int(oddness.argmax())
-            twin = int((scaled @ scaled[at]).argmin())
-            tried = [change(at)]
+            changes.append(single := change(at))
+            oddness[near(at)] = 0
             # A pump on a timer stops in both periods, and then the pair does not stand out either.
-            if scaled[twin] @ scaled[at] < -_ALIKE * oddness[at] * np.linalg.norm(scaled[twin]):
-                first, second = sorted((at, twin))
-                if (pair := change(first, second)).drops @ np.abs(pair.drops) > 0:
-                    tried.append(pair)
-            changes.append(max(tried, key=lambda each: each.size))
-            oddness[near(at) | (near(twin) & (changes[-1] is not tried[0]))] = 0
+            ends = tuple(sorted((at, int((scaled @ scaled[at]).argmin()))))
+            pair = change(*ends)
+            is_leak = pair.drops @ np.abs(pair.drops) > 0 and jumps[ends[0]] @ jumps[ends[1]] < 0
+            if is_leak and pair.size > _BETTER_PAIRED * single.size and ends not in pairs:
+                changes.append(pair)
+                pairs.add(ends)
         return sorted(changes, key=lambda each: -each.size)
 
-    def likeness(self, change: Change, patterns: FloatArray) -> FloatArray:
-        """The cosine of a change with each of these patterns of drops, either way round."""
-        scale = Whitener(np.vstack([self._usual, change.variation]), self._noise)
+    def likeness(self, change: Change, patterns: FloatArray, step: bool) -> FloatArray:
+        """The cosine of a change with each of these patterns of drops, either way round.
+
+        A spell is judged by the part of it that the readings do not usually show. That part of a
+        `step` is mostly noise.
+        """
+        usual = self._usual if step else np.vstack([self._usual, change.variation])
+        scale = Whitener(usual, self._noise)
         rows, drops = scale(patterns), scale(change.drops)
         sizes = np.linalg.norm(rows, axis=1) * np.linalg.norm(drops)
         return np.asarray(np.abs(rows @ drops) / np.maximum(sizes, 1e-12))

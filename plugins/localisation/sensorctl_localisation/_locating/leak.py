@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import attrs
 import numpy as np
 
@@ -22,11 +24,12 @@ from sensorctl_localisation._locating.matches import (
 
 _MOST_TO_START_AT = 100
 # A spell is the best of many that were tried, so it must show more than a whole period must.
-_SPELL_SIGNAL = 6.0
+# From the first of these multiples it is no all-clear, and from the second it is a leak.
+_DOUBTFUL, _SURE = 3.0, 6.0
 # Deviations, beyond those that noise gives so many sensors, at which a change is never usual.
 _UNUSUAL, _BEST_OF_MANY = 6.0, 1.5
 _SHORT_HOURS = 18
-_LIKE_A_PUMP = 0.95  # a cosine
+_LIKE_A_PUMP = 0.98  # a cosine
 
 
 def locate(evidence: Evidence, context: Context) -> Suspects:
@@ -40,7 +43,7 @@ def locate(evidence: Evidence, context: Context) -> Suspects:
     study: LeakStudy = evidence.instance()
     context.assume(evidence.options, "noise")
     noise = evidence.options.noise
-    found, largest, switched = _likeliest(study, days, noise)
+    found, unusual, switched = _explain(study, days, noise)
     candidates = _candidates(study, days, found)
     if found.stopped:
         remark = "They fit a leak that stopped: are --before and --during the wrong way round?"
@@ -53,8 +56,8 @@ def locate(evidence: Evidence, context: Context) -> Suspects:
             )
     elif found.shows:
         return _one_leak(candidates, study, found, during, context)
-    elif largest.size > _unusual(days) * (_BEST_OF_MANY if largest.began or largest.ended else 1):
-        remark = _in_words(study, days, largest, during)
+    elif unusual:
+        remark = _in_words(study, days, unusual, during)
     elif days.emptied:
         remark = f"{some(days.emptied)} read 0 for an hour: a failed logger, or an empty main."
     else:
@@ -62,7 +65,7 @@ def locate(evidence: Evidence, context: Context) -> Suspects:
         hidden = amount(hidden_flow(study, days.nodes, found, noise), "L/s", digits=2)
         remark += f" At half the junctions, a leak that ran all day would show from about {hidden}."
         if switched:
-            at = next(filter(None, _times(switched[0], during)), "").replace("T", " ")
+            at = next(filter(None, _times(switched, during)), "").replace("T", " ")
             remark += (
                 f" At about {at} they change as when a pump or a tank's inlet switches. If none "
                 "did, look for a burst beside one."
@@ -75,35 +78,45 @@ def locate(evidence: Evidence, context: Context) -> Suspects:
     return attrs.evolve(candidates, finding="fits no single event", remark=remark)
 
 
-def _likeliest(study: LeakStudy, days: Days, noise: float) -> tuple[Match, Change, list[Change]]:
-    """The change that best stands for the readings, with its match; the largest change; and the
-    sudden ones that a leak could explain, but a pump or a tank's inlet as well.
+class _Explanation(NamedTuple):
+    """`found` is for the change that best stands for the readings.
+
+    `unusual` is a change that forbids an all-clear, and `switched` a sudden one that a leak could
+    explain, but a pump or a tank's inlet as well.
     """
+
+    found: Match
+    unusual: Change | None
+    switched: Change | None
+
+
+def _explain(study: LeakStudy, days: Days, noise: float) -> _Explanation:
     comparison = Comparison(days, study.swings[:, days.nodes], noise)
     whole, spells = comparison.whole(), comparison.spells()
-    largest = max([whole, *spells], key=lambda change: change.size)
-    best, switched = match(study, days.nodes, whole, noise), []
-    patterns = switching_patterns(study)[:, days.nodes]
-    steps = [step for step in comparison.steps() if step.size > _unusual(days)]
-    needed = _SPELL_SIGNAL * best.limits.signal
+    usual = _UNUSUAL + len(days.nodes) ** 0.5
+    large = [whole] * (whole.size > usual) + [s for s in spells if s.size > _BEST_OF_MANY * usual]
+    steps = [step for step in comparison.steps() if step.size > usual / _BEST_OF_MANY]
+    best = overall = match(study, days.nodes, whole, noise)
+    patterns, switched = switching_patterns(study)[:, days.nodes], None
     for change in (*spells, *steps):
         is_step = change in steps
-        if is_step and best.change in spells and best.fits:
+        plain = best.fits and best.signal > 3 * _SURE * best.limits.signal
+        if is_step and plain and best.change in spells:
             break
-        if signal_of(study, days.nodes, change, noise) < needed:
+        signal = signal_of(study, days.nodes, change, noise)
+        if signal < max(_DOUBTFUL * overall.limits.signal, best.signal):
+            continue
+        if comparison.likeness(change, patterns, is_step).max(initial=0) > _LIKE_A_PUMP:
+            switched = change
+            large += [change] * (change.size > _BEST_OF_MANY**2 * usual)
             continue
         found = match(study, days.nodes, change, noise)
-        if not found.fits and (is_step or change.size < _unusual(days)):
-            continue
-        if comparison.likeness(change, patterns).max(initial=0) > _LIKE_A_PUMP:
-            switched.append(change)
-        elif found.signal > best.signal:
+        sure = overall.shows or signal > _SURE * overall.limits.signal
+        if sure and (found.fits or (not is_step and change.size > usual)):
             best = found
-    return best, largest, switched
-
-
-def _unusual(days: Days) -> float:
-    return float(_UNUSUAL + len(days.nodes) ** 0.5)
+        elif found.fits or signal > _SURE * overall.limits.signal:
+            large.append(change)
+    return _Explanation(best, max(large, key=lambda each: each.size, default=None), switched)
 
 
 def _candidates(study: LeakStudy, days: Days, found: Match) -> Suspects:
