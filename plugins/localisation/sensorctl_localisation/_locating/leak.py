@@ -104,7 +104,7 @@ def _explain(study: LeakStudy, days: Days, noise: float) -> _Explanation:
         if is_step and plain and best.change in spells:
             break
         signal = signal_of(study, days.nodes, change, noise)
-        if signal < max(_DOUBTFUL * overall.limits.signal, best.signal):
+        if signal < max(_DOUBTFUL * overall.limits.signal, (1 + best.fits) * best.signal):
             continue
         if comparison.likeness(change, patterns, is_step).max(initial=0) > _LIKE_A_PUMP:
             switched = change
@@ -112,7 +112,8 @@ def _explain(study: LeakStudy, days: Days, noise: float) -> _Explanation:
             continue
         found = match(study, days.nodes, change, noise)
         sure = overall.shows or signal > _SURE * overall.limits.signal
-        if sure and (found.fits or (not is_step and change.size > usual)):
+        dominant = change in large and change.size > 2 * whole.size
+        if sure and (found.fits or dominant):
             best = found
         elif found.fits or signal > _SURE * overall.limits.signal:
             large.append(change)
