@@ -26,6 +26,8 @@ EDITED_PLAN = "edited-plan.json"
 WORK_FORMAT = 1
 _WORK = ".work.json"
 _NAME = re.compile(r"\w[\w ()+-]*(\.[\w ()+-]+)+")
+# Windows takes these for devices, whatever their extension.
+_DEVICE = re.compile(r"(con|prn|aux|nul|(com|lpt)[1-9¹²³]) *\..*", re.IGNORECASE)
 _LONGEST_NAME = 200
 
 
@@ -43,7 +45,9 @@ class Folder:
 
     def admit(self, name: str, size: int) -> None:
         """Refuse a file that may not join the others."""
-        _admit(name, size, self.sizes())
+        _admit(name, size, sizes := self.sizes())
+        if name not in sizes:  # On every system, so that the saved work opens on any.
+            _require_distinct(name, sizes)
 
     def add(self, name: str, content: IO[bytes]) -> None:
         """Whole, or not at all."""
@@ -96,6 +100,8 @@ def _fault(name: str) -> str | None:
         return "is not a plain file name, of letters, digits and spaces with an extension"
     if name.rpartition(".")[2].lower() not in EXTENSIONS:
         return f"the planner takes only these kinds of file: {', '.join(EXTENSIONS)}"
+    if os.name == "nt" and _DEVICE.fullmatch(name):
+        return "Windows keeps this name for a device. Rename the file"
     if name.lower() == EDITED_PLAN:
         return "the planner uses this name itself. Rename the file"
     return None
@@ -109,6 +115,15 @@ def _admit(name: str, size: int, others: dict[str, int]) -> None:
     _limits.require_size(sum(sizes.values()), _limits.TOTAL_BYTES, f"{name}, with the other files,")
     if len(sizes) > _limits.FILES:
         raise _limits.TooLarge(f"{name}: the planner holds {_limits.FILES} files. Remove some.")
+
+
+def _require_distinct(name: str, others: dict[str, int]) -> None:
+    for other in others:
+        if other.lower() == name.lower():
+            raise InputError(
+                f"{name}: differs from {other} only in its capitals, "
+                "which Windows and macOS ignore. Rename or remove one of them."
+            )
 
 
 def _check_archive(name: str, content: IO[bytes]) -> None:
@@ -135,6 +150,8 @@ def _unpack(archive: zipfile.ZipFile, into: Path) -> dict[str, Any]:
             _admit(name, member.file_size, sizes)
             if name in sizes:
                 raise ValueError("a file twice")
+            if (into / name).exists():
+                _require_distinct(name, sizes)
             sizes[name] = member.file_size
             with archive.open(member) as packed, (into / name).open("w+b") as file:
                 shutil.copyfileobj(packed, file)
