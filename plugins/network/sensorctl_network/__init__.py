@@ -29,6 +29,8 @@ if TYPE_CHECKING:
     from sensorctl_network._engine.hydraulics import Hydraulics, simulate_hydraulics
     from sensorctl_network._engine.snapshot import Snapshot, take_snapshots
     from sensorctl_network._graph.travel import travel_times
+    from sensorctl_network._graph.zones import find_zones
+    from sensorctl_network._leaks.balancing import Conditions, Solution
     from sensorctl_network._leaks.batches import Effects
     from sensorctl_network._leaks.emitters import LeakSolver
     from sensorctl_network._leaks.signatures import (
@@ -37,12 +39,15 @@ if TYPE_CHECKING:
         leak_signatures,
         simulate_leaks,
     )
+    from sensorctl_network._leaks.steady import Gauges, Sensitivities, SteadyModel
 
 __all__ = [
+    "Conditions",
     "Count",
     "Detections",
     "Effects",
     "EpanetError",
+    "Gauges",
     "Hydraulics",
     "LeakOptions",
     "LeakSolver",
@@ -56,12 +61,16 @@ __all__ = [
     "Project",
     "QualityKind",
     "SensingOptions",
+    "Sensitivities",
     "Setting",
     "Signatures",
     "Snapshot",
+    "Solution",
     "SourceKind",
+    "SteadyModel",
     "TimeValue",
     "example_names",
+    "find_zones",
     "is_network",
     "leak_signatures",
     "read_detections",
@@ -73,12 +82,14 @@ __all__ = [
     "travel_times",
 ]
 _LOADED_LATE = (
+    "_graph.zones",
     "_engine.hydraulics",
     "_engine.snapshot",
     "_leaks.batches",
     "_leaks.emitters",
     "_leaks.signatures",
     "_graph.travel",
+    "_leaks.steady",
 )
 
 

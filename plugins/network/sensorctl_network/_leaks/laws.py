@@ -114,7 +114,7 @@ class Laws(NamedTuple):
         now: Readings,
         outlets: Outlets,
     ) -> Laws:
-        kinds, numbers = _pipes(project, network)
+        kinds, numbers = pipe_laws(project, network)
         points = _devices(devices, now, kinds, numbers)
         kinds[project.link_values(LinkValue.STATUS) == 0] = FIXED
         extra = np.zeros((len(outlets.flows), numbers.shape[1]))
@@ -139,7 +139,7 @@ class Laws(NamedTuple):
         )
 
 
-def _pipes(project: Project, network: Network) -> tuple[IntArray, FloatArray]:
+def pipe_laws(project: Project, network: Network) -> tuple[IntArray, FloatArray]:
     """Every link as if it were a pipe, by the engine's formulas, whose constants are for feet."""
     pipes = network.pipes
     kinds, numbers = (

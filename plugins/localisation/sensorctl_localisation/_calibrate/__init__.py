@@ -1,0 +1,1 @@
+"""`sensorctl calibrate`: the estimate, written out as a model."""

@@ -1,0 +1,1 @@
+"""The estimate behind `watch`, `calibrate` and `locate`: a Kalman filter on the hydraulics."""

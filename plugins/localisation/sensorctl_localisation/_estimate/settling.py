@@ -1,0 +1,150 @@
+"""Fitting the same readings again and again, each time about the last answer, and finding the
+gross errors of a model that no small adjustment explains: shut pipes, wrong datums and settings."""
+
+from __future__ import annotations
+
+import copy
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import attrs
+import numpy as np
+
+from sensorctl.plugin import FloatArray
+from sensorctl_localisation._estimate.estimator import Estimator
+from sensorctl_localisation._estimate.sensors import HEAD, INFLOW, Block
+from sensorctl_localisation._estimate.sparse import log_odds
+from sensorctl_localisation._estimate.unknowns import RESISTANCE
+
+_LEARNING = 0.15
+# In log odds: what a gross error must gain to be believed.
+NEEDED = 18.0
+_GROSS_METRES, _GROSS_GAIN, _GROSS_RESISTANCE = 3.0, 0.5, 10.0
+_MOST_ERRORS, _MOST_PIPES = 8, 3
+_TRIAL_WORK, _FEWEST_TRIALS, _MOST_TRIALS = 2e7, 3, 30
+_FIRST_OPENING = 0.05
+
+
+class Fit(NamedTuple):
+    """`cost` is minus twice the logarithm of the readings' likelihood, and `misfit` their mean
+    squared surprise, which should be at most about 1."""
+
+    cost: float
+    misfit: float
+
+
+class Shut(NamedTuple):
+    """Links, any one of which may be shut or throttled, with the `log_odds` on each, and how far
+    it would be open."""
+
+    links: list[int]
+    odds: list[float]
+    openings: list[float]
+
+
+def settle(estimator: Estimator, blocks: Sequence[Block], passes: int, learn: bool = False) -> Fit:
+    """Leave the estimator as if it had begun well, and had seen each block once."""
+    for _ in range(passes):
+        guesses = [estimator.guess(block.times[0]) for block in blocks]
+        estimator.forget()
+        last, cost, surprise, rows = blocks[0].times[0], 0.0, 0.0, 0
+        for block, guess in zip(blocks, guesses, strict=True):
+            estimator.wait(block.times[0] - last)
+            instants, summary = estimator.follow(block, guess)
+            equations = estimator.equations(summary, last := block.times[0])
+            update = estimator.belief.weigh(*equations[:3])
+            surprise += update.pull @ (equations.readings - update.design @ estimator.belief.mean)
+            rows += len(update.pull)
+            cost -= np.linalg.slogdet(update.precision)[1] + summary.log_precision
+            # A guess that cannot be solved does not get off for having no readings to explain.
+            cost += 20 * (np.isfinite(block.values) & ~instants.usable).sum()
+            estimator.belief.apply(update)
+            if learn:
+                estimator.learn_noise(summary, equations, update, _LEARNING)
+    return Fit(float(cost + surprise), float(surprise / rows) if rows else np.inf)
+
+
+def copied(estimator: Estimator) -> Estimator:
+    return copy.deepcopy(estimator, {id(estimator.unknowns): estimator.unknowns})
+
+
+def diagnose(
+    estimator: Estimator,
+    blocks: Sequence[Block],
+    progress: Callable[[], None] = lambda: None,
+    worth_a_trial: float = NEEDED,
+) -> tuple[Estimator, list[Shut]]:
+    """From a settled estimator to one that allows for the gross errors that the blocks show.
+
+    Also gives the alternatives for each pipe that it throttled, and last for one that fell short.
+    """
+    found: list[Shut] = []
+    for _ in range(_MOST_ERRORS):
+        fit = settle(estimator, blocks, 1)
+        trials = [_with_gross_error(estimator)]
+        best, gain = estimator, NEEDED
+        for trial in filter(None, trials):
+            if (more := fit.cost - settle(trial, blocks, 2).cost) > gain:
+                best, gain = trial, more
+        shut = Shut([], [], [])
+        for link in _worth_trying(estimator, blocks, worth_a_trial, gain):
+            progress()
+            (trial := copied(estimator)).throttle(link, _FIRST_OPENING)
+            # One pipe of many is less likely than one sensor of a few.
+            more = fit.cost - settle(trial, blocks, 3).cost - 4
+            for values, value in zip(shut, (link, more, trial.belief["openings"][-1]), strict=True):
+                values.append(value)
+            if more > gain:
+                best, gain = trial, more
+        throttled = len(best.throttled) > len(estimator.throttled)
+        if shut.links and (throttled or best is estimator):
+            found.append(shut)
+        if best is estimator:
+            break
+        estimator = best
+    return estimator, found
+
+
+def _odds_of_more(estimator: Estimator, part: str, spreads: FloatArray, size: FloatArray) -> FloatArray:
+    """That each unknown of a part is off by far more than its prior allows."""
+    belief, precisions = estimator.belief, 1 / spreads.clip(1e-9) ** 2
+    left = belief.covariance.diagonal()[belief.parts[part]]
+    return log_odds(np.abs(belief[part]) * precisions, precisions - left * precisions**2, size)
+
+
+def _with_gross_error(estimator: Estimator) -> Estimator | None:
+    """A copy in which the likeliest sensor or setting may be far off, if any is likely."""
+    kinds, unknowns = estimator.sensors.kinds, estimator.unknowns
+    errors = np.where(kinds == HEAD, _GROSS_METRES, _GROSS_GAIN) * (kinds != INFLOW)
+    lasting = np.maximum(_GROSS_METRES, 4 * unknowns.lasting) * (unknowns.lasting > 0)
+    lasting[unknowns.factors] = 0
+    odds = np.append(
+        _odds_of_more(estimator, "errors", estimator.errors, errors * (estimator.errors < errors)),
+        _odds_of_more(estimator, "inputs", estimator.lasting, lasting * (estimator.lasting < lasting)),
+    )
+    if odds[best := odds.argmax()] < NEEDED / 2:
+        return None
+    chosen = np.arange(len(odds)) == best
+    return attrs.evolve(
+        copied(estimator),
+        errors=np.where(chosen[: len(errors)], errors, estimator.errors),
+        lasting=np.where(chosen[len(errors) :], lasting, estimator.lasting),
+    )
+
+
+def _worth_trying(
+    estimator: Estimator, blocks: Sequence[Block], least: float, to_beat: float
+) -> list[int]:
+    """The pipes whose resistance the readings would most like to raise a great deal."""
+    belief, basis, network = estimator.belief, estimator.pipe_basis, estimator.unknowns.model.network
+    own = belief.parts["resistance"]
+    learnt = (np.eye(len(own)) - belief.covariance[np.ix_(own, own)]).astype("f4")
+    information = np.einsum("ij,ij->j", learnt @ basis, basis) / RESISTANCE**2
+    scores = belief["resistance"] @ basis / RESISTANCE
+    odds = np.max([log_odds(scores, information, _GROSS_RESISTANCE * k) for k in (1, 10)], axis=0)
+    odds[estimator.throttled] = 0
+    if len(estimator.throttled) >= _MOST_PIPES or odds.max() < max(least, (to_beat - NEEDED) / 3):
+        return []
+    work = len(network.link_ids) * len(estimator.sensors) * sum(len(each.times) for each in blocks)
+    count = int(np.clip(_TRIAL_WORK * 2 / work, _FEWEST_TRIALS, _MOST_TRIALS))
+    return [int(link) for link in np.argsort(-odds)[:count] if odds[link] > odds.max() / 4]

@@ -1,0 +1,1 @@
+"""`sensorctl watch`: from months of readings to a list of leaks."""

@@ -1,0 +1,108 @@
+"""Which one change best explains what surprised the filter."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from sensorctl.plugin import FloatArray
+from sensorctl_localisation._estimate.estimator import Equations, Estimator
+from sensorctl_localisation._estimate.sensors import HEAD, INFLOW
+from sensorctl_localisation._estimate.sparse import log_odds
+from sensorctl_localisation._estimate.summary import Summary
+from sensorctl_localisation._watch.tracks import INPUT, LEAK, SENSOR, Track
+
+# In log odds. A sensor is one of a few and a junction one of many, and a crew costs more to send.
+_FEW, _KNOWN, _UNUSUAL = 10.0, 14.0, -10.0
+_MEDIAN_OF_CHI_SQUARED = 0.455
+
+
+class Change(NamedTuple):
+    """Of a `track` already followed, or else of a new one. `direction` is the change along the
+    columns for a unit of `size`. `merit` is its `odds` with what was likely beforehand."""
+
+    merit: float
+    odds: float
+    kind: str
+    index: int
+    track: Track | None
+    direction: FloatArray
+    size: float
+    variance: float
+    by_junction: FloatArray | None = None
+
+
+class Columns:
+    """The ways in which things can change: each input, each sensor's error, and leakage along
+    each direction of the junctions' basis."""
+
+    def __init__(self, estimator: Estimator) -> None:
+        self._estimator, unknowns = estimator, estimator.unknowns
+        self.inputs = len(unknowns.lasting)
+        self.singles = self.inputs + len(estimator.sensors)
+        self.count = self.singles + len(estimator.junction_basis)
+        self._junctions = estimator.junction_basis / unknowns.scales.astype("f4")
+        kinds = estimator.sensors.kinds
+        self._sizes = np.append(unknowns.lasting, np.select([kinds == HEAD, kinds != INFLOW], [1, 0.2]))
+        self._sizes[unknowns.factors] = 0
+
+    @staticmethod
+    def effects(summary: Summary, equations: Equations) -> FloatArray:
+        return np.hstack([summary.inputs, summary.errors, equations.leaks])
+
+    def of_leak(self, shares: FloatArray) -> FloatArray:
+        return np.append(np.zeros(self.singles), self._junctions @ shares.astype("f4"))
+
+    def features(self, information: FloatArray) -> FloatArray:
+        """A row for each junction, as far from another's as their leaks are easy to tell apart."""
+        values, vectors = np.linalg.eigh(information[self.singles :, self.singles :])
+        kept = values > 1e-10 * values[-1]
+        return np.asarray(self._junctions.T @ (vectors[:, kept] * np.sqrt(values[kept])))
+
+    def _at_junctions(self, information: FloatArray) -> FloatArray:
+        own = information[self.singles :, self.singles :].astype("f4")
+        return np.asarray(np.einsum("ij,ij->j", own @ self._junctions, self._junctions), float)
+
+    def likeliest(
+        self, scores: FloatArray, information: FloatArray, tracks: Sequence[Track]
+    ) -> tuple[Change, float]:
+        """The best change. Then how much more the other junctions' scores scatter than they
+        should, once it is allowed for."""
+        flow, singles = 2 * self._estimator.unknowns.leak_flow, self.singles
+
+        def change(
+            odds: float, merit: float, kind: str, index: int, direction: FloatArray, **more: object
+        ) -> Change:
+            variance = 1 / max(direction @ information @ direction, 1e-30)
+            size = scores @ direction * variance
+            found = Change(merit, odds, kind, index, None, direction, size, variance)
+            return found._replace(**more)  # type: ignore[arg-type]
+
+        followed = {track.index: track for track in tracks if track.kind == SENSOR}
+        odds = log_odds(np.abs(scores[:singles]), information.diagonal()[:singles], self._sizes)
+        best = int(odds.argmax())
+        kind, index = (INPUT, best) if best < self.inputs else (SENSOR, best - self.inputs)
+        track = followed.get(index) if kind == SENSOR else None
+        unit = np.eye(1, self.count, best)[0]
+        changes = [change(odds[best], odds[best] + _FEW, kind, index, unit, track=track)]
+        own, known = scores[singles:].astype("f4") @ self._junctions, self._at_junctions(information)
+        for sign, bonus in ((1, 0.0), (-1, _UNUSUAL)):
+            odds = log_odds(sign * own.astype(float), known, flow)
+            best = int(odds.argmax())
+            direction = np.append(np.zeros(singles), self._junctions[:, best])
+            changes.append(change(odds[best], odds[best] + bonus, LEAK, -1, direction, by_junction=odds))
+        for track in tracks:
+            if track.whereabouts is not None and track.ended is None:
+                found = change(0, 0, LEAK, -1, self.of_leak(track.whereabouts.shares), track=track)
+                gain = found.size**2 / found.variance - np.log1p(flow**2 / found.variance)
+                # A leak that shrinks has been mended; one that jumps may be a new one nearby.
+                margin = 1.3 if found.size * track.sign < 0 else 1.02
+                changes.append(found._replace(odds=gain, merit=margin * gain + _KNOWN))
+        found = max(changes, key=lambda each: each.merit)
+        shared = (information @ found.direction)[singles:].astype("f4") @ self._junctions
+        left = known - shared.astype(float) ** 2 * found.variance
+        informed = left > 0.05 * known + 1e-3 / flow**2
+        ratios = (own - shared * found.size)[informed] ** 2 / left[informed]
+        return found, float(np.median(ratios)) / _MEDIAN_OF_CHI_SQUARED if len(ratios) else 1.0

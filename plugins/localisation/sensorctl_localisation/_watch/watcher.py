@@ -1,0 +1,185 @@
+"""Taking the readings a quarter of a day at a time, and deciding what has changed."""
+
+from __future__ import annotations
+
+import attrs
+import numpy as np
+
+from sensorctl.plugin import FloatArray, IntArray
+from sensorctl_localisation._estimate.estimator import QUARTER, Estimator
+from sensorctl_localisation._estimate.sensors import DAY, Block, Log, Sensors
+from sensorctl_localisation._estimate.settling import diagnose, settle
+from sensorctl_localisation._estimate.sparse import log_odds
+from sensorctl_localisation._estimate.unknowns import Unknowns
+from sensorctl_localisation._watch import old_leaks
+from sensorctl_localisation._watch.balance import Balance
+from sensorctl_localisation._watch.health import Health
+from sensorctl_localisation._watch.old_leaks import OldLeak
+from sensorctl_localisation._watch.suspicion import Change, Columns
+from sensorctl_localisation._watch.tracker import Look, Tracker
+from sensorctl_localisation._watch.tracks import LEAK, PIPE, Track
+from sensorctl_localisation._watch.trends import DAYS
+from sensorctl_network import SteadyModel
+
+# In log odds, where the noise is as expected.
+_SUDDEN, _GRADUAL = 60.0, 40.0
+_LEARNING, _LEARNING_SCATTER = 0.02, 0.02
+_CONFIRMED_AFTER, _DEVIATIONS = 2 * QUARTER, 4.0
+_MENDED_SHARE, _HOPELESS = 0.2, 1e3
+_FIRST_PASSES = 3
+
+
+@attrs.define(eq=False, kw_only=True)
+class Watcher:
+    """`time` is the end of the last block. `scatter` is how much more than expected the scores
+    scatter: those of one block, and then those of each trend. `held` are the scores of the last
+    block, if it was set aside because something had changed within it. `gaps` are the starts and
+    ends of whole days without readings, and `misfits` has each block's time and mean squared
+    surprise."""
+
+    tracker: Tracker
+    health: Health
+    balance: Balance
+    since: int
+    time: int
+    scatter: FloatArray = attrs.field(factory=lambda: np.ones(1 + len(DAYS)))
+    held: FloatArray | None = None
+    old: list[OldLeak] = attrs.field(factory=list)
+    gaps: IntArray = attrs.field(factory=lambda: np.zeros((0, 2), np.int64))
+    misfits: FloatArray = attrs.field(factory=lambda: np.zeros((0, 2)))
+
+    @classmethod
+    def of(cls, model: SteadyModel, first_day: Log) -> Watcher:
+        sensors = Sensors().including(first_day, model.network)
+        estimator = Estimator.of(Unknowns.of(model, sensors), sensors)
+        starts, logs = zip(*first_day.blocks(QUARTER), strict=True)
+        health, balance = Health.of(first_day, sensors), Balance.of(model.network, sensors)
+        blocks = [Block.of(log, sensors, model) for log in logs]
+        for start, block in zip(starts, blocks, strict=True):
+            health.screen(block, start + QUARTER, sensors, model)
+            balance.add(block, start + QUARTER)
+        settle(estimator, blocks, _FIRST_PASSES)
+        estimator = diagnose(estimator, blocks)[0]
+        settle(estimator, blocks, 2, learn=True)
+        return cls(
+            tracker=Tracker(estimator=estimator),
+            health=health,
+            balance=balance,
+            since=int(first_day.times[0]),
+            time=starts[-1] + QUARTER,
+        )
+
+    def take(self, start: int, log: Log) -> None:
+        tracker, estimator = self.tracker, self.tracker.estimator
+        model = estimator.unknowns.model
+        estimator.admit(estimator.sensors.including(log, model.network))
+        block = Block.of(log, estimator.sensors, model)
+        self.health.screen(block, start + QUARTER, estimator.sensors, model)
+        self.balance.add(block, start + QUARTER)
+        if start - self.time >= DAY:
+            self.gaps = np.vstack([self.gaps, [self.time, start]])
+        tracker.wait(start + QUARTER - self.time)
+        self.time = start + QUARTER
+        look = self._look(block)
+        if look is not None:
+            rows = len(look.update.pull)
+            lost = look.instants.usable.sum() < np.isfinite(block.values).sum() / 2
+            misfit = _HOPELESS if lost else min(look.surprise / max(rows, 1), _HOPELESS)
+            self.misfits = np.vstack([self.misfits, [self.time, misfit]])
+            if rows and not lost:
+                self.health.expect(look.instants.modelled)
+                self._take_in(look)
+                self._look_for_trends()
+                self._review_tracks()
+        days = (self.time - self.since) // DAY
+        if self.time % DAY == 0:
+            estimator.belief.symmetrise()
+            if days >= 3 and days % (2 if days < 20 else 10) == 0:
+                old_leaks.review(estimator, self.old, self.time)
+
+    def _look(self, block: Block) -> Look | None:
+        """Deal with sudden changes. A block in which one came is of no use, being half of each."""
+        tracker, held = self.tracker, self.held
+        look, self.held = tracker.look(block), None
+        for _ in range(3):
+            change, scores, information = self._sudden_change(look)
+            if change is None:
+                break
+            if held is None:
+                self.held = scores
+                return None
+            track = tracker.adopt(change, information, self.time, None)
+            # How much of the held block had the change tells when it came.
+            share = np.clip(held @ change.direction[: len(held)] * change.variance / change.size, 0, 1)
+            track.changed = self.time - round((1 + share) * QUARTER)
+            if change.track is None:
+                track.began = track.changed
+            look = tracker.look(block)
+            for _ in range(2):
+                update = look.update
+                look = tracker.look(block, tracker.estimator.belief.mean + update.pull @ update.spread)
+        return look
+
+    def _sudden_change(self, look: Look) -> tuple[Change | None, FloatArray, FloatArray]:
+        update, effects = look.update, Columns.effects(look.summary, look.equations)
+        scores, information = update.pull @ effects, effects.T @ update.precision @ effects
+        needed = _SUDDEN * max(self.scatter[0], 1)
+        self.scatter[0] += _LEARNING_SCATTER * (min(look.surprise / max(len(effects), 1), 3 * self.scatter[0]) - self.scatter[0])
+        if look.surprise < needed:
+            return None, scores, information
+        change = Columns(self.tracker.estimator).likeliest(scores, information, self.tracker.followed)[0]
+        pipes = look.summary.resistances.astype(float)
+        pulls, known = update.pull @ pipes, (update.precision @ pipes * pipes).sum(axis=0)
+        odds, throttled = log_odds(pulls, known, 10.0), self.tracker.estimator.throttled
+        odds[throttled] = log_odds(np.abs(pulls), known, 10.0)[throttled]
+        if 0.95 * odds[pipe := int(odds.argmax())] - 10 > change.merit:
+            more = pulls[pipe] / known[pipe]
+            opening = look.summary.guess.openings[pipe] / np.sqrt(1 + more) if more > -0.9 else 1.0
+            change = Change(odds[pipe], odds[pipe], PIPE, pipe, None, 0 * scores, opening, 0.0)
+        excess = look.surprise - 2 * len(effects) * max(self.scatter[0], 1)
+        return change if change.odds > max(needed, excess / 2) else None, scores, information
+
+    def _take_in(self, look: Look) -> None:
+        update, estimator = look.update, self.tracker.estimator
+        estimator.learn_noise(look.summary, look.equations, update, _LEARNING)
+        # What nothing explains is not allowed to drag the estimate far.
+        trust = min(1.0, (3 * len(update.pull) + 20) / max(look.surprise, 1e-9))
+        update = update._replace(precision=trust * update.precision, pull=trust * update.pull)
+        self.tracker.take(update, Columns.effects(look.summary, look.equations))
+
+    def _look_for_trends(self) -> None:
+        tracker, trends = self.tracker, self.tracker.trends
+        columns, changes = Columns(tracker.estimator), []
+        for rate in range(len(DAYS)):
+            change, scatter = columns.likeliest(trends.scores[rate], trends.information[rate], tracker.followed)
+            usual = self.scatter[1 + rate]
+            self.scatter[1 + rate] += _LEARNING_SCATTER * (min(scatter, 3 * usual) - usual)
+            changes.append((change.merit / max(usual, 1), change.odds / max(usual, 1), rate, change))
+        _, odds, rate, change = max(changes, key=lambda each: each[0])
+        if odds > (_GRADUAL if change.track is None else _GRADUAL / 2):
+            tracker.adopt(change, trends.information[rate], self.time, rate)
+
+    def _review_tracks(self) -> None:
+        tracker, due = self.tracker, []
+        for track in tracker.followed:
+            size, deviation = tracker.size(track)
+            if track.ended is None:
+                track.history = np.vstack([track.history, [self.time, size, deviation]])
+                self._judge(track, size * track.sign, deviation)
+            elif self.time > track.ended + 5 * DAY or track.noticed is None:
+                tracker.release(track)
+                continue
+            age = self.time - max(track.changed, track.ended or 0)
+            period = QUARTER if age <= 2 * DAY else DAY if age < 10 * DAY else 4 * DAY
+            if self.time % period == 0:
+                due.append(track)
+        tracker.place(due)
+
+    def _judge(self, track: Track, size: float, deviation: float) -> None:
+        """Whether it is now beyond doubt, or is over."""
+        if size < _MENDED_SHARE * track.peak and (track.kind == LEAK or size > -_MENDED_SHARE * track.peak):
+            recent = self.time - track.changed <= DAY and track.changed > track.met
+            self.tracker.stop(track, track.changed if recent else self.time)
+        elif track.noticed is None and self.time >= track.met + _CONFIRMED_AFTER:
+            if abs(size) > _DEVIATIONS * deviation and abs(size) > track.peak / 2:
+                track.noticed = self.time
