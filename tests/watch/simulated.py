@@ -207,7 +207,9 @@ def simulate(town, heads=False):
             engine.get("runH", kind=ctypes.c_long)
             if time % town.step == 0:
                 now = engine.of_nodes(10)
-                rows.append(np.append((now - ground)[nodes] * engine.metres, engine.of_links(8)[links]))
+                rows.append(
+                    np.append((now - ground)[nodes] * engine.metres, engine.of_links(8)[links])
+                )
                 lost.append(engine.of_nodes(9)[holes] * engine.flow_unit * (shares > 0))
                 if heads:
                     everywhere.append(now[: len(junctions)] * engine.metres)
@@ -226,7 +228,9 @@ def simulate(town, heads=False):
 
 def _age(engine, town, random):
     for code in (0, 2):
-        values = engine.of_links(code) * random.uniform(1 - town.error, 1 + town.error, len(engine.links))
+        values = engine.of_links(code) * random.uniform(
+            1 - town.error, 1 + town.error, len(engine.links)
+        )
         for pipe in np.flatnonzero(engine.link_kinds <= 1):
             engine.call("setlinkvalue", pipe + 1, code, float(values[pipe]))
     for name in town.shut:
@@ -246,7 +250,9 @@ def _split_pipes(engine, leaks):
         engine.call("setnodevalue", hole, 0, float(ground))
         rest = engine.get("addlink", f"rest{k}", 1, f"leak{k}", end, kind=ctypes.c_int)
         engine.call("setpipedata", rest, length * (1 - leak.along), diameter, roughness, 0.0)
-        engine.call("setlinknodes", pipe + 1, engine.get("getnodeindex", start, kind=ctypes.c_int), hole)
+        engine.call(
+            "setlinknodes", pipe + 1, engine.get("getnodeindex", start, kind=ctypes.c_int), hole
+        )
         engine.call("setlinkvalue", pipe + 1, 1, length * leak.along)
         engine.survey()
 
@@ -263,7 +269,9 @@ class _Demands:
         self._patterns = [np.ones(1)]
         for pattern in range(1, engine.get("getcount", 3, kind=ctypes.c_int) + 1):
             periods = range(1, engine.get("getpatternlen", pattern, kind=ctypes.c_int) + 1)
-            self._patterns.append(np.array([engine.get("getpatternvalue", pattern, k) for k in periods]))
+            self._patterns.append(
+                np.array([engine.get("getpatternvalue", pattern, k) for k in periods])
+            )
         self._bases = np.zeros((engine.junctions, len(self._patterns)))
         default = round(engine.get("getoption", 23))
         for junction, row in enumerate(self._bases):

@@ -6,20 +6,23 @@ from typing import Any
 
 from sensorctl import InputError
 from sensorctl.plugin import (
+    Analysis,
     Context,
     Evidence,
     Findings,
+    Likelihoods,
     Locator,
+    Metric,
     Objective,
     ObjectiveSpec,
     Placement,
     Problem,
     Question,
     Scene,
-    Suspects,
     hookimpl,
 )
 from sensorctl.tables import PeriodOptions
+from sensorctl_localisation._commands import Watch
 from sensorctl_localisation._instance import LeakStudy
 from sensorctl_localisation._options import LocalisationOptions
 from sensorctl_network import read_network
@@ -31,7 +34,7 @@ class LeakLocator(Locator):
     event = "leak"
     options = PeriodOptions
 
-    def locate(self, evidence: Evidence, context: Context) -> Suspects:
+    def locate(self, evidence: Evidence, context: Context) -> Likelihoods:
         from sensorctl_localisation._locating.leak import locate
 
         return locate(evidence, context)
@@ -44,6 +47,11 @@ class Localisation(Problem):
         ObjectiveSpec("distance", "reach of a leak's look-alikes", "m", ("incremental",)),
     )
     options = LocalisationOptions
+    metrics = (
+        Metric("flow_l_s", "flow", "L/s"),
+        Metric("start_at", "start at"),
+        Metric("mean_error_m", "mean error", "m"),
+    )
     locator = LeakLocator()
     samples = (("example:Net1", {"leak_times": "9h", "weights": [3, 1, 4, 1, 5, 0, 2, 6, 5]}),)
 
@@ -83,3 +91,8 @@ class Localisation(Problem):
 @hookimpl
 def sensorctl_problems() -> list[Problem]:
     return [Localisation()]
+
+
+@hookimpl
+def sensorctl_commands() -> list[Analysis]:
+    return [Watch()]

@@ -3,9 +3,9 @@
 Importing this is cheap: scipy, numba, the engine and the hydraulics load when first used.
 """
 
-import importlib
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
+from sensorctl.plugin import lazy_names
 from sensorctl_network._engine.project import EpanetError, Project
 from sensorctl_network._graph.sensing import Detections, read_detections, sense_bursts
 from sensorctl_network._network import Network
@@ -40,6 +40,7 @@ if TYPE_CHECKING:
         simulate_leaks,
     )
     from sensorctl_network._leaks.steady import Gauges, Sensitivities, SteadyModel
+    from sensorctl_network._reading.rewriting import rewrite_network
 
 __all__ = [
     "Conditions",
@@ -75,31 +76,25 @@ __all__ = [
     "leak_signatures",
     "read_detections",
     "read_network",
+    "rewrite_network",
     "sense_bursts",
     "simulate_hydraulics",
     "simulate_leaks",
     "take_snapshots",
     "travel_times",
 ]
-_LOADED_LATE = (
-    "_graph.zones",
-    "_engine.hydraulics",
-    "_engine.snapshot",
-    "_leaks.batches",
-    "_leaks.emitters",
-    "_leaks.signatures",
-    "_graph.travel",
-    "_leaks.steady",
+__getattr__, __dir__ = lazy_names(
+    __name__,
+    {
+        "._engine.hydraulics": "Hydraulics simulate_hydraulics",
+        "._engine.snapshot": "Snapshot take_snapshots",
+        "._graph.travel": "travel_times",
+        "._graph.zones": "find_zones",
+        "._leaks.balancing": "Conditions Solution",
+        "._leaks.batches": "Effects",
+        "._leaks.emitters": "LeakSolver",
+        "._leaks.signatures": "Leaks Signatures leak_signatures simulate_leaks",
+        "._leaks.steady": "Gauges Sensitivities SteadyModel",
+        "._reading.rewriting": "rewrite_network",
+    },
 )
-
-
-def __getattr__(name: str) -> Any:
-    if name in __all__:
-        for module in _LOADED_LATE:
-            if found := getattr(importlib.import_module(f"{__name__}.{module}"), name, None):
-                return found
-    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-
-
-def __dir__() -> list[str]:
-    return sorted({*globals(), *__all__})

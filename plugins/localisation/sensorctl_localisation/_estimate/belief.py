@@ -14,8 +14,8 @@ _WORTH_A_DIRECTION = 0.5
 
 
 class Update(NamedTuple):
-    """Readings that are `design` times the unknowns. `spread` is the unknowns' covariance with them,
-    `precision` the inverse of their own, and `pull` that times their surprise."""
+    """Readings that are `design` times the unknowns. `spread` is the unknowns' covariance with
+    them, `precision` the inverse of their own, and `pull` that times their surprise."""
 
     design: FloatArray
     spread: FloatArray
@@ -81,7 +81,9 @@ class Belief:
         design[np.arange(len(which)), which] = 1
         inverse = np.linalg.inv(np.eye(len(which)) + precision @ spread[:, which])
         net = inverse @ precision
-        return Update(design, spread, (net + net.T) / 2, inverse @ (pull - precision @ self.mean[which]))
+        return Update(
+            design, spread, (net + net.T) / 2, inverse @ (pull - precision @ self.mean[which])
+        )
 
     def apply(self, update: Update) -> None:
         self.mean += update.pull @ update.spread

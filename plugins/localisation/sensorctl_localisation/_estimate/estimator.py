@@ -131,6 +131,17 @@ class Estimator:
             errors=belief["errors"],
         )
 
+    def strain(self) -> float:
+        """How far the resistances and datums have had to move, where 1 is as far as expected."""
+        belief, priors, moved, expected = self.belief, self.priors(), 0.0, 3.0
+        for part in ("resistance", "errors"):
+            variances = priors[part].clip(1e-12)
+            moved += (belief[part] ** 2 / variances).sum()
+            expected += (
+                (1 - belief.covariance.diagonal()[belief.parts[part]] / variances).clip(0).sum()
+            )
+        return float(moved / expected)
+
     def follow(self, block: Block, guess: Guess) -> tuple[Instants, Summary]:
         instants = Instants(self.unknowns, self.sensors, self.noise, block, guess, self.operation)
         return instants, summarise(instants, guess, self.unknowns)
@@ -173,10 +184,14 @@ class Estimator:
         covariance += (summary.errors * noise.sensors) @ summary.errors.T
         readings = summary.residuals + summary.resistances @ guess.resistances
         readings += summary.demands @ guess.demands + summary.leaks @ guess.leaks
-        readings += summary.inputs @ guess.inputs + summary.errors @ guess.errors + by_opening @ openings
+        readings += (
+            summary.inputs @ guess.inputs + summary.errors @ guess.errors + by_opening @ openings
+        )
         return Equations(design, readings, covariance, demands, leaks)
 
-    def learn_noise(self, summary: Summary, equations: Equations, update: Update, rate: float) -> None:
+    def learn_noise(
+        self, summary: Summary, equations: Equations, update: Update, rate: float
+    ) -> None:
         def parts(products: FloatArray) -> Noise:
             sensors, demand, inputs = (
                 (products @ each * each).sum(axis=0).clip(0)
@@ -194,7 +209,10 @@ class Estimator:
         variances = np.zeros(len(kept))
         lasts = dict.fromkeys(_QUARTERS, _SEASON_SECONDS) | {"wander": prior.WANDER_SECONDS}
         for part, own in priors.items():
-            kept[parts[part]], variances[parts[part]] = np.exp(-seconds / lasts.get(part, np.inf)), own
+            kept[parts[part]], variances[parts[part]] = (
+                np.exp(-seconds / lasts.get(part, np.inf)),
+                own,
+            )
         kept[parts["inputs"][self.unknowns.factors]] = np.exp(-seconds / _SEASON_SECONDS)
         self.belief.fade(kept, variances)
         self.belief.loosen(parts["resistance"], seconds / _AGEING_SECONDS)

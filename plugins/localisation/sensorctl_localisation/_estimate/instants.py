@@ -46,11 +46,12 @@ class Operation:
 
 class Instants:
     """Fits a block when it is made. Then `residuals` (instants, sensors) are what the readings
-    have over the guess, were the inputs as guessed. `units` are what a sensor's error is a share of,
-    `shares` what a junction's is, and `covariances` are of the noise at each instant."""
+    have over the guess, were the inputs as guessed. `units` are what a sensor's error is a share
+    of, `shares` what a junction's is, and `covariances` are of the noise at each instant."""
 
     solution: Solution
     sensitivities: Sensitivities
+    departures: FloatArray
     by_input: FloatArray
     covariances: FloatArray
     demand_covariances: FloatArray
@@ -103,7 +104,9 @@ class Instants:
             heads, place = self._readings(HEAD, tank), tank - len(guess.leaks)
             low, high = volumes[0, [0, -1]]
             logged = np.isfinite(heads)
-            usual.heads[:, place] = np.where(logged, heads.clip(low - 1, high + 1), (low + high) / 2)
+            usual.heads[:, place] = np.where(
+                logged, heads.clip(low - 1, high + 1), (low + high) / 2
+            )
             for column, room in ((row, high - heads), (row + len(tanks), heads - low)):
                 self._take(count + column, logged, room < _AT_LIMIT)
                 self._free[:, count + column] |= room < _NEAR_LIMIT
@@ -199,13 +202,17 @@ class Instants:
         heads = self._sensors.kinds == HEAD
         nodes = self._sensors.places[heads]
         self.usable = np.isfinite(self._read) & self.solution.solved[:, None]
-        self.usable[:, heads] &= self.solution.heads[:, nodes] > network.elevations[nodes] + _NO_SUPPLY
+        self.usable[:, heads] &= (
+            self.solution.heads[:, nodes] > network.elevations[nodes] + _NO_SUPPLY
+        )
         self.usable &= np.abs(self.by_input[:, 0]) < 1e5  # Cut off behind a closed link.
 
     def weights(self, more: FloatArray | float = 0.0) -> FloatArray:
         """The inverse of the noise's covariance, and of any `more`; 0 for unusable readings."""
         pairs = self.usable[:, :, None] & self.usable[:, None, :]
-        return np.linalg.inv(np.where(pairs, self.covariances + more, np.eye(pairs.shape[1]))) * pairs
+        return (
+            np.linalg.inv(np.where(pairs, self.covariances + more, np.eye(pairs.shape[1]))) * pairs
+        )
 
     def _lenient_weights(self) -> FloatArray:
         """Allowing for a wrong model or a new leak, which the inputs should not try to explain."""

@@ -37,8 +37,12 @@ class Noise:
             ratio = (found + 1e-30) / (expected + 1e-30)
             return np.asarray(1 + rate * (np.minimum(ratio, _MOST_RATIO) - 1))
 
-        self.sensors = (self.sensors * factor(found.sensors, expected.sensors)).clip(_LEAST_SENSOR, 1)
-        self.demand = float(np.clip(self.demand * factor(found.demand, expected.demand), 0.03**2, 4))
+        self.sensors = (self.sensors * factor(found.sensors, expected.sensors)).clip(
+            _LEAST_SENSOR, 1
+        )
+        self.demand = float(
+            np.clip(self.demand * factor(found.demand, expected.demand), 0.03**2, 4)
+        )
         # What is left free on purpose, as a tank's level is, stays free.
         least = (unknowns.passing * np.where(unknowns.passing >= 0.5, 0.5, 0.1)) ** 2
         most = np.maximum(4 * unknowns.passing, 4 * unknowns.lasting) ** 2

@@ -11,9 +11,10 @@ import numpy as np
 from sensorctl import InputError
 from sensorctl.plugin import BoolArray, Context, FloatArray, IntArray, some
 from sensorctl_network import Gauges, Network, SteadyModel
+from sensorctl_network.readings import read_readings
 
 if TYPE_CHECKING:
-    from sensorctl.tables import Readings
+    from sensorctl.tables import ReadingOptions, Readings
 
 DAY = 86400
 HEAD, FLOW, INFLOW = range(3)
@@ -51,7 +52,7 @@ class Log(NamedTuple):
         return cls(times, codes, values).where(np.isfinite(values)).ordered()
 
     def where(self, chosen: BoolArray | IntArray | slice) -> Log:
-        return Log(*(each[chosen] for each in self))
+        return Log._make(each[chosen] for each in self)
 
     def between(self, start: float, end: float) -> Log:
         return self.where(slice(*np.searchsorted(self.times, [start, end])))
@@ -60,12 +61,18 @@ class Log(NamedTuple):
         return self.where(np.lexsort((self.sensors, self.times)))
 
     def followed_by(self, later: Log) -> Log:
-        return Log(*map(np.concatenate, zip(self, later, strict=True))).ordered()
+        return Log._make(map(np.concatenate, zip(self, later, strict=True))).ordered()
 
     def blocks(self, seconds: int) -> Iterator[tuple[int, Log]]:
         """The start and the readings of each period of this length that has any."""
         for start in (np.unique(self.times // seconds) * seconds).tolist():
             yield start, self.between(start, start + seconds)
+
+
+def read_log(network: Network, options: ReadingOptions, context: Context) -> Log:
+    if not options.readings:
+        raise InputError("give --readings: exports of pressures, flows and tank levels")
+    return Log.of(read_readings(network, options, context), network, context)
 
 
 @attrs.frozen(eq=False)

@@ -53,7 +53,8 @@ def settle(estimator: Estimator, blocks: Sequence[Block], passes: int, learn: bo
             instants, summary = estimator.follow(block, guess)
             equations = estimator.equations(summary, last := block.times[0])
             update = estimator.belief.weigh(*equations[:3])
-            surprise += update.pull @ (equations.readings - update.design @ estimator.belief.mean)
+            expected = update.design @ estimator.belief.mean
+            surprise += float(update.pull @ (equations.readings - expected))
             rows += len(update.pull)
             cost -= np.linalg.slogdet(update.precision)[1] + summary.log_precision
             # A guess that cannot be solved does not get off for having no readings to explain.
@@ -92,8 +93,9 @@ def diagnose(
             (trial := copied(estimator)).throttle(link, _FIRST_OPENING)
             # One pipe of many is less likely than one sensor of a few.
             more = fit.cost - settle(trial, blocks, 3).cost - 4
-            for values, value in zip(shut, (link, more, trial.belief["openings"][-1]), strict=True):
-                values.append(value)
+            shut.links.append(link)
+            shut.odds.append(more)
+            shut.openings.append(trial.belief["openings"][-1])
             if more > gain:
                 best, gain = trial, more
         throttled = len(best.throttled) > len(estimator.throttled)
@@ -105,7 +107,9 @@ def diagnose(
     return estimator, found
 
 
-def _odds_of_more(estimator: Estimator, part: str, spreads: FloatArray, size: FloatArray) -> FloatArray:
+def _odds_of_more(
+    estimator: Estimator, part: str, spreads: FloatArray, size: FloatArray
+) -> FloatArray:
     """That each unknown of a part is off by far more than its prior allows."""
     belief, precisions = estimator.belief, 1 / spreads.clip(1e-9) ** 2
     left = belief.covariance.diagonal()[belief.parts[part]]
@@ -120,7 +124,9 @@ def _with_gross_error(estimator: Estimator) -> Estimator | None:
     lasting[unknowns.factors] = 0
     odds = np.append(
         _odds_of_more(estimator, "errors", estimator.errors, errors * (estimator.errors < errors)),
-        _odds_of_more(estimator, "inputs", estimator.lasting, lasting * (estimator.lasting < lasting)),
+        _odds_of_more(
+            estimator, "inputs", estimator.lasting, lasting * (estimator.lasting < lasting)
+        ),
     )
     if odds[best := odds.argmax()] < NEEDED / 2:
         return None
@@ -136,7 +142,11 @@ def _worth_trying(
     estimator: Estimator, blocks: Sequence[Block], least: float, to_beat: float
 ) -> list[int]:
     """The pipes whose resistance the readings would most like to raise a great deal."""
-    belief, basis, network = estimator.belief, estimator.pipe_basis, estimator.unknowns.model.network
+    belief, basis, network = (
+        estimator.belief,
+        estimator.pipe_basis,
+        estimator.unknowns.model.network,
+    )
     own = belief.parts["resistance"]
     learnt = (np.eye(len(own)) - belief.covariance[np.ix_(own, own)]).astype("f4")
     information = np.einsum("ij,ij->j", learnt @ basis, basis) / RESISTANCE**2

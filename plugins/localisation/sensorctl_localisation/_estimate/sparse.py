@@ -30,7 +30,7 @@ class Causes(NamedTuple):
 
 
 class Search:
-    """`readings` have unit noise, and each column of `effects` is what a cause of a usual size adds."""
+    """`readings` have unit noise. A column of `effects` is what a cause of a usual size adds."""
 
     def __init__(self, readings: FloatArray, effects: FloatArray) -> None:
         self._effects, self._scores = effects, readings @ effects

@@ -18,8 +18,8 @@ class Summary(NamedTuple):
     """Each row is a combination of readings whose noise is 1, and independent of the others'.
 
     `residuals` are what they have over the `guess`; the matrices have their sensitivities to its
-    parts. `scatter` pairs the squared scores of the noise within the block with what they should be,
-    and `log_precision` is the logarithm of the determinant that scaled the rows.
+    parts. `scatter` pairs the squared scores of the noise within the block with what they should
+    be, and `log_precision` is the logarithm of the determinant that scaled the rows.
     """
 
     guess: Guess
@@ -49,7 +49,11 @@ def summarise(instants: Instants, guess: Guess, unknowns: Unknowns) -> Summary:
     kept = values > 1e-9
     root = vectors[:, kept] / np.sqrt(values[kept]) * scale[:, None]
     mixing = weights @ root  # Instants, sensors, rows.
-    single = mixing.astype("f4").reshape(-1, root.shape[1]) if kept.any() else np.zeros((residuals.size, 0))
+    single = (
+        mixing.astype("f4").reshape(-1, root.shape[1])
+        if kept.any()
+        else np.zeros((residuals.size, 0))
+    )
 
     def summed(sensitivities: FloatArray, sizes: FloatArray) -> FloatArray:
         scaled = sensitivities * sizes.T[:, :, None].astype("f4")
@@ -67,7 +71,9 @@ def summarise(instants: Instants, guess: Guess, unknowns: Unknowns) -> Summary:
         inputs=(instants.by_input @ mixing).sum(axis=0).T,
         errors=np.einsum("ti,tir->ri", instants.units, mixing),
         scatter=_scatter(instants, weights, mixing, rows),
-        log_precision=float(np.log(values[kept]).sum() - 2 * np.log(scale[total.diagonal() > 0]).sum()),
+        log_precision=float(
+            np.log(values[kept]).sum() - 2 * np.log(scale[total.diagonal() > 0]).sum()
+        ),
     )
 
 

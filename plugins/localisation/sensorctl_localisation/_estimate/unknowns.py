@@ -14,7 +14,8 @@ from sensorctl_network import LinkKind, NodeKind, SteadyModel, find_zones
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
 
-# Standard deviations: of the logarithm of a pipe's resistance, and of shares of a junction's demand.
+# Standard deviations: of the logarithm of a pipe's resistance, and of shares of a junction's
+# demand.
 RESISTANCE, DEMAND, WANDER, OLD_LEAKAGE = 0.3, 0.15, 0.1, 1.5
 SETTING = 0.5  # Of a reservoir's head or a valve's setting, in metres.
 WANDER_SECONDS = 7 * DAY
@@ -55,7 +56,7 @@ class Unknowns:
         demands, meters = by_pattern.sum(axis=0), sensors.places[sensors.kinds == FLOW]
         total = max(float(demands.sum()), 1e-3)
         zones = find_zones(network, meters)
-        largest = _largest(np.bincount(zones, demands), _MOST_ZONES)
+        largest = _largest(np.bincount(zones, demands).astype(float), _MOST_ZONES)
         areas = np.vstack([np.ones(len(zones)), zones == largest[:, None]])
         patterns = _largest(by_pattern.sum(axis=1), _MOST_PATTERNS)
         # Each row has the lasting deviation and the passing one.
@@ -107,6 +108,15 @@ class Unknowns:
     def roots(self) -> FloatArray:
         """Of each junction's usual pressure, at which a leak's flow is stated."""
         return np.sqrt(self.model.routine.pressures.clip(5))
+
+    def describe(self, index: int) -> str:
+        """An input that is a head or a loss, as the subject of a sentence."""
+        network = self.model.network
+        if index < self.losses.start:
+            return f"The head of {network.node_ids[len(self.scales) + index - self.heads.start]}"
+        link = self.devices[index - self.losses.start]
+        what = "lift" if network.link_kinds[link] == LinkKind.PUMP else "setting"
+        return f"The {what} of {network.link_ids[link]}"
 
     def by_junction(self, probabilities: FloatArray) -> FloatArray:
         """From those of the points, each of which goes to its nearer junction."""

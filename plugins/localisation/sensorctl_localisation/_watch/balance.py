@@ -15,8 +15,8 @@ _NIGHT = 2 * 3600, 4 * 3600
 @attrs.define(eq=False)
 class Balance:
     """`zones` has each junction's. `signs` says how each sensor counts towards each zone's use of
-    water, which is known only in those that are `metered` all round. For each block that ends at one
-    of the `times`, `use` has each zone's mean, and `night` that between 2 and 4 o'clock."""
+    water, which is known only in those that are `metered` all round. For each block that ends at
+    one of the `times`, `use` has each zone's mean, and `night` that between 2 and 4 o'clock."""
 
     zones: IntArray
     signs: FloatArray
@@ -31,7 +31,10 @@ class Balance:
         zones = find_zones(network, meters, by_pressure=False)
         count, fixed = zones.max() + 1, len(network.node_ids) - len(zones)
         # The last row stands for all that is in no zone.
-        of_node, signs = np.append(zones, np.full(fixed, count)), np.zeros((count + 1, len(sensors)))
+        of_node, signs = (
+            np.append(zones, np.full(fixed, count)),
+            np.zeros((count + 1, len(sensors))),
+        )
         metered = np.ones(count + 1, bool)
         for inner, outer in np.sort(np.delete(network.link_nodes, meters, axis=0)):
             if inner < len(zones) <= outer:

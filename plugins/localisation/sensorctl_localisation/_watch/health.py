@@ -41,9 +41,8 @@ class Health:
     def screen(self, block: Block, end: int, sensors: Sensors, model: SteadyModel) -> None:
         """Note each sensor's state, and blank the readings of those that are stuck."""
         more = 0, len(sensors) - len(self.states)
-        self.movements, self.states, self.since = (
-            np.pad(each, more) for each in (self.movements, self.states, self.since)
-        )
+        self.movements = np.pad(self.movements, more)
+        self.states, self.since = np.pad(self.states, more), np.pad(self.since, more)
         counts = np.isfinite(block.values).sum(axis=0)
         low, high = np.fmin.reduce(block.values), np.fmax.reduce(block.values)
         # A pump may rest, and so may a tank that is full or empty.
@@ -54,9 +53,13 @@ class Health:
                 moves[level] &= np.abs(volumes[0, [0, -1]] - low[level]).min() > _AT_LIMIT
         flat = (high - low <= 1e-9 * np.abs(low)) & (counts >= _FEWEST_READINGS)
         stuck = flat & (moves | (self.states == STUCK))
-        block.values[:, np.isin(sensors.codes, sensors.codes[stuck] + INFLOW) & (sensors.kinds == INFLOW)] = np.nan
+        block.values[
+            :, np.isin(sensors.codes, sensors.codes[stuck] + INFLOW) & (sensors.kinds == INFLOW)
+        ] = np.nan
         block.values[:, stuck] = np.nan
-        states = np.select([stuck, (counts == 0) & (sensors.kinds != INFLOW)], [STUCK, SILENT], WELL)
+        states = np.select(
+            [stuck, (counts == 0) & (sensors.kinds != INFLOW)], [STUCK, SILENT], WELL
+        )
         changed = states != self.states
         self.spells = np.vstack([self.spells, self.lasting(end - QUARTER, changed)])
         self.states, self.since = states, np.where(changed, end - QUARTER, self.since)

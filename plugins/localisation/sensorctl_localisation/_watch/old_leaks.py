@@ -73,7 +73,9 @@ def _searches(estimator: Estimator) -> list[tuple[float, Search]]:
     loggers = (estimator.sensors.kinds == HEAD) & (estimator.errors <= DATUM)
     settings, parts = estimator.lasting == SETTING, belief.parts
     which = np.concatenate([parts["leakage"], parts["errors"][loggers], parts["inputs"][settings]])
-    spreads = np.hstack([np.ones(len(basis)), estimator.errors[loggers], estimator.lasting[settings]])
+    spreads = np.hstack(
+        [np.ones(len(basis)), estimator.errors[loggers], estimator.lasting[settings]]
+    )
     precision, pull = belief.evidence(which, np.diag(spreads**-2))
     values, vectors = np.linalg.eigh(precision * spreads * spreads[:, None])
     values, vectors = values[values > 1e-6], vectors[:, values > 1e-6]
@@ -81,7 +83,10 @@ def _searches(estimator: Estimator) -> list[tuple[float, Search]]:
     leakage, datums = rows[:, : len(basis)], rows[:, len(basis) :]
     effects = leakage @ basis / unknowns.scales / OLD_LEAKAGE
     # Background leakage goes with the length of pipe, or with the number of connections.
-    even = [unknowns.areas * each / each.sum() for each in (unknowns.scales, unknowns.lengths @ unknowns.points)]
+    even = [
+        unknowns.areas * each / each.sum()
+        for each in (unknowns.scales, unknowns.lengths @ unknowns.points)
+    ]
     background = effects @ np.vstack(even).T * 0.1 * unknowns.total_demand
     searches = []
     for datum, diffuse in itertools.product(_DATUMS, _DIFFUSE):

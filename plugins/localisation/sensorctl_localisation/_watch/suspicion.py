@@ -20,13 +20,14 @@ _MEDIAN_OF_CHI_SQUARED = 0.455
 
 
 class Change(NamedTuple):
-    """Of a `track` already followed, or else of a new one. `direction` is the change along the
-    columns for a unit of `size`. `merit` is its `odds` with what was likely beforehand."""
+    """Of a `track` already followed, or else of a new one, at `which` sensor, link or input.
+    `direction` is the change along the columns for a unit of `size`. `merit` is its `odds` with
+    what was likely beforehand."""
 
     merit: float
     odds: float
     kind: str
-    index: int
+    which: int
     track: Track | None
     direction: FloatArray
     size: float
@@ -45,7 +46,9 @@ class Columns:
         self.count = self.singles + len(estimator.junction_basis)
         self._junctions = estimator.junction_basis / unknowns.scales.astype("f4")
         kinds = estimator.sensors.kinds
-        self._sizes = np.append(unknowns.lasting, np.select([kinds == HEAD, kinds != INFLOW], [1, 0.2]))
+        self._sizes = np.append(
+            unknowns.lasting, np.select([kinds == HEAD, kinds != INFLOW], [1, 0.2])
+        )
         self._sizes[unknowns.factors] = 0
 
     @staticmethod
@@ -73,12 +76,11 @@ class Columns:
         flow, singles = 2 * self._estimator.unknowns.leak_flow, self.singles
 
         def change(
-            odds: float, merit: float, kind: str, index: int, direction: FloatArray, **more: object
+            odds: float, merit: float, kind: str, index: int, direction: FloatArray
         ) -> Change:
-            variance = 1 / max(direction @ information @ direction, 1e-30)
-            size = scores @ direction * variance
-            found = Change(merit, odds, kind, index, None, direction, size, variance)
-            return found._replace(**more)  # type: ignore[arg-type]
+            variance = 1 / max(float(direction @ information @ direction), 1e-30)
+            size = float(scores @ direction) * variance
+            return Change(merit, odds, kind, index, None, direction, size, variance)
 
         followed = {track.index: track for track in tracks if track.kind == SENSOR}
         odds = log_odds(np.abs(scores[:singles]), information.diagonal()[:singles], self._sizes)
@@ -86,16 +88,25 @@ class Columns:
         kind, index = (INPUT, best) if best < self.inputs else (SENSOR, best - self.inputs)
         track = followed.get(index) if kind == SENSOR else None
         unit = np.eye(1, self.count, best)[0]
-        changes = [change(odds[best], odds[best] + _FEW, kind, index, unit, track=track)]
-        own, known = scores[singles:].astype("f4") @ self._junctions, self._at_junctions(information)
+        changes = [change(odds[best], odds[best] + _FEW, kind, index, unit)._replace(track=track)]
+        own, known = (
+            scores[singles:].astype("f4") @ self._junctions,
+            self._at_junctions(information),
+        )
         for sign, bonus in ((1, 0.0), (-1, _UNUSUAL)):
             odds = log_odds(sign * own.astype(float), known, flow)
             best = int(odds.argmax())
             direction = np.append(np.zeros(singles), self._junctions[:, best])
-            changes.append(change(odds[best], odds[best] + bonus, LEAK, -1, direction, by_junction=odds))
+            changes.append(
+                change(odds[best], odds[best] + bonus, LEAK, -1, direction)._replace(
+                    by_junction=odds
+                )
+            )
         for track in tracks:
             if track.whereabouts is not None and track.ended is None:
-                found = change(0, 0, LEAK, -1, self.of_leak(track.whereabouts.shares), track=track)
+                found = change(0, 0, LEAK, -1, self.of_leak(track.whereabouts.shares))._replace(
+                    track=track
+                )
                 gain = found.size**2 / found.variance - np.log1p(flow**2 / found.variance)
                 # A leak that shrinks has been mended; one that jumps may be a new one nearby.
                 margin = 1.3 if found.size * track.sign < 0 else 1.02

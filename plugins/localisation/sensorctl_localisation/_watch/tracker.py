@@ -96,7 +96,9 @@ class Tracker:
         for track in self.followed:
             own = belief.parts[track.name]
             if (where := track.whereabouts) is not None:
-                effects = summary.leaks @ np.column_stack([where.shares, where.directions]).astype("f4")
+                effects = summary.leaks @ np.column_stack([where.shares, where.directions]).astype(
+                    "f4"
+                )
                 about = where.shares @ where.coordinates
                 design[:, own[0]] = effects[:, 0] + effects[:, 1:] @ (belief.mean[own[2:]] - about)
                 design[:, own[2:]] = sizes[own[0]] * effects[:, 1:]
@@ -104,7 +106,8 @@ class Tracker:
             else:
                 design[:, own[0]] = summary.errors[:, track.index]
         update = belief.weigh(design, readings, equations.noise)
-        return Look(instants, summary, equations, update, update.pull @ (readings - design @ belief.mean))
+        surprise = float(update.pull @ (readings - design @ belief.mean))
+        return Look(instants, summary, equations, update, surprise)
 
     def take(self, update: Update, effects: FloatArray | float = 0.0) -> None:
         self.cover()
@@ -112,15 +115,16 @@ class Tracker:
         self.trends.take(update, effects)
 
     def adopt(self, change: Change, information: FloatArray, time: int, rate: int | None) -> Track:
-        """Follow a change, which has been growing at one of the trends' rates, or else is sudden."""
+        """Follow a change, which has been growing at one of the trends' rates, or else is
+        sudden."""
         belief, columns = self.estimator.belief, Columns(self.estimator)
         track = change.track or self._start(change, columns, information, time, rate)
         track.changed, size = time, change.size
         if track.kind == PIPE:
-            self.estimator.throttle(change.index, size)
+            self.estimator.throttle(change.which, size)
             return track
         if track.kind == INPUT:
-            own, growth = belief.parts["inputs"][[change.index] * 2], 0.0
+            own, growth = belief.parts["inputs"][[change.which] * 2], 0.0
         else:
             own, growth = belief.parts[track.name][:2], 1.0
         if rate is None:
@@ -149,7 +153,7 @@ class Tracker:
         track = Track(
             name=f"track {self.made}",
             kind=change.kind,
-            index=change.index,
+            index=change.which,
             sign=int(np.sign(change.size)),
             sudden=rate is None,
             began=time if rate is None else time - round(1.5 * DAYS[rate] * DAY),
@@ -173,7 +177,9 @@ class Tracker:
         for track in tracks:
             own = belief.parts[track.name][2:]
             if track.whereabouts is not None and len(own):
-                track.probabilities, *more = track.whereabouts.weigh(self.estimator.unknowns, belief, own)
+                track.probabilities, *more = track.whereabouts.weigh(
+                    self.estimator.unknowns, belief, own
+                )
                 parts.append((own, *more))
         if parts:
             which, precisions, pulls = zip(*parts, strict=True)

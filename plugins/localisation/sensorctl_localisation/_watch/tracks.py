@@ -77,7 +77,11 @@ class Whereabouts:
         before = self.precision, self.pull
         self.precision = np.linalg.inv(spread)
         self.pull = self.precision @ mean
-        return unknowns.by_junction(probabilities), self.precision - before[0], self.pull - before[1]
+        return (
+            unknowns.by_junction(probabilities),
+            self.precision - before[0],
+            self.pull - before[1],
+        )
 
 
 @attrs.define(eq=False, kw_only=True)

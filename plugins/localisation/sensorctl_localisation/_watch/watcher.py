@@ -40,6 +40,7 @@ class Watcher:
     tracker: Tracker
     health: Health
     balance: Balance
+    first_misfit: float
     since: int
     time: int
     scatter: FloatArray = attrs.field(factory=lambda: np.ones(1 + len(DAYS)))
@@ -60,11 +61,12 @@ class Watcher:
             balance.add(block, start + QUARTER)
         settle(estimator, blocks, _FIRST_PASSES)
         estimator = diagnose(estimator, blocks)[0]
-        settle(estimator, blocks, 2, learn=True)
+        fit = settle(estimator, blocks, 2, learn=True)
         return cls(
             tracker=Tracker(estimator=estimator),
             health=health,
             balance=balance,
+            first_misfit=min(fit.misfit, _HOPELESS),
             since=int(first_day.times[0]),
             time=starts[-1] + QUARTER,
         )
@@ -110,24 +112,32 @@ class Watcher:
                 return None
             track = tracker.adopt(change, information, self.time, None)
             # How much of the held block had the change tells when it came.
-            share = np.clip(held @ change.direction[: len(held)] * change.variance / change.size, 0, 1)
-            track.changed = self.time - round((1 + share) * QUARTER)
+            share = np.clip(
+                held @ change.direction[: len(held)] * change.variance / change.size, 0, 1
+            )
+            track.changed = self.time - round((1 + float(share)) * QUARTER)
             if change.track is None:
                 track.began = track.changed
             look = tracker.look(block)
             for _ in range(2):
                 update = look.update
-                look = tracker.look(block, tracker.estimator.belief.mean + update.pull @ update.spread)
+                look = tracker.look(
+                    block, tracker.estimator.belief.mean + update.pull @ update.spread
+                )
         return look
 
     def _sudden_change(self, look: Look) -> tuple[Change | None, FloatArray, FloatArray]:
         update, effects = look.update, Columns.effects(look.summary, look.equations)
         scores, information = update.pull @ effects, effects.T @ update.precision @ effects
         needed = _SUDDEN * max(self.scatter[0], 1)
-        self.scatter[0] += _LEARNING_SCATTER * (min(look.surprise / max(len(effects), 1), 3 * self.scatter[0]) - self.scatter[0])
+        self.scatter[0] += _LEARNING_SCATTER * (
+            min(look.surprise / max(len(effects), 1), 3 * self.scatter[0]) - self.scatter[0]
+        )
         if look.surprise < needed:
             return None, scores, information
-        change = Columns(self.tracker.estimator).likeliest(scores, information, self.tracker.followed)[0]
+        change = Columns(self.tracker.estimator).likeliest(
+            scores, information, self.tracker.followed
+        )[0]
         pipes = look.summary.resistances.astype(float)
         pulls, known = update.pull @ pipes, (update.precision @ pipes * pipes).sum(axis=0)
         odds, throttled = log_odds(pulls, known, 10.0), self.tracker.estimator.throttled
@@ -151,10 +161,14 @@ class Watcher:
         tracker, trends = self.tracker, self.tracker.trends
         columns, changes = Columns(tracker.estimator), []
         for rate in range(len(DAYS)):
-            change, scatter = columns.likeliest(trends.scores[rate], trends.information[rate], tracker.followed)
+            change, scatter = columns.likeliest(
+                trends.scores[rate], trends.information[rate], tracker.followed
+            )
             usual = self.scatter[1 + rate]
             self.scatter[1 + rate] += _LEARNING_SCATTER * (min(scatter, 3 * usual) - usual)
-            changes.append((change.merit / max(usual, 1), change.odds / max(usual, 1), rate, change))
+            changes.append(
+                (change.merit / max(usual, 1), change.odds / max(usual, 1), rate, change)
+            )
         _, odds, rate, change = max(changes, key=lambda each: each[0])
         if odds > (_GRADUAL if change.track is None else _GRADUAL / 2):
             tracker.adopt(change, trends.information[rate], self.time, rate)
@@ -177,9 +191,11 @@ class Watcher:
 
     def _judge(self, track: Track, size: float, deviation: float) -> None:
         """Whether it is now beyond doubt, or is over."""
-        if size < _MENDED_SHARE * track.peak and (track.kind == LEAK or size > -_MENDED_SHARE * track.peak):
+        if size < _MENDED_SHARE * track.peak and (
+            track.kind == LEAK or size > -_MENDED_SHARE * track.peak
+        ):
             recent = self.time - track.changed <= DAY and track.changed > track.met
             self.tracker.stop(track, track.changed if recent else self.time)
         elif track.noticed is None and self.time >= track.met + _CONFIRMED_AFTER:
-            if abs(size) > _DEVIATIONS * deviation and abs(size) > track.peak / 2:
-                track.noticed = self.time
+            clear = abs(size) > max(_DEVIATIONS * deviation, track.peak / 2)
+            track.noticed = self.time if clear else None

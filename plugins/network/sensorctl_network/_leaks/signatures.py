@@ -226,4 +226,4 @@ def _report(
         ((outflows == 0) & ~failed, "No leak flows, for lack of pressure or supply, at {}: {}."),
     ):
         if names := [network.node_ids[junction] for junction in np.unique(leaks[which])]:
-            context.warn(message.format(counted(len(names), "junction"), some(names)))
+            context.warn(message.format(counted(len(names), "junction"), some(names)), kind=message)

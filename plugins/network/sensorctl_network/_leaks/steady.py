@@ -113,7 +113,7 @@ class SteadyModel:
         junctions, links = len(conditions.leaks), len(conditions.resistances)
         shape, heads = (len(solution.heads), len(gauges.kinds)), gauges.kinds == _HEAD
         inner = np.flatnonzero(heads & (gauges.places < junctions))
-        terms = [(gauge, gauges.places[gauge], -1, 1) for gauge in inner]
+        terms = [(gauge, gauges.places[gauge], -1, 1) for gauge in inner.tolist()]
         terms += [(gauge, -1, link, sign) for gauge, link, sign in self._flow_terms(gauges)]
         outflow, shift = (np.empty((count, *shape), np.float32) for count in (junctions, links))
         table, leaks = np.array(terms, np.int64).reshape(-1, 4), conditions.leaks
