@@ -51,7 +51,7 @@ class TimedTown(Town):
         place, spans = int(random.integers(len(self.ids))), KINDS[kind](hour, other)
         days, flows = [], []
         for hours in spans:
-            days.append(self.day(random, {place: emitter}, hours))
+            days.append(self.day(random, {place: emitter} if emitter else {}, hours))
             flows += [flow for flow in self._flows if flow]
         edges = {edge for hours in spans for edge in (hours.start, hours.stop)} - {0, 24}
         return Case(*days, place, float(np.mean(flows or 0)), edges)

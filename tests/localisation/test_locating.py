@@ -153,5 +153,7 @@ def test_days_are_picked_from_a_long_export_and_repeated_files_add(grid, field):
     ):
         found = sensorctl.locate("localisation", grid.saved, **options)
         assert (found.candidates[0].id, found.began) == ("J06", "2024-03-13T14:00")
-        assert found.metrics["flow_l_s"] == pytest.approx(1000 * grid.study.flows[0, 2, 6], rel=0.15)
+        assert found.metrics["flow_l_s"] == pytest.approx(
+            1000 * grid.study.flows[0, 2, 6], rel=0.15
+        )
         assert any("The flow at feed was not used" in each for each in found.warnings)

@@ -8,7 +8,7 @@ import attrs
 import numpy as np
 
 from sensorctl import InputError
-from sensorctl.plugin import Context, Evidence, FloatArray, IntArray, Suspects, counted, some
+from sensorctl.plugin import Context, Evidence, FloatArray, IntArray, Likelihoods, counted, some
 from sensorctl.tables import PeriodOptions, match_ids, read_ids
 from sensorctl_testcover._fired import read_alarms
 from sensorctl_testcover._options import AlarmOptions
@@ -51,7 +51,7 @@ def _log_choices(count: int) -> FloatArray:
     return np.append(0, np.cumsum(np.log((count - taken) / (taken + 1))))
 
 
-def locate(evidence: Evidence, context: Context) -> Suspects:
+def locate(evidence: Evidence, context: Context) -> Likelihoods:
     """Before the alarms, every burst is as likely as any other, and so is every instant."""
     options: AlarmOptions = evidence.readings
     logged = bool(options.readings or options.during)
@@ -118,7 +118,7 @@ def locate(evidence: Evidence, context: Context) -> Suspects:
         remark = (
             "The readings changed by more than one false alarm would, and no burst explains it."
         )
-    return Suspects(
+    return Likelihoods(
         ids=readings.events,
         probabilities=np.exp(logs - logs.max()).sum(axis=0),
         finding=finding,

@@ -10,7 +10,7 @@ import numpy as np
 from scipy.ndimage import minimum_filter1d
 
 from sensorctl import InputError
-from sensorctl.plugin import Context, Evidence, FloatArray, IntArray, Suspects, counted, some
+from sensorctl.plugin import Context, Evidence, FloatArray, IntArray, Likelihoods, counted, some
 from sensorctl.tables import match_ids
 from sensorctl_contamination._instance import Simulation, clock
 from sensorctl_contamination._locating._likelihood import Timing, Witness
@@ -28,7 +28,7 @@ _TRUST = 0.8
 _NEVER = 2**40
 
 
-def locate(evidence: Evidence, context: Context) -> Suspects:
+def locate(evidence: Evidence, context: Context) -> Likelihoods:
     options: Options = evidence.options
     context.reject("placement", "at", because="the readings name their own nodes")
     readings = read_samples(evidence, context)
@@ -89,7 +89,7 @@ def locate(evidence: Evidence, context: Context) -> Suspects:
     if samples:
         next_nodes = some([ids[node] for node, _ in samples])
         remark += f" To narrow it down, sample {next_nodes} at {clock(when)}."
-    return Suspects(
+    return Likelihoods(
         ids=tuple(ids[node] for node in sources),
         probabilities=np.bincount(origins, posterior).astype(float),
         finding=finding,

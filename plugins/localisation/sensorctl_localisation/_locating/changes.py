@@ -115,17 +115,16 @@ class Comparison:
                 pairs.add(ends)
         return sorted(changes, key=lambda each: -each.size)
 
-    def likeness(self, change: Change, patterns: FloatArray, step: bool) -> FloatArray:
-        """The cosine of a change with each of these patterns of drops, either way round.
+    def likeness(self, change: Change, patterns: FloatArray, raw: bool) -> float:
+        """The greatest cosine of a change with these patterns of drops, either way round.
 
-        A spell is judged by the part of it that the readings do not usually show. That part of a
-        `step` is mostly noise.
+        Unless `raw`, it is of the parts of them that the readings do not usually show.
         """
-        usual = self._usual if step else np.vstack([self._usual, change.variation])
+        usual = self._usual if raw else np.vstack([self._usual, change.variation])
         scale = Whitener(usual, self._noise)
         rows, drops = scale(patterns), scale(change.drops)
         sizes = np.linalg.norm(rows, axis=1) * np.linalg.norm(drops)
-        return np.asarray(np.abs(rows @ drops) / np.maximum(sizes, 1e-12))
+        return float((np.abs(rows @ drops) / np.maximum(sizes, 1e-12)).max(initial=0))
 
     def _scale(self, day: FloatArray) -> _Scale:
         floor = np.hypot(_HOURLY_NOISE * self._noise, _HOURLY_SHARE * np.ptp(day, axis=0))

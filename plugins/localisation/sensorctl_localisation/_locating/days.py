@@ -90,7 +90,7 @@ def comparable_days(
 
     def leave_out(nodes: Sequence[int] | IntArray, why: str) -> None:
         if len(nodes):
-            context.warn(f"Left out {counted(len(nodes), 'sensor')} {why}: {listed(nodes)}.")
+            context.warn(f"Left out {counted(len(nodes), 'sensor')} {why}: {listed(nodes)}.", why)
 
     first, second = ({index[name] for name in gauged(each) if name in index} for each in periods)
     nodes = np.array(sorted(first & second), dtype=np.int64)

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import attrs
 import numpy as np
 
-from sensorctl.plugin import Context, Evidence, FloatArray, Layer, Suspects, amount, some
+from sensorctl.plugin import Context, Evidence, FloatArray, Layer, Likelihoods, amount, some
 from sensorctl.tables import Readings
 from sensorctl_localisation._instance import LeakStudy
 from sensorctl_localisation._locating.changes import Change, Comparison
@@ -29,10 +29,10 @@ _DOUBTFUL, _SURE = 3.0, 6.0
 # Deviations, beyond those that noise gives so many sensors, at which a change is never usual.
 _UNUSUAL, _BEST_OF_MANY = 6.0, 1.5
 _SHORT_HOURS = 18
-_LIKE_A_PUMP = 0.98  # a cosine
+_LIKE_A_PUMP, _MUCH_ALIKE = 0.98, 0.9  # cosines
 
 
-def locate(evidence: Evidence, context: Context) -> Suspects:
+def locate(evidence: Evidence, context: Context) -> Likelihoods:
     days, _, during = read_days(evidence, context)
     frame = during.frame
     for quantity in ("flow", "concentration", "alarm"):
@@ -55,6 +55,11 @@ def locate(evidence: Evidence, context: Context) -> Suspects:
                 f"readings. {remark}"
             )
     elif found.shows:
+        if switched:
+            context.warn(
+                "A pump, a valve or a tank's inlet that switched would change pressures in much "
+                "the same way as this leak. Check those first."
+            )
         return _one_leak(candidates, study, found, during, context)
     elif unusual:
         remark = _in_words(study, days, unusual, during)
@@ -106,23 +111,31 @@ def _explain(study: LeakStudy, days: Days, noise: float) -> _Explanation:
         signal = signal_of(study, days.nodes, change, noise)
         if signal < max(_DOUBTFUL * overall.limits.signal, (1 + best.fits) * best.signal):
             continue
-        if comparison.likeness(change, patterns, is_step).max(initial=0) > _LIKE_A_PUMP:
+        likeness = comparison.likeness(change, patterns, raw=False)
+        # What is left of a small step beside the usual ones is mostly noise, so less will do.
+        alike = _MUCH_ALIKE if is_step and change.size < usual else _LIKE_A_PUMP
+        if likeness > alike or (
+            is_step and comparison.likeness(change, patterns, raw=True) > _LIKE_A_PUMP
+        ):
             switched = change
             large += [change] * (change.size > _BEST_OF_MANY**2 * usual)
             continue
         found = match(study, days.nodes, change, noise)
         sure = overall.shows or signal > _SURE * overall.limits.signal
-        dominant = change in large and change.size > 2 * whole.size
+        dominant = change in large and change.size > 2 * whole.size and likeness < _MUCH_ALIKE
         if sure and (found.fits or dominant):
             best = found
         elif found.fits or signal > _SURE * overall.limits.signal:
             large.append(change)
+    if best.shows:
+        is_alike = comparison.likeness(best.change, patterns, raw=False) > _MUCH_ALIKE
+        switched = best.change if is_alike else None
     return _Explanation(best, max(large, key=lambda each: each.size, default=None), switched)
 
 
-def _candidates(study: LeakStudy, days: Days, found: Match) -> Suspects:
+def _candidates(study: LeakStudy, days: Days, found: Match) -> Likelihoods:
     sensors = tuple(study.map.node_ids[node] for node in days.nodes)
-    return Suspects(
+    return Likelihoods(
         ids=study.events,
         probabilities=found.chances,
         map=study.map,
@@ -148,8 +161,8 @@ def _times(change: Change, readings: Readings) -> list[str | None]:
 
 
 def _one_leak(
-    candidates: Suspects, study: LeakStudy, found: Match, readings: Readings, context: Context
-) -> Suspects:
+    candidates: Likelihoods, study: LeakStudy, found: Match, readings: Readings, context: Context
+) -> Likelihoods:
     flow, start = round(float(found.chances @ found.flows), 2), _middle(study, found.chances)
     began, ended = _times(found.change, readings)
     when = [
