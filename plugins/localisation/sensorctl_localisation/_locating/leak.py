@@ -123,7 +123,7 @@ def _explain(study: LeakStudy, days: Days, noise: float) -> _Explanation:
         found = match(study, days.nodes, change, noise)
         sure = overall.shows or signal > _SURE * overall.limits.signal
         dominant = change in large and change.size > 2 * whole.size and likeness < _MUCH_ALIKE
-        if sure and (found.fits or dominant):
+        if sure and ((found.fits and change.leak) or dominant):
             best = found
         elif found.fits or signal > _SURE * overall.limits.signal:
             large.append(change)
