@@ -8,11 +8,14 @@ LOWEST = $(VENV)-lowest
 TESTS ?= -n auto --dist loadfile
 PLATFORMS = x86_64-manylinux_2_28 x86_64-pc-windows-msvc aarch64-apple-darwin
 PYTHONS = 3.11 3.12 3.13
+WINDOWS ?= $(VENV)-windows
+WINE = contrib/windows/wine.sh $(WINDOWS)/prefix $(WINDOWS)/python/python.exe
+PORTABLE = dist/sensorctl-windows.zip
 
 # The tests start hundreds of commands, and each would compile the source again.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test lint reference benchmarks lowest platforms
+.PHONY: demo test lint docs benchmarks lowest platforms windows portable portable-check
 
 demo: $(VENV)/.installed
 	$(BIN)/sensorctl solve coverage example:ky4 --sensors 20 --out demo.html
@@ -20,8 +23,9 @@ demo: $(VENV)/.installed
 test: $(VENV)/.developing
 	$(BIN)/python -m pytest $(TESTS)
 
-reference: $(VENV)/.developing
-	$(BIN)/python -m tests.project.reference
+docs: $(VENV)/.developing
+	$(BIN)/python -m pip install --quiet -e ".[docs]"
+	$(BIN)/mkdocs build --strict --config-file docs/mkdocs.yml
 
 lint: $(VENV)/.developing
 	$(BIN)/ruff check .
@@ -48,6 +52,25 @@ platforms: $(BIN)/uv
 		MACOSX_DEPLOYMENT_TARGET=14.0 $(BIN)/uv pip compile --quiet --only-binary :all: \
 			--python-platform $$platform --python-version $$python $(PROJECTS) >/dev/null || exit 1; \
 		echo "$$platform, Python $$python: resolves"; done; done
+
+# Run the tests with Python for Windows, under Wine. It needs wine and micromamba.
+windows: $(WINDOWS)/.developing
+	$(WINE) -m pytest -rfEs $(TESTS)
+
+portable: $(BIN)/uv
+	$(BIN)/python contrib/windows/portable.py $(PORTABLE)
+
+# Use the zip under Wine as an engineer would, and compare its answers with this system's.
+portable-check: portable $(VENV)/.developing
+	$(BIN)/python -m tests.windows.portable $(PORTABLE)
+
+$(WINDOWS)/.developing: $(PROJECTS) | $(BIN)/uv
+	mkdir -p $(WINDOWS) && echo '*' >$(WINDOWS)/.gitignore
+	$(BIN)/python contrib/windows/runtime.py $(WINDOWS)/python --only-binary :all: \
+		--extra dev $(addprefix -r ,$(PROJECTS)) pip editables
+	$(WINE) -m pip install --quiet --no-index --no-deps --no-build-isolation \
+		--no-warn-script-location $(addprefix -e ,$(dir $(PROJECTS)))
+	touch $@
 
 $(BIN)/uv: | $(BIN)/python
 	$(BIN)/python -m pip install --quiet uv

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import atexit
+import errno
 import gc
 import io
 import os
@@ -35,10 +36,10 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except KeyboardInterrupt:
         print("error: interrupted", file=sys.stderr)
         return 130
-    except BrokenPipeError:
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        return 1
     except Exception as error:
+        if _is_closed_pipe(error):
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+            return 1
         if os.environ.get("SENSORCTL_TRACEBACK"):
             raise
         from sensorctl._cli._terminal import complain
@@ -49,3 +50,13 @@ def main(arguments: Sequence[str] | None = None) -> int:
         if takes_over:
             signal.signal(signal.SIGTERM, signal.SIG_DFL)
     return status
+
+
+def _is_closed_pipe(error: Exception) -> bool:
+    """Windows calls it an invalid argument, as it does much else, so the pipe is tried again."""
+    if os.name == "nt" and isinstance(error, OSError) and error.errno == errno.EINVAL:
+        try:
+            os.write(1, b"\n")
+        except OSError:
+            return True
+    return isinstance(error, BrokenPipeError)

@@ -3,9 +3,7 @@
 from __future__ import annotations
 
 import argparse
-import os
 from collections.abc import Callable, Sequence
-from pathlib import Path
 from typing import Any
 
 import attrs
@@ -13,15 +11,15 @@ import attrs
 import sensorctl
 from sensorctl._api.commands import function_of
 from sensorctl._cli import _terminal
+from sensorctl._cli._outputs import checked_outputs, write_files
 from sensorctl._pipeline.interruption import Interruption
 from sensorctl._pipeline.options import Scope, declared
-from sensorctl._protocols.errors import InputError, SensorctlError
+from sensorctl._protocols.errors import InputError
 from sensorctl._protocols.options import OptionSpec, flag, option
 from sensorctl._protocols.problem import Problem
 from sensorctl._registry import registry
 from sensorctl._registry.hooks import Command
-from sensorctl._results.result import Series, writer_for, writers
-from sensorctl._store.files import check_writable
+from sensorctl._results.result import Series, writers
 
 
 class Parser(argparse.ArgumentParser):
@@ -117,7 +115,7 @@ class Declared(Command):
     def run(self, arguments: argparse.Namespace) -> int:
         options = vars(arguments)
         as_json = options.pop("json", False)
-        outputs = _checked_outputs(options, getattr(self.analysis, "formats", ()))
+        outputs = checked_outputs(options, getattr(self.analysis, "formats", ()))
         function = getattr(sensorctl, self.name) if self.name in _OWN else function_of(self.name)
         assert function is not None
         with _terminal.progress() as progress:
@@ -126,7 +124,7 @@ class Declared(Command):
         placed = series.report is not None or any(result.value is not None for result in series)
         # Files first: whoever reads the output may have gone, or may signal again.
         with Interruption():
-            notes, failures = _write_files(series, outputs, placed)
+            notes, failures = write_files(series, outputs, placed)
         if as_json:
             alarm = [report.headline] if (report := series.report) and report.alarming else []
             _terminal.warn([*alarm, *(warning for each in series for warning in each.warnings)])
@@ -180,44 +178,6 @@ def add_json_flag(parser: argparse.ArgumentParser) -> None:
 
 def escaped(text: str) -> str:
     return text.replace("%", "%%")
-
-
-def _checked_outputs(options: dict[str, Any], own: Sequence[str]) -> list[Path]:
-    """Take the `--out` files from the options, and refuse bad ones before the long work."""
-    outputs = [Path(name) for name in options.pop("out", ())]
-    values = [each for v in options.values() for each in (v if isinstance(v, list) else [v])]
-    names = {
-        name
-        for value in map(str, values)
-        for name in (value.rpartition("@")[2], value.rpartition("=")[0])
-    }
-    for output in outputs:
-        if output.suffix.lower() in own:
-            check_writable(output)
-        else:
-            writer_for(output, options.get("crs"))
-        if output.exists() and any(os.path.isfile(n) and output.samefile(n) for n in names):
-            raise InputError(f"{output}: is an input of this run, and would be overwritten")
-    return outputs
-
-
-def _write_files(
-    series: Series, outputs: list[Path], placed: bool
-) -> tuple[list[str], list[SensorctlError]]:
-    notes, failures = [], []
-    for path in outputs:
-        if not placed and path.suffix.lower() != ".json":
-            notes.append(f"There is no placement, so {path} was not written.")
-            continue
-        try:
-            series.write(path)
-            notes.append(f"Wrote {path}")
-            advise = getattr(writers().get(path.suffix.lower()), "advice", None)
-            if advise is not None and (advice := advise(series)):
-                notes.append(f"warning: {path}: {advice}")
-        except SensorctlError as error:
-            failures.append(error)
-    return notes, failures
 
 
 def _add_option(parser: argparse._ActionsContainer, keyword: str, spec: OptionSpec) -> None:

@@ -2,14 +2,28 @@
 
 from __future__ import annotations
 
+import itertools
 import os
 import secrets
 import shutil
+import tempfile
+import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from sensorctl._protocols.errors import InputError, SensorctlError
+
+# Windows replaces no file that is open. A virus scanner, or another run, soon lets go of one.
+_PAUSES = (0.01, 0.05, 0.1, 0.3, 0.6) if os.name == "nt" else ()
+
+
+def _replace(source: Path, target: Path) -> None:
+    for pause in _PAUSES:
+        with suppress(PermissionError):
+            return os.replace(source, target)
+        time.sleep(pause)
+    os.replace(source, target)
 
 
 def _scratch_beside(path: Path) -> Path:
@@ -38,7 +52,7 @@ def atomic_path(
         with _undone_on_failure() as change:
             for old, new in parts.items():
                 change(old, new if new.exists() else None)
-            os.replace(scratch, final)
+            _replace(scratch, final)
     except OSError as error:
         raise SensorctlError(f"{path}: could not be written: {error.strerror or error}") from error
     finally:
@@ -60,7 +74,7 @@ def _undone_on_failure() -> Iterator[Callable[[Path, Path | None], None]]:
                 copies[old] = _scratch_beside(old)
                 shutil.copy2(old, copies[old], follow_symlinks=False)
             if new is not None:
-                os.replace(new, old)
+                _replace(new, old)
             elif existed:
                 old.unlink()
         except OSError as error:
@@ -76,7 +90,7 @@ def _undone_on_failure() -> Iterator[Callable[[Path, Path | None], None]]:
                 if (copy := copies.pop(old, None)) is None:
                     old.unlink()
                 else:
-                    os.replace(copy, old)
+                    _replace(copy, old)
         raise
     finally:
         for copy in copies.values():
@@ -99,3 +113,44 @@ def check_writable(path: Path) -> None:
         probe.unlink()
     except OSError as error:
         raise InputError(f"{path}: cannot be written: {error.strerror}") from error
+    check_replaceable(path)
+
+
+def check_replaceable(path: Path) -> None:
+    """Refuse a file that Windows would not let go: other systems replace any."""
+    if os.name != "nt" or not path.is_file():
+        return
+    if not os.access(path, os.W_OK):
+        raise InputError(f"{path}: is read-only. Allow changes to it, or give another name.")
+    try:
+        _replace(path, path)
+    except PermissionError as error:
+        raise InputError(
+            f"{path}: is open in another program, or is not yours to replace. "
+            "Close it, or give another name."
+        ) from error
+    except OSError:
+        pass  # Some network disks refuse this trial, and not the real thing.
+
+
+def write_or_set_aside(path: Path, write: Callable[[Path], None]) -> None:
+    """Call `write(path)`. If that fails, long work is not lost: it is written under another name,
+    beside `path` or else in the temporary folder, and the error that is raised says where."""
+    try:
+        write(path)
+    except SensorctlError as error:
+        for folder in (lambda: path.parent, tempfile.gettempdir):
+            try:
+                write(spare := _unused_name(Path(folder()), path))
+            except (SensorctlError, OSError):
+                continue
+            message = f"{str(error).rstrip('.')}. Nothing is lost: it was written as {spare}"
+            raise SensorctlError(message) from error
+        raise
+
+
+def _unused_name(folder: Path, path: Path) -> Path:
+    """Unused with any extension, so that no other layer's companions are replaced."""
+    taken = {each.stem.casefold() for each in folder.iterdir()}
+    stems = (f"{path.stem}-{number}" for number in itertools.count(2))
+    return folder / (next(stem for stem in stems if stem.casefold() not in taken) + path.suffix)

@@ -18,7 +18,7 @@ import numpy as np
 from sensorctl._protocols.context import Caution
 from sensorctl._protocols.errors import InputError
 from sensorctl._protocols.problem import Instance, Problem
-from sensorctl._store.files import atomic_path
+from sensorctl._store.files import atomic_path, write_or_set_aside
 from sensorctl._store.validation import validate
 
 INSTANCE_FORMAT = 1
@@ -65,8 +65,12 @@ def save(path: Path, problem: Problem, saved: Saved) -> None:
     # A pool has no "instance", so that an older reader cannot take a part of it for the whole.
     header |= {"instance": packed[0][1]} if len(packed) == 1 else {"scenarios": packed}
     arrays[_HEADER] = np.frombuffer(json.dumps(header).encode(), dtype=np.uint8)
-    with atomic_path(path) as scratch, scratch.open("wb") as file:
-        np.savez(file, allow_pickle=False, **arrays)
+
+    def write(target: Path) -> None:
+        with atomic_path(target) as scratch, scratch.open("wb") as file:
+            np.savez(file, allow_pickle=False, **arrays)
+
+    write_or_set_aside(path, write)
 
 
 def problem_of(path: Path) -> str:

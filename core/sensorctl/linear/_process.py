@@ -21,25 +21,29 @@ from sensorctl._protocols.program import Rows
 from sensorctl._protocols.solver import Run
 from sensorctl.linear._compact import CheckedSolution, Compact
 from sensorctl.linear._engine import Columns, Solution, SolveOptions
+from sensorctl.linear._worker import set_event
 
 _ASK_TO_STOP_AFTER = 0.1
 _KILL_AFTER = 0.8
 # Engines keep their seed in 32 bits, and some add to it.
 _SEEDS = 2**30
 # A plain subprocess, unlike multiprocessing, never re-runs the caller's script.
-_LAUNCH = "from sensorctl.linear._worker import main; main({!r}, {})"
+_LAUNCH = "from sensorctl.linear._worker import main; main({!r}, {}, {!r})"
 
 
 class _Worker:
     def __init__(self, engine: str) -> None:
         path = os.pathsep.join(os.path.abspath(entry) for entry in sys.path)
+        self._stop_event = f"sensorctl-stop-{os.urandom(8).hex()}"
         self.process = subprocess.Popen(
-            [sys.executable, "-P", "-c", _LAUNCH.format(engine, os.getpid())],
+            [sys.executable, "-P", "-c", _LAUNCH.format(engine, os.getpid(), self._stop_event)],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             stderr=subprocess.DEVNULL,
             env=os.environ | {"PYTHONPATH": path, "OPENBLAS_NUM_THREADS": "1"},
+            # Ctrl-C is for us alone: so a group of its own or, on Windows, a hidden console.
             process_group=0,
+            creationflags=getattr(subprocess, "CREATE_NO_WINDOW", 0),
         )
         self.replies: queue.SimpleQueue[tuple[str, Any]] = queue.SimpleQueue()
         threading.Thread(target=self._listen, daemon=True).start()
@@ -51,7 +55,9 @@ class _Worker:
             self.process.stdin.flush()
 
     def ask_to_stop(self) -> None:
-        if os.name == "posix":
+        if sys.platform == "win32":
+            set_event(self._stop_event)
+        else:
             self.process.send_signal(signal.SIGINT)
 
     def kill(self) -> None:

@@ -3,8 +3,6 @@
 from __future__ import annotations
 
 import ctypes
-import os
-import tempfile
 import threading
 from pathlib import Path
 from typing import Self
@@ -13,6 +11,7 @@ import numpy as np
 
 from sensorctl import InputError, SensorctlError
 from sensorctl.plugin import FloatArray, IntArray
+from sensorctl_network._engine.scratch import native, scratch_folder
 from sensorctl_network._network import Network
 from sensorctl_network._toolkit import (
     FOOT,
@@ -94,19 +93,19 @@ class Binding:
 
     def _load(self, text: str) -> None:
         try:
-            self._scratch = tempfile.TemporaryDirectory(prefix="sensorctl-")
+            self._scratch = scratch_folder()
             source, report, output, hydraulics = (
                 Path(self._scratch.name, name) for name in ("inp", "rpt", "out", "hyd")
             )
-            saving = b'[OPTIONS]\nHYDRAULICS SAVE "%s"\n' % _native(hydraulics)
+            saving = b'[OPTIONS]\nHYDRAULICS SAVE "%s"\n' % native(hydraulics)
             source.write_bytes(saving + text.encode())
         except OSError as error:
             raise SensorctlError(
                 f"EPANET's scratch files could not be written: {error.strerror or error}. "
-                "Set TMPDIR to a folder with free space."
+                "Set TMPDIR to a plainly named folder with free space."
             ) from error
         with _OPENING:
-            code = self._library.EN_open(self._handle, *map(_native, (source, report, output)))
+            code = self._library.EN_open(self._handle, *map(native, (source, report, output)))
             if code < _FIRST_ERROR:
                 self._open = True
                 return
@@ -251,12 +250,8 @@ class Binding:
 
     def _report(self) -> str:
         copy = Path(self._scratch.name, "copy")
-        self._library.EN_copyreport(self._handle, _native(copy))
+        self._library.EN_copyreport(self._handle, native(copy))
         return copy.read_text("latin-1") if copy.exists() else ""
-
-
-def _native(path: Path) -> bytes:
-    return str(path).encode("mbcs") if os.name == "nt" else os.fsencode(path)
 
 
 def _argument(value: object) -> object:
