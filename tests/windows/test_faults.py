@@ -132,7 +132,7 @@ def test_a_busy_port_is_called_so(capsys):
 def test_the_command_of_a_result_runs_in_this_systems_shell(tmp_path, folder):
     (tmp_path / folder).mkdir()
     (table := tmp_path / folder / "m.csv").write_text("pipe,A,B,C\np,1,0,0\nq,0,1,0\nr,0,1,1\n")
-    result = sensorctl.solve("coverage", str(table), sensors=1, forbid="B,C", solver="greedy")
-    line = f'"{sys.executable}" -m {result.to_series().command} --json'
+    series = sensorctl.sweep("coverage", str(table), sensors="1..2", forbid="B,C", solver="greedy")
+    line = f'"{sys.executable}" -m {series.command} --json'
     again = subprocess.run(line, shell=True, capture_output=True, check=True)
-    assert [sensor["id"] for sensor in json.loads(again.stdout)["sensors"]] == ["A"]
+    assert [sensor["id"] for sensor in json.loads(again.stdout)[0]["sensors"]] == ["A"]
