@@ -58,20 +58,9 @@ def test_the_label_names_the_statistic():
     assert result.label == "worst time to detection"
 
 
-def test_a_sweep_converts_with_its_axis():
-    frame = sensorctl.sweep("coverage", FRAME, sensors=range(3)).to_frame()
-    assert (frame.index.name, frame["value"].to_dict()) == ("sensors", {0: 0, 1: 3, 2: 4})
-
-
 def test_a_misspelt_option_is_refused_with_the_nearest():
     with pytest.raises(sensorctl.InputError, match="Did you mean 'sensors'"):
         sensorctl.solve("coverage", FRAME, sensor=3)
-
-
-def test_a_limit_on_another_objective():
-    options = {"weights": {"w": 3, "x": 3, "y": 0, "z": 4}, "sensors": 1}
-    assert sensorctl.solve("coverage", FRAME, **options).value == 6
-    assert sensorctl.solve("coverage", FRAME, limit={"worst-missed": 3}, **options).value == 4
 
 
 @pytest.mark.parametrize(

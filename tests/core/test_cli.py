@@ -2,35 +2,15 @@
 
 import json
 import os
-import shlex
 import signal
 import subprocess
 import sys
-from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
-from sensorctl._cli import main
-
-TABLE = "pipe,A,[b]B,007\np1,1,0,0\np2,1,1,0\np3,0,1,0\np4,0,1,1\np5,0,0,1\np6,0,0,0\n"
-
-
-@pytest.fixture
-def cli(capsys, tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    (tmp_path / "m.csv").write_text(TABLE)
-
-    def run(line):
-        try:
-            status = main(shlex.split(line))
-        except SystemExit as stop:
-            status = stop.code
-        out, err = capsys.readouterr()
-        found = json.loads(out) if "--json" in line and out else None
-        return SimpleNamespace(status=status, out=out, err=err, json=found)
-
-    return run
+from tests.core.terminal import TABLE
+from tests.core.terminal import cli as cli
 
 
 def test_the_result_has_the_documented_keys_whatever_its_status(cli):
@@ -58,8 +38,9 @@ def test_the_summary_is_in_plain_words_and_ids_stay_text(cli):
     assert "warning: No site senses 1 event" in done.err
 
 
-def test_the_stated_command_repeats_the_run(cli):
-    first = cli("solve coverage m.csv --budget 2 --at-most 1:A,007 --forbid '[b]B' --json").json
+def test_the_stated_command_repeats_the_run(cli, tmp_path):
+    (tmp_path / "c.csv").write_text("2\n2\n2\n")
+    first = cli("solve coverage m.csv --budget 2 --costs c.csv --forbid '[b]B' --json").json
     again = cli(first["command"].removeprefix("sensorctl") + " --json").json
     assert first["value"] == 2
     assert {**first, "seconds": 0} == {**again, "seconds": 0}
@@ -71,34 +52,6 @@ def test_a_written_result_can_be_evaluated_and_extended(cli, tmp_path):
     (tmp_path / "have.txt").write_text("A\n")
     extended = cli("solve coverage m.csv --sensors 2 --require @have.txt --json").json
     assert "A" in [sensor["id"] for sensor in extended["sensors"]]
-
-
-@pytest.mark.parametrize(
-    ("option", "values"),
-    [
-        ("--sensors 0..3", [0, 3, 4, 5]),
-        ("--sensors 3,1", [5, 3]),
-        ("--budget 1..3:2", [3, 5]),
-        ("--target 50..100%:50", [3, None]),
-        ("--sensors 3 --redundancy 1..2", [5, 2]),
-    ],
-)
-def test_sweeps(cli, option, values):
-    assert [each["value"] for each in cli(f"sweep coverage m.csv {option} --json").json] == values
-    assert " proved " in cli(f"sweep coverage m.csv {option}").out
-
-
-def test_a_front_holds_every_point_that_no_other_beats(cli, tmp_path):
-    (tmp_path / "f.csv").write_text("e,A,B,C\n1,1,0,0\n2,0,1,0\n3,0,1,0\n4,1,0,1\n")
-    (tmp_path / "w.csv").write_text("5\n4\n4\n1\n")
-    line = "sweep coverage f.csv --weights w.csv --sensors 1 --against worst-missed --json"
-    assert [(r["value"], r["metrics"]["worst-missed"]) for r in cli(line).json] == [(8, 5), (6, 4)]
-
-
-def test_compare(cli):
-    found = cli("compare coverage m.csv --sensors 2 --solver greedy --solver cbc --json").json
-    assert [(each["solver"], each["value"]) for each in found] == [("greedy", 4), ("cbc", 4)]
-    assert "matheuristic" in cli("compare coverage m.csv --sensors 2").out
 
 
 def test_help_shows_a_problems_own_options_with_defaults(cli):
@@ -126,8 +79,6 @@ def test_check_reports_each_property(cli):
         ("solve coverage m.csv --time-limit 0", "--time-limit"),
         ("solve coverage m.csv --require 7", "'7'"),
         ("solve coverage m.csv --require A --forbid A", "both name A"),
-        ("solve coverage m.csv --at-least A", "K:ID"),
-        ("solve coverage m.csv --limit 3", "NAME=VALUE"),
         ("solve coverage m.csv --range 1km", "--range does not apply"),
         ("solve coverage example:Net1 --range 3parsecs", "one of these units"),
         ("solve coverage nowhere.csv --out no/such/r.json", "folder no/such does not exist"),
@@ -135,13 +86,13 @@ def test_check_reports_each_property(cli):
         ("solve coverage m.csv --out m.csv", "would be overwritten"),
         ("evaluate coverage m.csv", "either --at or --placement"),
         ("evaluate coverage m.csv --placement m.csv", "m.csv, line 1: not JSON"),
-        ("sweep coverage m.csv --sensors 2", "exactly one range"),
-        ("sweep coverage m.csv --sensors 3..1", "should rise"),
         ("build coverage m.csv --out m.zip", "can be saved as .npz"),
-        ("sweep coverage example:Net1 --range 1..2km", "--range shapes the instance"),
         ("solve coverage m.csv --sensor 2", "Did you mean '--sensors'"),
         ("solve coverage m.csv --cluster x", "pip install ./contrib/"),
         ("solve coverage m.csv other.csv", "did not expect 'other.csv'"),
+        ("solve coverage m.csv --require A --require 007", "--require is given twice"),
+        ("solve coverage m.csv --sensors 1 --sensors=2", "--sensors is given twice"),
+        ("solve coverage m.csv --existing A", "no option --existing"),
         ("inspect m.csv", "m.csv"),
     ],
 )

@@ -47,24 +47,6 @@ def test_two_solvers_share_a_name_and_each_parses_it_in_its_own_way():
             sensorctl.solve("coverage", MATRIX, sensors=1, solver="a", mode="fast")
 
 
-def test_a_plugin_keeps_an_option_whose_name_the_core_took_later():
-    solver = listener("own", phases=option(1, "rounds", parse=int))
-    with installed(solvers=[solver]):
-        result = sensorctl.solve("coverage", MATRIX, sensors=1, solver="own", phases=4)
-        assert (solver.heard, result.phases) == ({"phases": 4}, None)
-        assert len(sensorctl.solve("coverage", MATRIX, phases="1,2").phases) == 2
-
-
-@pytest.mark.parametrize("method", ["refusal", "rank", "solve"])
-@pytest.mark.parametrize("named", [None, "cbc"])
-def test_a_crash_in_one_solver_does_not_end_anothers_solve(method, named):
-    faulty = type("Faulty", (Solver,), {"name": "faulty", "quick": True, "rank": lambda *_: 30})
-    setattr(faulty, method, lambda *_: 1 / 0)
-    with installed(solvers=[faulty()]):
-        result = sensorctl.solve("coverage", MATRIX, sensors=1, solver=named)
-    assert (result.status, result.value) == ("optimal", 3)
-
-
 def test_a_solver_that_refuses_is_not_asked_for_its_rank():
     asked = []
     members = {"name": "shy", "quick": True, "refusal": lambda *_: "no", "rank": asked.append}
@@ -109,3 +91,13 @@ def test_a_plugin_adds_a_command(capsys):
     with installed(commands=[Count()]):
         assert (main(["count", "seven"]), main(["count", "bad"])) == (5, 2)
     assert "error: not that one" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize("method", ["refusal", "rank", "solve"])
+@pytest.mark.parametrize("named", [None, "cbc"])
+def test_a_crash_in_one_solver_does_not_end_anothers_solve(method, named):
+    faulty = type("Faulty", (Solver,), {"name": "faulty", "quick": True, "rank": lambda *_: 30})
+    setattr(faulty, method, lambda *_: 1 / 0)
+    with installed(solvers=[faulty()]):
+        result = sensorctl.solve("coverage", MATRIX, sensors=1, solver=named)
+    assert (result.status, result.value) == ("optimal", 3)

@@ -4,8 +4,12 @@ import json
 import os
 import subprocess
 import sys
+from types import SimpleNamespace
 
 import pytest
+
+from sensorctl._registry import _OUR_PARTS, registry
+from tests.data import ROOT
 
 SOLVER = """
 from sensorctl.plugin import Solver, hookimpl
@@ -71,3 +75,17 @@ def test_listing_loads_no_heavy_library():
     heavy |= {"sensorctl.models", "sensorctl_network._engine.hydraulics"}
     assert "sensorctl_coverage._plugin" in loaded
     assert not heavy & set(loaded)
+
+
+def test_in_a_lean_install_a_stranger_cannot_take_one_of_our_names(monkeypatch):
+    def point(name, distribution, solver):
+        plugin = {}
+        exec(SOLVER.format(name=solver), plugin)
+        module = type(name, (), {"sensorctl_solvers": staticmethod(plugin["sensorctl_solvers"])})
+        return SimpleNamespace(name=name, dist=SimpleNamespace(name=distribution), load=module)
+
+    ours = point("greedy", "sensorctl-greedy", "greedy")
+    points = [point("aaa", "sensorctl-aaa", "greedy"), ours]
+    monkeypatch.setattr("importlib.metadata.entry_points", lambda group: points)
+    assert [each.name for each in registry.__wrapped__().broken] == ["aaa"]
+    assert _OUR_PARTS.split() == sorted(path.name for path in (ROOT / "plugins").iterdir())

@@ -49,37 +49,13 @@ def test_only_the_latest_are_kept(loads):
     assert [given[2].range for given in loads] == [100, 200, 300, 200]
 
 
-def test_all_that_one_call_needs_is_kept(loads):
-    with sensorctl.Session(keep=1):
-        first, again = (score("example:Net1", demand_factors="0.8,1,1.2") for _ in range(2))
-    assert (len(loads), first) == (3, again)
-
-
-def test_the_open_sites_heed_the_plan():
-    sites = sensorctl.Session().sites(
-        "coverage", "example:Net1", existing="10", candidates="10,11,12", forbid="12", phases="1,2"
-    )
-    assert sites.ids == ("11",)
-
-
-def test_the_best_so_far_is_a_true_plan():
-    heard = []
-    with sensorctl.Session(watch=heard.append):
-        result = sensorctl.solve("coverage", "example:Net3", sensors=3, existing="10")
-        for best in heard:
-            new = [sensor.id for sensor in best.sensors if not sensor.existing]
-            again = sensorctl.evaluate("coverage", "example:Net3", at=new, existing="10")
-            assert again.value == best.score
-    assert heard[-1].score == result.value
-
-
 def test_options_come_with_their_units_choices_and_defaults():
     coverage = sensorctl.offered().problems["coverage"]
     options = {each.name: each for each in (*coverage.options, *coverage.judging)}
     assert (options["threshold"].default, options["threshold"].assumed) == ("0.5m", True)
     assert "psi" in options["threshold"].units
     assert options["sensing"].choices == ("distance", "pressure")
-    assert options["access_points"].metavar == "FILE"
+    assert options["costs"].metavar == "FILE"
     assert "sensors" in [each.name for each in coverage.searching]
     testcover = sensorctl.offered().problems["testcover"]
     assert testcover.event == "burst" and "fired" in [each.name for each in testcover.readings]

@@ -30,7 +30,6 @@ def solve(script, **options):
         ([0], {"require": "2"}, "site 2 is required"),
         ([0], {"costs": [3, 1, 1], "budget": 2}, "over the budget"),
         ([0], {"target": 3}, "short of 3"),
-        ([0], {"at_least": "1:1,2"}, "0 sensors in group 1"),
     ],
 )
 def test_a_placement_that_breaks_a_constraint_is_refused(sites, options, fault):

@@ -78,7 +78,8 @@ def test_plans_are_allowed_true_to_their_value_and_best_where_proved(mix, measur
         assert (result.value, result.cost) == pytest.approx((ask.value(plan), ask.cost(plan)))
         assert result.bound is None or better * (result.bound - best) >= -1e-9
         for index, sensor in enumerate(result.sensors):
-            lost = better * (result.value - ask.value(plan[:index] + plan[index + 1 :]))
+            final = [(site, kind, 1, new) for site, kind, _, new in plan]
+            lost = better * (ask.value(final) - ask.value(final[:index] + final[index + 1 :]))
             assert sensor.loses == pytest.approx(lost)
             fitted = ask.fitting and (not sensor.existing or sensor.moved_from)
             assert sensor.access_point == (f"0{sensor.id}" if fitted else None)

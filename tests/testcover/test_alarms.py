@@ -3,6 +3,8 @@
 from itertools import product
 
 import numpy as np
+import pandas as pd
+import pyogrio.raw
 import pytest
 
 import sensorctl
@@ -138,3 +140,35 @@ def test_pressures_fire_where_they_fall_and_a_rise_is_no_all_clear():
     assert found(-2).metrics["fired"] == ["32"]
     assert found(-2).finding != "no event" != found(5).finding
     assert found(0.1).finding == "no event"
+
+
+def test_each_sensor_of_a_plan_senses_by_its_type_and_answers_to_its_hydrant(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "d.csv").write_text("type,cost,range\nlogger,10,600m\near,25,1.5km\n")
+    (tmp_path / "h.csv").write_text("id,x,y\nH1,22.04,16.61\nH2,29.2,6.46\nH3,23.7,22.76\n")
+    typed = {"devices": "d.csv", "access_points": "h.csv", "existing": "247"}
+    plan = sensorctl.evaluate("testcover", "example:Net3", at="H1:logger,H2:ear,H3:ear", **typed)
+    plan.write("plan.json")
+    names = {each.id: each.access_point or each.id for each in plan.sensors}
+    for group in (each for each in plan.metrics["groups"] if each["fires"]):
+        fired = [names[site] for site in group["fires"]]
+        found = sensorctl.locate("testcover", "example:Net3", placement="plan.json", fired=fired)
+        most = found.candidates[0].probability
+        likeliest = {each.id for each in found.candidates if each.probability > 0.999 * most}
+        assert likeliest == set(group["members"])
+    (tmp_path / "d.csv").unlink()
+    with pytest.raises(sensorctl.InputError, match=r"catalogue d\.csv.*--devices"):
+        sensorctl.locate("testcover", "example:Net3", placement="plan.json", fired="H1")
+
+
+@pytest.mark.parametrize("extension", ["csv", "xlsx", "geojson", "gpkg", "shp"])
+def test_the_finding_travels_with_the_rows(extension, tmp_path):
+    found = sensorctl.locate("testcover", "example:Net3", at="113,205", fired="none")
+    found.write(path := tmp_path / f"found.{extension}")
+    if extension in ("csv", "xlsx"):
+        table = pd.read_csv(path) if extension == "csv" else pd.read_excel(path)
+    else:
+        meta, _, _, fields = pyogrio.raw.read(path)
+        table = pd.DataFrame(dict(zip(meta["fields"], fields, strict=True))).dropna(subset="rank")
+    assert set(table["finding"]) == {"no event"}
+    assert len(table) == len(found.candidates) and not table["in_area"].any()

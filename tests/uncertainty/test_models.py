@@ -6,13 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 import pytest
 
+from sensorctl._builtin.uncertainty.failing import failing
+from sensorctl._builtin.uncertainty.outages import Outages
 from sensorctl._pipeline.solvers import assistants
 from sensorctl._registry import registry
-from sensorctl.models import Covering, FirstDetection, Impacts
-from sensorctl.models._failing import failing
-from sensorctl.models._outages import Outages
-from sensorctl.models._pooled import pooled
-from sensorctl.models._staged import staged
+from sensorctl.models import Covering, FirstDetection, Impacts, pooled, staged
 from sensorctl.plugin import Group, Placement, Run, Sites, Task
 from sensorctl_matheuristic._discrete._tangents import solve_by_tangents
 

@@ -5,14 +5,22 @@ from __future__ import annotations
 from collections.abc import Callable
 from functools import partial
 
-from sensorctl._protocols.capabilities import Bottleneck, Piecewise
+from sensorctl._protocols.capabilities import Bottleneck
 from sensorctl._protocols.solver import Outcome, Run
 from sensorctl.linear._alternatives import Alternatives
 from sensorctl.linear._blocks import Blocks, one_price, whole_cover
 from sensorctl.linear._exact import solve_model
-from sensorctl.linear._probing import Method, bisect_counts, bisect_levels, branch_on_threshold
+from sensorctl.linear._probing import (
+    Method,
+    bisect_counts,
+    bisect_levels,
+    branch_on_thresholds,
+    pieces_of,
+)
 from sensorctl.linear._process import start_engine
 from sensorctl.linear._trimming import trimmed
+
+_SHARE_WHOLE = 0.1
 
 
 def solve_by_parts(
@@ -45,13 +53,15 @@ def solve_by_parts(
         run.warm_start()
         if task.optimised == "cost":
             price = None if task.sites.free.any() else one_price(task)
-            if price and (isinstance(objective, Piecewise) or by_counts(run)):
+            if price and (pieces_of(objective) or by_counts(run)):
                 return bisect_counts(run, price, solve)
         elif isinstance(objective, Bottleneck):
             return bisect_levels(run, objective, solve)
-        elif isinstance(objective, Piecewise):
+        elif pieces := pieces_of(objective):
             piecewise(run)
-            return run.outcome() if run.closed else branch_on_threshold(run, objective, solve)
+            if len(pieces) > 1:  # Their boxes are many, and a small task is proved sooner whole.
+                run.adopt(plain(run.among(task.allowed, _SHARE_WHOLE * run.seconds_left)))
+            return run.outcome() if run.closed else branch_on_thresholds(run, pieces, solve)
         return plain(run)
 
     outcome = solve(run)

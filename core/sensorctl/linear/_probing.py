@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import heapq
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import TypeAlias
 
 import attrs
@@ -15,11 +15,13 @@ from sensorctl._protocols.objective import Objective
 from sensorctl._protocols.sites import Placement
 from sensorctl._protocols.solver import Outcome, Run
 from sensorctl._protocols.task import ROUNDING, Limit
+from sensorctl.models._pooled import Pooled, pooled
 
 Method: TypeAlias = Callable[[Run], Outcome]
 
 _FIRST_RANGES = 8
 _ROUGH_GAP = 0.03
+_NEAR = 1 + 1e-9
 
 
 def bisect_levels(run: Run, objective: Bottleneck, method: Method) -> Outcome:
@@ -51,33 +53,56 @@ def bisect_levels(run: Run, objective: Bottleneck, method: Method) -> Outcome:
     return run.outcome()
 
 
-def branch_on_threshold(run: Run, objective: Piecewise, method: Method) -> Outcome:
-    """Best-first search over ranges of the threshold; scores here are signed, so less is better."""
-    task, sign = run.task, run.task.sign
-    levels = objective.thresholds(task.allowed)
+def pieces_of(objective: Objective) -> Sequence[Piecewise]:
+    """The objective itself if it is Piecewise, or its parts if it is a mean of such."""
+    parts = (
+        objective.parts if isinstance(objective, Pooled) and not objective.worst else [objective]
+    )
+    pieces = [part for part in parts if isinstance(part, Piecewise)]
+    return pieces if len(pieces) == len(parts) else []
+
+
+def branch_on_thresholds(run: Run, pieces: Sequence[Piecewise], method: Method) -> Outcome:
+    """Best-first search over boxes, each a range of thresholds for every piece.
+
+    Scores here are signed, so that less is better.
+    """
+    task, sign, count = run.task, run.task.sign, len(pieces)
+    levels = [sign * piece.thresholds(task.allowed).astype(float) for piece in pieces]
     if run.score is not None:
-        levels = levels[: max(1, np.count_nonzero(sign * levels <= sign * run.score))]
-    parts = np.array_split(np.arange(len(levels)), min(_FIRST_RANGES, len(levels)))
-    ranges = [(sign * float(levels[part[0]]), int(part[0]), int(part[-1])) for part in parts]
+        room = count * sign * run.score - sum(each[0] for each in levels)
+        levels = [
+            each[: max(1, np.count_nonzero(each - each[0] <= room * _NEAR))] for each in levels
+        ]
+
+    def boxed(bound: float, *box: tuple[int, int]) -> tuple[float, tuple[tuple[int, int], ...]]:
+        lowest = sum(float(own[first]) for own, (first, _) in zip(levels, box, strict=True))
+        return max(bound, lowest / count), box
+
+    others = [(0, len(each) - 1) for each in levels[1:]]
+    parts = np.array_split(np.arange(len(levels[0])), min(_FIRST_RANGES, len(levels[0])))
+    boxes = [boxed(-math.inf, (int(part[0]), int(part[-1])), *others) for part in parts]
     undecided = math.inf
-    while ranges:
+    while boxes:
         best = math.inf if run.score is None else sign * run.score
-        run.prove(sign * min(ranges[0][0], undecided, best))
-        if run.finished or ranges[0][0] >= best:
+        run.prove(sign * min(boxes[0][0], undecided, best))
+        if run.finished or boxes[0][0] >= best:
             return run.outcome()
-        bound, first, last = heapq.heappop(ranges)
-        relaxed = objective.relaxed(float(levels[first]), float(levels[last]))
-        outcome = _probe_range(run, relaxed, method, exact=first == last)
+        bound, box = heapq.heappop(boxes)
+        ends = np.array([own[list(span)] for own, span in zip(levels, box, strict=True)], float)
+        relaxed = [each.relaxed(*(sign * end)) for each, end in zip(pieces, ends, strict=True)]
+        exact = all(first == last for first, last in box)
+        outcome = _probe_range(run, pooled(relaxed, task.sites, False), method, exact=exact)
         if outcome.infeasible:
             return outcome
         if outcome.bound is not None:
             bound = max(bound, sign * outcome.bound)
-        if first < last:
-            middle = (first + last) // 2
-            heapq.heappush(ranges, (bound, first, middle))
-            heapq.heappush(ranges, (max(bound, sign * levels[middle + 1]), middle + 1, last))
-        else:
+        if exact:
             undecided = min(undecided, bound)
+            continue
+        first, last = box[widest := int(np.ptp(ends, axis=1).argmax())]
+        for half in ((first, (first + last) // 2), ((first + last) // 2 + 1, last)):
+            heapq.heappush(boxes, boxed(bound, *box[:widest], half, *box[widest + 1 :]))
     run.prove(sign * min(undecided, math.inf if run.score is None else sign * run.score))
     return run.outcome()
 

@@ -10,6 +10,7 @@ from sensorctl.plugin import (
     Context,
     Evidence,
     Findings,
+    Likelihoods,
     Locator,
     Metric,
     Objective,
@@ -19,7 +20,6 @@ from sensorctl.plugin import (
     Question,
     Scene,
     Solver,
-    Suspects,
     hookimpl,
 )
 from sensorctl_contamination._centrality import SOLVERS
@@ -41,7 +41,7 @@ class SourceInversion(Locator):
     event = "contamination"
     options = ReadingOptions
 
-    def locate(self, evidence: Evidence, context: Context) -> Suspects:
+    def locate(self, evidence: Evidence, context: Context) -> Likelihoods:
         from sensorctl_contamination._locating._inversion import locate
 
         return locate(evidence, context)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from typing import Literal
 
 import attrs
@@ -77,12 +78,17 @@ def locate(evidence: Evidence, context: Context) -> Likelihoods:
     warn_of_blended_instants(readings, context)
     alarms = read_alarms(evidence, context) if logged else None
     placed = alarms.sensors if alarms else evidence.sensors or ()
-    sites = np.unique(match_ids(placed, readings.sites.ids, where="the plan", of="site"))
+    if evidence.sites is None:
+        sites = np.unique(match_ids(placed, readings.sites.ids, where="the plan", of="site"))
+    else:
+        sites = np.array(
+            [at for at in np.sort(evidence.sites()) if readings.sites.ids[at] in placed]
+        )
     sensors = tuple(readings.sites.ids[site] for site in sites)
     if alarms:
         fired = np.flatnonzero(np.isin(sensors, alarms.fired))
     else:
-        fired = _fired(options.fired, sensors, context)
+        fired = _fired(options.fired, sensors, evidence.aliases, context)
     each_false = -np.expm1(np.log1p(-options.false_alarm) / len(sites))
     errors = _Errors(
         len(sites), max(options.missed_alarm, _LEAST_CHANCE), max(each_false, _LEAST_CHANCE)
@@ -136,11 +142,13 @@ def locate(evidence: Evidence, context: Context) -> Likelihoods:
     )
 
 
-def _fired(spec: object, sensors: tuple[str, ...], context: Context) -> IntArray:
+def _fired(
+    spec: object, sensors: tuple[str, ...], aliases: Mapping[str, str], context: Context
+) -> IntArray:
     """Their places among the sensors."""
-    ids = read_ids(spec, context)
+    ids = [each if each in sensors else aliases.get(each, each) for each in read_ids(spec, context)]
     if len(ids) == 1 and ids[0].casefold() == "none" and ids[0] not in sensors:
-        ids = ()
+        ids = []
     return np.unique(match_ids(ids, sensors, where="--fired", of="sensor")).astype(np.int64)
 
 

@@ -48,6 +48,11 @@ def read_alarms(evidence: Evidence, context: Context) -> Alarms:
             f"{during.name}: holds no alarms, which are 0 and 1, or yes and no. For pressures, "
             "give --before and --during, and --sensing pressure"
         )
+    elif evidence.sites is not None:
+        raise InputError(
+            f"{during.name}: holds pressures, and each type of device has a threshold of its own. "
+            "Give their alarms, or --fired"
+        )
     else:
         falls = _falls(before, during)
         alarms = _lasting(falls > evidence.options.threshold)
@@ -56,8 +61,10 @@ def read_alarms(evidence: Evidence, context: Context) -> Alarms:
     # A log of alarms may list only those that fired, but a logger with no pressures has no say.
     sensors = evidence.sensors or tuple(read)
     if evidence.sensors:
-        planned = tables.match_ids(sensors, instance.sites.ids, where="the plan", of="site")
-        sensors = tuple(instance.sites.ids[site] for site in planned)
+        ids = list(dict.fromkeys(instance.sites.ids))
+        sensors = tuple(
+            ids[at] for at in tables.match_ids(sensors, ids, where="the plan", of="site")
+        )
     is_log = (during.frame["quantity"] == "alarm").any()
     if is_log and not evidence.sensors and alarms.any().all():
         raise InputError("give --placement or --at, with every sensor: the quiet are evidence too")

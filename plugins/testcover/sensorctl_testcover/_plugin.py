@@ -9,6 +9,7 @@ from sensorctl.plugin import (
     Context,
     Evidence,
     Findings,
+    Likelihoods,
     Locator,
     Metric,
     Objective,
@@ -20,7 +21,6 @@ from sensorctl.plugin import (
     Run,
     Scene,
     Solver,
-    Suspects,
     Task,
     hookimpl,
 )
@@ -46,8 +46,9 @@ _SAMPLE_TABLE = {
 class ByAlarms(Locator):
     event = "burst"
     options = AlarmOptions
+    takes_devices = True
 
-    def locate(self, evidence: Evidence, context: Context) -> Suspects:
+    def locate(self, evidence: Evidence, context: Context) -> Likelihoods:
         from sensorctl_testcover._alarms import locate
 
         return locate(evidence, context)

@@ -87,7 +87,7 @@ def locate(
         reading.warn(f"The model was set up as for the placement: {flags}.")
         asked = asked.changed(**planned)
     with ExitStack() as stack:
-        loading = _with_devices(asked, plan, placement, reading)
+        loading = _with_devices(asked, plan, placement, placed is not None, reading)
         load = cache(lambda: stack.enter_context(_one_model(source, loading, placed, progress)))
         typed = "devices" in loading.given
         listed = placed and _listed(placed, load() if typed else None, reading)
@@ -174,7 +174,7 @@ def _planned(plan: Mapping[str, Any], asked: Options) -> dict[str, object]:
 
 
 def _with_devices(
-    asked: Options, plan: Mapping[str, Any], placement: object, context: Context
+    asked: Options, plan: Mapping[str, Any], placement: object, listed: bool, context: Context
 ) -> Options:
     """The options to load with: a plan's, if a catalogue is given or was planned with."""
     if DeviceOptions not in asked.more:
@@ -191,6 +191,8 @@ def _with_devices(
         context.warn(f"Each sensor senses by its type, as {devices} says.")
     if devices is None:
         return asked
+    if not listed:
+        raise InputError("--devices needs each sensor's type: give --placement, or --at ID:TYPE")
     more = tuple(each for each in asked.more if each is not DeviceOptions)
     return attrs.evolve(asked, scope="evaluate", more=more).changed(devices=devices)
 

@@ -1,0 +1,3 @@
+"""A least distance between sensors, for sensorctl."""
+
+__all__: list[str] = []
