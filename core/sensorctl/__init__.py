@@ -62,7 +62,7 @@ _find, __dir__ = lazy_names(
         "._results.result": "Result Series",
     },
 )
-_MODULES = ("features", "linear", "models", "parse", "plugin", "tables", "testing")
+_MODULES = ("crews", "features", "linear", "models", "parse", "plugin", "tables", "testing")
 
 
 def __getattr__(name: str) -> Any:

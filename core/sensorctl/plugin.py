@@ -23,7 +23,14 @@ from sensorctl._protocols.locating import Evidence, Likelihoods, Locator, Suspec
 from sensorctl._protocols.metric import Metric
 from sensorctl._protocols.objective import Objective
 from sensorctl._protocols.options import option
-from sensorctl._protocols.problem import Findings, Instance, ObjectiveSpec, Problem, Question
+from sensorctl._protocols.problem import (
+    Findings,
+    Instance,
+    ObjectiveSpec,
+    Problem,
+    Question,
+    Region,
+)
 from sensorctl._protocols.scene import Layer, NetworkMap, Scene, Shapes
 from sensorctl._protocols.sites import Placement, Sites
 from sensorctl._protocols.solver import Outcome, Run, Solver
@@ -75,6 +82,7 @@ __all__ = [
     "Points",
     "Problem",
     "Question",
+    "Region",
     "Report",
     "Run",
     "Scene",

@@ -55,7 +55,8 @@ def test_it_agrees_with_brute_force(town, problem, options):
         for plan in (orders if "phases" in options else plans)
     ]
     best = (max if scored[0].sense == "max" else min)(each.value for each in scored)
-    options = options | ({} if "phases" in options else {"sensors": 3})
+    options = options | {"candidates": sorted({site for plan in plans for site in plan})}
+    options |= {} if "phases" in options else {"sensors": 3}
     for solver in ("matheuristic", "cbc", "greedy"):
         found = sensorctl.solve(problem, town, min_spacing=METRES, solver=solver, **options)
         assert {each.id for each in found.sensors if not each.existing} in map(set, plans)

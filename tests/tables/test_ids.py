@@ -23,7 +23,7 @@ from sensorctl.tables import guard_formula, match_ids, read_ids
 )
 def test_forms_of_a_file(file, context, text):
     assert read_ids(f"@{file(text)}", context) == read_ids(file(text), context)
-    assert read_ids(file(text), context) == ("J-1", "007", "-NA")
+    assert read_ids(str(file(text)), context) == ("J-1", "007", "-NA")
 
 
 def test_ids_with_spaces_are_not_notes(file, context):

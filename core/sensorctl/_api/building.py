@@ -22,7 +22,7 @@ from sensorctl._protocols.options import flag
 from sensorctl._registry import registry
 from sensorctl._results.record import plain
 from sensorctl._store import instances
-from sensorctl._store.files import check_writable
+from sensorctl._store.files import check_writable, write_or_set_aside
 
 
 @documented
@@ -74,7 +74,8 @@ def build(
         if extension == ".npz":
             instances.save(path, kind, loaded.saved())
         else:
-            kind.export(loaded.only_question(f"{path} can hold"), path)
+            question = loaded.only_question(f"{path} can hold")
+            write_or_set_aside(path, lambda target: kind.export(question, target))
     return {
         "problem": problem,
         "file": str(path),

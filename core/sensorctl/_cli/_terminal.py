@@ -18,12 +18,12 @@ from rich.text import Text
 from sensorctl._protocols.context import Progress
 from sensorctl._protocols.options import flag
 from sensorctl._registry import registry
-from sensorctl._results.report import Report
+from sensorctl._results import report
 from sensorctl._results.result import Result, Series
 from sensorctl._results.sentences import sensors_bought
 from sensorctl._wording import amount, some
 
-_MOST_ROWS, _MOST_REPORTED = 25, 20
+_MOST_ROWS, _MOST_REPORTED = 25, 12
 _BOUNDS = ("No placement beats the bound; the gap is the most left to gain.",)
 _LOG_EVERY = 10.0
 _CONTROL = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]")
@@ -150,6 +150,7 @@ def _show_result(result: Result) -> None:
         _say(sentence)
     if result.sensors:
         _show_sensors(result)
+    _show_tables(result.tables)
     by = f", solved by {result.solver} in {result.seconds['solve']:.1f} s" if result.solver else ""
     _say(f"\nBuilt in {result.seconds['build']:.1f} s{by}.", "dim")
 
@@ -178,13 +179,17 @@ def _show_sensors(result: Result) -> None:
         _say(f" ... and {hidden:,} more: --out FILE.csv or --json lists them all", "dim")
 
 
-def _show_report(report: Report) -> None:
-    _say(report.headline, "bold red" if report.alarming else "bold")
-    for remark in report.remarks:
+def _show_report(found: report.Report) -> None:
+    _say(found.headline, "bold red" if found.alarming else "bold")
+    for remark in found.remarks:
         _say(remark)
-    if report.figures:
-        _table(("", "", ""), ((each.label, each.text, each.remark) for each in report.figures))
-    for table in (each for each in report.tables if each.rows):
+    if found.figures:
+        _table(("", "", ""), ((each.label, each.text, each.remark) for each in found.figures))
+    _show_tables(found.tables)
+
+
+def _show_tables(tables: Iterable[report.Table]) -> None:
+    for table in (each for each in tables if each.rows):
         _say(f"\n{table.title}", "bold")
         columns = attrs.evolve(table, rows=table.rows[:_MOST_REPORTED]).texts()
         _table(columns, zip(*columns.values(), strict=True), right=1)

@@ -55,6 +55,7 @@ def _with_placement(
     order, adds, losses = ranked(objective, sensors, formulation.tier_of[placement.sites])
     placement, built = placement[order], built[order]
     findings, draw = measure.findings(formulation.loaded, built, formulation.context)
+    formulation.stash.keep(findings)
     return attrs.evolve(
         result,
         value=plain(task.objective.value(placement)),

@@ -14,6 +14,7 @@ from sensorctl._protocols.context import Context
 from sensorctl._protocols.sites import Placement
 from sensorctl._protocols.solver import Outcome
 from sensorctl._protocols.task import Task
+from sensorctl._results.report import Table
 from sensorctl._results.result import Result, Series
 
 
@@ -68,11 +69,18 @@ class Feature(Protocol):
     def describe(
         self, result: Result, formulation: Formulation, placement: Placement | None
     ) -> Result:
-        """Add to the result, whose sensors are the placement's choices, in its order."""
+        """Add to the result, whose sensors are the placement's choices, in its order.
+
+        The formulation's stash holds the problem's Findings.
+        """
         return result
 
     def sentences(self, result: Result) -> Iterable[str]:
         """What there is to say of a result, for the terminal, the report and the planner."""
+        return ()
+
+    def tables(self, result: Result) -> Iterable[Table]:
+        """What there is to list of it, in those and in a workbook."""
         return ()
 
     def series_sentences(self, series: Series) -> Iterable[str]:

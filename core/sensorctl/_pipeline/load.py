@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import time
 from collections.abc import Callable, Iterable, Mapping
-from functools import partial
+from functools import cached_property, partial
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -169,11 +169,16 @@ class Loaded:
             raise InputError(f"{self.name}: these are {count:,} scenarios, and only one {use}")
         return self.question(self.options)
 
+    @cached_property
+    def map(self) -> NetworkMap | None:
+        """The network as drawn, if the input has one."""
+        if isinstance(drawn := getattr(self.instance, "map", None), NetworkMap):
+            return drawn
+        return self.problem.draw(self.question(self.options), Placement()).map
+
     def map_scale(self) -> FloatArray | None:
         """The metres in a map unit, along x and along y; None if the map has no scale."""
-        drawn = getattr(self.instance, "map", None)
-        if not isinstance(drawn, NetworkMap):
-            drawn = self.problem.draw(self.question(self.options), Placement()).map
+        drawn = self.map
         scale = drawn and (map_scale(drawn.unit, drawn.node_points) or drawn.metres)
         return np.ones(2) * scale if scale else None
 

@@ -22,6 +22,7 @@ from sensorctl._results.record import RESULT_FORMAT, Sensor
 from sensorctl._results.result import Result
 from sensorctl._wording import counted, some
 from sensorctl.tables import match_ids, read_ids, read_records, read_text
+from sensorctl.tables._lists import file_of_ids
 
 Listed: TypeAlias = Mapping[str, Any]
 """A sensor as the user listed it: its `id`, and perhaps other fields of a Sensor."""
@@ -71,7 +72,7 @@ def listed_sensors(
     if isinstance(spec, list | tuple) and any(isinstance(e, Sensor | Mapping) for e in spec):
         return [_listed(each) for each in spec]
     ids = read_ids(spec, context, sites=sites)
-    if types and path not in ("", spec):
+    if types and (isinstance(spec, os.PathLike) or file_of_ids(spec, sites)):
         table = read_records(path, context, expect=("id", "type"))
         if table.has_header and (column := table.find("type")) is not None:
             pairs = zip(ids, table.text(column), strict=True)

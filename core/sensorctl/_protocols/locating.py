@@ -64,7 +64,8 @@ class Locator(Protocol):
     """A problem's `locator`. `event` is what it finds, as a noun: `leak`.
 
     `options` declares the readings, under names that the problem's own options do not use. With
-    a true `takes_devices`, each sensor senses by its type.
+    a true `takes_devices`, each sensor senses by its type. One that plans for `--next` has a
+    method `next_sites`, and names its option for their range in `portable_reach`.
     """
 
     event: str

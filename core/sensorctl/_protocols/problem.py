@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
-from typing import Any, Protocol
+from typing import Any, Protocol, TypeAlias
 
 import attrs
 
-from sensorctl._protocols.arrays import FloatArray
+from sensorctl._protocols.arrays import BoolArray, FloatArray
 from sensorctl._protocols.context import Context
 from sensorctl._protocols.errors import InputError
 from sensorctl._protocols.locating import Locator
@@ -16,6 +16,9 @@ from sensorctl._protocols.metric import Metric
 from sensorctl._protocols.objective import Objective
 from sensorctl._protocols.scene import Scene
 from sensorctl._protocols.sites import Placement, Sites
+
+Region: TypeAlias = Callable[[str, Sequence[str]], BoolArray]
+"""Given `nodes` or `links`, and some ids, it says which of them are inside."""
 
 
 class Instance(Protocol):
@@ -71,13 +74,15 @@ class Findings:
     """What there is to say of a placement besides its value.
 
     `metrics` holds JSON values. `unseen` names what the placement misses, under `unseen_label`.
-    `lead` is the headline: one sentence that a manager can repeat.
+    `lead` is the headline: one sentence that a manager can repeat. `within` gives metrics for the
+    events in a part of the network.
     """
 
     metrics: Mapping[str, Any] = attrs.field(factory=dict)
     unseen: tuple[str, ...] = ()
     unseen_label: str = "events not detected"
     lead: str | None = None
+    within: Callable[[Region], Mapping[str, Any]] | None = None
 
 
 class Problem(Protocol):

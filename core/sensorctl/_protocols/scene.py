@@ -25,7 +25,9 @@ class NetworkMap:
     """A network as drawn. A node without coordinates has NaN, and its links have no points.
 
     `node_kinds` is 0 for a junction, 1 for a reservoir and 2 for a tank. `unit` is `m`, `ft` or
-    `degree`, or else None; `metres` may then still say how many one map unit is.
+    `degree`, or else None; `metres` may then still say how many one map unit is. `link_nodes`
+    are each link's two ends, and `lengths` and `diameters` are in metres; a pump or valve has no
+    length. A map that an earlier release saved lacks those three.
     """
 
     node_ids: tuple[str, ...]
@@ -35,6 +37,9 @@ class NetworkMap:
     link_shapes: Shapes
     unit: str | None = None
     metres: float | None = None
+    link_nodes: IntArray | None = None
+    lengths: FloatArray | None = None
+    diameters: FloatArray | None = None
 
 
 @attrs.frozen(eq=False)

@@ -37,7 +37,7 @@ _RESERVED = frozenset(
 )
 _OUR_PARTS = (
     "cbc contamination coverage gis greedy impact length localisation matheuristic network planner "
-    "report testcover"
+    "report testcover zones"
 )
 
 

@@ -34,18 +34,19 @@ class Figure:
 class Table:
     """Rows of JSON values. People see the `columns`, or else all; a file gets all.
 
-    A row with `x` and `y` is a point of a layer. One with a `line` of points is a line there.
+    A row with `x` and `y` is a point of a layer. In a `route`, the rows are pipes of the map by
+    `id`, in walking order: they make a crew's sheet, and a layer of lines.
     """
 
     title: str
     rows: Sequence[Mapping[str, Any]]
     columns: tuple[Metric, ...] = ()
+    route: bool = False
 
     def values(self) -> dict[str, list[Any]]:
         """Column by column, with any list as one text."""
         keys = [key for row in self.rows for key in row] or [each.name for each in self.columns]
-        keys = [key for key in dict.fromkeys(keys) if key != "line"]
-        return {key: [_cell(row.get(key)) for row in self.rows] for key in keys}
+        return {key: [_cell(row.get(key)) for row in self.rows] for key in dict.fromkeys(keys)}
 
     def texts(self) -> dict[str, list[str]]:
         """For people, by heading."""

@@ -80,7 +80,12 @@ class Result(Record):
 
     @property
     def tables(self) -> tuple[Table, ...]:
-        """The other metrics."""
+        """What the features list, such as the figures by zone."""
+        return tuple(t for each in registry().ordered_features() for t in each.tables(self))
+
+    @property
+    def metric_tables(self) -> tuple[Table, ...]:
+        """The metrics that do not fit on a line."""
         found = []
         for name, value in self.metrics.items():
             if is_short(value):

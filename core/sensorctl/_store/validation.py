@@ -46,7 +46,9 @@ def validate(loaded: object) -> None:
         require_starts(len(loaded), len(loaded.points), starts=loaded.starts)
     elif isinstance(loaded, NetworkMap):
         require_lengths(len(loaded.node_ids), kinds=loaded.node_kinds, points=loaded.node_points)
-        require_lengths(len(loaded.link_ids), link_shapes=loaded.link_shapes)
+        by_link = ("link_shapes", "link_nodes", "lengths", "diameters")
+        require_lengths(len(loaded.link_ids), **{name: getattr(loaded, name) for name in by_link})
+        require_indices(len(loaded.node_ids), link_nodes=loaded.link_nodes)
         require_indices(3, node_kinds=loaded.node_kinds)
     elif isinstance(loaded, Sites):
         count, costs = len(loaded), loaded.costs

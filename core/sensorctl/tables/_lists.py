@@ -31,6 +31,14 @@ _POINT = re.compile(r"point[ zm]*\( *(\S+) +([^ )]+)", re.IGNORECASE)
 _NEAR = 0.005  # of the map's size, which forgives rounded coordinates
 
 
+def file_of_ids(spec: object, sites: Sites | None = None) -> str | None:
+    """The file that a text names: `@FILE`, or a table's bare name, since PowerShell keeps `@`."""
+    if not isinstance(spec, str) or spec.startswith("@"):
+        return spec[1:] if isinstance(spec, str) else None
+    is_file = re.fullmatch(r"(?i).+\.(csv|tsv|txt|dat|xls[xm](#.+)?)", spec)
+    return spec if is_file and (sites is None or spec not in sites.ids) else None
+
+
 def read_ids(spec: object, context: Context, *, sites: Sites | None = None) -> tuple[str, ...]:
     """Read a list of ids.
 
@@ -46,8 +54,8 @@ def read_ids(spec: object, context: Context, *, sites: Sites | None = None) -> t
         InputError: An id is empty or repeats, the table's points are not those `sites`, or it has
             weights, or costs under a budget, that would go unused.
     """
-    if isinstance(spec, str) and spec.startswith("@"):
-        return _from_table(load(spec[1:], context, spaces=False), sites, context)
+    if (name := file_of_ids(spec, sites)) is not None:
+        return _from_table(load(name, context, spaces=False), sites, context)
     if isinstance(spec, os.PathLike) or is_pandas(spec, "DataFrame"):
         return _from_table(load(spec, context, spaces=False), sites, context)
     if isinstance(spec, str):

@@ -41,6 +41,10 @@ class Records:
         """What messages call the table."""
         return self._body.name
 
+    def below(self, row: int) -> Records:
+        """The rows after this one."""
+        return attrs.evolve(self, body=self._body[row + 1 :])
+
     def __len__(self) -> int:
         return len(self._body)
 

@@ -14,6 +14,7 @@ from sensorctl.plugin import (
     Layer,
     Placement,
     Question,
+    Region,
     Scene,
     amount,
 )
@@ -44,13 +45,23 @@ def describe(question: Question, placement: Placement) -> Findings:
         first = facts.first_waves(placement.sites)
         metrics = _simulation_metrics(question, first, weights)
     seen = first >= 0
-    metrics |= {
-        "likelihood": weights[seen].sum() / weights.sum(),
-        "events": len(seen),
-        "events_detected": seen.sum(),
-    }
-    unseen = tuple(facts.events[event] for event in np.flatnonzero(~seen).tolist())
-    return Findings(metrics, unseen, lead=_headline(question, metrics, bool(np.ptp(weights))))
+    metrics |= _counts(seen, weights)
+
+    def within(region: Region) -> dict[str, Any]:
+        if isinstance(facts, Table):  # It does not say where an event starts.
+            return {}
+        inside = region("nodes", facts.sites.ids)[facts.event_sources]
+        own = _simulation_metrics(question, first[inside], weights[inside])
+        return own | _counts(seen[inside], weights[inside])
+
+    missed = tuple(facts.events[event] for event in np.flatnonzero(~seen).tolist())
+    headline = _headline(question, metrics, bool(np.ptp(weights)))
+    return Findings(metrics, missed, lead=headline, within=within)
+
+
+def _counts(seen: BoolArray, weights: FloatArray) -> dict[str, Any]:
+    likelihood = weights[seen].sum() / weights.sum() if weights.any() else None
+    return {"likelihood": likelihood, "events": len(seen), "events_detected": seen.sum()}
 
 
 def _headline(question: Question, metrics: dict[str, Any], weighted: bool) -> str:

@@ -4,7 +4,18 @@ from __future__ import annotations
 
 import numpy as np
 
-from sensorctl.plugin import Findings, IntArray, Layer, Placement, Question, Scene, amount, counted
+from sensorctl.plugin import (
+    BoolArray,
+    Findings,
+    IntArray,
+    Layer,
+    Placement,
+    Question,
+    Region,
+    Scene,
+    amount,
+    counted,
+)
 from sensorctl_coverage._objectives import covering
 from sensorctl_network import Detections
 
@@ -12,19 +23,24 @@ from sensorctl_network import Detections
 def describe(question: Question, placement: Placement) -> Findings:
     """The missed events come heaviest first."""
     detected = covering(question)
-    missed = np.flatnonzero(~detected.covered(placement))
+    covered, events = detected.covered(placement), question.instance.events
+
+    def metrics(inside: BoolArray) -> dict[str, object]:
+        count, found = inside.sum(), (inside & covered).sum()
+        figures = {"events": count, "events_detected": found}
+        figures["share_detected"] = 1 - (count - found) / max(count, 1)
+        if question.weights is not None:
+            figures["weight_detected"] = detected.weights[inside & covered].sum()
+            figures["worst_missed"] = detected.weights[inside & ~covered].max(initial=0)
+        return dict(figures)
+
+    def within(region: Region) -> dict[str, object]:
+        return metrics(region(question.instance.events_on, events))
+
+    missed = np.flatnonzero(~covered)
     missed = missed[np.argsort(-detected.weights[missed], kind="stable")]
-    events = question.instance.events
-    metrics = {
-        "events": len(events),
-        "events_detected": len(events) - len(missed),
-        "share_detected": 1 - len(missed) / max(len(events), 1),
-    }
-    if question.weights is not None:
-        metrics["weight_detected"] = detected.value(placement)
-        metrics["worst_missed"] = detected.weights[missed].max(initial=0)
-    names = tuple(events[event] for event in missed)
-    return Findings(metrics, names, "bursts not detected", _headline(question, missed))
+    names, whole = tuple(events[event] for event in missed), metrics(np.ones_like(covered))
+    return Findings(whole, names, "bursts not detected", _headline(question, missed), within)
 
 
 def _headline(question: Question, missed: IntArray) -> str:

@@ -10,22 +10,24 @@ import sys
 import tempfile
 import warnings
 import zipfile
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import closing
 from pathlib import Path
+from typing import NamedTuple
 from xml.parsers import expat
 
 import attrs
 import numpy as np
 
 from sensorctl import Sensor, SensorctlError, Series
-from sensorctl.plugin import FloatArray
+from sensorctl.plugin import FloatArray, Table
+from sensorctl_gis._contents import ShapeArray
 from sensorctl_gis._datasets import check_shapefile
 from sensorctl_gis._projection import coordinate_system
 
 _TYPES = {"str": object, "bool": bool, "int": np.int32}
 _KINDS = {field.name: str(field.type).split()[0] for field in attrs.fields(Sensor)}
-_KINDS |= {"rank": "int", "solver": "str", "status": "str"}
+_KINDS |= {"rank": "int", "order": "int", "solver": "str", "status": "str"}
 _SHAPEFILE_NAME, _SHAPEFILE_TEXT = 10, 254
 _LONGEST_CAUSE = 200  # GDAL quotes whole SQL statements.
 _CUT_SHORT = "it was cut short. Free some space, in the temporary folder (TMPDIR) too"
@@ -38,9 +40,11 @@ def write_workbook(series: Series, path: Path) -> None:
 
     book, report = openpyxl.Workbook(), series.report
     book.remove(book.active)
-    sheets = {"sensors": series.sensor_columns(every_field=True)}
+    sheets = {} if report else {"sensors": series.sensor_columns(every_field=True)}
+    sheets |= {
+        table.title.lower(): table.values() for table in series[0].tables if len(series) == 1
+    }
     if report is not None:
-        sheets = {table.title.lower(): table.values() for table in report.tables}
         said = [report.headline, *report.remarks, *series[0].warnings]
         sheets["finding"] = {"finding": list(said)}
     for title, columns in sheets.items():
@@ -70,13 +74,64 @@ def _xml_errors() -> tuple[type[Exception], ...]:
 
 
 def write_layer(series: Series, path: Path, suffix: str) -> None:
+    """A report's routes are a second layer: in a shapefile of their own, NAME.route.shp."""
+    import shapely
+
+    points, crs = _positions(series), _crs(series)
+    shapes = shapely.points(points)
+    shapes[np.isnan(points).any(axis=1)] = None
+    name = "places" if series.report else "sensors"
+    layers = [_Layer(name, "Point", shapes, series.sensor_columns(every_field=True))]
+    try:
+        # pyogrio reads some paths as addresses within archives, so it is given a plain one.
+        with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings(action="ignore"):
+            for layer in (*layers, *_routes(series)):
+                apart = suffix == ".shp" and layer is not layers[0]
+                _write(layer, Path(folder, f"{name}{'.route' * apart}{suffix}"), crs)
+            for part in Path(folder).iterdir():
+                ending = part.name.removeprefix(name)
+                shutil.copyfile(part, path if ending == suffix else path.with_suffix(ending))
+    except RuntimeError as error:
+        raise OSError(str(error)[:_LONGEST_CAUSE]) from error
+
+
+class _Layer(NamedTuple):
+    name: str
+    geometry: str
+    shapes: ShapeArray
+    columns: Mapping[str, Sequence[object]]
+
+
+def _routes(series: Series) -> Iterator[_Layer]:
+    import shapely
+
+    report, drawn = series.report, series[0].scene.map
+    tables = [each for each in report.tables if each.route] if report else []
+    rows = [
+        {"route": t.title, "order": n, **row} for t in tables for n, row in enumerate(t.rows, 1)
+    ]
+    if rows and drawn is not None:
+        lines = dict(
+            zip(
+                drawn.link_ids,
+                np.split(drawn.link_shapes.points, drawn.link_shapes.starts[1:]),
+                strict=False,
+            )
+        )
+        found = (lines[row["id"]] for row in rows)
+        shapes = [shapely.linestrings(each) if len(each) > 1 else None for each in found]
+        yield _Layer("route", "LineString", np.array(shapes, object), Table("", rows).values())
+
+
+def _write(layer: _Layer, path: Path, crs: str | None) -> None:
     import pyogrio.raw
     import shapely
 
-    columns, is_shapefile = series.sensor_columns(every_field=True), suffix == ".shp"
-    points = _positions(series)
-    shapes = np.where(np.isnan(points).any(axis=1), None, shapely.points(points))
-    system = coordinate_system("--crs", _crs(series))
+    columns, is_shapefile, system = (
+        layer.columns,
+        path.suffix == ".shp",
+        coordinate_system("--crs", crs),
+    )
     fields, nulls = [], []
     for name, values in columns.items():
         unlisted = next((type(v).__name__ for v in values if isinstance(v, str | bool)), "")
@@ -86,40 +141,30 @@ def write_layer(series: Series, path: Path, suffix: str) -> None:
         nulls.append(np.array([value is None for value in values], bool))
     if is_shapefile:
         _require_short(columns)
-    try:
-        # pyogrio reads some paths as addresses within archives, so it is given a plain one.
-        with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings(action="ignore"):
-            pyogrio.raw.write(
-                draft := Path(folder, f"sensors{suffix}"),
-                shapely.to_wkb(shapes),
-                fields,
-                [name[:_SHAPEFILE_NAME] if is_shapefile else name for name in columns],
-                field_mask=nulls,
-                driver="ESRI Shapefile" if is_shapefile else "GPKG",
-                geometry_type="Point",
-                crs=None if system is None else system.to_wkt(),
-                encoding="UTF-8",
-                # Older desktop GIS warn of newer versions, which add nothing that is used here.
-                dataset_options=None if is_shapefile else {"VERSION": "1.2"},
-            )
-            if not _reads_back(draft, points, columns, system is not None):
-                raise OSError(_CUT_SHORT)
-            for part in Path(folder).iterdir():
-                shutil.copyfile(
-                    part, path if part.suffix == suffix else path.with_suffix(part.suffix)
-                )
-    except RuntimeError as error:
-        raise OSError(str(error)[:_LONGEST_CAUSE]) from error
+    pyogrio.raw.write(
+        path,
+        shapely.to_wkb(layer.shapes),
+        fields,
+        [name[:_SHAPEFILE_NAME] if is_shapefile else name for name in columns],
+        field_mask=nulls,
+        layer=None if is_shapefile else layer.name,
+        driver="ESRI Shapefile" if is_shapefile else "GPKG",
+        geometry_type=layer.geometry,
+        crs=None if system is None else system.to_wkt(),
+        encoding="UTF-8",
+        # Older desktop GIS warn of newer versions, which add nothing that is used here.
+        dataset_options=None if is_shapefile else {"VERSION": "1.2"},
+    )
+    if not _reads_back(path, layer, system is not None):
+        raise OSError(_CUT_SHORT)
 
 
-def _reads_back(
-    path: Path, points: FloatArray, columns: Mapping[str, Sequence[object]], has_system: bool
-) -> bool:
+def _reads_back(path: Path, layer: _Layer, has_system: bool) -> bool:
     """GDAL does not always say that a write failed."""
     import pyogrio.raw
     import shapely
 
-    placed = points[~np.isnan(points).any(axis=1)]
+    placed, columns = layer.shapes[~shapely.is_missing(layer.shapes)], layer.columns
     try:
         if path.suffix == ".shp":
             if not path.with_suffix(".cpg").read_bytes():
@@ -130,16 +175,18 @@ def _reads_back(
                 verdict = package.execute("PRAGMA integrity_check").fetchall()
                 # A GIS does not draw the points that the spatial index lacks.
                 indexed = package.execute(
-                    "SELECT count(*) FROM rtree_sensors_geom_rowid"
+                    f"SELECT count(*) FROM rtree_{layer.name}_geom_rowid"
                 ).fetchone()
             if (verdict, indexed) != ([("ok",)], (len(placed),)):
                 return False
-        meta, _, shapes, fields = pyogrio.raw.read(path)
+        meta, _, shapes, fields = pyogrio.raw.read(
+            path, None if path.suffix == ".shp" else layer.name
+        )
         found = shapely.get_coordinates(shapely.from_wkb(shapes))
     except (OSError, RuntimeError, SensorctlError, sqlite3.Error, shapely.errors.ShapelyError):
         return False
     return (
-        np.array_equal(found, placed)
+        np.array_equal(found, shapely.get_coordinates(placed))
         and (meta["crs"] is not None or not has_system)
         and len(fields) == len(columns)
         and all(

@@ -152,19 +152,15 @@ def _without_units(table: Records, context: Context) -> tuple[Records, float | N
         re.sub(r"[\W_]", "", table.text(at)[0].casefold().replace("°", "deg")) for at in (x, y)
     ]
     if all(map(_DEGREES.fullmatch, units)):
-        return _below_first_row(table), None
+        return table.below(0), None
     for spelling, metres in _LENGTHS.items():
         if all(re.fullmatch(spelling, unit) for unit in units):
-            return _below_first_row(table), metres
+            return table.below(0), metres
     row = [table.text(column)[0] for column in range(len(table.header))]
     if row[x] and row[y] and not re.search(r"(?<![mt])\d", " ".join(row)):  # m3 is a unit.
         context.warn(f"{table.place(0)} ({some(row, 5)}) was skipped, as a row of units.")
-        return _below_first_row(table), None
+        return table.below(0), None
     return table, None
-
-
-def _below_first_row(table: Records) -> Records:
-    return attrs.evolve(table, body=table._body[1:])
 
 
 def _table_shapes(table: Records) -> ShapeArray:

@@ -30,7 +30,8 @@ class Shapefile(GeoPackage):
     name = ".shp"
     summary = "the sensors as a shapefile, in the map's coordinates"
     # An index left from an older file of the same name would hide points.
-    companions = (".shx", ".dbf", ".prj", ".cpg", ".qix", ".sbn", ".sbx")
+    _parts = (".shx", ".dbf", ".prj", ".cpg", ".qix", ".sbn", ".sbx")
+    companions = (*_parts, *(f".route{each}" for each in (".shp", *_parts)))
 
 
 class Workbook(Writer):

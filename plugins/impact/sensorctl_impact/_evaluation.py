@@ -12,6 +12,7 @@ from sensorctl.plugin import (
     IntArray,
     Placement,
     Question,
+    Region,
     amount,
     counted,
 )
@@ -28,13 +29,19 @@ def describe(question: Question, placement: Placement, context: Context) -> Find
     detected = np.isfinite(minutes)
     longest = question.options.undetected_time / 60
     damage = impacts * np.minimum(minutes, longest)
-    metrics: dict[str, object] = {
-        "leaks": len(minutes),
-        "leaks_detectable": np.count_nonzero(np.diff(instance.minutes.indptr)),
-        "leaks_detected": detected.sum(),
-        "share_of_impact_detected": _mean(detected, impacts),
-        "undetected_minutes": longest,
-    }
+
+    def counts_of(inside: BoolArray) -> dict[str, object]:
+        return {
+            "leaks": inside.sum(),
+            "leaks_detectable": np.count_nonzero(np.diff(instance.minutes.indptr)[inside]),
+            "leaks_detected": detected[inside].sum(),
+            "share_of_impact_detected": _mean(detected[inside], impacts[inside]),
+        }
+
+    def within(region: Region) -> dict[str, object]:
+        return counts_of(region("nodes", instance.events))
+
+    metrics = counts_of(np.ones_like(detected)) | {"undetected_minutes": longest}
     for name, counts in _scenarios(question, impacts, context.seed).items():
         impact = _mean(damage, counts)
         values = (
@@ -46,8 +53,11 @@ def describe(question: Question, placement: Placement, context: Context) -> Find
         metrics |= {f"{name}_{key}": value for key, value in zip(_MEASURES, values, strict=True)}
     missed = np.flatnonzero(~detected)
     missed = missed[np.argsort(-impacts[missed], kind="stable")]
-    unseen = tuple(instance.events[leak] for leak in missed)
-    return Findings(metrics, unseen, "leaks not detected", _headline(question, minutes, impacts))
+    names, headline = (
+        (instance.events[leak] for leak in missed),
+        _headline(question, minutes, impacts),
+    )
+    return Findings(metrics, tuple(names), "leaks not detected", headline, within)
 
 
 def _headline(question: Question, minutes: FloatArray, impacts: FloatArray) -> str:

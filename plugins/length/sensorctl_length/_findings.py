@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from sensorctl.plugin import (
+    BoolArray,
     Context,
     Findings,
     FloatArray,
@@ -12,6 +13,7 @@ from sensorctl.plugin import (
     Layer,
     Placement,
     Question,
+    Region,
     Scene,
     Shapes,
     amount,
@@ -36,12 +38,21 @@ def describe(question: Question, placement: Placement) -> Findings:
     missed = np.flatnonzero((shares == 0) & (drawn > 0))
     missed = missed[np.argsort(-worth[missed], kind="stable")]
     scale = pipework.map_scale
-    metrics = {
-        "pipes": len(shares),
-        "pipes_heard": np.count_nonzero(shares),
-        "pipes_wholly_heard": np.count_nonzero(shares == 1),
-        "share_of_length": (shares * drawn).sum() / drawn.sum(),
-        "length_heard_m": shares @ pipework.lengths,
+
+    def heard_of(inside: BoolArray) -> dict[str, object]:
+        own, length = shares[inside], drawn[inside]
+        return {
+            "pipes": len(own),
+            "pipes_heard": np.count_nonzero(own),
+            "pipes_wholly_heard": np.count_nonzero(own == 1),
+            "share_of_length": (own * length).sum() / length.sum() if length.any() else None,
+            "length_heard_m": own @ pipework.lengths[inside],
+        }
+
+    def within(region: Region) -> dict[str, object]:
+        return heard_of(region("links", pipework.events))
+
+    metrics = heard_of(np.ones(len(shares), dtype=bool)) | {
         "radius_map_units": network.space.radii,
         "radius_m": None if scale is None else network.space.radii * scale[1],
     }
@@ -53,7 +64,7 @@ def describe(question: Question, placement: Placement) -> Findings:
         f"{np.count_nonzero(shares):,} of the {counted(len(shares), 'pipe')} at least in part."
     )
     unheard = tuple(pipework.events[pipe] for pipe in missed)
-    return Findings(metrics, unheard, "pipes not heard", headline)
+    return Findings(metrics, unheard, "pipes not heard", headline, within)
 
 
 def draw(question: Question, placement: Placement) -> Scene:

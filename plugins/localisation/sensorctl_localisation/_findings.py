@@ -15,6 +15,7 @@ from sensorctl.plugin import (
     Layer,
     Placement,
     Question,
+    Region,
     Scene,
     amount,
 )
@@ -65,34 +66,47 @@ def describe(question: Question, placement: Placement, context: Context) -> Find
         context.warn("No trial leak has any weight, so the figures in metres count all alike.")
         weights = None
 
+    def within(region: Region) -> dict[str, float]:
+        inside = region("nodes", question.instance.events)[trials.leaks]
+        return _metrics(outcomes, inside * (1.0 if weights is None else weights))
+
+    metrics = _metrics(outcomes, np.ones(len(trials.leaks)) if weights is None else weights)
+    metrics["trials"] = len(trials.leaks)
+    metrics["median_trial_flow_l_s"] = round(1000 * float(np.median(trials.flows)), 2)
+    error, noticed = metrics["mean_error_m"], metrics["share_noticed"]
+    if noticed < 0.5 and len(placement):
+        context.warn(
+            f"Only {noticed:.0%} of the trial leaks stand out from the changes between days, so "
+            "most cannot be located. Use more sensors, or plan for a larger --leak-area."
+        )
+    headline = (
+        f"On {len(trials.leaks):,} trial leaks that the search did not see, a crew is sent "
+        f"{amount(round(error), 'm')} from the leak on average, along the pipes; half are within "
+        f"{amount(metrics['median_error_m'], 'm')}."
+    )
+    return Findings(metrics, unseen_label="", lead=headline, within=within)
+
+
+def _metrics(outcomes: _Outcomes, weights: FloatArray) -> dict[str, float]:
+    """Over the trials that have any weight."""
+    if not weights.any():
+        return {}
+
     def mean(values: FloatArray | BoolArray) -> float:
         return float(np.average(values, weights=weights))
 
     def quantile(values: FloatArray, share: float) -> float:
         return round(float(np.quantile(values, share, weights=weights, method="inverted_cdf")))
 
-    error, noticed = round(mean(outcomes.errors), 1), mean(outcomes.noticed)
-    metrics = {
-        "mean_error_m": error,
+    return {
+        "mean_error_m": round(mean(outcomes.errors), 1),
         "median_error_m": quantile(outcomes.errors, 0.5),
         "nine_in_ten_within_m": quantile(outcomes.errors, 0.9),
         "share_within_300_m": mean(outcomes.errors <= _NEAR),
-        "share_noticed": noticed,
+        "share_noticed": mean(outcomes.noticed),
         "median_search_area_m": quantile(outcomes.area_metres, 0.5),
-        "trials": len(trials.leaks),
-        "median_trial_flow_l_s": round(1000 * float(np.median(trials.flows)), 2),
+        "trials": int(np.count_nonzero(weights)),
     }
-    if noticed < 0.5 and len(placement):
-        context.warn(
-            f"Only {noticed:.0%} of the trial leaks stand out from the changes between days, so "
-            "most cannot be located. Use more sensors, or plan for a larger --leak-area."
-        )
-    lead = (
-        f"On {len(trials.leaks):,} trial leaks that the search did not see, a crew is sent "
-        f"{amount(round(error), 'm')} from the leak on average, along the pipes; half are within "
-        f"{amount(metrics['median_error_m'], 'm')}."
-    )
-    return Findings(metrics, unseen_label="", lead=lead)
 
 
 def draw(question: Question, placement: Placement) -> Scene:

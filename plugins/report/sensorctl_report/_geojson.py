@@ -15,6 +15,7 @@ from sensorctl import Series
 from sensorctl.plugin import FloatArray, Layer
 from sensorctl_report import _geometry as geometry
 from sensorctl_report._legend import value_texts
+from sensorctl_report._sheet import routes
 from sensorctl_report._words import point_names, titled
 
 _NODE_KINDS = ("junction", "reservoir", "tank")
@@ -33,7 +34,7 @@ class _Feature:
 def advice(series: Series) -> str | None:
     if geometry.window_on(series) is None:
         return "The input has no coordinates, so a GIS will show a table and no map."
-    if _system(series) is None:
+    if system_of(series) is None:
         return (
             "Its coordinates are the network's own, but a GIS takes GeoJSON to be in longitude "
             "and latitude. In QGIS, right-click the layer, choose Layer CRS > Set Layer CRS, and "
@@ -45,7 +46,7 @@ def advice(series: Series) -> str | None:
 def write(series: Series, path: Path) -> None:
     features = [*_sensors(series), *_findings(series)]
     points = geometry.joined([feature.points for feature in features])
-    if (crs := _system(series)) is not None:
+    if (crs := system_of(series)) is not None:
         from sensorctl_report._earth import in_degrees
 
         points = in_degrees(points, crs).round(_DEGREE_DECIMALS)
@@ -65,7 +66,7 @@ def _dumped(value: Any) -> str:
     return json.dumps(value, ensure_ascii=False, allow_nan=False, separators=(",", ":"))
 
 
-def _system(series: Series) -> str | None:
+def system_of(series: Series) -> str | None:
     network = geometry.network_of(series)
     in_degrees = network is not None and network.unit == "degree"
     return series[0].options.get("crs") or ("OGC:CRS84" if in_degrees else None)
@@ -79,10 +80,10 @@ def _sensors(series: Series) -> Iterator[_Feature]:
         for row in every:
             point = geometry.dots(np.array([[row.get("x"), row.get("y")]], dtype=float)).points
             yield _Feature("Point", point, {"kind": kind} | row)
-        for table in series.report.tables:
-            for row in (dict(each) for each in table.rows if each.get("line")):
-                line = np.array(row.pop("line"), dtype=float)
-                yield _Feature("LineString", line, {"kind": table.title.lower()} | row)
+        for table, lines in routes(series):
+            for order, (pipe, line) in enumerate(zip(table.rows, lines, strict=True), 1):
+                about = {"kind": "route", "route": table.title, "order": order}
+                yield _Feature("LineString", line, {**about, **pipe})
         every = ({"id": sensor.id} for sensor in series[0].sensors)
     for result in series:
         rows = [next(every) for _ in result.sensors]

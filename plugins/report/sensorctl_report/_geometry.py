@@ -37,6 +37,11 @@ def joined(shapes: Sequence[FloatArray]) -> FloatArray:
     return np.concatenate([_NOWHERE, *shapes])
 
 
+def halfway(line: FloatArray) -> FloatArray:
+    along = np.hypot(*np.diff(line, axis=0, prepend=line[:1]).T).cumsum()
+    return np.array([np.interp(along[-1] / 2, along, axis) for axis in line.T])
+
+
 def sensor_points(result: Result) -> FloatArray:
     return np.array([(s.x, s.y) for s in result.sensors], dtype=float).reshape(-1, 2)
 

@@ -13,7 +13,7 @@ import jinja2
 
 from sensorctl import Series
 from sensorctl.plugin import amount, some
-from sensorctl_report import _listings, _words
+from sensorctl_report import _listings, _sheet, _words
 from sensorctl_report._axes import axes_for
 from sensorctl_report._bars import bar_groups
 from sensorctl_report._curve import Score, curve_of
@@ -50,13 +50,14 @@ def fragments(series: Series) -> dict[str, Any]:
 
     Returns:
         The `curve` of a sweep, or None, whose points have their index as `data-choose`; a report's
-        `charts`; and for each of the `results` its `lead`, `tiles`, `comparisons`, `cautions` and
-        `figures`.
+        `sheets` and `charts`; and for each of the `results` its `lead`, `tiles`, `comparisons`,
+        `cautions` and `figures`.
     """
     parts = _template("parts.html.jinja").make_module(_shared(series))
     names = ("lead", "tiles", "comparisons", "cautions", "figures")
     return {
         "curve": str(vars(parts)["curve_chart"]()) if series.steps else None,
+        "sheets": str(vars(parts)["sheets"]()),
         "charts": str(vars(parts)["charts"]()),
         "results": [{name: str(vars(parts)[name](each)) for name in names} for each in series],
     }
@@ -95,7 +96,7 @@ def _template(name: str) -> jinja2.Template:
         lstrip_blocks=True,
     )
     environment.globals.update(amount=amount, some=some, bar_groups=bar_groups)
-    environment.globals.update(words=_words, listings=_listings, plotted=plotted)
+    environment.globals.update(words=_words, listings=_listings, plotted=plotted, sheet=_sheet)
     environment.tests["wide"] = _listings.is_wide
     return environment.get_template(name)
 

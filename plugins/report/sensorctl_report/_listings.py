@@ -147,8 +147,9 @@ def long_listings(result: Result) -> list[Listing]:
     if result.unseen:
         title = capital(result.unseen_label or "not detected") + if_working(result)
         found.append(Listing(title, {"": result.unseen}))
-    tables = result.tables[bool(result.to_series().report) :]
-    return found + [_listing(table) for table in tables if table.rows]
+    tables = result.tables[1:] if result.to_series().report else result.metric_tables
+    first = [] if result.to_series().report else result.tables
+    return [*map(_listing, first), *found, *(_listing(t) for t in tables if t.rows and not t.route)]
 
 
 def _listing(table: Table) -> Listing:

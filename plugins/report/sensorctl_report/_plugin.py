@@ -56,6 +56,19 @@ class GeoJson(Writer):
         return advice(series)
 
 
+class Kml(GeoJson):
+    name = ".kml"
+    summary = "sensors, or a search area and its route, for a phone's map; needs --crs"
+
+    def write(self, series: Series, path: Path) -> None:
+        from sensorctl_report._kml import write
+
+        write(series, path)
+
+    def advice(self, series: Series) -> None:
+        return None
+
+
 class Csv(Writer):
     name = ".csv"
     summary = "one row per sensor, for a spreadsheet"
@@ -68,4 +81,4 @@ class Csv(Writer):
 
 @hookimpl
 def sensorctl_writers() -> list[Writer]:
-    return [Html(), Png(), GeoJson(), Csv()]
+    return [Html(), Png(), GeoJson(), Kml(), Csv()]

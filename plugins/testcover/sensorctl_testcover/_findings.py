@@ -5,11 +5,13 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from itertools import pairwise
+from typing import Any
 
 import attrs
 import numpy as np
 
 from sensorctl.plugin import (
+    BoolArray,
     Context,
     Findings,
     FloatArray,
@@ -17,6 +19,7 @@ from sensorctl.plugin import (
     Layer,
     Placement,
     Question,
+    Region,
     Scene,
     amount,
     counted,
@@ -87,7 +90,13 @@ def describe(question: Question, placement: Placement, context: Context) -> Find
     }
     names, are_pairs = confused(question, placement)
     label = "pairs not told apart" if are_pairs else "readings not told from every other state"
-    return Findings(metrics, names, label, headline)
+
+    def within(region: Region) -> dict[str, object]:
+        if readings.outputs is not None:
+            return {}
+        return _burst_metrics(groups, weights, region(readings.events_on, readings.events))
+
+    return Findings(metrics, names, label, headline, within)
 
 
 def _typical_and_worst(searches: FloatArray, weights: FloatArray) -> tuple[float, float] | None:
@@ -111,15 +120,27 @@ def _search_metrics(
     }
 
 
-def _of_bursts(groups: _Groups, weights: FloatArray) -> tuple[str, dict[str, object]]:
-    readings, heard = groups.readings, groups.group_of > 0
-    counts, searches = groups.totals(), groups.totals(readings.sizes)
-    figures = _typical_and_worst(searches, weights * heard)
-    silent = float(searches[~heard].max(initial=0))
-    located, missed = (
-        int((heard & (counts == 1)).all(axis=0).sum()),
-        int((~heard).any(axis=0).sum()),
+def _burst_metrics(groups: _Groups, weights: FloatArray, inside: BoolArray) -> dict[str, Any]:
+    """For the bursts that are `inside`, whose searches may well reach outside."""
+    readings, heard = groups.readings, groups.group_of[:, inside] > 0
+    counts, searches = groups.totals()[:, inside], groups.totals(readings.sizes)[:, inside]
+    typical = _typical_and_worst(searches, weights[inside] * heard)
+    silent, unit = (
+        float(searches[~heard].max(initial=0)),
+        "bursts" if readings.lengths is None else "m",
     )
+    return {
+        **_search_metrics(typical, silent, unit),
+        "bursts": int(inside.sum()),
+        "bursts_located": int((heard & (counts == 1)).all(axis=0).sum()),
+        "bursts_missed": int((~heard).any(axis=0).sum()),
+        "largest_group": int(counts[heard].max(initial=0)),
+    }
+
+
+def _of_bursts(groups: _Groups, weights: FloatArray) -> tuple[str, dict[str, object]]:
+    readings, own = groups.readings, _burst_metrics(groups, weights, np.ones(len(weights), bool))
+    located, missed = own["bursts_located"], own["bursts_missed"]
     fires, several = groups.fires(), len(readings.instants) > 1
 
     def table(instant: int | None) -> list[dict[str, object]]:
@@ -132,8 +153,8 @@ def _of_bursts(groups: _Groups, weights: FloatArray) -> tuple[str, dict[str, obj
 
     noun, place = ("leak", "junction") if readings.events_on == "nodes" else ("burst", "pipe")
     headline = f"No {noun} would raise an alarm."
-    if figures is not None:
-        typical, worst = (_search_words(readings, figure) for figure in figures)
+    if own["search_worst"] is not None:
+        typical, worst = (_search_words(readings, own[f"search_{n}"]) for n in ("typical", "worst"))
         headline = (
             f"After an alarm, a crew would typically search {typical}"
             f"{' of pipe' * (readings.lengths is not None)}, and {worst} at worst. Of "
@@ -143,15 +164,7 @@ def _of_bursts(groups: _Groups, weights: FloatArray) -> tuple[str, dict[str, obj
         when = " at some instant" * several
         headline += f", and {missed:,} would raise no alarm{when}." if missed else "."
     by_instant = {name: table(at) for at, name in enumerate(readings.instants)} if several else None
-    return headline, {
-        **_search_metrics(figures, silent, "bursts" if readings.lengths is None else "m"),
-        "bursts": len(readings.events),
-        "bursts_located": located,
-        "bursts_missed": missed,
-        "largest_group": int(counts[heard].max(initial=0)),
-        "groups": table(None),
-        "groups_by_instant": by_instant,
-    }
+    return headline, {**own, "groups": table(None), "groups_by_instant": by_instant}
 
 
 def _search_words(readings: Readings, size: float) -> str:

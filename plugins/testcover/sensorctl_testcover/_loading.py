@@ -29,6 +29,8 @@ _STATE = "state"
 
 
 def load(source: object, options: IdentifyingOptions, context: Context) -> Readings:
+    if isinstance(source, Readings):
+        return source
     if is_network(source):
         context.reject(
             "state_column", "label_column", "tolerance", because="the input is a network"

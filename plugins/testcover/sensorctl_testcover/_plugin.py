@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
+from sensorctl import Result
 from sensorctl.plugin import (
     Context,
     Evidence,
@@ -47,6 +48,12 @@ class ByAlarms(Locator):
     event = "burst"
     options = AlarmOptions
     takes_devices = True
+    portable_reach = "range"
+
+    def next_sites(self, *asked: Any) -> Result:
+        from sensorctl_testcover._portable import next_sites
+
+        return next_sites(*asked)
 
     def locate(self, evidence: Evidence, context: Context) -> Likelihoods:
         from sensorctl_testcover._alarms import locate

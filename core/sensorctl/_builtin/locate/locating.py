@@ -15,7 +15,9 @@ import attrs
 
 from sensorctl import InputError, Result
 from sensorctl._builtin.locate.location import Location
-from sensorctl._builtin.locate.plugin import DeviceOptions, option_classes
+from sensorctl._builtin.locate.plugin import DeviceOptions, SearchOptions, option_classes
+from sensorctl._builtin.locate.priors import Prior
+from sensorctl._builtin.locate.route import Routes
 from sensorctl._builtin.locate.search_area import Ranking
 from sensorctl.features import (
     File,
@@ -37,7 +39,7 @@ from sensorctl.features import (
     specs,
     versions,
 )
-from sensorctl.plugin import Context, Evidence, IntArray
+from sensorctl.plugin import Context, Evidence, IntArray, Likelihoods, amount, counted
 from sensorctl.tables import read_text
 
 
@@ -80,8 +82,14 @@ def locate(
     locator, reading, plan = asked.problem.locator, asked.context(progress), _plan(placement)
     assert locator is not None
     reading.reject("objective", "costs", "weights", because="it plays no part in locating")
-    placed = Given.read(at, placement)
-    planned = _planned(plan, asked)
+    search, placed = asked.of(SearchOptions), Given.read(at, placement)
+    planned, prior = _planned(plan, asked), Prior.read(search.prior)
+    if prior is None and search.prior is not None:
+        raise InputError("--prior: should be the JSON file of an earlier `locate`")
+    if prior and prior.found.get("next") and (reach := getattr(locator, "portable_reach", None)):
+        placed = placed or Given("the sites of --prior", prior.found["next"])
+        if reach not in asked.given and not is_saved(source):
+            planned[reach] = prior.found["options"].get("next_range") or "150m"
     flags = " ".join(f"{flag(name)} {value}" for name, value in planned.items())
     if planned and not is_saved(source):
         reading.warn(f"The model was set up as for the placement: {flags}.")
@@ -113,8 +121,23 @@ def locate(
             aliases={s["access_point"]: s["id"] for s in listed or () if s.get("access_point")},
         )
         places = locator.locate(evidence, context)
+        places = prior.narrowed(places, context) if prior else places
         loaded = load() if load.cache_info().currsize else None
     ranking = Ranking(places, locator.event)
+    route, portable = None, None
+    if places.map is not None and places.finding == "one event":
+        route = Routes(places.map, search, context).through(places.on, ranking.chances())
+    if search.next and (loggers := _next_sites(places, route, search, context)):
+        names = ("id", "x", "y", "access_point")
+        portable = tuple({name: getattr(each, name) for name in names} for each in loggers.sensors)
+        left, whole = (amount(each, "m", digits=3) for each in (loggers.value, loggers.baseline))
+        remark = (
+            f"{places.remark} On average, {counted(len(portable), 'portable logger')} would leave "
+            f"{left} of the {whole} on the route."
+            + " More would not help."
+            * (len(portable) < search.next)
+        )
+        places = attrs.evolve(places, remark=remark.lstrip())
     doubts = [] if places.finding == "one event" else [ranking.headline()]
     warnings = [*doubts, *reading.warnings, *context.warnings, *(loaded.warnings if loaded else ())]
     building = loaded.build_seconds if loaded else 0
@@ -140,8 +163,27 @@ def locate(
         command=asked.command("locate", source, at=at, placement=placement),
         scene=ranking.scene(),
         began=places.began,
+        route=None if route is None else tuple(route),
+        next=portable,
         suspects=None if places.suspects is None else tuple(plain(places.suspects)),
     )
+
+
+def _next_sites(
+    places: Likelihoods, route: list[dict[str, Any]] | None, search: SearchOptions, context: Context
+) -> Result | None:
+    """From the first problem that can plan for portable sensors."""
+    locators: list[Any] = [getattr(p, "locator", None) for p in registry().problems.values()]
+    if not (able := [each for each in locators if hasattr(each, "next_sites")]):
+        raise InputError("--next needs a problem that plans portable sensors: install testcover")
+    if places.finding != "one event":
+        context.warn("There is no search area to narrow, so --next proposes no sites.")
+        return None
+    if route is None:
+        raise InputError("--next needs the pipes: give the network, or build the instance again")
+    context.assume(search, "next_range")
+    chances = {row["id"]: row["probability"] for row in route}
+    return able[0].next_sites(places.map, chances, search.next, search.next_range, search, context)
 
 
 def _one_model(

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any, Literal
 import attrs
 
 from sensorctl import Sensor, Series
+from sensorctl._builtin.locate.route import Routes
 from sensorctl.features import Reported, figures, registry
 from sensorctl.plugin import Figure, Metric, Report, Scene, Table, amount, counted, percent
 
@@ -21,6 +22,7 @@ _COLUMNS = (
     Metric("probability", "chance", "%"),
     Metric("pipe_m", "pipe", "m"),
 )
+_SITES = (Metric("id", "node"), Metric("access_point", "at"))
 
 
 @attrs.frozen
@@ -72,6 +74,8 @@ class Location:
     scene: Scene = attrs.field(eq=False)
     began: str | None = None
     suspects: tuple[Mapping[str, Any], ...] | None = None
+    route: tuple[Mapping[str, Any], ...] | None = None
+    next: tuple[Mapping[str, Any], ...] | None = None
 
     @property
     def headline(self) -> str:
@@ -100,7 +104,10 @@ class Location:
             remarks=(self.remark,) if self.remark else (),
             alarming=not found,
             figures=(*self._figures(), *figures(self.metrics, declared)),
-            tables=(Table("Likeliest places" if found else "Doubtful places", rows, shown),),
+            tables=(
+                Table("Likeliest places" if found else "Doubtful places", rows, shown),
+                *self._further_tables(),
+            ),
             scene=self.scene,
             sensors=self.sensors,
         )
@@ -124,6 +131,15 @@ class Location:
 
     def __repr__(self) -> str:
         return repr(self.to_series()[0])
+
+    def _further_tables(self) -> Iterator[Table]:
+        if self.next:
+            yield Table("Where to put portable loggers", self.next, _SITES)
+        if self.suspects:
+            yield Table("Links that may be shut", self.suspects, _COLUMNS[:2])
+        if self.route:
+            place = "node" if self.on == "nodes" else "pipe"
+            yield Routes.sheet(f"Route from {place} {self.candidates[0].id}", self.route)
 
     def _rows(self) -> list[dict[str, Any]]:
         """A table may be read alone, so each row has the finding, and no area unless one event."""

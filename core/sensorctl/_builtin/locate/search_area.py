@@ -68,6 +68,11 @@ class Ranking:
             for rank, place in enumerate(listed)
         )
 
+    def chances(self) -> dict[str, float]:
+        """Of each place in the search area."""
+        ids = (self._places.ids[place] for place in self._order[: self.area.count])
+        return dict(zip(ids, self._chances.tolist(), strict=False))
+
     def sensors(self) -> tuple[Sensor, ...]:
         ids = list(self._places.sensors)
         points = plain(_points(self._places.map, "nodes", ids))

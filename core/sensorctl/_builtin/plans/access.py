@@ -6,9 +6,9 @@ import attrs
 import numpy as np
 
 from sensorctl import InputError
-from sensorctl._builtin.plans.options import PlanOptions
+from sensorctl._builtin.plans.options import AccessOptions
 from sensorctl.features import Loaded, registry
-from sensorctl.plugin import IntArray, Points, amount, counted, some
+from sensorctl.plugin import Context, IntArray, Points, Sites, amount, counted, some
 
 NO_POINT = -1
 
@@ -22,7 +22,20 @@ class Access:
     serves: dict[str, str]
 
 
-def read_access(loaded: Loaded, plan: PlanOptions) -> Access:
+def read_points(plan: AccessOptions, sites: Sites, context: Context) -> Points:
+    points = registry().hook.sensorctl_points(
+        source=plan.access_points,
+        context=context,
+        sites=sites,
+        id_column=plan.id_column,
+        points_crs=plan.points_crs,
+    )
+    if points is None:
+        raise InputError(f"{plan.access_points}: no installed plugin reads points from this")
+    return points
+
+
+def read_access(loaded: Loaded, plan: AccessOptions) -> Access:
     """Each point serves the nearest site.
 
     A site uses the point that a given sensor names, or else its cheapest, and then its nearest.
@@ -36,15 +49,7 @@ def read_access(loaded: Loaded, plan: PlanOptions) -> Access:
             f"--access-points has no meaning here: {loaded.name} does not say where its sites are. "
             "Name them with --candidates."
         )
-    points = registry().hook.sensorctl_points(
-        source=plan.access_points,
-        context=context,
-        sites=sites,
-        id_column=plan.id_column,
-        points_crs=plan.points_crs,
-    )
-    if points is None:
-        raise InputError(f"{plan.access_points}: no installed plugin reads points from this")
+    points = read_points(plan, sites, context)
     context.assume(plan, "snap")
     if (scale := loaded.map_scale()) is None:
         context.warn("The map's scale is not known, so --snap took one unit of it to be a metre.")

@@ -30,20 +30,13 @@ def _rising(each: Callable[[Any], float]) -> Callable[[Any], tuple[float, ...]]:
 
 
 @attrs.frozen
-class PlanOptions:
-    existing: Any = option(
-        None, "sensors already in the ground, which are free and not counted", metavar="IDS"
-    )
-    move: int = option(
-        0,
-        "how many existing sensors may move, at no cost",
-        parse=parse.integer(),
-        metavar="K",
-        searching=True,
-        needs="existing",
-    )
+class AccessOptions:
+    """Where a crew can get at the pipes."""
+
     access_points: Any = option(
-        None, "new sensors go only at these: a table of id,x,y, or a GIS layer", metavar="FILE"
+        None,
+        "hydrants, or other places where a sensor can go: id,x,y, or a GIS layer",
+        metavar="FILE",
     )
     id_column: str | None = option(
         None, "the column that names them", parse=str, metavar="NAME", needs="access_points"
@@ -63,6 +56,21 @@ class PlanOptions:
         caution="Each access point was taken to serve the nearest site within {}, and a sensor "
         "there to sense what one at that site would.",
         needs="access_points",
+    )
+
+
+@attrs.frozen
+class PlanOptions(AccessOptions):
+    existing: Any = option(
+        None, "sensors already in the ground, which are free and not counted", metavar="IDS"
+    )
+    move: int = option(
+        0,
+        "how many existing sensors may move, at no cost",
+        parse=parse.integer(),
+        metavar="K",
+        searching=True,
+        needs="existing",
     )
     devices: Any = option(
         None, "a catalogue: type, cost, and the problem's range or threshold", metavar="FILE"

@@ -6,7 +6,7 @@ of them are out.
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 
 import attrs
 import numpy as np
@@ -26,6 +26,7 @@ from sensorctl.plugin import (
     Metric,
     Objective,
     Placement,
+    Region,
     Scene,
     Sites,
     counted,
@@ -81,14 +82,19 @@ class Uncertain(Measure):
         at = int(np.argmax(sign(self.objective) * np.array(self.by_scenario(placement))))
         found, (worst, draw) = [findings for findings, _ in drawn], drawn[at]
         declared = getattr(loaded.problem, "metrics", ())
-        metrics = {
-            name: _pooled(Metric.among(declared, name), [f.metrics.get(name) for f in found], at)
-            for name in worst.metrics
-        }
+
+        def over(figures: Sequence[Mapping[str, object]]) -> dict[str, object]:
+            named = (Metric.among(declared, name) for name in figures[at])
+            return {m.name: _pooled(m, [each.get(m.name) for each in figures], at) for m in named}
+
+        def within(region: Region) -> dict[str, object]:
+            return over([each.within(region) if each.within else {} for each in found])
+
         missed = tuple(dict.fromkeys(event for each in [worst, *found] for event in each.unseen))
         where = f"In the worst of {len(found):,} scenarios ({said[at][0]})"
         label = worst.unseen_label and f"{worst.unseen_label} in some scenario"
-        return Findings(metrics, missed, label, worst.lead and f"{where}: {worst.lead}"), draw
+        metrics, headline = over([each.metrics for each in found]), worst.lead
+        return Findings(metrics, missed, label, headline and f"{where}: {headline}", within), draw
 
 
 def _pooled(metric: Metric, values: list[object], worst: int) -> object:

@@ -113,6 +113,7 @@ def _network(project: Project, inp: Inp, text: str, context: Context) -> Network
         context.warn(f"The file is not UTF-8, so ids were read as Windows-1252: {some(guessed)}.")
     node_points, shapes = draw(inp, nodes, links, link_nodes, context)
     unit, scale = find_scale(shapes, lengths, context)
+    diameters = project.link_values(LinkValue.DIAMETER) * diameter_unit
     return Network(
         name=PurePath(inp.label.removeprefix(EXAMPLE)).stem,
         node_ids=node_ids,
@@ -123,7 +124,7 @@ def _network(project: Project, inp: Inp, text: str, context: Context) -> Network
         link_kinds=link_kinds,
         link_nodes=link_nodes,
         lengths=lengths,
-        diameters=project.link_values(LinkValue.DIAMETER) * diameter_unit,
+        diameters=diameters,
         duration=project.get_time("gettimeparam", TimeValue.DURATION),
         flow_units=project.flow_units,
         map=NetworkMap(
@@ -134,6 +135,9 @@ def _network(project: Project, inp: Inp, text: str, context: Context) -> Network
             shapes,
             unit,
             metres=None if unit else scale,
+            link_nodes=link_nodes,
+            lengths=lengths,
+            diameters=diameters,
         ),
         metres_per_map_unit=scale,
         inp=text,

@@ -1,0 +1,3 @@
+"""Zones for sensorctl: district metered areas and pressure zones."""
+
+__all__: list[str] = []
