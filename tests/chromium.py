@@ -4,6 +4,8 @@ import shutil
 
 import pytest
 
+from tests.shell import UNDER_WINE
+
 playwright = pytest.importorskip("playwright.sync_api")
 expect = playwright.expect
 
@@ -15,6 +17,8 @@ def executable(driver):
 
 @pytest.fixture(scope="module")
 def browser():
+    if UNDER_WINE:
+        pytest.skip("Playwright's Node.js does not start under Wine")
     with playwright.sync_playwright() as driver:
         if (path := executable(driver)) is None:
             pytest.skip("there is no Chromium")

@@ -10,5 +10,6 @@ if [ ! -e "$WINEPREFIX/.ready" ]; then
   wine winecfg -v win10 </dev/null >/dev/null 2>&1
   touch "$WINEPREFIX/.ready"
 fi
-# Under Wine, Python dies at start-up if its output is a Unix file.
-wine "$@" </dev/null 2> >(cat >&2) | cat
+# Under Wine, Python dies at start-up if one of its streams is a Unix file.
+[ -p /dev/stdin ] || exec </dev/null
+wine "$@" 2> >(cat >&2) | cat

@@ -9,6 +9,7 @@ import pytest
 
 import sensorctl
 from tests.cluster import Cluster
+from tests.shell import UNDER_WINE
 
 distributed = pytest.importorskip("distributed")
 cluster_module = pytest.importorskip("sensorctl_dask._cluster")
@@ -21,6 +22,8 @@ JOBS = {
 
 @pytest.fixture(scope="module")
 def cluster(tmp_path_factory):
+    if UNDER_WINE:
+        pytest.skip("Dask waits for the coarse ticks of Windows's clock, which Wine's lacks")
     started = Cluster(tmp_path_factory.mktemp("cluster"))
     yield started
     started.close()

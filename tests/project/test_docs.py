@@ -7,6 +7,7 @@ import json
 import os
 import re
 import sys
+import sysconfig
 from pathlib import Path
 
 import pytest
@@ -23,7 +24,7 @@ def follow(page, folder, env):
     for language, title, text in BLOCK.findall(page.read_text(encoding="utf-8")):
         if title:
             (folder / title).parent.mkdir(exist_ok=True)
-            (folder / title).write_text(text)
+            (folder / title).write_text(text, encoding="utf-8")
         elif language == "sh":
             run(["sh", "-ec", text], folder, env)
         elif language == "python":
@@ -32,8 +33,8 @@ def follow(page, folder, env):
 
 @pytest.mark.parametrize("page", [p for p in PAGES if p != TUTORIAL], ids=lambda page: page.name)
 def test_the_commands_run(page, tmp_path):
-    path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
-    follow(page, tmp_path, os.environ | {"PATH": path})
+    path = [str(Path(sys.executable).parent), sysconfig.get_path("scripts"), os.environ["PATH"]]
+    follow(page, tmp_path, os.environ | {"PATH": os.pathsep.join(path)})
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

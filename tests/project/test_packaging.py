@@ -12,7 +12,7 @@ from importlib import metadata
 import pytest
 
 from tests.data import ROOT
-from tests.project.environments import copy_of_source, fresh_environment, run
+from tests.project.environments import copy_of_source, fresh_environment, place_in, run
 
 PARTS = [ROOT / "core", *sorted(path.parent for path in ROOT.glob("plugins/*/pyproject.toml"))]
 CONTRIB = sorted(path.parent for path in ROOT.glob("contrib/*/pyproject.toml"))
@@ -107,13 +107,13 @@ def test_the_wheel_solves_ky4_where_nothing_can_be_cached(built, tmp_path):
     env = fresh_environment(tmp_path)
     run([*PIP, "install", "--no-compile", built[2]], tmp_path, env)
     # Permissions do not stop root, but a file where a cache folder should be stops everyone.
-    library = next(tmp_path.glob("env/lib/*/site-packages"))
+    library = place_in(tmp_path, "purelib")
     modules = [path.relative_to(library) for path in library.glob("sensorctl*/**/*.py")]
     for folder in {library / module.parent for module in modules}:
         (folder / "__pycache__").touch()
     (tmp_path / "home").touch()
     env = {name: value for name, value in env.items() if not name.startswith(("XDG_", "NUMBA_"))}
-    env["HOME"] = str(tmp_path / "home")
+    env |= dict.fromkeys(("HOME", "LOCALAPPDATA"), str(tmp_path / "home"))
     assert solve_ky4(tmp_path, env, "--out=plan.html") == ("matheuristic", ["plan.html"])
     names = [
         ".".join(module.with_suffix("").parts) for module in modules if module.stem[:2] != "__"

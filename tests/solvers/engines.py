@@ -4,6 +4,10 @@ import os
 import signal
 import time
 
+import numpy as np
+
+from sensorctl.linear import Solution
+
 
 class Stuck:
     def __init__(self, columns, seed):
@@ -24,3 +28,17 @@ class Crashing(Stuck):
 class Raising(Stuck):
     def solve(self, options, found):
         raise RuntimeError("the licence has expired")
+
+
+class Overrunning(Stuck):
+    """Heeds no time limit, and gives up its best only on Ctrl-C."""
+
+    def __init__(self, columns, seed):
+        self.interrupted = []
+        signal.signal(signal.SIGINT, lambda *_: self.interrupted.append(True))
+
+    def solve(self, options, found):
+        found(np.zeros(1))
+        while not self.interrupted:
+            time.sleep(0.01)
+        return Solution("stopped", np.ones(1))

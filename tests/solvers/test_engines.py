@@ -6,12 +6,14 @@ import sys
 
 import numpy as np
 import pytest
+from scipy import sparse
 
 from sensorctl import SensorctlError
 from sensorctl._pipeline.solvers import assistants
 from sensorctl._registry import registry
-from sensorctl.linear import Columns, Rows, Solution, solve_exactly
+from sensorctl.linear import Columns, Rows, Solution, SolveOptions, solve_exactly
 from sensorctl.linear._compact import Compact
+from sensorctl.linear._process import Session
 from sensorctl.models import FirstDetection, Impacts
 from sensorctl.plugin import Run, Sites, Task
 from sensorctl.testing._solver_checks import hard_task
@@ -27,6 +29,15 @@ def test_a_stuck_engine_is_killed_and_the_warm_start_returned(capfd):
     assert len(outcome.placement) == 60
     assert hard_task().score(outcome.placement) < outcome.bound
     assert capfd.readouterr() == ("", "")
+
+
+def test_an_engine_that_overruns_is_asked_for_its_best(monkeypatch):
+    monkeypatch.setattr("sensorctl.linear._process._KILL_AFTER", 30)
+    run, one = Run(hard_task(), 600), np.ones(1)
+    columns = Columns(cost=-one, lower=0 * one, upper=one, integer=one > 0)
+    rows = Rows(sparse.csr_array([[1.0]]), 0 * one, one)
+    with Session("tests.solvers.engines:Overrunning", columns, rows, run) as session:
+        assert session.solve(SolveOptions(600), lambda x: run.stop()).x == [1]
 
 
 @pytest.mark.parametrize(

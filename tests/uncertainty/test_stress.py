@@ -1,7 +1,6 @@
 """Sweeps that hold the sensors, against one `evaluate` and one `solve` for each step."""
 
 import json
-import shlex
 
 import pandas as pd
 import pytest
@@ -9,6 +8,7 @@ import pytest
 import sensorctl
 from sensorctl import InputError
 from sensorctl._cli import main
+from tests.shell import words_of
 
 NET1 = {"start_every": "8h", "duration": "36h", "step": "20min"}
 PRESSURE = {"sensing": "pressure"}
@@ -99,7 +99,7 @@ def test_the_command_line_prints_it_and_repeats_it(capsys, tmp_path):
     assert main([*words, "--out", str(tmp_path / "stress.json")]) == 0
     assert "The plan degrades from" in capsys.readouterr().out
     series = sensorctl.sweep("coverage", "example:Net1", at=AT, range=[900, 1800, 2700])
-    assert main([*shlex.split(series.command)[1:], "--json"]) == 0
+    assert main([*words_of(series.command)[1:], "--json"]) == 0
     for text in (capsys.readouterr().out, (tmp_path / "stress.json").read_text()):
         assert [each["value"] for each in json.loads(text)] == [each.value for each in series]
 

@@ -50,7 +50,7 @@ class Computer:
         self.env |= dict.fromkeys(("PYTHONHOME", "PYTHONPATH", "PROJ_LIB", "GDAL_DATA"), "C:\\GIS")
         self.folder, self.twin = root, root / "linux"
         self.home = root / "prefix/drive_c/users" / USER
-        assert self.start("mkdir", r"%TEMP%\probe").wait() == 0
+        assert self.start("cd", "/d", "%TEMP%", "&&", "mkdir", "probe").wait() == 0
         assert list(self.home.glob("**/probe")), "TEMP is not in the user's folder"
         with zipfile.ZipFile(archive) as packed:
             packed.extractall(self.home / "Moje mapy")
