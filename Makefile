@@ -2,6 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
 PROJECTS = pyproject.toml $(wildcard contrib/*/pyproject.toml)
+CONTRIB = $(dir $(wildcard contrib/*/pyproject.toml))
 
 BENCHMARKS ?= $(basename $(notdir $(shell grep -l __main__ tests/benchmarks/*.py)))
 LOWEST = $(VENV)-lowest
@@ -84,5 +85,5 @@ $(VENV)/.installed: pyproject.toml | $(BIN)/python
 	touch $@
 
 $(VENV)/.developing: $(PROJECTS) | $(BIN)/python
-	$(BIN)/python -m pip install --quiet -e ".[dev]" -e contrib/highs -e contrib/scip -e contrib/dask
+	$(BIN)/python -m pip install --quiet -e ".[dev]" $(addprefix -e ,$(CONTRIB))
 	touch $@ $(VENV)/.installed

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import json
 import shutil
+import subprocess
 import sys
 import tempfile
 from collections.abc import Iterable
@@ -12,8 +13,8 @@ from pathlib import Path
 
 from runtime import PYTHON, add_libraries, add_python
 
-HERE = Path(__file__).resolve().parent
-ROOT = HERE.parents[1]
+ROOT = Path(__file__).resolve().parents[2]
+_PROJECTS = (ROOT, ROOT / "contrib" / "spacing")
 
 _UNUSED_PACKAGES = ("packaging", "pip", "setuptools", "tk", "wheel", "ca-certificates", "tzdata")
 _UNUSED_OF_PYTHON = (
@@ -59,7 +60,11 @@ def build(output: Path) -> None:
         top = Path(scratch, "sensorctl")
         python, licences = top / "python", top / "licences"
         add_python(python)
-        add_libraries(python, "--only-binary", ":all:", "--no-binary", "sensorctl", str(ROOT))
+        wheels = Path(scratch, "wheels")
+        for project in _PROJECTS:
+            packing = [sys.executable, "-m", "uv", "build", "--quiet", "--wheel", "--out-dir"]
+            subprocess.run([*packing, wheels, project], check=True)
+        add_libraries(python, "--only-binary", ":all:", *map(str, wheels.glob("*.whl")))
         libraries = python / "Lib" / "site-packages"
         for library in list(metadata.distributions(path=[str(libraries)])):
             if library.name.lower() in _UNUSED_LIBRARIES:
@@ -102,10 +107,11 @@ def _licences_of(libraries: Path, into: Path) -> Iterable[str]:
             and file.suffix != ".py"
             and (libraries / file).is_file()
         ]
-        if not texts:
+        # Our own plugins are under sensorctl's.
+        if not texts and not library.name.startswith("sensorctl-"):
             sys.exit(f"{library.name} comes with no licence, so it cannot be shipped")
-        (folder := into / library.name).mkdir(exist_ok=True)
         for number, file in enumerate(texts):
+            (folder := into / library.name).mkdir(exist_ok=True)
             # Flat, since Explorer unpacks no path of over 260 letters.
             shutil.copy(libraries / file, folder / f"{number + 1}-{file.name}")
         facts = library.metadata.json

@@ -25,6 +25,7 @@ SOLVES = [
     "coverage example:ky4 --sensors 5 --out plan.html --out plan.png --out plan.xlsx",
     "coverage example:Net3 --sensors 4 --solver cbc --crs EPSG:2180 --out a.shp --out a.gpkg",
     "coverage example:Net3 --sensors 2 --crs EPSG:2180 --access-points a.shp --out b.geojson",
+    "coverage example:Net1 --sensors 3 --min-spacing 30m --out plan.kml --crs EPSG:2180",
     "testcover example:Net1",
     "contamination example:Net1 --sensors 2 --duration 24h",
     f"localisation example:Net1 --sensors 4 {LEAKS}",
@@ -67,9 +68,10 @@ class Computer:
     def answers(self, line):
         """Of Windows, and of this system."""
         words = [*line.split(), "--json"]
-        with self.start(r"..\sensorctl\sensorctl.cmd", *words, stdout=subprocess.PIPE) as windows:
-            printed = windows.stdout.read()
-        assert windows.returncode == 0, f"{line}: exit status {windows.returncode}"
+        streams = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
+        windows = self.start(r"..\sensorctl\sensorctl.cmd", *words, **streams)
+        printed, said = windows.communicate()
+        assert windows.returncode == 0, f"{line}: {said.decode(errors='replace')}"
         command = [sys.executable, "-m", "sensorctl", *words]
         here = subprocess.run(command, cwd=self.twin, capture_output=True, check=True)
         return json.loads(printed), json.loads(here.stdout)
