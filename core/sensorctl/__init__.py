@@ -2,21 +2,21 @@
 
 from typing import TYPE_CHECKING, Any
 
+from sensorctl._errors import InputError, SensorctlError
 from sensorctl._lazy import lazy_names
-from sensorctl._protocols.errors import InputError, SensorctlError
 
 if TYPE_CHECKING:
     from sensorctl._api.building import build, inspect
     from sensorctl._api.evaluating import evaluate
-    from sensorctl._api.offering import Offered, OfferedProblem, Option, offered
-    from sensorctl._api.session import Session
     from sensorctl._api.solving import solve
     from sensorctl._builtin.locate.locating import locate
     from sensorctl._builtin.locate.location import Candidate, Location, SearchArea
+    from sensorctl._builtin.offering.plugin import Offered, OfferedProblem, Option, offered
+    from sensorctl._builtin.reuse.cache import BestSoFar, Standing
+    from sensorctl._builtin.reuse.session import Session
     from sensorctl._builtin.sweep.comparing import compare
     from sensorctl._builtin.sweep.sweeping import sweep
-    from sensorctl._pipeline.cache import BestSoFar, Standing
-    from sensorctl._results.record import Sensor
+    from sensorctl._protocols.sensor import Sensor
     from sensorctl._results.result import Result, Series
 
 __all__ = [
@@ -50,15 +50,15 @@ _find, __dir__ = lazy_names(
     {
         "._api.building": "build inspect",
         "._api.evaluating": "evaluate",
-        "._api.offering": "Offered OfferedProblem Option offered",
-        "._api.session": "Session",
+        "._builtin.offering.plugin": "Offered OfferedProblem Option offered",
+        "._builtin.reuse.session": "Session",
         "._api.solving": "solve",
         "._builtin.locate.locating": "locate",
         "._builtin.locate.location": "Candidate Location SearchArea",
         "._builtin.sweep.comparing": "compare",
         "._builtin.sweep.sweeping": "sweep",
-        "._pipeline.cache": "BestSoFar Standing",
-        "._results.record": "Sensor",
+        "._builtin.reuse.cache": "BestSoFar Standing",
+        "._protocols.sensor": "Sensor",
         "._results.result": "Result Series",
     },
 )

@@ -18,31 +18,34 @@ from sensorctl._api.signatures import (
     keywords,
 )
 from sensorctl._api.signatures import Table as Tabular
+from sensorctl._options import OptionSpec, flag, specs
 from sensorctl._pipeline.answer import answer
 from sensorctl._pipeline.describe import describe
 from sensorctl._pipeline.feature import Feature
-from sensorctl._pipeline.fingerprints import identity
 from sensorctl._pipeline.formulation import Formulation, constrain, formulate
 from sensorctl._pipeline.interruption import Interruption
-from sensorctl._pipeline.load import Loaded, Simulation, Stash, Variant, values_by_id
-from sensorctl._pipeline.measure import Measure, merged_warnings, seen_from
-from sensorctl._pipeline.options import Options, resolve
-from sensorctl._pipeline.placements import Given, Listed, listed_sensors, placement_of
-from sensorctl._pipeline.request import Goal
+from sensorctl._pipeline.load import Loaded, Simulation, Stash, Variant
+from sensorctl._pipeline.measure import Measure, merged_warnings
+from sensorctl._pipeline.options import Options, Scope, declared, is_plain, resolve
+from sensorctl._pipeline.request import Common, Goal, Request, Setup
 from sensorctl._pipeline.search import Search
 from sensorctl._pipeline.solvers import able_solvers, choose_solver
+from sensorctl._plain import plain
 from sensorctl._protocols.context import Progress
 from sensorctl._protocols.objective import perfect_value, sign
-from sensorctl._protocols.options import flag, specs
 from sensorctl._protocols.solver import relative_gap
 from sensorctl._registry import registry, versions
-from sensorctl._results.record import plain
-from sensorctl._results.report import figures
-from sensorctl._results.result import Reported
+from sensorctl._results.result import Reported, writers
 from sensorctl._results.sentences import worth
+from sensorctl._store.files import identity
 from sensorctl._store.instances import is_saved, problem_of
+from sensorctl.models._views import seen_from
+from sensorctl.tables._placements import Given, Listed, listed_sensors, placement_of
+from sensorctl.tables._report import figures
+from sensorctl.tables._values import values_by_id
 
 __all__ = [
+    "Common",
     "Feature",
     "File",
     "Formulation",
@@ -56,12 +59,16 @@ __all__ = [
     "Listed",
     "Loaded",
     "Measure",
+    "OptionSpec",
     "Options",
     "ProblemCommand",
     "Progress",
     "Quantity",
     "Reported",
+    "Request",
+    "Scope",
     "Search",
+    "Setup",
     "Simulation",
     "Stash",
     "Tabular",
@@ -72,12 +79,14 @@ __all__ = [
     "answer",
     "choose_solver",
     "constrain",
+    "declared",
     "describe",
     "documented",
     "figures",
     "flag",
     "formulate",
     "identity",
+    "is_plain",
     "is_saved",
     "keywords",
     "listed_sensors",
@@ -95,4 +104,5 @@ __all__ = [
     "values_by_id",
     "versions",
     "worth",
+    "writers",
 ]

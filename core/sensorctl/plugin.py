@@ -5,8 +5,9 @@ See also `sensorctl.features`, `sensorctl.parse`, `sensorctl.tables`, `sensorctl
 """
 
 from sensorctl._api.commands import Analysis, ask
+from sensorctl._errors import explained
 from sensorctl._lazy import lazy_names
-from sensorctl._linear_solver import LinearSolver
+from sensorctl._options import option
 from sensorctl._protocols.arrays import BoolArray, FloatArray, IntArray
 from sensorctl._protocols.capabilities import (
     Bottleneck,
@@ -18,11 +19,9 @@ from sensorctl._protocols.capabilities import (
 )
 from sensorctl._protocols.context import Context
 from sensorctl._protocols.continuous import Continuous, Demand, Finder, Peaks
-from sensorctl._protocols.errors import explained
 from sensorctl._protocols.locating import Evidence, Likelihoods, Locator, Suspects
 from sensorctl._protocols.metric import Metric
 from sensorctl._protocols.objective import Objective
-from sensorctl._protocols.options import option
 from sensorctl._protocols.problem import (
     Findings,
     Instance,
@@ -36,14 +35,15 @@ from sensorctl._protocols.sites import Placement, Sites
 from sensorctl._protocols.solver import Outcome, Run, Solver
 from sensorctl._protocols.task import Group, Limit, Task
 from sensorctl._registry.hooks import Backend, Command, Points, hookimpl
-from sensorctl._results.report import Chart, Figure, Report, Table
 from sensorctl._results.result import Writer
 from sensorctl._results.sentences import headline
-from sensorctl._scales import map_scale, metres_per_degree
-from sensorctl._store.compiling import compiled
 from sensorctl._store.files import atomic_path
-from sensorctl._store.validation import require_indices, require_lengths, require_starts
 from sensorctl._wording import amount, counted, percent, some
+from sensorctl.linear._solver import LinearSolver
+from sensorctl.models._compiling import compiled
+from sensorctl.models._scales import map_scale, metres_per_degree
+from sensorctl.models._validation import require_indices, require_lengths, require_starts
+from sensorctl.tables._report import Chart, Figure, Report, Table
 
 __all__ = [
     "Analysis",

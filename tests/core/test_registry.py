@@ -72,7 +72,7 @@ def test_listing_loads_no_heavy_library():
     code = "import sys; from sensorctl._cli import main; main(['list']); print(*sys.modules)"
     loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()
     heavy = {"wntr", "numba", "scipy", "mip", "pandas", "matplotlib", "networkx", "shapely"}
-    heavy |= {"sensorctl.models", "sensorctl_network._engine.hydraulics"}
+    heavy |= {"sensorctl.models._covering", "sensorctl_network._engine.hydraulics"}
     assert "sensorctl_coverage._plugin" in loaded
     assert not heavy & set(loaded)
 

@@ -3,15 +3,13 @@
 import errno
 import json
 import pickle
-from concurrent.futures import ThreadPoolExecutor
 
-import attrs
 import numpy as np
 import pytest
 
 import sensorctl
-from sensorctl.models import Covering
-from sensorctl.plugin import Context, ObjectiveSpec, Problem, Sites, option
+from sensorctl.plugin import Context
+from tests.core.chunked import Chunked
 from tests.core.plugins import installed
 
 
@@ -74,74 +72,10 @@ def test_a_full_disk_leaves_the_earlier_file_whole(saved, monkeypatch):
     assert (list(saved.parent.iterdir()), saved.read_bytes()) == ([saved], before)
 
 
-@attrs.frozen
-class Rows:
-    sites: Sites
-    matrix: np.ndarray
-    events: tuple[str, ...] = ()
-
-
-@attrs.frozen
-class ChunkedOptions:
-    size: int = option(6, "rows", parse=int, building=True)
-
-
-class Chunked(Problem):
-    name = "chunked"
-    objectives = (ObjectiveSpec("rows", "rows"),)
-    options = ChunkedOptions
-
-    def __init__(self):
-        self.fails_at, self.computed = None, []
-
-    def row(self, size, index):
-        if index == self.fails_at:
-            raise KeyboardInterrupt
-        self.computed.append(index)
-        return {"row": np.arange(size) == index}
-
-    def load(self, source, options, context):
-        chunks = context.map(self.row, options.size, range(options.size), "Rows")
-        return Rows(Sites(range(options.size)), np.array([chunk["row"] for chunk in chunks]))
-
-    def instance_type(self):
-        return Rows
-
-    def objective(self, question, context):
-        return Covering(question.instance.matrix)
-
-
 @pytest.fixture
 def chunked():
     with installed(problems=[problem := Chunked()]):
         yield problem
-
-
-def test_an_interrupted_build_resumes_from_its_whole_chunks(chunked, tmp_path):
-    out, chunked.fails_at = tmp_path / "x.npz", 4
-    with pytest.raises(KeyboardInterrupt):
-        sensorctl.build("chunked", "input", out=out)
-    assert not out.exists()
-    next(tmp_path.glob("*.chunks/*-1.npz")).write_bytes(b"cut off")
-    chunked.fails_at, chunked.computed = None, []
-    assert (
-        sensorctl.build("chunked", "input", out=tmp_path / "x.npz", size=7)["resumed_chunks"] == 0
-    )
-    chunked.computed = []
-    assert sensorctl.build("chunked", "input", out=out)["resumed_chunks"] == 3
-    assert sorted(chunked.computed) == [1, 4, 5]
-    assert list(tmp_path.iterdir()) == [out]
-    assert sensorctl.solve("chunked", out).value == 6
-
-
-def test_builds_side_by_side_do_not_collide(chunked, tmp_path):
-    def build(name):
-        return sensorctl.build("chunked", "input", out=tmp_path / name, size=40)
-
-    with ThreadPoolExecutor(6) as pool:
-        list(pool.map(build, ["a.npz", "b.npz"] * 9))
-    assert sorted(path.name for path in tmp_path.iterdir()) == ["a.npz", "b.npz"]
-    assert sensorctl.solve("chunked", tmp_path / "a.npz").value == 40
 
 
 def test_an_older_instance_goes_through_the_problems_migration(chunked, tmp_path):
@@ -154,20 +88,3 @@ def test_an_older_instance_goes_through_the_problems_migration(chunked, tmp_path
 def test_work_too_large_for_memory_is_refused_before_it_starts():
     with pytest.raises(sensorctl.InputError, match=r"The run would need about 1000000\.0 GB.*Less"):
         Context().require_memory(1e15, "The run", "Less, please.")
-
-
-def test_long_work_resumes_under_any_command_and_checks_the_disk(chunked, tmp_path, monkeypatch):
-    def load(source, options, context, size=100):
-        context.keep_chunks(size, "The rows", "Fewer, please.")
-        return Chunked.load(chunked, source, options, context)
-
-    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path))
-    chunked.load, chunked.fails_at = load, 4
-    with pytest.raises(KeyboardInterrupt):
-        sensorctl.solve("chunked", "input")
-    chunked.fails_at, chunked.computed = None, []
-    assert "Resumed from 4 chunks" in sensorctl.solve("chunked", "input").warnings[0]
-    assert (sorted(chunked.computed), list(tmp_path.glob("*/*"))) == ([4, 5], [])
-    chunked.load = lambda *arguments: load(*arguments, size=1e18)
-    with pytest.raises(sensorctl.InputError, match=r"The rows would need .* of disk.*Fewer"):
-        sensorctl.solve("chunked", "input")

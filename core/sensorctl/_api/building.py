@@ -14,13 +14,13 @@ from sensorctl._api.signatures import (
     documented,
     keywords,
 )
+from sensorctl._errors import InputError
+from sensorctl._options import flag
 from sensorctl._pipeline.load import Loaded
 from sensorctl._pipeline.options import resolve
+from sensorctl._plain import plain
 from sensorctl._protocols.context import Context, Progress, no_progress
-from sensorctl._protocols.errors import InputError
-from sensorctl._protocols.options import flag
 from sensorctl._registry import registry
-from sensorctl._results.record import plain
 from sensorctl._store import instances
 from sensorctl._store.files import check_writable, write_or_set_aside
 
@@ -81,7 +81,8 @@ def build(
         "file": str(path),
         "sites": len(loaded.sites),
         "events": sum(len(variant.instance.events) for variant in loaded.variants),
-        "resumed_chunks": sum(checkpoint.resumed for checkpoint in loaded.checkpoints),
+        "resumed_chunks": 0,
+        **loaded.facts,
         "warnings": loaded.warnings,
         "seconds": {"build": round(loaded.build_seconds, 3)},
     }

@@ -6,15 +6,15 @@ import time
 from collections.abc import Callable
 from typing import Any, Protocol
 
-from sensorctl._pipeline.fingerprints import identity
+from sensorctl._errors import InputError
 from sensorctl._pipeline.load import Loaded
 from sensorctl._pipeline.options import Options, Scope, as_given, resolve
 from sensorctl._protocols.context import Context, Progress
-from sensorctl._protocols.errors import InputError
 from sensorctl._protocols.problem import Problem, Question
 from sensorctl._registry import registry, versions
-from sensorctl._results.report import Report
 from sensorctl._results.result import Reported, Result, Series
+from sensorctl._store.files import identity
+from sensorctl.tables._report import Report
 
 
 class Analysis(Protocol):

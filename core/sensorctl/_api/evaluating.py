@@ -18,14 +18,14 @@ from sensorctl._api.signatures import (
     documented,
     keywords,
 )
+from sensorctl._errors import InputError
 from sensorctl._pipeline.describe import describe
 from sensorctl._pipeline.formulation import formulate
 from sensorctl._pipeline.load import Loaded
 from sensorctl._pipeline.options import resolve
-from sensorctl._pipeline.placements import Given
 from sensorctl._protocols.context import Progress
-from sensorctl._protocols.errors import InputError
 from sensorctl._results.result import Result
+from sensorctl.tables._placements import Given
 
 
 @documented

@@ -8,10 +8,10 @@ import textwrap
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, TypeAlias, TypeVar
 
+from sensorctl._options import specs
 from sensorctl._pipeline.request import Request, Setup
-from sensorctl._protocols.options import specs
+from sensorctl._protocols.sensor import Sensor
 from sensorctl._registry import built_in
-from sensorctl._results.record import Sensor
 from sensorctl._results.result import Result
 
 if TYPE_CHECKING:

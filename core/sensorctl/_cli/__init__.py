@@ -12,7 +12,7 @@ import sys
 import threading
 from collections.abc import Sequence
 
-from sensorctl._protocols.errors import InputError, explained
+from sensorctl._errors import InputError, explained
 
 _OBJECTS_PER_COLLECTION = 20_000
 

@@ -18,8 +18,8 @@ from sensorctl._cli._options import (
     escaped,
     report_facts,
 )
-from sensorctl._protocols.errors import InputError
-from sensorctl._protocols.options import flag
+from sensorctl._errors import InputError
+from sensorctl._options import flag
 from sensorctl._registry import INSTALL_ADVICE, registry, versions
 from sensorctl._registry.hooks import Command
 from sensorctl._results.result import writers

@@ -12,10 +12,10 @@ import sensorctl
 from sensorctl._api.commands import function_of
 from sensorctl._cli import _terminal
 from sensorctl._cli._outputs import checked_outputs, write_files
+from sensorctl._errors import InputError
+from sensorctl._options import OptionSpec, flag, option
 from sensorctl._pipeline.interruption import Interruption
 from sensorctl._pipeline.options import Scope, declared
-from sensorctl._protocols.errors import InputError
-from sensorctl._protocols.options import OptionSpec, flag, option
 from sensorctl._protocols.problem import Problem
 from sensorctl._registry import registry
 from sensorctl._registry.hooks import Command

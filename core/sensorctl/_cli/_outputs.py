@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from sensorctl._protocols.errors import InputError, SensorctlError
+from sensorctl._errors import InputError, SensorctlError
 from sensorctl._results.result import Series, writer_for, writers
 from sensorctl._store.files import check_replaceable, check_writable, write_or_set_aside
 

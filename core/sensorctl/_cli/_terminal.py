@@ -15,13 +15,13 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
+from sensorctl._options import flag
 from sensorctl._protocols.context import Progress
-from sensorctl._protocols.options import flag
 from sensorctl._registry import registry
-from sensorctl._results import report
 from sensorctl._results.result import Result, Series
 from sensorctl._results.sentences import sensors_bought
 from sensorctl._wording import amount, some
+from sensorctl.tables import _report as report
 
 _MOST_ROWS, _MOST_REPORTED = 25, 12
 _BOUNDS = ("No placement beats the bound; the gap is the most left to gain.",)

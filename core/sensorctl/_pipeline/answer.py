@@ -12,12 +12,12 @@ from sensorctl._pipeline.formulation import Formulation
 from sensorctl._pipeline.infeasible import out_of_reach, site_conflict, why_infeasible
 from sensorctl._pipeline.interruption import Interruption
 from sensorctl._pipeline.search import Search
+from sensorctl._plain import plain
 from sensorctl._protocols.objective import Objective
 from sensorctl._protocols.sites import Placement
 from sensorctl._protocols.solver import Outcome, relative_gap
 from sensorctl._protocols.task import Task
 from sensorctl._registry import registry
-from sensorctl._results.record import plain
 from sensorctl._results.result import Result
 from sensorctl._wording import amount
 

@@ -7,13 +7,14 @@ from collections import Counter
 import attrs
 
 from sensorctl._pipeline.formulation import Formulation
-from sensorctl._pipeline.ranking import ranked
+from sensorctl._plain import plain
 from sensorctl._protocols.arrays import FloatArray
 from sensorctl._protocols.objective import perfect_value
+from sensorctl._protocols.sensor import Sensor
 from sensorctl._protocols.sites import Placement
 from sensorctl._registry import registry, versions
-from sensorctl._results.record import Sensor, plain
 from sensorctl._results.result import Result
+from sensorctl.models._ranking import ranked
 
 
 def describe(formulation: Formulation, placement: Placement | None) -> Result:

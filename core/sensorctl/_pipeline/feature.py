@@ -14,8 +14,8 @@ from sensorctl._protocols.context import Context
 from sensorctl._protocols.sites import Placement
 from sensorctl._protocols.solver import Outcome
 from sensorctl._protocols.task import Task
-from sensorctl._results.report import Table
 from sensorctl._results.result import Result, Series
+from sensorctl.tables._report import Table
 
 
 class Feature(Protocol):

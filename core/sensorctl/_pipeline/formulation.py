@@ -8,18 +8,18 @@ from typing import Any
 import attrs
 import numpy as np
 
+from sensorctl._errors import InputError
 from sensorctl._pipeline.load import Loaded, Stash
 from sensorctl._pipeline.measure import Measure
 from sensorctl._pipeline.options import Options
-from sensorctl._pipeline.placements import placement_of, site_ids
 from sensorctl._protocols.arrays import BoolArray, IntArray
 from sensorctl._protocols.context import Context
-from sensorctl._protocols.errors import InputError
 from sensorctl._protocols.objective import Objective, best_reachable
 from sensorctl._protocols.sites import Placement
 from sensorctl._protocols.task import Group, Limit, Task
 from sensorctl._registry import registry
 from sensorctl._wording import some
+from sensorctl.tables._placements import placement_of, site_ids
 
 
 @attrs.frozen(eq=False)

@@ -11,23 +11,21 @@ from typing import Any, TypeVar
 import attrs
 import numpy as np
 
-from sensorctl._pipeline.cache import session_cache
-from sensorctl._pipeline.fingerprints import also_shaping, checkpoint_for, identity
+from sensorctl._errors import InputError
+from sensorctl._options import flag, specs
 from sensorctl._pipeline.options import Options, as_given, declared, is_plain
-from sensorctl._pipeline.placements import Given
 from sensorctl._protocols.arrays import FloatArray, IntArray
 from sensorctl._protocols.context import Context, Progress, no_progress
-from sensorctl._protocols.errors import InputError
-from sensorctl._protocols.options import flag, specs
 from sensorctl._protocols.problem import Instance, Question
 from sensorctl._protocols.scene import NetworkMap
 from sensorctl._protocols.sites import Placement, Sites
 from sensorctl._protocols.solver import Run
 from sensorctl._registry import registry
-from sensorctl._scales import map_scale
 from sensorctl._store import instances
-from sensorctl._store.checkpoint import Checkpoint
-from sensorctl.tables import read_values
+from sensorctl._store.files import identity
+from sensorctl.models._scales import map_scale
+from sensorctl.tables._placements import Given
+from sensorctl.tables._values import read_values, values_by_id
 
 Kept = TypeVar("Kept")
 
@@ -54,6 +52,7 @@ class Simulation:
     """One call of `Problem.load`, for the variant of this `name`, in a `context` of this class.
 
     Where its `source` is made from a `file`, that and the `facts` of the making tell it again.
+    What it warns of goes to its `warnings`, or else to those of the loading.
     """
 
     source: object
@@ -62,6 +61,7 @@ class Simulation:
     name: str = ""
     facts: tuple[object, ...] = ()
     context: Callable[..., Context] = Context
+    warnings: list[str] | None = None
 
 
 @attrs.frozen(eq=False)
@@ -87,8 +87,8 @@ class Variant:
 class Loaded:
     """A problem's `variants`, usually one, and the `sites` with their costs. Making it simulates.
 
-    Use it in a `with` block: chunks that were kept to resume from go once that ends well.
-    `output` is the file that a build will write, and `given` are sensors that will be scored.
+    Use it in a `with` block, which calls those `on_success` if it ends well. `output` is the file
+    that a build will write, with further `facts`. `given` are sensors that will be scored.
     Features may change its `options`, `given`, `sites` and `variants`; name sites by `aliases`;
     have `--costs` go by place, not `costs_by_type`; and name `other_objectives` that they will use.
     """
@@ -111,7 +111,8 @@ class Loaded:
         self.engines: dict[str, str] = {}
         self.aliases: Mapping[str, str] = {}
         self.other_objectives: set[str] = set()
-        self.checkpoints: list[Checkpoint] = []
+        self.on_success: list[Callable[[], None]] = []
+        self.facts: dict[str, Any] = {}
         self.current_run: Run | None = None
         self.progress("Reading", 0, None)
         self.input = identity(self.source)
@@ -139,8 +140,8 @@ class Loaded:
         return self
 
     def __exit__(self, kind: object, error: object, traceback: object) -> None:
-        for checkpoint in self.checkpoints if error is None else ():
-            checkpoint.discard()
+        for finish in self.on_success if error is None else ():
+            finish()
 
     @property
     def instance(self) -> Instance:
@@ -192,25 +193,12 @@ class Loaded:
         return instances.Saved(variants, options, tuple(self.warnings), self.input, self.engines)
 
     def _simulated(self, asked: Simulation) -> list[Variant]:
-        checkpoint = checkpoint_for(asked.options, self.output, asked.file, asked.facts)
-        context = self.context(
-            asked.options, kind=asked.context, checkpoint=checkpoint, warnings=[]
-        )
+        context = self.context(asked.options, kind=asked.context, warnings=[])
         if name := asked.name:
             context.progress = lambda label, *done: self.progress(f"{label} ({name})", *done)
-
-        def load() -> tuple[Instance, list[str], dict[str, str]]:
-            instance = self.problem.load(asked.source, asked.options.own, context)
-            return instance, context.warnings, dict(self.engines)
-
-        key = checkpoint and (checkpoint.folder, also_shaping(asked.options))
-        instance, warnings, engines = session_cache().recall(key, load, self.input)
-        self.engines.update(engines)
-        self.warnings += [each for each in warnings if each not in self.warnings]
-        if checkpoint is not None:
-            self.checkpoints.append(checkpoint)
-            if count := checkpoint.resumed * (self.output is None):
-                self.context().warn(f"Resumed from {count:,} chunks of an earlier run.")
+        instance = self.problem.load(asked.source, asked.options.own, context)
+        said = self.warnings if asked.warnings is None else asked.warnings
+        said += [each for each in context.warnings if each not in said]
         return [Variant(name, instance)]
 
     def _restored(self) -> list[Variant]:
@@ -247,15 +235,3 @@ class Loaded:
             found = values_by_id(source, events, self.context(), what="weight", of="event")
             pairs = zip(self.variants, found, strict=True)
             self.variants = [attrs.evolve(each, weights=own) for each, own in pairs]
-
-
-def values_by_id(
-    source: object, lists: list[tuple[str, ...]], context: Context, **how: Any
-) -> list[FloatArray]:
-    """`read_values` for several lists of ids at once, in which an id may recur."""
-    every = list(dict.fromkeys(name for ids in lists for name in ids))
-    values = read_values(source, every, context, **how)
-    if all(list(ids) == every for ids in lists):
-        return [values] * len(lists)
-    by_id = dict(zip(every, values.tolist(), strict=True))
-    return [np.array([by_id[name] for name in ids]) for ids in lists]

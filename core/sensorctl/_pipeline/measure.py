@@ -7,18 +7,17 @@ from collections.abc import Callable, Sequence
 from functools import partial
 
 import attrs
-import numpy as np
 
+from sensorctl._errors import InputError
 from sensorctl._pipeline.load import Loaded
 from sensorctl._pipeline.options import Options
-from sensorctl._protocols.arrays import IntArray
 from sensorctl._protocols.context import Context
-from sensorctl._protocols.errors import InputError
 from sensorctl._protocols.objective import Objective, sign
 from sensorctl._protocols.problem import Findings, Question
 from sensorctl._protocols.scene import Scene
-from sensorctl._protocols.sites import Placement, Sites
+from sensorctl._protocols.sites import Placement
 from sensorctl._registry import registry
+from sensorctl.models._views import seen_from
 
 
 @attrs.frozen(eq=False, slots=False)
@@ -81,18 +80,6 @@ class Measure:
             placement = Placement(site_of[placement.sites], placement.positions)
         asked, problem = (self.questions[variant], placement), loaded.problem
         return problem.describe(*asked, context), partial(problem.draw, *asked)
-
-
-def seen_from(objective: Objective, sites: Sites, site_of: IntArray | None) -> Objective:
-    """Over other sites, which stand for these (-1: for none). A plan has at most one for each."""
-    if site_of is None or np.array_equal(site_of, np.arange(len(sites))):
-        return objective
-    from sensorctl.models import Covering, staged
-
-    if isinstance(objective, Covering):
-        matrix = objective.matrix[:, site_of].multiply(site_of >= 0)
-        return Covering(matrix, objective.weights, objective.need)
-    return staged(objective, sites, site_of, np.zeros_like(site_of), 1)
 
 
 def merged_warnings(by_variant: Sequence[tuple[str, Sequence[str]]]) -> list[str]:

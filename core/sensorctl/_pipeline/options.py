@@ -10,14 +10,15 @@ from typing import Any, Literal, TypeAlias, TypeVar
 import attrs
 import numpy as np
 
+from sensorctl._errors import InputError
+from sensorctl._machine import core_count
+from sensorctl._options import OptionSpec, flag, instantiate, specs
 from sensorctl._pipeline.request import Common, Request, Setup
-from sensorctl._protocols.context import Context, Progress, core_count, no_progress
-from sensorctl._protocols.errors import InputError
-from sensorctl._protocols.options import OptionSpec, flag, instantiate, specs
+from sensorctl._plain import plain
+from sensorctl._protocols.context import Context, Progress, no_progress
 from sensorctl._protocols.problem import ObjectiveSpec, Problem
 from sensorctl._registry import registry
 from sensorctl._registry.hooks import Backend
-from sensorctl._results.record import plain
 from sensorctl._wording import command_line, suggestion
 
 Declared = TypeVar("Declared")

@@ -8,8 +8,8 @@ from typing import Any
 import attrs
 
 from sensorctl import parse
+from sensorctl._options import option
 from sensorctl._protocols.objective import Objective, perfect_value
-from sensorctl._protocols.options import option
 from sensorctl._protocols.sites import Placement, Sites
 
 

@@ -3,37 +3,33 @@
 from __future__ import annotations
 
 import time
+from collections.abc import Callable
 
 import attrs
 
-from sensorctl._pipeline.cache import BestSoFar, session_cache
+from sensorctl._errors import SensorctlError
 from sensorctl._pipeline.formulation import Formulation
 from sensorctl._pipeline.interruption import Interruption
 from sensorctl._pipeline.solvers import assistants, choose_solver, refusal
 from sensorctl._pipeline.verify import verified
-from sensorctl._protocols.errors import SensorctlError
 from sensorctl._protocols.objective import Objective
 from sensorctl._protocols.sites import Placement
-from sensorctl._protocols.solver import Outcome, Run, relative_gap
+from sensorctl._protocols.solver import Outcome, Run
 from sensorctl._protocols.task import Limit, Task
-from sensorctl._results.record import Sensor, plain
 from sensorctl._wording import amount
 
 
 class Search:
     """A `formulation`'s `solver`, and the clock that all its solves share.
 
-    `task` is the task as `answer` last put it.
+    `task` is the task as `answer` last put it. `listeners` hear of each better plan or bound.
     """
 
     def __init__(self, formulation: Formulation, interruption: Interruption) -> None:
-        self.formulation, self.task, self._interruption = (
-            formulation,
-            formulation.task,
-            interruption,
-        )
+        self.formulation, self.task = formulation, formulation.task
         self.solver = choose_solver(self.task, formulation.options.request.solver)
-        self._began, self._watch = time.monotonic(), session_cache().watch
+        self.listeners: list[Callable[[Run], None]] = []
+        self._began, self._interruption = time.monotonic(), interruption
 
     @property
     def interrupted(self) -> bool:
@@ -141,14 +137,5 @@ class Search:
         found = "" if run.score is None else f": {run.task.optimised} {amount(run.score)}"
         bound = "" if run.bound is None or not found else f", bound {amount(run.bound)}"
         self.formulation.context.progress(f"Solving with {self.solver.name}{found}{bound}", 0, None)
-        best, score = run.best, run.score
-        # A tie-break, or a feature's own search, is no answer to the question.
-        asked = run.task.objective is self.formulation.task.objective
-        if self._watch is not None and asked and best is not None and score is not None:
-            sites, existing = run.task.sites, self.formulation.tier_of == 0
-            sensors = tuple(
-                Sensor(sites.ids[site], x, y, existing=bool(existing[site]))
-                for site, (x, y, *_) in zip(best.sites, plain(best.coordinates(sites)), strict=True)
-            )
-            gap = None if run.bound is None else relative_gap(score, run.bound)
-            self._watch(BestSoFar(sensors, run.task.optimised, score, run.bound, gap))
+        for listener in self.listeners:
+            listener(run)

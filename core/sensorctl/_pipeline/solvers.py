@@ -5,10 +5,10 @@ from __future__ import annotations
 import math
 from typing import Any
 
+from sensorctl._errors import InputError
+from sensorctl._options import instantiate
 from sensorctl._pipeline.options import Options
 from sensorctl._protocols.context import Context
-from sensorctl._protocols.errors import InputError
-from sensorctl._protocols.options import instantiate
 from sensorctl._protocols.solver import Outcome, Run, Solver
 from sensorctl._protocols.task import Task
 from sensorctl._registry import registry

@@ -7,7 +7,7 @@ from typing import Any
 
 import attrs
 
-from sensorctl._protocols.errors import SensorctlError
+from sensorctl._errors import SensorctlError
 from sensorctl._protocols.objective import best_reachable
 from sensorctl._protocols.sites import Placement
 from sensorctl._protocols.solver import PROOF_TOLERANCE, Outcome, Run, relative_gap

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import os
 import sys
 from collections import deque
 from collections.abc import Callable, Iterator, Mapping, Sequence
@@ -14,32 +13,15 @@ from typing import Any, Protocol, TypeAlias, TypeVar
 import attrs
 from numpy.typing import NDArray
 
-from sensorctl._protocols.errors import InputError, SensorctlError
-from sensorctl._protocols.options import flag, specs
+from sensorctl._errors import InputError, SensorctlError
+from sensorctl._machine import available_bytes, core_count
+from sensorctl._options import flag, specs
 
 Shared = TypeVar("Shared")
 Chunk = TypeVar("Chunk")
 Arrays: TypeAlias = Mapping[str, NDArray[Any]]
 Progress: TypeAlias = Callable[[str, float, float | None], None]
 """Called with what is being done, how much is done, and how much there is (None if unknown)."""
-
-
-def core_count() -> int:
-    if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1
-
-
-def available_bytes() -> int:
-    import psutil
-
-    memory: int = psutil.virtual_memory().available
-    try:
-        # psutil reports the host's memory inside a container.
-        limit = int(Path("/sys/fs/cgroup/memory.max").read_text())
-    except (OSError, ValueError):
-        return memory
-    return min(memory, limit - int(psutil.Process().memory_info().rss))
 
 
 def no_progress(label: str, done: float, total: float | None) -> None:

@@ -6,8 +6,8 @@ from typing import Literal, Protocol, TypeAlias
 
 import numpy as np
 
+from sensorctl._errors import SensorctlError
 from sensorctl._protocols.arrays import BoolArray
-from sensorctl._protocols.errors import SensorctlError
 from sensorctl._protocols.sites import Placement, Sites
 
 Sense: TypeAlias = Literal["min", "max"]

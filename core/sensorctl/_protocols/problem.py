@@ -8,9 +8,9 @@ from typing import Any, Protocol, TypeAlias
 
 import attrs
 
+from sensorctl._errors import InputError
 from sensorctl._protocols.arrays import BoolArray, FloatArray
 from sensorctl._protocols.context import Context
-from sensorctl._protocols.errors import InputError
 from sensorctl._protocols.locating import Locator
 from sensorctl._protocols.metric import Metric
 from sensorctl._protocols.objective import Objective

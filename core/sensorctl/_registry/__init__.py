@@ -12,8 +12,8 @@ from typing import Any
 import attrs
 import pluggy
 
-from sensorctl._protocols.errors import InputError
-from sensorctl._protocols.options import flag, specs
+from sensorctl._errors import InputError
+from sensorctl._options import flag, specs
 from sensorctl._protocols.problem import Problem
 from sensorctl._protocols.solver import Solver
 from sensorctl._registry.hooks import API_VERSION, Backend, Hooks

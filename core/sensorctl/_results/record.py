@@ -2,42 +2,13 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Iterable, Mapping
 from typing import Any, Literal
 
 import attrs
-import numpy as np
 
 from sensorctl._protocols.context import Caution
-
-RESULT_FORMAT = 1
-
-
-@attrs.frozen
-class Sensor:
-    """One sensor of a placement, at the site `id`, whose place on the map is `x`, `y` and `z`.
-
-    `adds` is how much it improves the value over the sensors listed before it, and `loses` how much
-    worse the value is without it alone. It may be `existing`, or `moved_from` the site of an
-    existing one; be fitted at an `access_point`, which is at `access_x`, `access_y`; be of a `type`
-    of device; and be bought in a `phase`, from 1.
-    """
-
-    id: str
-    x: float | None = None
-    y: float | None = None
-    z: float | None = None
-    type: str | None = None
-    cost: float = 1
-    adds: float | None = None
-    existing: bool = False
-    loses: float | None = None
-    access_point: str | None = None
-    access_x: float | None = None
-    access_y: float | None = None
-    phase: int | None = None
-    moved_from: str | None = None
+from sensorctl._protocols.sensor import Sensor
 
 
 @attrs.frozen(kw_only=True, repr=False, slots=False)
@@ -97,18 +68,3 @@ def assumptions(warnings: Iterable[str]) -> list[Mapping[str, object]]:
 def cautions(warnings: Iterable[str]) -> tuple[str, ...]:
     """The warnings that are of something else than a default."""
     return tuple(each for each in warnings if not assumptions([each]))
-
-
-def plain(value: Any) -> Any:
-    """As JSON would hold it: whole numbers without a point, and nothing that is not finite."""
-    if isinstance(value, Mapping):
-        return {str(key): plain(item) for key, item in value.items()}
-    if isinstance(value, list | tuple | np.ndarray):
-        return [item if type(item) is str else plain(item) for item in value]
-    if isinstance(value, np.generic):
-        value = value.item()
-    if not isinstance(value, float):
-        return value
-    if not math.isfinite(value):
-        return None
-    return int(value) if value.is_integer() and abs(value) < 2**53 else value

@@ -11,15 +11,17 @@ from typing import TYPE_CHECKING, Any, Protocol, overload
 
 import attrs
 
-from sensorctl._protocols.errors import InputError
+from sensorctl._errors import InputError
+from sensorctl._plain import plain
 from sensorctl._protocols.metric import Metric
 from sensorctl._protocols.scene import Scene
+from sensorctl._protocols.sensor import RESULT_FORMAT, Sensor
 from sensorctl._registry import registry
 from sensorctl._results import sentences
-from sensorctl._results.record import RESULT_FORMAT, Record, Sensor, assumptions, cautions, plain
-from sensorctl._results.report import Figure, Report, Table, figures, is_short
+from sensorctl._results.record import Record, assumptions, cautions
 from sensorctl._store.files import atomic_path, check_writable
 from sensorctl._wording import some
+from sensorctl.tables._report import Figure, Report, Table, figures, is_short
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import hashlib
 import itertools
 import os
 import secrets
@@ -12,7 +13,7 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from sensorctl._protocols.errors import InputError, SensorctlError
+from sensorctl._errors import InputError, SensorctlError
 
 # Windows replaces no file that is open. A virus scanner, or another run, soon lets go of one.
 _PAUSES = (0.01, 0.05, 0.1, 0.3, 0.6) if os.name == "nt" else ()
@@ -154,3 +155,13 @@ def _unused_name(folder: Path, path: Path) -> Path:
     taken = {each.stem.casefold() for each in folder.iterdir()}
     stems = (f"{path.stem}-{number}" for number in itertools.count(2))
     return folder / (next(stem for stem in stems if stem.casefold() not in taken) + path.suffix)
+
+
+def identity(source: object) -> dict[str, str | None]:
+    """An input's `name` and, if it is a file, its `sha256`."""
+    if not isinstance(source, str):
+        return {"name": type(source).__name__, "sha256": None}
+    if os.path.isfile(source):
+        with suppress(OSError), open(source, "rb") as file:
+            return {"name": source, "sha256": hashlib.file_digest(file, "sha256").hexdigest()}
+    return {"name": source, "sha256": None}

@@ -15,11 +15,11 @@ from typing import Any
 import attrs
 import numpy as np
 
+from sensorctl._errors import InputError
 from sensorctl._protocols.context import Caution
-from sensorctl._protocols.errors import InputError
 from sensorctl._protocols.problem import Instance, Problem
 from sensorctl._store.files import atomic_path, write_or_set_aside
-from sensorctl._store.validation import validate
+from sensorctl.models._validation import validate
 
 INSTANCE_FORMAT = 1
 _HEADER = "sensorctl"

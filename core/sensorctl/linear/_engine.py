@@ -60,3 +60,7 @@ class Engine(Protocol):
 
     def solve(self, effort: SolveOptions, found: Callable[[FloatArray], None]) -> Solution:
         """Minimise the cost, for as long as `effort` allows."""
+
+
+# Earlier names.
+Answer, Effort = Solution, SolveOptions

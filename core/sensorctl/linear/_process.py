@@ -15,8 +15,8 @@ from collections.abc import Callable
 from contextlib import suppress
 from typing import Any
 
+from sensorctl._errors import SensorctlError
 from sensorctl._protocols.arrays import FloatArray
-from sensorctl._protocols.errors import SensorctlError
 from sensorctl._protocols.program import Rows
 from sensorctl._protocols.solver import Run
 from sensorctl.linear._compact import CheckedSolution, Compact

@@ -15,13 +15,12 @@ from sensorctl._protocols.arrays import (
     IntArray,
     as_floats,
     as_indices,
-    spans,
-    sums,
 )
 from sensorctl._protocols.objective import Sense
 from sensorctl._protocols.program import Cover, Program, Rows, per_row
 from sensorctl._protocols.sites import Placement
 from sensorctl._protocols.task import Limit, Task
+from sensorctl.models._arrays import spans, sums
 from sensorctl.models._first_detection import FirstDetection
 from sensorctl.models._impacts import Impacts
 from sensorctl.models._subsets import dominated_sites, equal_rows, keep_columns, pattern

@@ -12,10 +12,11 @@ import attrs
 import numpy as np
 from scipy import sparse
 
-from sensorctl._protocols.arrays import FloatArray, IntArray, set_keys, spans, sums
+from sensorctl._protocols.arrays import FloatArray, IntArray
 from sensorctl._protocols.program import Program, Rows
 from sensorctl._protocols.sites import Placement
 from sensorctl._protocols.task import Task
+from sensorctl.models._arrays import set_keys, spans, sums
 from sensorctl.models._impacts import Impacts
 
 _MOST_PAIRS_TO_MERGE = 300_000

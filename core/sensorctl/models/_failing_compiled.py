@@ -8,7 +8,7 @@ from __future__ import annotations
 import numpy as np
 
 from sensorctl._protocols.arrays import FloatArray, IntArray
-from sensorctl._store.compiling import compiled
+from sensorctl.models._compiling import compiled
 
 # A chance of a miss that no sum can feel.
 _NEVER = 1e-40

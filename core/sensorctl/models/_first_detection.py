@@ -9,12 +9,13 @@ import attrs
 import numpy as np
 from scipy import sparse
 
-from sensorctl._protocols.arrays import BoolArray, FloatArray, IntArray, as_floats, sums
-from sensorctl._protocols.errors import InputError
+from sensorctl._errors import InputError
+from sensorctl._protocols.arrays import BoolArray, FloatArray, IntArray, as_floats
 from sensorctl._protocols.objective import Sense
 from sensorctl._protocols.program import Cover, Program
 from sensorctl._protocols.sites import Placement
 from sensorctl._protocols.task import ROUNDING, Limit, Task
+from sensorctl.models._arrays import sums
 from sensorctl.models._detection_program import detection_program
 from sensorctl.models._impacts import Impacts
 

@@ -9,7 +9,7 @@ from functools import cached_property
 import numpy as np
 
 from sensorctl._protocols.arrays import BoolArray, FloatArray, IntArray
-from sensorctl._store.compiling import compiled
+from sensorctl.models._compiling import compiled
 
 # The columns that are kept hold at most this share of the pairs.
 _KEPT_SHARE = 1 / 16

@@ -8,7 +8,7 @@ import attrs
 import numpy as np
 from scipy import sparse
 
-from sensorctl._protocols.arrays import BoolArray, FloatArray, IntArray, spans
+from sensorctl._protocols.arrays import BoolArray, FloatArray, IntArray
 from sensorctl._protocols.capabilities import (
     Bottleneck,
     Coverable,
@@ -21,6 +21,7 @@ from sensorctl._protocols.objective import Objective, perfect_value, sign
 from sensorctl._protocols.program import Cover, Program, Rows
 from sensorctl._protocols.sites import Placement, Sites
 from sensorctl._protocols.task import Group, Task
+from sensorctl.models._arrays import spans
 from sensorctl.models._covering import Covering
 from sensorctl.models._first_detection import FirstDetection
 from sensorctl.models._impacts import Impacts

@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from sensorctl._protocols.arrays import BoolArray, FloatArray, IntArray, set_keys
+from sensorctl._protocols.arrays import BoolArray, FloatArray, IntArray
+from sensorctl.models._arrays import set_keys
 
 # Up to this many steps, a sparse product finishes before the compiled search has loaded.
 _MOST_PRODUCT_STEPS = 8e7

@@ -3,7 +3,7 @@
 import numpy as np
 
 from sensorctl._protocols.arrays import FloatArray, IntArray
-from sensorctl._store.compiling import compiled
+from sensorctl.models._compiling import compiled
 
 
 @compiled

@@ -15,11 +15,12 @@ import attrs
 import numpy as np
 from scipy import sparse
 
-from sensorctl._protocols.arrays import BoolArray, FloatArray, IntArray, sums
+from sensorctl._protocols.arrays import BoolArray, FloatArray, IntArray
 from sensorctl._protocols.objective import Objective
 from sensorctl._protocols.program import Program, Rows
 from sensorctl._protocols.sites import Placement
 from sensorctl._protocols.task import Task
+from sensorctl.models._arrays import sums
 from sensorctl.models._first_detection import FirstDetection
 
 Tangents: TypeAlias = Callable[[FloatArray], tuple[float, FloatArray]]

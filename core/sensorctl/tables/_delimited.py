@@ -11,7 +11,7 @@ from itertools import chain, repeat
 
 import numpy as np
 
-from sensorctl._protocols.errors import InputError
+from sensorctl._errors import InputError
 from sensorctl.tables._grid import FIRST_DIGIT, ONE_COLUMN, Codes, Grid, Vocabulary, check_cells
 
 _DECLARED = re.compile(r'\s*"?sep=([^\w\n"])"?[,;\t ]*$', re.IGNORECASE)

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
+from sensorctl._errors import InputError
 from sensorctl._protocols.context import Context
-from sensorctl._protocols.errors import InputError
 from sensorctl._wording import some
 from sensorctl.tables._grid import Grid
 from sensorctl.tables._words import (

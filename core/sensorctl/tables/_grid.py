@@ -13,8 +13,8 @@ import attrs
 import numpy as np
 from numpy.typing import NDArray
 
+from sensorctl._errors import InputError
 from sensorctl._protocols.arrays import BoolArray, IntArray
-from sensorctl._protocols.errors import InputError
 from sensorctl.tables._cells import NUMERALS, clean, quoted
 
 Codes: TypeAlias = NDArray[np.integer[Any]]

@@ -8,8 +8,8 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
+from sensorctl._errors import InputError
 from sensorctl._protocols.arrays import IntArray
-from sensorctl._protocols.errors import InputError
 from sensorctl._wording import some, suggestion
 from sensorctl.tables._cells import as_text, clean, quoted
 

@@ -9,9 +9,9 @@ from collections.abc import Iterable, Sequence
 import attrs
 import numpy as np
 
+from sensorctl._errors import InputError
 from sensorctl._protocols.arrays import BoolArray
 from sensorctl._protocols.context import Context
-from sensorctl._protocols.errors import InputError
 from sensorctl._wording import counted
 from sensorctl.tables._cells import quoted
 from sensorctl.tables._grid import EMPTY, Grid

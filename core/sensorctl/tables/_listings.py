@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
+from sensorctl._errors import InputError
 from sensorctl._protocols.context import Context
-from sensorctl._protocols.errors import InputError
 from sensorctl.tables._amounts import check_unused
 from sensorctl.tables._cells import clean, quoted
 from sensorctl.tables._grid import Grid

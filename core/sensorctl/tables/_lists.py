@@ -8,8 +8,8 @@ from collections.abc import Iterable, Sequence, Set
 
 import numpy as np
 
+from sensorctl._errors import InputError
 from sensorctl._protocols.context import Context
-from sensorctl._protocols.errors import InputError
 from sensorctl._protocols.sites import Sites
 from sensorctl._wording import some
 from sensorctl.tables._amounts import amount_of, check_unused

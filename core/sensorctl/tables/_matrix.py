@@ -9,9 +9,9 @@ from typing import Any
 import attrs
 import numpy as np
 
+from sensorctl._errors import InputError
 from sensorctl._protocols.arrays import BoolArray
 from sensorctl._protocols.context import Context
-from sensorctl._protocols.errors import InputError
 from sensorctl._wording import counted
 from sensorctl.tables import _words as words
 from sensorctl.tables._amounts import amount_of, check_unused

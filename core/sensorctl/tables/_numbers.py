@@ -8,9 +8,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from sensorctl._errors import InputError
 from sensorctl._protocols.arrays import FloatArray
 from sensorctl._protocols.context import Context
-from sensorctl._protocols.errors import InputError
 from sensorctl.tables._cells import NUMERALS, quoted
 from sensorctl.tables._grid import EMPTY, Codes, Grid
 

@@ -9,7 +9,7 @@ from typing import Any
 import attrs
 import numpy as np
 
-from sensorctl._protocols.errors import InputError
+from sensorctl._errors import InputError
 from sensorctl.tables._cells import as_text
 from sensorctl.tables._grid import Codes, Grid, Vocabulary, check_cells
 

@@ -6,9 +6,9 @@ from collections.abc import Collection, Iterable
 
 import attrs
 
+from sensorctl._errors import InputError
 from sensorctl._protocols.arrays import FloatArray
 from sensorctl._protocols.context import Context
-from sensorctl._protocols.errors import InputError
 from sensorctl._wording import some, suggestion
 from sensorctl.tables import _words as words
 from sensorctl.tables._amounts import amount_of, check_unused, find_amount

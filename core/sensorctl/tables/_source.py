@@ -5,8 +5,8 @@ from __future__ import annotations
 import os
 import re
 
+from sensorctl._errors import InputError
 from sensorctl._protocols.context import Context
-from sensorctl._protocols.errors import InputError
 from sensorctl.tables._delimited import split_text
 from sensorctl.tables._grid import Grid
 from sensorctl.tables._objects import describe, object_grid

@@ -8,8 +8,8 @@ import re
 import stat
 from pathlib import Path
 
+from sensorctl._errors import InputError
 from sensorctl._protocols.context import Context
-from sensorctl._protocols.errors import InputError
 from sensorctl._wording import suggestion
 
 MOST_BYTES = 2_000_000_000

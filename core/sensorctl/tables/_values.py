@@ -6,13 +6,14 @@ import math
 import re
 from collections.abc import Callable, Sequence
 from itertools import takewhile
+from typing import Any
 
 import attrs
 import numpy as np
 
+from sensorctl._errors import InputError
 from sensorctl._protocols.arrays import FloatArray
 from sensorctl._protocols.context import Context
-from sensorctl._protocols.errors import InputError
 from sensorctl._wording import counted, some
 from sensorctl.tables._amounts import check_unused, find_amount
 from sensorctl.tables._cells import quoted
@@ -230,3 +231,15 @@ class _Reader:
             self.context.warn(f"{self.table.name}: {lack}. Each was given {self.default:g}.")
             values[left_out] = self.default
         return values
+
+
+def values_by_id(
+    source: object, lists: list[tuple[str, ...]], context: Context, **how: Any
+) -> list[FloatArray]:
+    """`read_values` for several lists of ids at once, in which an id may recur."""
+    every = list(dict.fromkeys(name for ids in lists for name in ids))
+    values = read_values(source, every, context, **how)
+    if all(list(ids) == every for ids in lists):
+        return [values] * len(lists)
+    by_id = dict(zip(every, values.tolist(), strict=True))
+    return [np.array([by_id[name] for name in ids]) for ids in lists]

@@ -13,8 +13,8 @@ from typing import Any
 
 import numpy as np
 
+from sensorctl._errors import InputError
 from sensorctl._protocols.context import Context
-from sensorctl._protocols.errors import InputError
 from sensorctl._wording import some, suggestion
 from sensorctl.tables._cells import as_text
 from sensorctl.tables._grid import Grid, Vocabulary, check_cells

@@ -7,8 +7,8 @@ from typing import Any
 
 from hypothesis.configuration import set_hypothesis_home_dir
 
+from sensorctl._errors import InputError
 from sensorctl._protocols.context import Progress
-from sensorctl._protocols.errors import InputError
 from sensorctl._registry import registry
 from sensorctl.testing import _solver_checks as solver_checks
 from sensorctl.testing._suites import ProblemSuite, SolverSuite

@@ -11,7 +11,7 @@ import attrs
 import numpy as np
 
 import sensorctl
-from sensorctl._protocols.options import specs
+from sensorctl._options import specs
 from sensorctl._registry import registry
 from sensorctl.plugin import Continuous, Findings, Incremental, Layer, Linear, Placement, Scene
 from sensorctl.testing._cases import Case, ProblemSample

@@ -10,8 +10,8 @@ from typing import Any
 import attrs
 import numpy as np
 
+from sensorctl._options import instantiate
 from sensorctl._pipeline.solvers import able_solvers, assistants
-from sensorctl._protocols.options import instantiate
 from sensorctl.plugin import Outcome, Placement, Run, Solver, Task
 from sensorctl.testing._cases import Case, Planted, ranking
 

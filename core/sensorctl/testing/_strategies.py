@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from hypothesis import strategies as st
 
-from sensorctl._protocols.errors import InputError
+from sensorctl._errors import InputError
 from sensorctl._registry import registry
 from sensorctl.testing._cases import Case, CoveringRows, DetectionTable, ProblemSample, Subject
 from sensorctl.testing._solver_checks import failure

@@ -7,7 +7,7 @@ from collections.abc import Callable, Sequence
 
 import attrs
 
-from sensorctl._protocols.errors import InputError
+from sensorctl._errors import InputError
 from sensorctl._wording import some
 from sensorctl.tables._dated.stamps import is_stamp
 from sensorctl.tables._dated.units import QUANTITY_WORDS, has_word, split_unit

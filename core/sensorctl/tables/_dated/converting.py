@@ -7,9 +7,9 @@ from collections.abc import Iterator
 import attrs
 import numpy as np
 
+from sensorctl._errors import InputError
 from sensorctl._protocols.arrays import FloatArray, IntArray
 from sensorctl._protocols.context import Context
-from sensorctl._protocols.errors import InputError
 from sensorctl._wording import counted, some
 from sensorctl.tables._dated.columns import Column
 from sensorctl.tables._dated.gauging import Gauges

@@ -6,8 +6,8 @@ from itertools import combinations
 
 import numpy as np
 
+from sensorctl._errors import InputError
 from sensorctl._protocols.context import Context
-from sensorctl._protocols.errors import InputError
 from sensorctl.tables._dated.stamps import Clock, days_since_1970
 
 _ORDERS = {"dmy": "day first", "mdy": "month first"}

@@ -8,8 +8,8 @@ from collections.abc import Sequence
 
 import attrs
 
+from sensorctl._errors import InputError
 from sensorctl._protocols.context import Context
-from sensorctl._protocols.errors import InputError
 from sensorctl._wording import some, suggestion
 from sensorctl.tables._cells import quoted
 from sensorctl.tables._dated.columns import VALUE_WORDS

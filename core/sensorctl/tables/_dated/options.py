@@ -9,7 +9,7 @@ from collections.abc import Mapping
 
 import attrs
 
-from sensorctl._protocols.options import option
+from sensorctl._options import option
 from sensorctl.tables._dated.units import Unit, unit_named
 
 

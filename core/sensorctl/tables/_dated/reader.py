@@ -8,8 +8,8 @@ from typing import Literal, TypeAlias
 
 import numpy as np
 
+from sensorctl._errors import InputError
 from sensorctl._protocols.context import Context
-from sensorctl._protocols.errors import InputError
 from sensorctl._wording import some
 from sensorctl.tables._dated.converting import Converter
 from sensorctl.tables._dated.dating import check_clocks, settle_order

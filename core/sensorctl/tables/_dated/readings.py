@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING
 import attrs
 import numpy as np
 
+from sensorctl._errors import InputError
 from sensorctl._protocols.arrays import BoolArray, FloatArray
-from sensorctl._protocols.errors import InputError
 from sensorctl.tables._dated.options import as_period
 
 if TYPE_CHECKING:

@@ -10,9 +10,9 @@ from typing import NamedTuple
 import attrs
 import numpy as np
 
+from sensorctl._errors import InputError
 from sensorctl._protocols.arrays import FloatArray, IntArray
 from sensorctl._protocols.context import Context
-from sensorctl._protocols.errors import InputError
 from sensorctl._wording import counted, some
 from sensorctl.tables._cells import quoted
 from sensorctl.tables._dated.blocks import Block

@@ -23,8 +23,8 @@ from typing import IO, cast
 
 import attrs
 
+from sensorctl._errors import InputError
 from sensorctl._protocols.context import Context
-from sensorctl._protocols.errors import InputError
 from sensorctl._wording import some
 from sensorctl.tables._dated.blocks import Block, FrameBlock, GridBlock
 from sensorctl.tables._delimited import split_text

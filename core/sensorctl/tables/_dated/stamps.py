@@ -13,9 +13,9 @@ import attrs
 import numpy as np
 from numpy.typing import NDArray
 
+from sensorctl._errors import InputError
 from sensorctl._protocols.arrays import BoolArray, FloatArray, IntArray
 from sensorctl._protocols.context import Context
-from sensorctl._protocols.errors import InputError
 from sensorctl.tables._dated.spellings import Spelling, spelling_of
 from sensorctl.tables._dated.units import bracketed
 

@@ -6,8 +6,8 @@ import math
 
 import attrs
 
+from sensorctl._errors import InputError
 from sensorctl._protocols.context import Context
-from sensorctl._protocols.errors import InputError
 from sensorctl.tables._dated.readings import Elements
 from sensorctl.tables._dated.units import QUANTITIES, Unit, quantity_in, split_unit, unit_named
 from sensorctl.tables._ids import match_ids

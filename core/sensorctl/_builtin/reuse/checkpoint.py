@@ -14,8 +14,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from sensorctl._protocols.errors import InputError, SensorctlError
-from sensorctl._store.files import atomic_path
+from sensorctl import InputError, SensorctlError
+from sensorctl.plugin import atomic_path
 
 # Windows denies access to a file that another build has open, or is removing.
 _COLLISIONS = (FileNotFoundError, FileExistsError, *[PermissionError] * (os.name == "nt"))

@@ -14,15 +14,16 @@ from typing import Any, TypeAlias
 import attrs
 import numpy as np
 
+from sensorctl._errors import InputError
 from sensorctl._protocols.arrays import FloatArray
 from sensorctl._protocols.context import Context
-from sensorctl._protocols.errors import InputError
+from sensorctl._protocols.sensor import RESULT_FORMAT, Sensor
 from sensorctl._protocols.sites import Placement, Sites
-from sensorctl._results.record import RESULT_FORMAT, Sensor
-from sensorctl._results.result import Result
 from sensorctl._wording import counted, some
-from sensorctl.tables import match_ids, read_ids, read_records, read_text
-from sensorctl.tables._lists import file_of_ids
+from sensorctl.tables._ids import match_ids
+from sensorctl.tables._lists import file_of_ids, read_ids
+from sensorctl.tables._records import read_records
+from sensorctl.tables._text import read_text
 
 Listed: TypeAlias = Mapping[str, Any]
 """A sensor as the user listed it: its `id`, and perhaps other fields of a Sensor."""
@@ -67,7 +68,7 @@ def listed_sensors(
     path = os.fspath(spec).removeprefix("@") if isinstance(spec, str | os.PathLike) else ""
     if path.lower().endswith(".json") and os.path.isfile(path):
         return result_sensors(path, context)[1]
-    if isinstance(spec, Result):
+    if _is_result(spec):
         return result_sensors(spec, context)[1]
     if isinstance(spec, list | tuple) and any(isinstance(e, Sensor | Mapping) for e in spec):
         return [_listed(each) for each in spec]
@@ -84,6 +85,10 @@ def listed_sensors(
         else {"id": site + colon + kind}
         for site, colon, kind in parts
     ]
+
+
+def _is_result(value: object) -> bool:
+    return attrs.has(type(value)) and hasattr(value, "sensors")
 
 
 def _listed(sensor: Any) -> Listed:
@@ -107,7 +112,7 @@ def site_ids(
 
 def result_sensors(source: Any, context: Context) -> tuple[str, list[Listed]]:
     """A name for messages, and the sensors of a result."""
-    if isinstance(source, Result):
+    if _is_result(source):
         return "the result", [_listed(sensor) for sensor in source.sensors]
     name = "the placement"
     if isinstance(source, str | os.PathLike):

@@ -9,10 +9,11 @@ from typing import Any
 import attrs
 from numpy.typing import NDArray
 
+from sensorctl._plain import plain
 from sensorctl._protocols.arrays import FloatArray
 from sensorctl._protocols.metric import Metric
 from sensorctl._protocols.scene import Scene
-from sensorctl._results.record import Sensor, plain
+from sensorctl._protocols.sensor import Sensor
 from sensorctl._wording import amount
 
 _SHORT_LIST = 6

@@ -8,7 +8,7 @@ from typing import Any, Literal, TypeVar
 
 import attrs
 
-from sensorctl._results.record import Sensor
+from sensorctl import Sensor
 
 Kept = TypeVar("Kept")
 

@@ -6,12 +6,17 @@ from collections.abc import Mapping
 
 import attrs
 
-from sensorctl._pipeline.options import Scope, declared
-from sensorctl._pipeline.request import Common, Request, Setup
-from sensorctl._protocols.options import OptionSpec
-from sensorctl._protocols.problem import ObjectiveSpec, Problem
-from sensorctl._registry import registry
-from sensorctl._results.result import writers
+from sensorctl.features import (
+    Common,
+    OptionSpec,
+    Request,
+    Scope,
+    Setup,
+    declared,
+    registry,
+    writers,
+)
+from sensorctl.plugin import ObjectiveSpec, Problem
 
 
 @attrs.frozen(kw_only=True)

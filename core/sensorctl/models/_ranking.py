@@ -26,7 +26,7 @@ def ranked(
 
     Tier by tier, each in turn is the one that adds most.
     """
-    from sensorctl.models import Covering
+    from sensorctl.models._covering import Covering
 
     if isinstance(objective, Continuous) and placement.positions is not None:
         pieces, _ = objective.unmet(Placement()).divided(placement)
@@ -57,7 +57,7 @@ def ranked(
 
 
 def _lazy_order(objective: Incremental, sites: IntArray, groups: list[IntArray]) -> list[int]:
-    from sensorctl.models import LazyGreedy
+    from sensorctl.models._lazy_greedy import LazyGreedy
 
     state = objective.start()
     order: list[int] = []

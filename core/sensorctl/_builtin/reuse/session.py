@@ -7,12 +7,9 @@ from contextvars import Token
 
 import numpy as np
 
-from sensorctl._pipeline.cache import BestSoFar, Cache, current
-from sensorctl._pipeline.formulation import formulate
-from sensorctl._pipeline.load import Loaded
-from sensorctl._pipeline.options import resolve
-from sensorctl._protocols.context import Progress
-from sensorctl._protocols.sites import Sites
+from sensorctl._builtin.reuse.cache import BestSoFar, Cache, current
+from sensorctl.features import Loaded, Progress, formulate, resolve
+from sensorctl.plugin import Sites
 
 
 class Session:

@@ -4,21 +4,12 @@ from __future__ import annotations
 
 import hashlib
 import json
-import os
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from sensorctl._pipeline.options import Options, is_plain
-from sensorctl._protocols.options import specs
-from sensorctl._registry import versions
-from sensorctl._store.checkpoint import Checkpoint
-
-
-def identity(source: Any) -> dict[str, str | None]:
-    """An input's name and, if it is a file, its hash."""
-    name = source if isinstance(source, str) else type(source).__name__
-    return {"name": name, "sha256": _file_hash(source)}
+from sensorctl._builtin.reuse.checkpoint import Checkpoint
+from sensorctl.features import Options, identity, is_plain, specs, versions
 
 
 def checkpoint_for(
@@ -28,7 +19,7 @@ def checkpoint_for(
     inputs = {"": file, **building_options(options)}
     if not is_plain(list(inputs.values())):
         return None
-    hashes = {k: _file_hash(str(v).removeprefix("@")) or v for k, v in inputs.items()}
+    hashes = {k: identity(str(v).removeprefix("@"))["sha256"] or v for k, v in inputs.items()}
     setup = options.setup
     facts = [options.problem.name, setup.seed, setup.crs, versions(), sorted(hashes.items())]
     facts += variant
@@ -51,14 +42,4 @@ def also_shaping(options: Options) -> str:
     names = getattr(problem, "device_options", ())
     names = names.values() if isinstance(names, Mapping) else names
     names = specs(problem.options) if problem.instance_type() is None else names
-    return repr([_file_hash(written.get(name)) or written.get(name) for name in names])
-
-
-def _file_hash(source: Any) -> str | None:
-    if not isinstance(source, str) or not os.path.isfile(source):
-        return None
-    try:
-        with open(source, "rb") as file:
-            return hashlib.file_digest(file, "sha256").hexdigest()
-    except OSError:
-        return None
+    return repr([identity(written.get(name))["sha256"] or written.get(name) for name in names])

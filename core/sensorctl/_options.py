@@ -7,7 +7,7 @@ from typing import Any
 
 import attrs
 
-from sensorctl._protocols.errors import InputError
+from sensorctl._errors import InputError
 
 _KEY = "sensorctl"
 

@@ -1,0 +1,1 @@
+"""What is installed, as plain data for programs such as the planner."""

@@ -1,0 +1,1 @@
+"""Simulating nothing twice: a build that was stopped resumes, and a Session remembers."""
