@@ -218,10 +218,9 @@ def test_a_limit_under_another_statistic(tmp_path):
 
 def test_the_lead_gives_the_share_detected_first(tmp_path):
     path = written(tmp_path, IMPACT, "a.impact")
-    assert sensorctl.evaluate("contamination", path, at="2").lead == (
-        "The plan detects 67% of the events (2 of 3), with a mean impact of 20. "
-        "The objective also counts each missed event, at its undetected impact."
-    )
+    result = sensorctl.evaluate("contamination", path, at="2")
+    assert result.lead == "The plan detects 67% of the events (2 of 3), with a mean impact of 20."
+    assert "missed" in result.objective_sentence
     result = sensorctl.evaluate("contamination", "example:Net1", at="22", **STUDY)
     share, hours = re.match(r"The plan detects (\d+)% .* in ([\d.]+) h on", result.lead).groups()
     assert int(share) == round(100 * result.metrics["likelihood"])

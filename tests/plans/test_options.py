@@ -217,3 +217,15 @@ def test_where_an_option_has_no_meaning_it_says_so(folder):
         sensorctl.solve(
             "coverage", "town.npz", devices=[["type", "cost", "range"], ["a", 1, "1km"]]
         )
+
+
+def test_a_required_or_forbidden_site_may_name_its_type():
+    devices = pd.DataFrame({"type": ["short", "long"], "cost": [1, 1], "range": ["300m", "3km"]})
+
+    def type_at_113(**rules):
+        plan = sensorctl.solve("coverage", "example:Net3", sensors=2, devices=devices, **rules)
+        return next(sensor.type for sensor in plan.sensors if sensor.id == "113")
+
+    assert type_at_113(require="113") == "long"
+    assert type_at_113(require="113:short") == "short"
+    assert type_at_113(candidates="113,205", forbid="113:long") == "short"

@@ -19,7 +19,7 @@ from sensorctl._protocols.sites import Placement
 from sensorctl._protocols.task import Group, Limit, Task
 from sensorctl._registry import registry
 from sensorctl._wording import some
-from sensorctl.tables._placements import placement_of, site_ids
+from sensorctl.tables._placements import named_sites, placement_of
 
 
 @attrs.frozen(eq=False)
@@ -52,9 +52,13 @@ class Formulation:
     def named(self, ids: object, option: str) -> BoolArray:
         """The choices at the sites that the value of an option names."""
         loaded, sites = self.loaded, self.task.sites
-        if not (wanted := set(site_ids(ids, loaded.sites, self.context, option, loaded.aliases))):
+        if not (wanted := named_sites(ids, loaded.sites, self.context, option, loaded.aliases)):
             return np.zeros(len(sites), dtype=bool)
-        return np.array([site in wanted for site in sites.ids], dtype=bool)
+        kinds = (
+            [None] * len(sites) if sites.type_of is None else np.take(sites.types, sites.type_of)
+        )
+        pairs = zip(sites.ids, kinds, strict=True)
+        return np.array([(site, None) in wanted or (site, kind) in wanted for site, kind in pairs])
 
     def built(self, placement: Placement) -> Placement:
         """A placement among the choices, on the loaded sites."""

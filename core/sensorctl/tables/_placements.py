@@ -98,16 +98,23 @@ def _listed(sensor: Any) -> Listed:
     return {**fields, "id": str(fields.get("id"))}
 
 
-def site_ids(
+def named_sites(
     spec: object, sites: Sites, context: Context, where: str, aliases: Mapping[str, str]
-) -> tuple[str, ...]:
-    """The ids that an option names, as the sites spell them."""
+) -> set[tuple[str, str | None]]:
+    """The ids that an option names, as the sites spell them, each with the type of an `ID:TYPE`."""
     if spec is None:
-        return ()
+        return set()
     ids = dict.fromkeys(sites.ids)
-    names = [str(each["id"]) for each in listed_sensors(spec, context, sites=sites)]
-    names, known = [name if name in ids else aliases.get(name, name) for name in names], list(ids)
-    return tuple(known[site] for site in match_ids(names, known, where=where, of="site"))
+    names, kinds = [], []
+    for each in listed_sensors(spec, context, sites=sites):
+        site, _, kind = (name := str(each["id"])).rpartition(":")
+        typed = bool(site and kind) and kind in sites.types and name not in ids
+        name = site if typed else name
+        names.append(name if name in ids else aliases.get(name, name))
+        kinds.append(kind if typed else None)
+    known = list(ids)
+    found = match_ids(names, known, where=where, of="site")
+    return {(known[site], kind) for site, kind in zip(found, kinds, strict=True)}
 
 
 def result_sensors(source: Any, context: Context) -> tuple[str, list[Listed]]:
