@@ -26,7 +26,7 @@ test: $(VENV)/.developing
 
 docs: $(VENV)/.developing
 	$(BIN)/python -m pip install --quiet -e ".[docs]"
-	$(BIN)/mkdocs build --strict --config-file docs/mkdocs.yml
+	$(BIN)/mkdocs build --strict --config-file docs/site/mkdocs.yml
 
 lint: $(VENV)/.developing
 	$(BIN)/ruff check .

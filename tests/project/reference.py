@@ -1,4 +1,4 @@
-"""Writes docs/api.md from the docstrings: `make reference`."""
+"""A hook of MkDocs, which writes the API reference from the docstrings."""
 
 import importlib
 import inspect
@@ -8,12 +8,10 @@ from functools import cached_property
 
 import attrs
 
-from tests.data import ROOT
-
-PAGE = ROOT / "docs" / "api.md"
 MODULES = (
-    *("sensorctl", "sensorctl.plugin", "sensorctl.parse", "sensorctl.tables", "sensorctl.models"),
-    *("sensorctl.linear", "sensorctl.testing", "sensorctl_network", "sensorctl_gis"),
+    *("sensorctl", "sensorctl.plugin", "sensorctl.features", "sensorctl.parse", "sensorctl.tables"),
+    *("sensorctl.models", "sensorctl.linear", "sensorctl.crews", "sensorctl.testing"),
+    *("sensorctl_network", "sensorctl_network.readings", "sensorctl_gis"),
     *("sensorctl_contamination", "sensorctl_report.drawing"),
 )
 
@@ -84,7 +82,7 @@ def markdown(text):
 
 
 def page():
-    parts = ["# API reference", "`make reference` writes this page from the docstrings."]
+    parts = ["# API reference", "Every public class and function, by module."]
     for module in MODULES:
         parts += [f"## {module}", own_text(importlib.import_module(module)).partition("\n\n")[0]]
         for name, thing in public(module):
@@ -104,5 +102,8 @@ def page():
     return "\n\n".join(filter(None, parts)) + "\n"
 
 
-if __name__ == "__main__":
-    PAGE.write_text(page(), encoding="utf-8")
+def on_files(files, config):
+    from mkdocs.structure.files import File
+
+    files.append(File.generated(config, "api.md", content=page()))
+    return files

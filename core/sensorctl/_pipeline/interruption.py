@@ -43,6 +43,7 @@ class Interruption:
 
     @contextmanager
     def stopping(self, run: Run) -> Iterator[None]:
+        """In this block, a signal also stops the run."""
         self._run = run
         try:
             yield

@@ -245,6 +245,7 @@ def as_given(value: Any) -> Any:
 
 
 def is_plain(value: Any) -> bool:
+    """Whether a command line could hold it."""
     if isinstance(value, list | tuple):
         return all(map(is_plain, value))
     return isinstance(value, str | int | float | None)

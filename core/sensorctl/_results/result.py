@@ -321,6 +321,7 @@ class _Json(Writer):
 
 
 def writers() -> dict[str, Writer]:
+    """By extension."""
     return {_Json.name: _Json(), **registry().writers}
 
 
