@@ -360,3 +360,56 @@ def score(model, leak_flows, reports, reach=300.0):
                 found[pipe] = time, metres[new[0]]
                 euros += 0.8 * leak_flows[pipe][time:].sum() * hours - 500 * metres[new[0]] / reach
     return euros, found, false
+
+
+def head_error(town, model):
+    """Root mean square, in metres, at the junctions with no sensor, over the town's usual day.
+
+    The model is given the town's tank levels and the states of its pumps, so that a pump which
+    starts some minutes late does not count.
+    """
+    misses = []
+    with Engine(town.model) as true, Engine(model) as fitted:
+        random = np.random.default_rng(town.seed)
+        _age(true, town, random)
+        users = [k for k in range(true.junctions) if any(base for base, _ in true.demands(k))]
+        factors = random.uniform(1 - town.error, 1 + town.error, len(users))
+        for junction, factor in zip(users, factors, strict=True):
+            for category, (base, _) in enumerate(true.demands(junction), 1):
+                true.call("setbasedemand", junction + 1, category, base * factor)
+        unread = [k for k in range(true.junctions) if true.nodes[k] not in town.pressures]
+        controls = range(fitted.get("getcount", 5, kind=ctypes.c_int), 0, -1)
+        switched = set(np.flatnonzero(true.link_kinds == 2).tolist())
+        for control in controls:
+            numbers, link = np.zeros(4), np.zeros(1, np.intc)
+            fitted.call("getcontrol", control, numbers, link, numbers[1:], numbers[2:], numbers[3:])
+            switched.add(link[0] - 1)
+            fitted.call("deletecontrol", control)
+        for engine in (true, fitted):
+            engine.call("settimeparam", 0, ctypes.c_long(DAY))
+            engine.call("setoption", 1, 1e-4)
+            engine.call("openH")
+            engine.call("initH", 0)
+        offset = fitted.get("gettimeparam", 4, kind=ctypes.c_long)
+        while (time := true.get("runH", kind=ctypes.c_long)) < DAY:
+            if time % 3600 == 0:
+                heads, ground, running = true.of_nodes(10), true.of_nodes(0), true.of_links(11)
+                low, high = true.of_nodes(20) + 1e-6, true.of_nodes(21) - 1e-6
+                for tank in np.flatnonzero(true.node_kinds == 2):
+                    level = np.clip(heads[tank] - ground[tank], low[tank], high[tank])
+                    fitted.call("setnodevalue", tank + 1, 8, float(level))
+                for link in switched:
+                    fitted.call("setlinkvalue", link + 1, 4, float(running[link] > 0))
+                fitted.call("settimeparam", 4, ctypes.c_long(offset + time))
+                fitted.call("initH", 0)
+                fitted.get("runH", kind=ctypes.c_long)
+                misses.append((fitted.of_nodes(10) - heads)[unread] * true.metres)
+            true.get("nextH", kind=ctypes.c_long)
+    return float(np.sqrt(np.mean(np.square(misses))))
+
+
+def export(readings, town, path):
+    """A node's column has its unit, since a link may have the same id."""
+    units = {name: f"{name} (m)" for name in town.pressures + town.levels}
+    readings.rename(columns=units).to_csv(path)
+    return path

@@ -40,3 +40,17 @@ class Watch(Analysis):
 
         state = None if options.state is None else Path(options.state)
         return watch(read_network(source, context), options, state, context)
+
+
+class Calibrate(Analysis):
+    """Fit a model to some days of readings, and find shut valves: docs/calibrate.md."""
+
+    name = "calibrate"
+    summary = "fit a model's roughness and demand to readings, and find shut valves"
+    options = ReadingOptions
+    formats = (".inp",)
+
+    def analyse(self, source: object, options: ReadingOptions, context: Context) -> Report:
+        from sensorctl_localisation._calibrate.command import run
+
+        return run(source, options, context)

@@ -22,7 +22,7 @@ from sensorctl.plugin import (
     hookimpl,
 )
 from sensorctl.tables import PeriodOptions
-from sensorctl_localisation._commands import Watch
+from sensorctl_localisation._commands import Calibrate, Watch
 from sensorctl_localisation._instance import LeakStudy
 from sensorctl_localisation._options import LocalisationOptions
 from sensorctl_network import read_network
@@ -95,4 +95,4 @@ def sensorctl_problems() -> list[Problem]:
 
 @hookimpl
 def sensorctl_commands() -> list[Analysis]:
-    return [Watch()]
+    return [Watch(), Calibrate()]

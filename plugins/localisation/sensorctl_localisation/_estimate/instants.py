@@ -138,6 +138,10 @@ class Instants:
             shifts=shifts,
         )
 
+    def demands(self) -> FloatArray:
+        """Each junction's at each instant, as fitted."""
+        return self._conditions(np.arange(len(self._read)), self.switched).demands
+
     def _solve(
         self, rows: IntArray, switched: BoolArray, start: Solution | None
     ) -> tuple[Solution, FloatArray]:

@@ -22,6 +22,10 @@ _BIN = 1800
 _QUANTITIES = ("pressure", "head", "level", "flow")
 
 
+def stamp(time: float | None) -> str | None:
+    return None if time is None else str(np.datetime64(int(time), "s").astype("datetime64[m]"))
+
+
 class Log(NamedTuple):
     """Readings in order of time, in seconds since 1970 by the local clock. `sensors` are codes:
     three times the node or link, plus the kind. Heads are in metres and flows in m3/s."""

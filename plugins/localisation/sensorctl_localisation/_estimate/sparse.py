@@ -9,7 +9,7 @@ import numpy as np
 
 from sensorctl.plugin import FloatArray
 
-_SWEEPS, _ALTERNATIVES = 3, 6
+_SWEEPS, _ALTERNATIVES = 3, 3
 
 
 def log_odds(scores: FloatArray, information: FloatArray, size: FloatArray | float) -> FloatArray:

@@ -9,7 +9,7 @@ import numpy as np
 from sensorctl.plugin import Context, FloatArray, IntArray, amount, counted, some
 from sensorctl_localisation._estimate import places
 from sensorctl_localisation._estimate.estimator import DATUM, GAIN, QUARTER
-from sensorctl_localisation._estimate.sensors import DAY, HEAD, INFLOW
+from sensorctl_localisation._estimate.sensors import DAY, HEAD, INFLOW, stamp
 from sensorctl_localisation._watch.health import STUCK
 from sensorctl_localisation._watch.tracks import INPUT, LEAK, PIPE, SENSOR, Track
 from sensorctl_localisation._watch.watcher import Watcher
@@ -27,10 +27,6 @@ class Leak(NamedTuple):
     ended: int | None
     probabilities: FloatArray
     flows: FloatArray
-
-
-def stamp(time: float | None) -> str | None:
-    return None if time is None else str(np.datetime64(int(time), "s").astype("datetime64[m]"))
 
 
 def leaks(watcher: Watcher, context: Context) -> list[Leak]:

@@ -14,12 +14,14 @@ import numpy as np
 from sensorctl.plugin import FloatArray
 from sensorctl_localisation._estimate.estimator import DATUM, Estimator
 from sensorctl_localisation._estimate.sensors import HEAD
-from sensorctl_localisation._estimate.sparse import Causes, Search, softened
+from sensorctl_localisation._estimate.sparse import Search, softened
 from sensorctl_localisation._estimate.unknowns import OLD_LEAKAGE, SETTING
 
 # Shares of the filter's own deviations, among which the readings choose.
-_DATUMS, _DIFFUSE = (0.01, 0.1, 1.0), (0.03, 0.1)
-_NEEDED, _ONE_OF_MANY, _MOST = 25.0, 12.0, 10
+_DATUMS, _DIFFUSE = (0.01, 0.1, 1.0), (0.03, 0.1, 0.3)
+# In log odds: what one more leak must gain, and what the most diffuse loss must.
+_NEEDED, _UNLIKELY = 10.0, 6.0
+_MOST, _OUT_OF_THE_RUNNING = 10, 150.0
 _SHARPNESS = 0.5
 
 
@@ -35,18 +37,19 @@ class OldLeak:
 
 def review(estimator: Estimator, known: list[OldLeak], time: int) -> None:
     """Move the known leaks to where they now fit best, and add any that have become clear."""
-    best: tuple[float, Search, Causes] | None = None
-    for cost, search in _searches(estimator):
-        causes = search.improve([leak.junction for leak in known])
-        while len(causes.chosen) < _MOST:
-            if not (more := search.extend(causes.chosen)).gain > max(causes.gain, 0) + _NEEDED:
-                break
-            causes = more
-        cost += _ONE_OF_MANY * len(causes.chosen) - max(causes.gain, -1e9)
-        if best is None or cost < best[0]:
-            best = cost, search, causes
-    if best is None:
+    if not (searches := _searches(estimator)):
         return
+    needed = _NEEDED * max(1.0, estimator.strain())
+    fits = [search.improve([leak.junction for leak in known]) for _, search in searches]
+    best, count = (np.inf, searches[0][1], fits[0]), len(known)
+    # One leak more may gain little where two would gain much.
+    while count <= min(len(best[2].chosen) + 2, _MOST):
+        costs = np.array([cost - fit.gain for (cost, _), fit in zip(searches, fits, strict=True)])
+        if (merit := costs[first := costs.argmin()] + needed * count) < best[0]:
+            best = merit, searches[first][1], fits[first]
+        running = np.flatnonzero(costs <= costs[first] + _OUT_OF_THE_RUNNING * (1 + 9 * (count < 3)))
+        searches, count = [searches[k] for k in running], count + 1
+        fits = [search.extend(fits[k].chosen) for k, (_, search) in zip(running, searches, strict=True)]
     _, search, causes = best
     unknowns = estimator.unknowns
     lengths = unknowns.lengths @ unknowns.points
@@ -95,5 +98,6 @@ def _searches(estimator: Estimator) -> list[tuple[float, Search]]:
         inverse = np.linalg.inv(root)
         left = inverse @ readings
         cost = left @ left + 2 * np.log(root.diagonal()).sum()
+        cost += _UNLIKELY * (diffuse == _DIFFUSE[-1])
         searches.append((float(cost), Search(left, inverse @ effects * unknowns.leak_flow)))
     return searches

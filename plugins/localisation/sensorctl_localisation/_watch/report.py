@@ -23,8 +23,9 @@ from sensorctl.plugin import (
     counted,
 )
 from sensorctl_localisation._estimate.places import on_map
+from sensorctl_localisation._estimate.sensors import stamp
 from sensorctl_localisation._watch import findings
-from sensorctl_localisation._watch.findings import Leak, Row, stamp
+from sensorctl_localisation._watch.findings import Leak, Row
 from sensorctl_localisation._watch.state import Watch
 from sensorctl_localisation._watch.watcher import Watcher
 

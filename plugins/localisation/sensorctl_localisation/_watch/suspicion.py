@@ -110,7 +110,8 @@ class Columns:
                 gain = found.size**2 / found.variance - np.log1p(flow**2 / found.variance)
                 # A leak that shrinks has been mended; one that jumps may be a new one nearby.
                 margin = 1.3 if found.size * track.sign < 0 else 1.02
-                changes.append(found._replace(odds=gain, merit=margin * gain + _KNOWN))
+                if track.growing or found.size * track.sign < 0 or track.noticed is None:
+                    changes.append(found._replace(odds=gain, merit=margin * gain + _KNOWN))
         found = max(changes, key=lambda each: each.merit)
         shared = (information @ found.direction)[singles:].astype("f4") @ self._junctions
         left = known - shared.astype(float) ** 2 * found.variance

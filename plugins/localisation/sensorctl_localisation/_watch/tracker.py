@@ -18,8 +18,8 @@ from sensorctl_localisation._watch.suspicion import Change, Columns
 from sensorctl_localisation._watch.tracks import INPUT, LEAK, PIPE, SENSOR, Track, Whereabouts
 from sensorctl_localisation._watch.trends import DAYS, Trends
 
-# In a day, growth changes by a share of itself and of the size, and fades a little.
-_BENDING, _STIRRING = 0.15, 3e-4
+# In a day, growth changes by a share of itself and of the size, and the size by a share too.
+_BENDING, _STIRRING, _CREEPING = 0.15, 3e-4, 2e-3
 
 
 class Look(NamedTuple):
@@ -56,7 +56,10 @@ class Tracker:
         belief, days = self.estimator.belief, seconds / DAY
         self.cover()
         kept = self.estimator.wait(seconds)
-        moving = [belief.parts[track.name][:2] for track in self.followed if track.ended is None]
+        live = [track for track in self.followed if track.ended is None]
+        every = np.array([belief.parts[track.name][0] for track in live], np.int64)
+        belief.loosen(every, days * (_CREEPING * belief.mean[every]) ** 2)
+        moving = [belief.parts[track.name][:2] for track in live if track.growing]
         sizes, rates = np.array(moving, np.int64).reshape(-1, 2).T
         # Over a gap in the readings, growth is not taken on trust.
         belief.advance(sizes, rates, min(days, 2))
@@ -126,7 +129,7 @@ class Tracker:
         if track.kind == INPUT:
             own, growth = belief.parts["inputs"][[change.which] * 2], 0.0
         else:
-            own, growth = belief.parts[track.name][:2], 1.0
+            own, growth = belief.parts[track.name][:2], float(track.growing)
         if rate is None:
             belief.mean[own[0]] += size
             belief.loosen(own[0], size**2)
@@ -155,7 +158,8 @@ class Tracker:
             kind=change.kind,
             index=change.which,
             sign=int(np.sign(change.size)),
-            sudden=rate is None,
+            sudden=not rate,
+            growing=rate is not None or change.kind == SENSOR,
             began=time if rate is None else time - round(1.5 * DAYS[rate] * DAY),
             met=time,
             changed=time,
@@ -186,13 +190,19 @@ class Tracker:
             self.take(belief.reweigh(np.hstack(which), block_diag(*precisions), np.hstack(pulls)))
 
     def stop(self, track: Track, time: int) -> None:
-        """It has ended, so its size and growth are 0."""
-        belief, track.ended = self.estimator.belief, time
-        own = belief.parts[track.name][:2]
-        design = np.zeros((2, len(belief.mean)))
-        design[[0, 1], own] = 1
-        update = belief.weigh(design, np.zeros(2), np.diag(1e-6 * belief.covariance[own, own]))
-        self.take(update)
+        track.ended = time
+        self._set_to_zero(self.estimator.belief.parts[track.name][:2])
+
+    def steady(self, track: Track) -> None:
+        track.growing = False
+        self._set_to_zero(self.estimator.belief.parts[track.name][1:2])
+
+    def _set_to_zero(self, which: IntArray) -> None:
+        belief = self.estimator.belief
+        design = np.zeros((len(which), len(belief.mean)))
+        design[np.arange(len(which)), which] = 1
+        noise = np.diag(1e-6 * np.abs(belief.covariance[which, which]) + 1e-24)
+        self.take(belief.weigh(design, np.zeros(len(which)), noise))
 
     def release(self, track: Track) -> None:
         self.cover()

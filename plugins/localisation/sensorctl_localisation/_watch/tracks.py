@@ -88,7 +88,8 @@ class Whereabouts:
 class Track:
     """A change of some `kind`. `index` is its sensor, link or input. Its size is a leak's flow at
     the usual pressure, a sensor's error, or how far a pipe is shut; `sign` is -1 for a fall in
-    outflow. While it is `followed`, the filter holds its size and growth under its `name`.
+    outflow. While it is `followed`, the filter holds its size and growth under its `name`. A leak
+    that is not `growing` is held steady, so that it cannot hide a new one nearby.
 
     Times are in seconds: it was `met` when the readings first showed it, and `noticed` when they
     left no doubt. `history` has rows of a time, the size and its deviation.
@@ -104,6 +105,7 @@ class Track:
     changed: int
     noticed: int | None = None
     ended: int | None = None
+    growing: bool
     followed: bool = True
     history: FloatArray = attrs.field(factory=lambda: np.zeros((0, 3)))
     whereabouts: Whereabouts | None = None

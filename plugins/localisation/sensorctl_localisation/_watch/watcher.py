@@ -27,6 +27,9 @@ _LEARNING, _LEARNING_SCATTER = 0.02, 0.02
 _CONFIRMED_AFTER, _DEVIATIONS = 2 * QUARTER, 4.0
 _MENDED_SHARE, _HOPELESS = 0.2, 1e3
 _FIRST_PASSES = 3
+# When old leaks are looked for. Later readings add little, and newer leaks blur them.
+_REVIEW_DAYS = (3, 4, 6, 9, 13, 20, 30, 45, 60, 90)
+_STEADY_BLOCKS, _STEADY_SHARE = 48, 1.04
 
 
 @attrs.define(eq=False, kw_only=True)
@@ -93,11 +96,11 @@ class Watcher:
                 self._take_in(look)
                 self._look_for_trends()
                 self._review_tracks()
-        days = (self.time - self.since) // DAY
         if self.time % DAY == 0:
             estimator.belief.symmetrise()
-            if days >= 3 and days % (2 if days < 20 else 10) == 0:
-                old_leaks.review(estimator, self.old, self.time)
+        # Counted in blocks that were used, so that a gap in the readings skips no review.
+        if look is not None and len(self.misfits) / 4 + 1 in _REVIEW_DAYS:
+            old_leaks.review(estimator, self.old, self.time)
 
     def _look(self, block: Block) -> Look | None:
         """Deal with sudden changes. A block in which one came is of no use, being half of each."""
@@ -199,3 +202,7 @@ class Watcher:
         elif track.noticed is None and self.time >= track.met + _CONFIRMED_AFTER:
             clear = abs(size) > max(_DEVIATIONS * deviation, track.peak / 2)
             track.noticed = self.time if clear else None
+        elif track.growing and track.kind == LEAK and len(track.history) > _STEADY_BLOCKS:
+            earlier, later = np.abs(track.history[-_STEADY_BLOCKS:, 1]).reshape(2, -1).mean(axis=1)
+            if later < _STEADY_SHARE * earlier and deviation < size / 5:
+                self.tracker.steady(track)
