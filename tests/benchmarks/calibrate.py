@@ -1,4 +1,5 @@
-"""`sensorctl calibrate`, on weeks that EPANET alone simulates, in towns that differ from the model."""
+"""`sensorctl calibrate`, on weeks that EPANET alone simulates, in towns that differ from the
+model."""
 
 import time
 from dataclasses import replace
@@ -33,10 +34,21 @@ def heads(towns=TOWNS, seeds=SEEDS):
             town, began = week(name, sensors, seed), time.process_time()
             result = calibrated(town)
             seconds = time.process_time() - began
-            before, after = (head_error(town, each) for each in (town.model, Path("calibrated.inp")))
+            before, after = (
+                head_error(town, each) for each in (town.model, Path("calibrated.inp"))
+            )
             likely = sum(each["probability"] > 0.5 for each in result.suspects)
             figures = (result.error_before_m, result.error_after_m, before, after)
-            rows.append((name, seed, *(f"{each:.3f}" for each in figures), f"{after / before:.2f}", likely, f"{seconds:.0f}"))
+            rows.append(
+                (
+                    name,
+                    seed,
+                    *(f"{each:.3f}" for each in figures),
+                    f"{after / before:.2f}",
+                    likely,
+                    f"{seconds:.0f}",
+                )
+            )
     header = ("network", "seed", "loggers before", "after", "others before", "after", "ratio")
     harness.table("Metres of error in head", (*header, "false suspects", "CPU s"), rows)
 
@@ -75,7 +87,10 @@ def shut(towns=TOWNS[:4], count=6):
         pipes = np.random.default_rng(0).choice(mains(town.model), count, replace=False).tolist()
         itself = near = 0
         for seed, pipe in enumerate(pipes):
-            first = [each["id"] for each in calibrated(replace(town, seed=seed, shut=[pipe])).suspects[:5]]
+            first = [
+                each["id"]
+                for each in calibrated(replace(town, seed=seed, shut=[pipe])).suspects[:5]
+            ]
             itself += pipe in first
             near += min(metres_between(town.model, pipe, first), default=np.inf) <= 300
         rows.append((name, count, itself, near))

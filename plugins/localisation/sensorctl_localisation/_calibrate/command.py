@@ -39,7 +39,8 @@ def run(source: object, options: ReadingOptions, context: Context) -> Report:
     if not np.isin(sensors.codes, 3 * network.junctions + HEAD).any():
         raise InputError("calibrating needs the pressure at one junction at least")
     used, kept_back = (
-        [Block.of(own, sensors, model) for _, own in part.blocks(QUARTER)] for part in _split(log, context)
+        [Block.of(own, sensors, model) for _, own in part.blocks(QUARTER)]
+        for part in _split(log, context)
     )
     calibration = calibrate(Unknowns.of(model, sensors), sensors, used, context)
     estimator, quiet = calibration.estimator, attrs.evolve(context, warnings=[])
@@ -79,7 +80,9 @@ def _split(log: Log, context: Context) -> tuple[Log, Log]:
     if log.times[-1] - log.times[0] < 6 * QUARTER:
         starts = np.unique(log.times // QUARTER) * QUARTER
         if len(starts) < 2:
-            raise InputError("the readings span a few hours at most: calibrating needs a day or more")
+            raise InputError(
+                "the readings span a few hours at most: calibrating needs a day or more"
+            )
         context.warn(
             "With under two days of readings, the fit was checked on their last hours only, and "
             "one day's demands may pass for the usual ones. A week is better."
@@ -98,6 +101,10 @@ def _misses(
     estimator, misses = Estimator.of(Unknowns.of(model, sensors), sensors), []
     for block in blocks:
         guess = estimator.guess(block.times[0])._replace(errors=errors)
-        found = Instants(estimator.unknowns, sensors, estimator.noise, block, guess, estimator.operation)
-        misses.append(np.where(found.usable, block.values - errors * found.units - found.modelled, np.nan))
+        found = Instants(
+            estimator.unknowns, sensors, estimator.noise, block, guess, estimator.operation
+        )
+        misses.append(
+            np.where(found.usable, block.values - errors * found.units - found.modelled, np.nan)
+        )
     return np.vstack(misses)

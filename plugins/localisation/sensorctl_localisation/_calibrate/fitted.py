@@ -40,8 +40,16 @@ class Fitted(NamedTuple):
             solved = instants.solution.solved
             drawn.append(instants.demands()[solved].sum(axis=0))
             modelled.append((routine.factors(block.times[solved]) @ routine.bases).sum(axis=0))
-            flows.append((instants.solution.flows[solved] ** 2).mean(axis=0) if solved.any() else 0 * guess.openings)
-            friction.append(np.abs(instants.solution.friction[solved]).mean(axis=0) if solved.any() else 0 * guess.openings)
+            flows.append(
+                (instants.solution.flows[solved] ** 2).mean(axis=0)
+                if solved.any()
+                else 0 * guess.openings
+            )
+            friction.append(
+                np.abs(instants.solution.friction[solved]).mean(axis=0)
+                if solved.any()
+                else 0 * guess.openings
+            )
         flow, usual = np.sqrt(np.mean(flows, axis=0)).clip(1e-9), np.sum(modelled, axis=0)
         demands = np.divide(np.sum(drawn, axis=0), usual, out=np.ones(len(usual)), where=usual != 0)
         own, basis = belief.parts["resistance"], estimator.pipe_basis
@@ -51,7 +59,9 @@ class Fitted(NamedTuple):
         losses = np.mean(friction, axis=0) * (1 - guess.openings**2) * 2 * _GRAVITY / speeds**2
         gross = np.flatnonzero(estimator.lasting > estimator.unknowns.lasting)
         return cls(
-            roughness=_roughness(network, np.exp(guess.resistances.clip(-8 * RESISTANCE, 8 * RESISTANCE)), speeds),
+            roughness=_roughness(
+                network, np.exp(guess.resistances.clip(-8 * RESISTANCE, 8 * RESISTANCE)), speeds
+            ),
             determined=np.einsum("ij,ij->j", learnt @ basis, basis).clip(0, 1),
             demands=demands.clip(0.05, 20).round(4),
             closed=np.flatnonzero(shut),
@@ -81,7 +91,11 @@ class Fitted(NamedTuple):
                 if index < unknowns.losses.start:
                     name = network.node_ids[len(self.demands) + index - unknowns.heads.start]
                     changes["RESERVOIRS", name] = {1: _plus(metres / project.length_unit)}
-                elif (kind := network.link_kinds[link := unknowns.devices[index - unknowns.losses.start]]) != LinkKind.PUMP:
+                elif (
+                    kind := network.link_kinds[
+                        link := unknowns.devices[index - unknowns.losses.start]
+                    ]
+                ) != LinkKind.PUMP:
                     more = metres / project.pressure_unit * (-1 if kind == LinkKind.PRV else 1)
                     changes["VALVES", network.link_ids[link]] = {5: _plus(more)}
         return rewrite_network(source, changes, context)
@@ -97,7 +111,9 @@ def _roughness(network: Network, factors: FloatArray, speeds: FloatArray) -> Flo
         before = project.link_values(LinkValue.ROUGHNESS)
         formula, millimetres = project.get("getoption", Setting.HEADLOSSFORM), project.length_unit
     if formula != _DARCY_WEISBACH:
-        return np.array([before, before * factors ** (-1 / 1.852 if formula == _HAZEN_WILLIAMS else 0.5)])
+        return np.array(
+            [before, before * factors ** (-1 / 1.852 if formula == _HAZEN_WILLIAMS else 0.5)]
+        )
     # Swamee and Jain's formula, turned round. No pipe can be smoother than smooth.
     widths = 3.7 * network.diameters.clip(1e-3) * 1000 / millimetres
     viscous = 5.74 / (speeds * network.diameters / _VISCOSITY).clip(4000) ** 0.9

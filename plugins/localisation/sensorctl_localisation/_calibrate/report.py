@@ -7,7 +7,23 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from sensorctl.plugin import BoolArray, Chart, Context, Figure, FloatArray, IntArray, Layer, Metric, Report, Scene, Table, amount, counted, percent, some
+from sensorctl.plugin import (
+    BoolArray,
+    Chart,
+    Context,
+    Figure,
+    FloatArray,
+    IntArray,
+    Layer,
+    Metric,
+    Report,
+    Scene,
+    Table,
+    amount,
+    counted,
+    percent,
+    some,
+)
 from sensorctl_localisation._calibrate.fitted import Fitted
 from sensorctl_localisation._estimate.calibration import Calibration, suspects
 from sensorctl_localisation._estimate.estimator import DATUM, GAIN
@@ -15,7 +31,11 @@ from sensorctl_localisation._estimate.places import on_map
 from sensorctl_localisation._estimate.sensors import FLOW, HEAD, stamp
 
 _NOT_SEEN, _WELL_SEEN, _MISFIT = 0.01, 0.5, 4.0
-_SUSPECTS = (Metric("id", "link"), Metric("probability", "chance", "%"), Metric("opening", "open", "%"))
+_SUSPECTS = (
+    Metric("id", "link"),
+    Metric("probability", "chance", "%"),
+    Metric("opening", "open", "%"),
+)
 _LOGGERS = (
     Metric("id", "sensor"),
     Metric("error_before_m", "error before", "m"),
@@ -50,7 +70,9 @@ def report(
     loggers, names = np.isin(sensors.codes, 3 * network.junctions + HEAD), sensors.names(network)
     before, after = (_root_mean_square(each[:, loggers]) for each in (check.before, check.after))
     errors, determined = estimator.belief["errors"], fitted.determined[network.pipes]
-    gross = (estimator.errors > np.where(sensors.kinds == HEAD, DATUM, GAIN)) | (np.abs(errors) > DATUM)
+    gross = (estimator.errors > np.where(sensors.kinds == HEAD, DATUM, GAIN)) | (
+        np.abs(errors) > DATUM
+    )
     data: dict[str, Any] = {
         "since": stamp(period[0]),
         "until": stamp(period[1]),
@@ -59,7 +81,11 @@ def report(
         "error_after_m": after,
         "suspects": suspects(calibration.shut, network),
         "faults": [
-            {"sensor": names[k], "kind": "datum" if sensors.kinds[k] == HEAD else "gain", "error": round(float(errors[k]), 3)}
+            {
+                "sensor": names[k],
+                "kind": "datum" if sensors.kinds[k] == HEAD else "gain",
+                "error": round(float(errors[k]), 3),
+            }
             for k in np.flatnonzero(gross & (sensors.kinds <= FLOW))
         ],
         "loggers": [
@@ -88,7 +114,9 @@ def report(
         ],
     }
     doubtful = _warn(calibration, fitted, data, context)
-    errors_text = [amount(each, "m", digits=2) if each is not None else "unknown" for each in (before, after)]
+    errors_text = [
+        amount(each, "m", digits=2) if each is not None else "unknown" for each in (before, after)
+    ]
     known = data["undetermined"]
     tables = (
         Table("Links that may be shut or throttled", data["suspects"], _SUSPECTS),
@@ -101,10 +129,13 @@ def report(
 
     return Report(
         title="How well does the model fit?",
-        headline="On readings that the fit did not use, the error in pressure goes from {} to {}.".format(*errors_text),
+        headline="On readings that the fit did not use, the error in pressure goes from {} to {}.".format(
+            *errors_text
+        ),
         data=data,
         remarks=(
-            f"The readings determine about {counted(known['combinations_known'], 'combination')} of "
+            "The readings determine about "
+            f"{counted(known['combinations_known'], 'combination')} of "
             f"the roughness of {counted(known['pipes'], 'pipe')}: {known['pipes_known_singly']:,} "
             f"singly, and {known['pipes_not_seen']:,} not at all. The rest share their neighbours' "
             "corrections, as junctions do for demand.",
@@ -124,9 +155,12 @@ def _warn(calibration: Calibration, fitted: Fitted, data: dict[str, Any], contex
     estimator = calibration.estimator
     network = estimator.unknowns.model.network
     for link in estimator.throttled:
-        chance = next((e["probability"] for e in data["suspects"] if e["id"] == network.link_ids[link]), 0)
+        chance = next(
+            (e["probability"] for e in data["suspects"] if e["id"] == network.link_ids[link]), 0
+        )
         context.warn(
-            f"The fitted model has {network.link_ids[link]} {'closed' if link in fitted.closed else 'throttled'}. "
+            f"The fitted model has {network.link_ids[link]} "
+            f"{'closed' if link in fitted.closed else 'throttled'}. "
             f"The chance that it is this link, and not another suspect, is {percent(chance)}: have "
             "the valves checked.",
             kind="shut",
@@ -143,7 +177,8 @@ def _warn(calibration: Calibration, fitted: Fitted, data: dict[str, Any], contex
         context.warn(f"Check the datum or gain of {names}. The errors are given net of it.")
     if calibration.leaky:
         context.warn(
-            "The readings show a steady outflow that the model lacks, such as leaks. It was allowed "
+            "The readings show a steady outflow that the model lacks, such as leaks. It "
+            "was allowed "
             "for, but is not in the fitted model; sensorctl watch may place it."
         )
     before, after = data["error_before_m"], data["error_after_m"]
@@ -168,7 +203,9 @@ def _chart(check: Check, loggers: BoolArray) -> Chart:
 
 def _layers(data: dict[str, Any]) -> tuple[Layer, ...]:
     def layer(title: str, rows: list[dict[str, Any]], values: list[float]) -> Layer:
-        return Layer(title, "links", tuple(row["id"] for row in rows), 100 * np.array(values), unit="%")
+        return Layer(
+            title, "links", tuple(row["id"] for row in rows), 100 * np.array(values), unit="%"
+        )
 
     pipes, shut = data["pipes"], data["suspects"]
     changes = [row["roughness_after"] / max(row["roughness_before"], 1e-9) - 1 for row in pipes]

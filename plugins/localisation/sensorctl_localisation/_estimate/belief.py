@@ -100,6 +100,17 @@ class Belief:
         precision = np.linalg.inv(self.covariance[np.ix_(which, which)])
         return (precision + precision.T) / 2 - prior, precision @ self.mean[which]
 
+    def as_readings(
+        self, which: IntArray, spreads: FloatArray | float
+    ) -> tuple[FloatArray, FloatArray]:
+        """What is known of these unknowns beyond a prior with these deviations, as the rows and the
+        values of readings that have unit noise. The unknowns are in units of those deviations."""
+        spreads = spreads * np.ones(len(which))
+        precision, pull = self.evidence(which, np.diag(spreads**-2))
+        values, vectors = np.linalg.eigh(precision * spreads * spreads[:, None])
+        roots, vectors = np.sqrt(values[values > 1e-6]), vectors[:, values > 1e-6]
+        return (vectors * roots).T, (pull * spreads) @ vectors / roots
+
 
 def new_directions(basis: FloatArray, rest: FloatArray, most: int) -> FloatArray:
     """Orthonormal rows, at most so many with the basis, for what matters in the `rest` of some

@@ -11,7 +11,15 @@ import numpy as np
 from sensorctl.plugin import Context, FloatArray
 from sensorctl_localisation._estimate.estimator import DATUM, GAIN, Estimator
 from sensorctl_localisation._estimate.sensors import HEAD, Block, Sensors
-from sensorctl_localisation._estimate.settling import NEEDED, Fit, Shut, copied, diagnose, settle
+from sensorctl_localisation._estimate.settling import (
+    NEEDED,
+    AnyEstimator,
+    Fit,
+    Shut,
+    copied,
+    diagnose,
+    settle,
+)
 from sensorctl_localisation._estimate.unknowns import OLD_LEAKAGE, Unknowns
 from sensorctl_network import Network
 
@@ -51,23 +59,25 @@ def calibrate(
     settle(start, few, 3)
     settle(start, few, 2, learn=True)
     # A gross error is most plain where little else may be wrong, and can hide where much may.
-    best, strict = _best_assumptions(start, few), _assuming(start, _DOUBTS[0], _LEAKAGES[0])
+    best, strict = best_assumptions(start, few), _assuming(start, _DOUBTS[0], _LEAKAGES[0])
     found = []
-    for each in [strict] + [best] * (best.errors[0] != strict.errors[0] or best.leakage != strict.leakage):
+    for each in [strict] + [best] * (
+        best.errors[0] != strict.errors[0] or best.leakage != strict.leakage
+    ):
         settle(each, few, 1)
         estimator, shut = diagnose(each, few, progress, _WORTH_A_TRIAL)
         errors = len(estimator.throttled) + (estimator.errors != each.errors).sum()
         errors += (estimator.lasting != each.lasting).sum()
         found.append((settle(estimator, few, 1).cost + NEEDED * errors, estimator, shut))
     _, estimator, shut = min(found, key=lambda each: each[0])
-    estimator = _best_assumptions(estimator, few)
+    estimator = best_assumptions(estimator, few)
     progress()
     settle(estimator, blocks, 1, learn=True)
     progress()
     return Calibration(estimator, settle(estimator, blocks, 2), shut)
 
 
-def _assuming(estimator: Estimator, doubt: float, leakage: float) -> Estimator:
+def _assuming(estimator: AnyEstimator, doubt: float, leakage: float) -> AnyEstimator:
     """A copy, in which gross errors stay as they are."""
     trial, unknowns = copied(estimator), estimator.unknowns
     usual = np.where(estimator.sensors.kinds == HEAD, DATUM, GAIN)
@@ -80,7 +90,7 @@ def _assuming(estimator: Estimator, doubt: float, leakage: float) -> Estimator:
     return trial
 
 
-def _best_assumptions(estimator: Estimator, blocks: Sequence[Block]) -> Estimator:
+def best_assumptions(estimator: AnyEstimator, blocks: Sequence[Block]) -> AnyEstimator:
     """Little doubt and no leakage, unless the readings clearly ask for more."""
     trials = [_assuming(estimator, *each) for each in itertools.product(_DOUBTS, _LEAKAGES)]
     costs = [

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import attrs
 import numpy as np
@@ -59,7 +59,7 @@ class Estimator:
     throttled: IntArray = attrs.field(factory=lambda: np.zeros(0, np.int64))
 
     @classmethod
-    def of(cls, unknowns: Unknowns, sensors: Sensors) -> Estimator:
+    def of(cls, unknowns: Unknowns, sensors: Sensors) -> Self:
         estimator = cls(
             unknowns=unknowns,
             first_sensors=sensors,

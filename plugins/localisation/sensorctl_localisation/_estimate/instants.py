@@ -68,12 +68,15 @@ class Instants:
         self._unknowns, self._sensors, self._noise = unknowns, sensors, noise
         self._model, self._guess, self.block = unknowns.model, guess, block
         self._gauges = sensors.gauges()
-        sizes = np.abs(np.nan_to_num(block.values)) + 0.02 * unknowns.total_demand
-        self.units = np.where(sensors.kinds == HEAD, 1.0, sizes)
+        self.units = self._units(np.nan_to_num(block.values))
         self._read = block.values - guess.errors * self.units
         self._prepare(operation)
         self.departures = np.zeros((len(block.times), len(guess.inputs)))
         self._fit(operation)
+
+    def _units(self, values: FloatArray) -> FloatArray:
+        sizes = np.abs(values) + 0.02 * self._unknowns.total_demand
+        return np.where(self._sensors.kinds == HEAD, 1.0, sizes)
 
     def _prepare(self, operation: Operation) -> None:
         unknowns, routine, guess = self._unknowns, self._model.routine, self._guess
@@ -171,7 +174,10 @@ class Instants:
         self._linearise(slice(None))
         self.modelled = self._model.read(self.solution, self._gauges)
         self.residuals = np.nan_to_num(self._read - self.modelled)
-        self.residuals += (self.departures[:, None] @ self.by_input)[:, 0]
+        departed = (self.departures[:, None] @ self.by_input)[:, 0]
+        self.residuals += departed
+        # A meter's gain must not be judged by the very swings of demand that it helped to fit.
+        self.expected_units = self._units(self.modelled - departed)
         misfit = float(np.median(_squares(self.residuals, weights)))
         operation.misfit += 0.2 * (min(misfit, 2 * operation.misfit + 5) - operation.misfit)
         ways = np.vstack([self.switched[::-1], operation.switched])

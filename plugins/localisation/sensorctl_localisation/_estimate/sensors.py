@@ -14,6 +14,8 @@ from sensorctl_network import Gauges, Network, SteadyModel
 from sensorctl_network.readings import read_readings
 
 if TYPE_CHECKING:
+    import pandas
+
     from sensorctl.tables import ReadingOptions, Readings
 
 DAY = 86400
@@ -42,6 +44,10 @@ class Log(NamedTuple):
             context.warn(f"Left out what is no pressure, level or flow, at {names}.")
         if not len(frame := frame[hydraulic]):
             raise InputError(f"{readings.name}: has no pressures, levels or flows")
+        return cls.of_frame(frame, network)
+
+    @classmethod
+    def of_frame(cls, frame: pandas.DataFrame, network: Network) -> Log:
         nodes, links = (
             {name: index for index, name in enumerate(ids)}
             for ids in (network.node_ids, network.link_ids)

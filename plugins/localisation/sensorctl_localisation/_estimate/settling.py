@@ -5,7 +5,7 @@ from __future__ import annotations
 
 import copy
 from collections.abc import Callable, Sequence
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import attrs
 import numpy as np
@@ -23,6 +23,8 @@ _GROSS_METRES, _GROSS_GAIN, _GROSS_RESISTANCE = 3.0, 0.5, 10.0
 _MOST_ERRORS, _MOST_PIPES = 8, 3
 _TRIAL_WORK, _FEWEST_TRIALS, _MOST_TRIALS = 2e7, 3, 30
 _FIRST_OPENING = 0.05
+
+AnyEstimator = TypeVar("AnyEstimator", bound=Estimator)
 
 
 class Fit(NamedTuple):
@@ -65,16 +67,16 @@ def settle(estimator: Estimator, blocks: Sequence[Block], passes: int, learn: bo
     return Fit(float(cost + surprise), float(surprise / rows) if rows else np.inf)
 
 
-def copied(estimator: Estimator) -> Estimator:
+def copied(estimator: AnyEstimator) -> AnyEstimator:
     return copy.deepcopy(estimator, {id(estimator.unknowns): estimator.unknowns})
 
 
 def diagnose(
-    estimator: Estimator,
+    estimator: AnyEstimator,
     blocks: Sequence[Block],
     progress: Callable[[], None] = lambda: None,
     worth_a_trial: float = NEEDED,
-) -> tuple[Estimator, list[Shut]]:
+) -> tuple[AnyEstimator, list[Shut]]:
     """From a settled estimator to one that allows for the gross errors that the blocks show.
 
     Also gives the alternatives for each pipe that it throttled, and last for one that fell short.
@@ -116,7 +118,7 @@ def _odds_of_more(
     return log_odds(np.abs(belief[part]) * precisions, precisions - left * precisions**2, size)
 
 
-def _with_gross_error(estimator: Estimator) -> Estimator | None:
+def _with_gross_error(estimator: AnyEstimator) -> AnyEstimator | None:
     """A copy in which the likeliest sensor or setting may be far off, if any is likely."""
     kinds, unknowns = estimator.sensors.kinds, estimator.unknowns
     errors = np.where(kinds == HEAD, _GROSS_METRES, _GROSS_GAIN) * (kinds != INFLOW)

@@ -40,13 +40,21 @@ class Search:
         own = self._effects[:, chosen]
         return own, np.linalg.inv(own.T @ own + np.eye(len(chosen)))
 
-    def odds(self, others: Sequence[int]) -> FloatArray:
-        """The `log_odds` of each cause, given these others at whatever sizes."""
+    def _beside(self, others: Sequence[int]) -> tuple[FloatArray, FloatArray]:
         own, inverse = self._solved(others)
         shared = own.T @ self._effects
         explained = inverse @ shared
         scores = self._scores - self._scores[list(others)] @ explained
-        return log_odds(scores, self._information - (shared * explained).sum(axis=0), 1.0)
+        return scores, self._information - (shared * explained).sum(axis=0)
+
+    def odds(self, others: Sequence[int]) -> FloatArray:
+        """The `log_odds` of each cause, given these others at whatever sizes."""
+        return log_odds(*self._beside(others), 1.0)
+
+    def sizes(self, others: Sequence[int]) -> FloatArray:
+        """The best size of each cause, likewise."""
+        scores, information = self._beside(others)
+        return scores.clip(0) / (information + 1)
 
     def fit(self, chosen: Sequence[int]) -> Causes:
         inverse, scores = self._solved(chosen)[1], self._scores[list(chosen)]

@@ -69,7 +69,7 @@ def summarise(instants: Instants, guess: Guess, unknowns: Unknowns) -> Summary:
         demands=summed(found.outflow, instants.shares),
         leaks=summed(found.outflow, np.sqrt(pressures.clip(0, 500)) / unknowns.roots),
         inputs=(instants.by_input @ mixing).sum(axis=0).T,
-        errors=np.einsum("ti,tir->ri", instants.units, mixing),
+        errors=np.einsum("ti,tir->ri", instants.expected_units, mixing),
         scatter=_scatter(instants, weights, mixing, rows),
         log_precision=float(
             np.log(values[kept]).sum() - 2 * np.log(scale[total.diagonal() > 0]).sum()

@@ -47,9 +47,13 @@ def review(estimator: Estimator, known: list[OldLeak], time: int) -> None:
         costs = np.array([cost - fit.gain for (cost, _), fit in zip(searches, fits, strict=True)])
         if (merit := costs[first := costs.argmin()] + needed * count) < best[0]:
             best = merit, searches[first][1], fits[first]
-        running = np.flatnonzero(costs <= costs[first] + _OUT_OF_THE_RUNNING * (1 + 9 * (count < 3)))
+        running = np.flatnonzero(
+            costs <= costs[first] + _OUT_OF_THE_RUNNING * (1 + 9 * (count < 3))
+        )
         searches, count = [searches[k] for k in running], count + 1
-        fits = [search.extend(fits[k].chosen) for k, (_, search) in zip(running, searches, strict=True)]
+        fits = [
+            search.extend(fits[k].chosen) for k, (_, search) in zip(running, searches, strict=True)
+        ]
     _, search, causes = best
     unknowns = estimator.unknowns
     lengths = unknowns.lengths @ unknowns.points
@@ -79,10 +83,7 @@ def _searches(estimator: Estimator) -> list[tuple[float, Search]]:
     spreads = np.hstack(
         [np.ones(len(basis)), estimator.errors[loggers], estimator.lasting[settings]]
     )
-    precision, pull = belief.evidence(which, np.diag(spreads**-2))
-    values, vectors = np.linalg.eigh(precision * spreads * spreads[:, None])
-    values, vectors = values[values > 1e-6], vectors[:, values > 1e-6]
-    rows, readings = (vectors * np.sqrt(values)).T, (pull * spreads) @ vectors / np.sqrt(values)
+    rows, readings = belief.as_readings(which, spreads)
     leakage, datums = rows[:, : len(basis)], rows[:, len(basis) :]
     effects = leakage @ basis / unknowns.scales / OLD_LEAKAGE
     # Background leakage goes with the length of pipe, or with the number of connections.
