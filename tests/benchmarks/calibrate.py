@@ -17,7 +17,7 @@ SEEDS = (1, 2, 3)
 
 
 def week(name, sensors, seed, **more):
-    return years.town(name, seed, leaky=False, sensors=sensors, days=7, step=3600, **more)
+    return years.town(name, seed, leaky=False, sensors=sensors, days=7, step=3600, season=0, **more)
 
 
 def calibrated(town):

@@ -162,6 +162,7 @@ class Town:
     seed: int = 0
     error: float = 0.1
     noise: float = 0.005
+    season: float = 0.12
     first_day: str = "2023-01-01"
 
 
@@ -278,10 +279,11 @@ class _Demands:
             for category, (base, pattern) in enumerate(engine.demands(junction), 1):
                 row[pattern or default] += base
                 engine.call("setbasedemand", junction + 1, category, 0.0)
-        self._users = np.flatnonzero(self._bases.any(axis=1))
-        self._bases = self._bases[self._users]
-        self._bases *= random.uniform(1 - town.error, 1 + town.error, (len(self._users), 1))
-        for own, junction in enumerate(self._users, len(self._patterns)):
+        self.users = np.flatnonzero(self._bases.any(axis=1))
+        self._bases = self._bases[self.users]
+        self._errors = random.uniform(1 - town.error, 1 + town.error, len(self.users))
+        self._bases *= self._errors[:, None]
+        for own, junction in enumerate(self.users, len(self._patterns)):
             engine.call("addpattern", f"own{own}")
             engine.call("adddemand", junction + 1, 1.0, f"own{own}", "")
         times = {0: town.days * DAY, 3: town.step, 5: town.step, 1: town.step, 4: 0, 6: 0, 10: 0}
@@ -300,13 +302,16 @@ class _Demands:
 
     def renew(self, start):
         times = start + np.arange(0, 7 * DAY, self._town.step)
-        periods, users, count = (times + self._offset) // self._step, len(self._users), len(times)
+        periods, users, count = (times + self._offset) // self._step, len(self.users), len(times)
         shapes = np.array([pattern[periods % len(pattern)] for pattern in self._patterns])
-        whole = 1 + 0.12 * np.sin(2 * np.pi * times / 365 / DAY + self._season)
+        whole = 1 + self._town.season * np.sin(2 * np.pi * times / 365 / DAY + self._season)
         whole = whole + 0.04 * self._wander("days", 1, count, 3 * DAY)
         whole = whole + 0.05 * self._wander("hours", 1, count, 7200)
         own = 1 + 0.1 * self._wander("week", users, count, 7 * DAY)
         own = (own + 0.25 * self._wander("hour", users, count, 3600)).clip(0)
+        if not start:
+            first = times < self._town.days * DAY
+            self.first_factors = self._errors * (whole * own)[:, first].mean(axis=1)
         for pattern, values in enumerate([*shapes[1:], *(self._bases @ shapes * whole * own)], 1):
             self._engine.call("setpattern", pattern, np.ascontiguousarray(values), count)
 
@@ -363,18 +368,18 @@ def score(model, leak_flows, reports, reach=300.0):
 
 
 def head_error(town, model):
-    """Root mean square, in metres, at the junctions with no sensor, over the town's usual day.
+    """Root mean square, in metres, at the junctions with no sensor, over the first week's mean day.
 
     The model is given the town's tank levels and the states of its pumps, so that a pump which
     starts some minutes late does not count.
     """
     misses = []
     with Engine(town.model) as true, Engine(model) as fitted:
-        random = np.random.default_rng(town.seed)
-        _age(true, town, random)
-        users = [k for k in range(true.junctions) if any(base for base, _ in true.demands(k))]
-        factors = random.uniform(1 - town.error, 1 + town.error, len(users))
-        for junction, factor in zip(users, factors, strict=True):
+        _age(true, town, np.random.default_rng(town.seed))
+        with Engine(town.model) as twin:
+            _age(twin, town, random := np.random.default_rng(town.seed))
+            (week := _Demands(twin, town, random)).renew(0)
+        for junction, factor in zip(week.users, week.first_factors, strict=True):
             for category, (base, _) in enumerate(true.demands(junction), 1):
                 true.call("setbasedemand", junction + 1, category, base * factor)
         unread = [k for k in range(true.junctions) if true.nodes[k] not in town.pressures]

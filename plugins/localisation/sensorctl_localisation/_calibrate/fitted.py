@@ -75,7 +75,7 @@ class Fitted(NamedTuple):
         changes: dict[tuple[str, str], dict[int, Callable[[float], float] | str]] = {}
         for pipe in network.pipes.tolist():
             before, after = self.roughness[:, pipe]
-            changes["PIPES", network.link_ids[pipe]] = own = {}
+            own = changes.setdefault(("PIPES", network.link_ids[pipe]), {})
             if abs(after - before) > 1e-4 * before:
                 own[5] = f"{after:.5g}"
             if pipe in self.minor_losses:

@@ -129,9 +129,8 @@ def report(
 
     return Report(
         title="How well does the model fit?",
-        headline="On readings that the fit did not use, the error in pressure goes from {} to {}.".format(
-            *errors_text
-        ),
+        headline="On readings that the fit did not use, the error in pressure goes from "
+        f"{errors_text[0]} to {errors_text[1]}.",
         data=data,
         remarks=(
             "The readings determine about "

@@ -22,6 +22,11 @@ class Update(NamedTuple):
     precision: FloatArray
     pull: FloatArray
 
+    def tempered(self, surprise: float) -> Update:
+        """What nothing explains is not allowed to drag the estimate far."""
+        trust = min(1.0, (3 * len(self.pull) + 20) / max(surprise, 1e-9))
+        return self._replace(precision=trust * self.precision, pull=trust * self.pull)
+
 
 @attrs.define(eq=False)
 class Belief:

@@ -48,7 +48,7 @@ def calibrate(
 ) -> Calibration:
     """Choose the assumptions and find the gross errors on a day or so, and then fit every block."""
     counts = np.cumsum([len(block.times) for block in blocks])
-    few = blocks[: max(4, np.searchsorted(counts, _TRIAL_INSTANTS) + 1)]
+    few = blocks[: max(4, int(np.searchsorted(counts, _TRIAL_INSTANTS)) + 1)]
     steps = itertools.count()
 
     def progress() -> None:
@@ -61,9 +61,8 @@ def calibrate(
     # A gross error is most plain where little else may be wrong, and can hide where much may.
     best, strict = best_assumptions(start, few), _assuming(start, _DOUBTS[0], _LEAKAGES[0])
     found = []
-    for each in [strict] + [best] * (
-        best.errors[0] != strict.errors[0] or best.leakage != strict.leakage
-    ):
+    same = best.errors[0] == strict.errors[0] and best.leakage == strict.leakage
+    for each in [strict] if same else [strict, best]:
         settle(each, few, 1)
         estimator, shut = diagnose(each, few, progress, _WORTH_A_TRIAL)
         errors = len(estimator.throttled) + (estimator.errors != each.errors).sum()
@@ -100,7 +99,7 @@ def best_assumptions(estimator: AnyEstimator, blocks: Sequence[Block]) -> AnyEst
     return trials[np.argmin(costs)]
 
 
-def suspects(shut: Sequence[Shut], network: Network) -> list[dict[str, str | float]]:
+def suspects(shut: Sequence[Shut], network: Network) -> list[dict[str, object]]:
     """The links that may be shut or throttled, likeliest first."""
     found: dict[int, tuple[float, float]] = {}
     for group in shut:

@@ -11,7 +11,7 @@ import numpy as np
 from sensorctl.plugin import Context, FloatArray
 from sensorctl_localisation._estimate.calibration import best_assumptions
 from sensorctl_localisation._estimate.estimator import Equations, Estimator
-from sensorctl_localisation._estimate.instants import Guess
+from sensorctl_localisation._estimate.setting import Guess
 from sensorctl_localisation._estimate.sensors import Block, Sensors
 from sensorctl_localisation._estimate.settling import Shut, diagnose, settle
 from sensorctl_localisation._estimate.sparse import Causes, Search, softened

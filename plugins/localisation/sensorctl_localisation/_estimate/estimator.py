@@ -10,7 +10,8 @@ import numpy as np
 from sensorctl.plugin import FloatArray, IntArray
 from sensorctl_localisation._estimate import unknowns as prior
 from sensorctl_localisation._estimate.belief import Belief, Update, project
-from sensorctl_localisation._estimate.instants import Guess, Instants, Operation
+from sensorctl_localisation._estimate.setting import Guess
+from sensorctl_localisation._estimate.instants import Instants, Operation
 from sensorctl_localisation._estimate.noise import Noise
 from sensorctl_localisation._estimate.sensors import DAY, HEAD, Block, Sensors
 from sensorctl_localisation._estimate.summary import Summary, summarise
@@ -119,6 +120,7 @@ class Estimator:
         demand, leakage = np.array([demand, belief["leakage"]], "f4") @ self.junction_basis
         inputs = belief["inputs"]
         inputs[unknowns.factors] += belief[_quarter(time)]
+        inputs[unknowns.factors] = inputs[unknowns.factors].clip(-0.9, 5)
         resistances = prior.RESISTANCE * (belief["resistance"].astype("f4") @ self.pipe_basis)
         openings = np.ones(len(resistances))
         openings[self.throttled] = belief["openings"].clip(_LEAST_OPENING, 2)

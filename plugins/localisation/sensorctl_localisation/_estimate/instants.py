@@ -1,10 +1,8 @@
-"""Following a block's instants: what the pumps, tanks and total demand were doing at each.
-
-The controls are never simulated. What is logged is taken as read, and the rest is fitted.
-"""
+"""Following a block's instants: what the pumps, tanks and total demand were doing at each."""
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import attrs
@@ -12,49 +10,53 @@ import numpy as np
 
 from sensorctl.plugin import BoolArray, FloatArray, IntArray
 from sensorctl_localisation._estimate.noise import Noise
-from sensorctl_localisation._estimate.sensors import FLOW, HEAD, Block, Sensors
+from sensorctl_localisation._estimate.sensors import HEAD, Block, Sensors
+from sensorctl_localisation._estimate.setting import Guess, Setting
 from sensorctl_localisation._estimate.unknowns import RESISTANCE, Unknowns
-from sensorctl_network import Conditions, Sensitivities, Solution
+from sensorctl_network import Sensitivities, Solution
 
-_MOST_ROUNDS, _QUICK_STEPS, _REMEMBERED = 5, 2, 8
-_AT_LIMIT, _NEAR_LIMIT = 0.012, 0.05  # metres
-_WORTH_SWITCHING = 4.0
+_MOST_ROUNDS, _QUICK_STEPS, _SHORTER_STEPS = 4, 2, (1.0, 0.3, 0.08)
+_REMEMBERED, _SWEEPS = 6, 2
+# In log odds: what is too little to step for, what to switch for, and a reading that is left dry.
+_SETTLED, _WORTH_SWITCHING, _UNEXPLAINED = 1.0, 4.0, 100.0
+_BENT = 0.1
 _NO_SUPPLY = -30.0  # metres of pressure
-
-
-class Guess(NamedTuple):
-    """The network about which the hydraulics are linearised. By link, the logarithm of a factor
-    on its resistance, and how far it is open; by junction, a share more demand, and a leak's flow
-    at the usual pressure; the inputs; and each sensor's error."""
-
-    resistances: FloatArray
-    openings: FloatArray
-    demands: FloatArray
-    leaks: FloatArray
-    inputs: FloatArray
-    errors: FloatArray
+_CUT_OFF = 1e4  # Metres for a doubling of demand, as behind a closed link.
 
 
 @attrs.define(eq=False)
 class Operation:
-    """What the last instants leave to the next: the latest ways in which things were `switched`
-    (each pump or valve off, then each tank full, then each empty), and the usual `misfit`."""
+    """What the last instants leave to the next: the latest ways in which things were `switched`,
+    and the usual `misfit`."""
 
     switched: BoolArray
     misfit: float = 0.0
 
 
+class _State(NamedTuple):
+    """Some of the instants, which are these `rows` of the block."""
+
+    rows: IntArray
+    switched: BoolArray
+    departures: FloatArray
+    modelled: FloatArray
+    residuals: FloatArray
+    usable: BoolArray
+    solution: Solution
+
+    def part(self, which: BoolArray | IntArray) -> _State:
+        solution = Solution._make(each[which] for each in self.solution)
+        return _State._make([*(each[which] for each in self[:-1]), solution])
+
+    def put(self, which: BoolArray | IntArray, other: _State) -> None:
+        for values, more in zip((*self[:-1], *self.solution), (*other[:-1], *other.solution), strict=True):
+            values[which] = more
+
+
 class Instants:
     """Fits a block when it is made. Then `residuals` (instants, sensors) are what the readings
     have over the guess, were the inputs as guessed. `units` are what a sensor's error is a share
-    of, `shares` what a junction's is, and `covariances` are of the noise at each instant."""
-
-    solution: Solution
-    sensitivities: Sensitivities
-    departures: FloatArray
-    by_input: FloatArray
-    covariances: FloatArray
-    demand_covariances: FloatArray
+    of, and `shares` what a junction's is."""
 
     def __init__(
         self,
@@ -65,200 +67,179 @@ class Instants:
         guess: Guess,
         operation: Operation,
     ) -> None:
-        self._unknowns, self._sensors, self._noise = unknowns, sensors, noise
-        self._model, self._guess, self.block = unknowns.model, guess, block
-        self._gauges = sensors.gauges()
+        self._unknowns, self._sensors, self._noise, self._block = unknowns, sensors, noise, block
+        self._model, self._gauges, heads = unknowns.model, sensors.gauges(), sensors.kinds == HEAD
+        self._setting = Setting(unknowns, sensors, block, guess)
         self.units = self._units(np.nan_to_num(block.values))
         self._read = block.values - guess.errors * self.units
-        self._prepare(operation)
-        self.departures = np.zeros((len(block.times), len(guess.inputs)))
-        self._fit(operation)
+        ground = self._model.network.elevations[sensors.places * heads]
+        self._dry = np.where(heads, ground + _NO_SUPPLY, -np.inf)
+        own = noise.sensors * self.units**2 + block.doubts
+        self._own_noise = own[:, :, None] * np.eye(len(sensors))
+
+        state = self._first_state(operation)
+        found, by_input = self._by_input(state)
+        self._lenient = self._lenient_noise(state, found, by_input)
+        self._lenient_weights = np.linalg.inv(self._lenient)
+        self._descend(state, by_input)
+        self._switch(state, operation)
+        self._state, (self.sensitivities, self.by_input) = state, self._by_input(state)
+        self.solution, self.modelled, self.usable = state.solution, state.modelled, state.usable
+        departed = (state.departures[:, None] @ self.by_input)[:, 0]
+        self.residuals = (state.residuals + departed) * state.usable
+        # A meter's gain must not be judged by the very swings of demand that it helped to fit.
+        self.expected_units = self._units(state.modelled - departed) * state.usable
+        factors = (guess.inputs + state.departures)[:, : len(unknowns.areas)]
+        self.shares = (self._setting.shares * (1 + factors @ unknowns.areas)).astype("f4")
+        by_share = self.sensitivities.outflow.swapaxes(0, 1) * self.shares[:, :, None]
+        self.demand_covariances = (by_share.swapaxes(1, 2) @ by_share) * _pairs(state.usable) * 1.0
+
+    def weights(self) -> FloatArray:
+        """The inverse of the noise's covariance at each instant; 0 for unusable readings."""
+        # Rounding in single precision must not leave a direction with no noise at all.
+        rounding = 1 + 1e-6 * np.eye(len(self._sensors))
+        others = self._noise.demand * self.demand_covariances * rounding + self._own_noise
+        # What the inputs leave unfitted is taken to act linearly, which is only nearly so.
+        left, counts = self._state.residuals * self.usable, self.usable.sum(axis=0).clip(1)
+        swings = (left - left.sum(axis=0) / counts) ** 2 * self.usable
+        others += np.diag(_BENT**2 * swings.sum(axis=0) / counts)
+        return np.linalg.inv(self._covariances(self.by_input, others, self.usable)) * _pairs(self.usable)
+
+    def demands(self) -> FloatArray:
+        """Each junction's at each instant, as fitted."""
+        return self._setting.conditions(*self._state[:3]).demands
 
     def _units(self, values: FloatArray) -> FloatArray:
         sizes = np.abs(values) + 0.02 * self._unknowns.total_demand
         return np.where(self._sensors.kinds == HEAD, 1.0, sizes)
 
-    def _prepare(self, operation: Operation) -> None:
-        unknowns, routine, guess = self._unknowns, self._model.routine, self._guess
-        usual = routine.conditions(self.block.times)
-        self._as_modelled = usual.ways[:, routine.switches] == 0
-        usual.ways[:, routine.switches] = routine.ways[routine.switches]
-        idle = np.abs(usual.demands).sum(axis=1, keepdims=True) / unknowns.total_demand
-        self._shares = usual.demands + unknowns.idle * idle
-        demands = usual.demands + self._shares * guess.demands
-        means = routine.bases * routine.patterns.mean(axis=1)[:, None]
-        by_pattern = (means * (1 + guess.demands))[None, unknowns.patterns].repeat(len(idle), 0)
-        self._by_factor = np.hstack([demands[:, None] * unknowns.areas, by_pattern], dtype="f4")
-        self._usual = usual._replace(
-            demands=demands,
-            resistances=np.exp(guess.resistances.clip(-4, 4)) / guess.openings**2,
-            leaks=usual.leaks + guess.leaks / unknowns.roots,
-        )
-        count, tanks = len(routine.switches), self._model.network.tanks
-        if not len(operation.switched):
-            operation.switched = np.pad(self._as_modelled[:1], ((0, 0), (0, 2 * len(tanks))))
-        self.switched = operation.switched[:1].repeat(len(idle), axis=0)
-        self._free = np.ones(self.switched.shape, bool)
-        for column, link in enumerate(routine.switches):
-            flows = self._readings(FLOW, link)
-            still = 0.01 * np.fmax.reduce(np.abs(flows)) + 5e-4 * unknowns.total_demand
-            self._take(column, np.isfinite(flows), np.abs(flows) < still)
-        for row, (tank, volumes) in enumerate(zip(tanks, routine.volumes, strict=True)):
-            heads, place = self._readings(HEAD, tank), tank - len(guess.leaks)
-            low, high = volumes[0, [0, -1]]
-            logged = np.isfinite(heads)
-            usual.heads[:, place] = np.where(
-                logged, heads.clip(low - 1, high + 1), (low + high) / 2
-            )
-            for column, room in ((row, high - heads), (row + len(tanks), heads - low)):
-                self._take(count + column, logged, room < _AT_LIMIT)
-                self._free[:, count + column] |= room < _NEAR_LIMIT
+    def _solved(
+        self, rows: IntArray, switched: BoolArray, departures: FloatArray, start: Solution | None
+    ) -> _State:
+        solution = self._model.solve(self._setting.conditions(rows, switched, departures), start)
+        modelled, read = self._model.read(solution, self._gauges), self._read[rows]
+        usable = np.isfinite(read) & solution.solved[:, None] & (modelled > self._dry)
+        residuals = np.where(usable, read - modelled, 0)
+        return _State(rows, switched, departures, modelled, residuals, usable, solution)
 
-    def _readings(self, kind: int, place: int) -> FloatArray:
-        column = self._sensors.column(kind, place)
-        return np.full(len(self._read), np.nan) if column is None else self._read[:, column]
+    def _by_input(self, state: _State) -> tuple[Sensitivities, FloatArray]:
+        found = self._model.sensitivities(self._setting.usual, state.solution, self._gauges)
+        others = np.vstack([found.head, found.shift[self._unknowns.devices]]).swapaxes(0, 1)
+        by_factor = self._setting.by_factor[state.rows] @ found.outflow.swapaxes(0, 1)
+        state.usable[:] &= np.abs(by_factor[:, 0]) < _CUT_OFF
+        return found, np.hstack([by_factor, others]) * state.usable[:, None]
 
-    def _take(self, column: int, known: BoolArray, values: BoolArray) -> None:
-        self.switched[known, column], self._free[:, column] = values[known], ~known
+    def _covariances(self, by_input: FloatArray, others: FloatArray, usable: BoolArray) -> FloatArray:
+        covariances = (by_input.swapaxes(1, 2) * self._noise.inputs) @ by_input + others
+        return np.where(_pairs(usable), covariances, np.eye(usable.shape[1]))
 
-    def _conditions(self, rows: IntArray, switched: BoolArray) -> Conditions:
-        unknowns, usual, network = self._unknowns, self._usual, self._model.network
-        inputs, switches = self._guess.inputs + self.departures[rows], self._model.routine.switches
-        more = (inputs[:, None, unknowns.factors].astype("f4") @ self._by_factor[rows])[:, 0]
-        ways, shifts = usual.ways[rows], usual.shifts[rows]
-        ways[:, switches] *= ~switched[:, : len(switches)]
-        shifts[:, unknowns.devices] = inputs[:, unknowns.losses]
-        limits = switched[:, len(switches) :]
-        for column in np.flatnonzero(limits.any(axis=0)):
-            empty, tank = divmod(column, len(network.tanks))
-            for link, side in np.argwhere(network.link_nodes == network.tanks[tank]):
-                ways[limits[:, column], link] &= 1 if side == empty else 2
-        return usual._replace(
-            demands=usual.demands[rows] + more,
-            heads=usual.heads[rows] + inputs[:, unknowns.heads],
-            ways=ways,
-            settings=usual.settings[rows],
-            shifts=shifts,
-        )
+    def _lenient_noise(self, state: _State, found: Sensitivities, by_input: FloatArray) -> FloatArray:
+        """Allowing for a wrong model or a new leak, which the inputs should not try to explain.
+        It is worked out at one typical instant. A missing reading has so much that it is moot."""
+        unknowns, sizes = self._unknowns, np.abs(by_input[:, 0]).sum(axis=1)
+        at = np.argsort(sizes + 1e9 * self._lost(state))[(len(sizes) - 1) // 2]
+        pipes = found.shift[:, at] * state.solution.friction[at, :, None] * RESISTANCE / 2
+        leaks = found.outflow[:, at] * unknowns.leak_flow / np.sqrt(len(found.outflow))
+        demands = found.outflow[:, at] * self._setting.shares[at, :, None] * self._noise.demand**0.5 / 2
+        inputs = by_input[at] * unknowns.lasting[:, None] / 4
+        spread = np.vstack([pipes, leaks, demands, inputs])
+        spread *= np.abs(spread).max(axis=0) < _CUT_OFF
+        own = (0.02 * self.units) ** 2 + 1e6 * np.isnan(self._read)
+        return np.asarray(self._own_noise + spread.T @ spread + own[:, :, None] * np.eye(own.shape[1]))
 
-    def demands(self) -> FloatArray:
-        """Each junction's at each instant, as fitted."""
-        return self._conditions(np.arange(len(self._read)), self.switched).demands
+    def _lost(self, state: _State) -> IntArray:
+        return np.asarray((np.isfinite(self._read[state.rows]) & ~state.usable).sum(axis=1))
 
-    def _solve(
-        self, rows: IntArray, switched: BoolArray, start: Solution | None
-    ) -> tuple[Solution, FloatArray]:
-        """With the residuals, as they would be had the inputs not departed from the guess."""
-        solution = self._model.solve(self._conditions(rows, switched), start)
-        modelled = self._model.read(solution, self._gauges)
-        residuals = np.nan_to_num(self._read[rows] - modelled)
-        if start is not None:
-            residuals += (self.departures[rows, None] @ self.by_input[rows])[:, 0]
-        return solution, residuals
+    def _costs(self, state: _State) -> FloatArray:
+        costs = _squares(state.residuals * state.usable, self._lenient_weights[state.rows])
+        costs += (state.departures**2 / self._noise.inputs).sum(axis=1)
+        return costs + _UNEXPLAINED * self._lost(state)
 
-    def _fit(self, operation: Operation) -> None:
-        rows, middle = np.arange(len(self._read)), len(self._read) // 2
-        self.solution, residuals = self._solve(rows, self.switched, None)
-        for _ in range(_MOST_ROUNDS):
-            self._linearise(slice(middle, middle + 1))
-            weights, before = self._lenient_weights(), self.departures
-            switched = self._switch(operation, weights, residuals)
+    def _descend(self, state: _State, by_input: FloatArray) -> None:
+        """Fit the inputs by Gauss and Newton. A step is shortened until it helps, since a tank
+        that fills or a valve that opens bends the response sharply."""
+        moving = np.arange(len(state.rows))
+        for done in range(_MOST_ROUNDS):
+            own = state.part(moving)
+            by_input = self._by_input(own)[1] if done else by_input
+            weights = np.linalg.inv(self._covariances(by_input, self._lenient[own.rows], own.usable))
+            costs, expected = self._costs(own), None
             for _ in range(_QUICK_STEPS):
-                pull = (self.by_input @ weights @ residuals[:, :, None])[:, :, 0]
-                wanted = self._noise.inputs * pull * self.solution.solved[:, None]
-                self.departures = self._within_reason(wanted)
-                self.solution, residuals = self._solve(rows, self.switched, self.solution)
-            moved = np.abs(self.departures - before)[:, self._unknowns.factors]
-            if not switched and moved.max() < 0.4:
+                residuals = own.residuals * own.usable + (own.departures[:, None] @ by_input)[:, 0]
+                expected = _squares(residuals, weights) if expected is None else expected
+                pull = (by_input @ weights @ residuals[:, :, None])[:, :, 0]
+                steps, before = self._noise.inputs * pull - own.departures, costs.copy()
+                left = np.flatnonzero(costs > _squares(residuals, weights) + _SETTLED / 20)
+                for share in _SHORTER_STEPS:
+                    if len(left):
+                        start = own.part(left)
+                        departures = start.departures + share * steps[left]
+                        trial = self._solved(start.rows, start.switched, departures, start.solution)
+                        better = (found := self._costs(trial)) < costs[left]
+                        own.put(left[better], trial.part(better))
+                        costs[left[better]], left = found[better], left[~better]
+            state.put(moving, own)
+            # What went as its slopes foretold needs no new ones.
+            surprising = np.abs(costs - expected) > 3 * _SETTLED + costs / 4
+            if not len(moving := moving[surprising & (costs < before - _SETTLED / 20)]):
                 break
-        self._linearise(slice(None))
-        self.modelled = self._model.read(self.solution, self._gauges)
-        self.residuals = np.nan_to_num(self._read - self.modelled)
-        departed = (self.departures[:, None] @ self.by_input)[:, 0]
-        self.residuals += departed
-        # A meter's gain must not be judged by the very swings of demand that it helped to fit.
-        self.expected_units = self._units(self.modelled - departed)
-        misfit = float(np.median(_squares(self.residuals, weights)))
-        operation.misfit += 0.2 * (min(misfit, 2 * operation.misfit + 5) - operation.misfit)
-        ways = np.vstack([self.switched[::-1], operation.switched])
-        firsts = {row.tobytes(): row for row in ways}
-        operation.switched = np.array(list(firsts.values())[:_REMEMBERED])
 
-    def _within_reason(self, departures: FloatArray) -> FloatArray:
-        unknowns = self._unknowns
-        limits = 3 * np.maximum(unknowns.passing, np.sqrt(self._noise.inputs))
-        limits[unknowns.losses] *= 3
-        return departures.clip(-limits, limits)
+    def _first_state(self, operation: Operation) -> _State:
+        """With what is not logged in whichever of its recent states comes nearest the readings."""
+        setting = self._setting
+        rows, unknown = np.arange(len(self._read)), setting.free & ~setting.hinted
+        departures = np.zeros((len(rows), len(self._noise.inputs)))
+        ways = [np.where(unknown, each, setting.switched) for each in operation.switched]
+        first, *others = {way.tobytes(): way for way in (*ways, setting.switched)}.values()
+        state = self._solved(rows, first.copy(), departures, None)
+        for way in others:
+            trial = self._solved(rows, way, departures, state.solution)
+            better = self._rough_costs(trial) < self._rough_costs(state)
+            state.put(better, trial.part(better))
+        return state
 
-    def _linearise(self, sample: slice) -> None:
-        """The noise of the junctions' demands is worked out at a `sample` of the instants."""
-        unknowns, noise, network = self._unknowns, self._noise, self._model.network
-        found = self._model.sensitivities(self._usual, self.solution, self._gauges)
-        self.sensitivities, outflow = found, found.outflow.swapaxes(0, 1)
-        others = np.vstack([found.head, found.shift[unknowns.devices]]).swapaxes(0, 1)
-        self.by_input = np.hstack([self._by_factor @ outflow, others])
-        factors = (self._guess.inputs + self.departures)[:, : len(unknowns.areas)]
-        self.shares = (self._shares * (1 + factors @ unknowns.areas)).astype("f4")
-        by_share = outflow[sample] * self.shares[sample, :, None]
-        self.demand_covariances = (by_share.swapaxes(1, 2) @ by_share).astype(float)
-        # Rounding in single precision must not leave a direction with no noise at all.
-        own = noise.sensors * self.units**2 + self.block.doubts
-        own += 1e-6 * noise.demand * self.demand_covariances.diagonal(0, 1, 2)
-        self.covariances = (
-            noise.demand * self.demand_covariances
-            + (self.by_input.swapaxes(1, 2) * noise.inputs) @ self.by_input
-            + own[:, :, None] * np.eye(own.shape[1])
-        )
-        heads = self._sensors.kinds == HEAD
-        nodes = self._sensors.places[heads]
-        self.usable = np.isfinite(self._read) & self.solution.solved[:, None]
-        self.usable[:, heads] &= (
-            self.solution.heads[:, nodes] > network.elevations[nodes] + _NO_SUPPLY
-        )
-        self.usable &= np.abs(self.by_input[:, 0]) < 1e5  # Cut off behind a closed link.
+    def _rough_costs(self, state: _State) -> FloatArray:
+        scales = np.where(self._sensors.kinds == HEAD, 1, 0.1 * self.units) + self._block.doubts**0.5
+        misses = np.abs(state.residuals * state.usable) / scales[state.rows]
+        return np.asarray(misses.sum(axis=1) + _UNEXPLAINED * self._lost(state))
 
-    def weights(self, more: FloatArray | float = 0.0) -> FloatArray:
-        """The inverse of the noise's covariance, and of any `more`; 0 for unusable readings."""
-        pairs = self.usable[:, :, None] & self.usable[:, None, :]
-        return (
-            np.linalg.inv(np.where(pairs, self.covariances + more, np.eye(pairs.shape[1]))) * pairs
-        )
+    def _alternatives(self, state: _State, operation: Operation) -> Iterator[BoolArray]:
+        setting = self._setting
+        for each in (*operation.switched, setting.switched):
+            yield np.where(setting.free & ~setting.hinted, each, state.switched)
+        for flip in list(np.eye(setting.free.shape[1], dtype=bool)[setting.free.any(axis=0)]) * _SWEEPS:
+            yield state.switched ^ (flip & setting.free)
 
-    def _lenient_weights(self) -> FloatArray:
-        """Allowing for a wrong model or a new leak, which the inputs should not try to explain."""
-        unknowns, found = self._unknowns, self.sensitivities
-        middle = len(self._read) // 2
-        pipes = found.shift[:, middle] * self.solution.friction[middle, :, None] * RESISTANCE / 2
-        leaks = found.outflow[:, middle] * unknowns.leak_flow / np.sqrt(len(found.outflow))
-        inputs = self.by_input[middle] * unknowns.lasting[:, None] / 4
-        spread = np.vstack([pipes, leaks, inputs]) * self.usable[middle]
-        return self.weights(spread.T @ spread + np.diag((0.02 * self.units[middle]) ** 2))
-
-    def _switch(self, operation: Operation, weights: FloatArray, residuals: FloatArray) -> bool:
+    def _switch(self, state: _State, operation: Operation) -> None:
         """Where an instant fits badly, try what is not logged in other states."""
-        misfits = np.where(self.solution.solved, _squares(residuals, weights), np.inf)
-        doubtful = (misfits > 2 * operation.misfit + _WORTH_SWITCHING) & self._free.any(axis=1)
-        if not doubtful.any():
-            return False
-        now, count = self.switched.copy(), self._as_modelled.shape[1]
-        trials = [now ^ flip for flip in np.eye(now.shape[1], dtype=bool)]
-        trials += [*operation.switched, np.hstack([self._as_modelled, now[:, count:]])]
-        tried, gains = [now], np.zeros(len(now))
-        for trial in (np.where(self._free, each, now) for each in trials):
-            new = np.all([(trial != each).any(axis=1) for each in tried], axis=0)
-            if not len(rows := np.flatnonzero(doubtful & new)):
+        costs, tried = self._costs(state), [state.switched.copy()]
+        allowed = 1.5 * operation.misfit + 2 * _WORTH_SWITCHING
+        for way in self._alternatives(state, operation):
+            if not (doubtful := costs > allowed).any():
+                break
+            doubtful &= np.all([(way != each).any(axis=1) for each in tried], axis=0)
+            if not doubtful.any():
                 continue
-            tried.append(trial)
-            start = Solution._make(each[rows] for each in self.solution)
-            solution, others = self._solve(rows, trial[rows], start)
-            gain = misfits[rows].clip(None, 1e12) - _squares(others, weights[rows])
-            better = solution.solved & (gain > np.maximum(gains[rows], _WORTH_SWITCHING))
-            rows = rows[better]
-            gains[rows], self.switched[rows] = gain[better], trial[rows]
-            residuals[rows] = others[better]
-            for values, more in zip(self.solution, solution, strict=True):
-                values[rows] = more[better]
-        return bool(gains.any())
+            tried.append(np.where(doubtful[:, None], way, tried[0]))
+            start = state.part(doubtful)
+            trial = self._solved(start.rows, way[doubtful], start.departures / 2, start.solution)
+            by_input = self._by_input(trial)[1]
+            covariances = self._covariances(by_input, self._lenient[trial.rows], trial.usable)
+            residuals = trial.residuals * trial.usable + (trial.departures[:, None] @ by_input)[:, 0]
+            foretold = _squares(residuals, np.linalg.inv(covariances)) + _UNEXPLAINED * self._lost(trial)
+            if (hopeful := foretold < 2 * costs[trial.rows]).any():
+                self._descend(trial := trial.part(hopeful), by_input[hopeful])
+                better = (found := self._costs(trial)) < costs[trial.rows] - _WORTH_SWITCHING
+                costs[trial.rows[better]] = found[better]
+                state.put(trial.rows[better], trial.part(better))
+        operation.misfit += 0.2 * (min(float(np.median(costs)), 2 * allowed) - operation.misfit)
+        unknown = state.switched[::-1] & ~self._setting.hinted[::-1]
+        latest = {row.tobytes(): row for row in (*unknown, *operation.switched)}
+        operation.switched = np.array(list(latest.values())[:_REMEMBERED])
+
+
+def _pairs(usable: BoolArray) -> BoolArray:
+    return usable[:, :, None] & usable[:, None, :]
 
 
 def _squares(residuals: FloatArray, weights: FloatArray) -> FloatArray:

@@ -17,6 +17,7 @@ from sensorctl_localisation._estimate.sparse import log_odds
 from sensorctl_localisation._estimate.unknowns import RESISTANCE
 
 _LEARNING = 0.15
+_PATIENCE = 3.0  # A first fit may be surprised this much more than a watch before it doubts.
 # In log odds: what a gross error must gain to be believed.
 NEEDED = 18.0
 _GROSS_METRES, _GROSS_GAIN, _GROSS_RESISTANCE = 3.0, 0.5, 10.0
@@ -56,12 +57,12 @@ def settle(estimator: Estimator, blocks: Sequence[Block], passes: int, learn: bo
             equations = estimator.equations(summary, last := block.times[0])
             update = estimator.belief.weigh(*equations[:3])
             expected = update.design @ estimator.belief.mean
-            surprise += float(update.pull @ (equations.readings - expected))
+            surprise += (own := float(update.pull @ (equations.readings - expected)))
             rows += len(update.pull)
             cost -= np.linalg.slogdet(update.precision)[1] + summary.log_precision
             # A guess that cannot be solved does not get off for having no readings to explain.
             cost += 20 * (np.isfinite(block.values) & ~instants.usable).sum()
-            estimator.belief.apply(update)
+            estimator.belief.apply(update.tempered(own / _PATIENCE))
             if learn:
                 estimator.learn_noise(summary, equations, update, _LEARNING)
     return Fit(float(cost + surprise), float(surprise / rows) if rows else np.inf)

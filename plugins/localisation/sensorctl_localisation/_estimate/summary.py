@@ -7,7 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from sensorctl.plugin import FloatArray
-from sensorctl_localisation._estimate.instants import Guess, Instants
+from sensorctl_localisation._estimate.setting import Guess
+from sensorctl_localisation._estimate.instants import Instants
 from sensorctl_localisation._estimate.noise import Noise
 from sensorctl_localisation._estimate.unknowns import Unknowns
 

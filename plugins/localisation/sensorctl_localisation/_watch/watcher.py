@@ -155,10 +155,8 @@ class Watcher:
     def _take_in(self, look: Look) -> None:
         update, estimator = look.update, self.tracker.estimator
         estimator.learn_noise(look.summary, look.equations, update, _LEARNING)
-        # What nothing explains is not allowed to drag the estimate far.
-        trust = min(1.0, (3 * len(update.pull) + 20) / max(look.surprise, 1e-9))
-        update = update._replace(precision=trust * update.precision, pull=trust * update.pull)
-        self.tracker.take(update, Columns.effects(look.summary, look.equations))
+        effects = Columns.effects(look.summary, look.equations)
+        self.tracker.take(update.tempered(look.surprise), effects)
 
     def _look_for_trends(self) -> None:
         tracker, trends = self.tracker, self.tracker.trends

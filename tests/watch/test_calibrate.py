@@ -1,0 +1,43 @@
+"""`calibrate`, judged by EPANET's heads where there is no sensor."""
+
+import pytest
+
+import sensorctl
+from tests.watch.simulated import export, head_error, simulate
+from tests.watch.small import model_text, small_town
+
+
+def calibrated(town, folder, offsets=()):
+    readings = simulate(town).readings
+    for name, metres in offsets:
+        readings[name] += metres
+    result = sensorctl.calibrate(town.model, readings=export(readings, town, folder / "week.csv"))
+    result.write(folder / "calibrated.inp")
+    return result, folder / "calibrated.inp"
+
+
+@pytest.mark.parametrize(("units", "headloss"), [("LPS", "H-W"), ("GPM", "D-W"), ("LPS", "C-M")])
+def test_heads_improve_and_only_fitted_values_change(units, headloss, tmp_path):
+    text = model_text(units, headloss).replace("\n", "\r\n")
+    (model := tmp_path / "town.inp").write_bytes(text.encode())
+    town = small_town(model, days=4, seed=3)
+    result, path = calibrated(town, tmp_path)
+    assert head_error(town, path) < head_error(town, model) / 2
+    assert result.error_after_m < result.error_before_m
+    assert not [each for each in result.suspects if each["probability"] > 0.5]
+    for old, new in zip(text.split("\r\n"), path.read_bytes().decode().split("\r\n"), strict=True):
+        changed = [k for k, pair in enumerate(zip(old.split(" "), new.split(" "), strict=True)) if len({*pair}) > 1]
+        assert changed in ([], [5] if old.endswith(";street") else [3]), old
+
+
+def test_a_shut_main_and_a_wrong_datum_are_found(model, tmp_path):
+    town = small_town(model, days=3, shut=["V20"])
+    result, path = calibrated(town, tmp_path, [("J45", 1.5)])
+    assert result.suspects[0]["id"] == "V20"
+    assert [(each["sensor"], round(each["error"], 1)) for each in result.faults] == [("J45", 1.5)]
+    assert head_error(town, path) < head_error(town, model) / 4
+
+
+def test_a_few_hours_are_refused(model, tmp_path):
+    with pytest.raises(sensorctl.InputError, match="needs a day or more"):
+        calibrated(small_town(model, days=0.2), tmp_path)

@@ -1,0 +1,158 @@
+"""`watch`, on weeks that EPANET simulates in a town that differs from its model."""
+
+import json
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import sensorctl
+from tests.watch.simulated import Leak, export, score, simulate
+from tests.watch.small import model_text, small_town
+
+BURST, GROWING = Leak("H44", 0.002, 5.4, 5.4, 11.6), Leak("V12", 0.002, 9, 19)
+
+
+def watched(town, folder, spoil=lambda readings: None, **options):
+    truth = simulate(town)
+    spoil(truth.readings)
+    path = export(truth.readings, town, folder / "readings.csv")
+    return sensorctl.watch(town.model, readings=path, **options), truth
+
+
+def scored(town, result, truth):
+    _, found, false = score(town.model, truth.leak_flows, [(e["noticed"], e["id"]) for e in result.leaks])
+    return set(found), false
+
+
+def day(stamp):
+    return (pd.Timestamp(stamp) - pd.Timestamp("2023-01-01")) / pd.Timedelta("1D")
+
+
+@pytest.fixture(scope="module")
+def three_weeks(model, tmp_path_factory):
+    town, folder = small_town(model, leaks=[BURST, GROWING], days=21), tmp_path_factory.mktemp("weeks")
+    return town, folder / "readings.csv", *watched(town, folder)
+
+
+def test_a_burst_and_a_growing_leak_are_found_dated_and_sized(three_weeks):
+    town, _, result, truth = three_weeks
+    assert scored(town, result, truth) == ({"H44", "V12"}, [])
+    burst, growing = result.leaks
+    assert day(burst["began"]) == pytest.approx(BURST.start, abs=0.2)
+    assert day(burst["ended"]) == pytest.approx(BURST.end, abs=0.2)
+    assert day(burst["noticed"]) < BURST.start + 1.2
+    assert growing["ended"] is None
+    assert day(growing["began"]) == pytest.approx(GROWING.start, abs=3)
+    for leak, pipe in ((burst, "H44"), (growing, "V12")):
+        assert leak["flow_l_s"] == pytest.approx(2, rel=0.2)
+        assert leak["volume_m3"] == pytest.approx(truth.leak_flows[pipe].sum() * 3600, rel=0.2)
+    assert {"J44", "J45"} & {each["id"] for each in burst["candidates"] if each["in_area"]}
+    assert result.faults == []
+
+
+def test_zones_are_balanced_by_their_meters_and_tanks(three_weeks):
+    *_, result, truth = three_weeks
+    town, high = result.zones
+    assert (town["junctions"], high["meters"]) == (51, ["pump", "T"])
+    net = truth.readings["main"] - truth.readings["pump"]
+    assert town["net_inflow_l_s"] == pytest.approx(net.mean(), rel=1e-3)
+    assert town["night_flow_l_s"] == pytest.approx(net[-168:].between_time("2:00", "4:00").mean(), rel=1e-3)
+    assert high["net_inflow_l_s"] == pytest.approx(2, rel=0.2)
+
+
+def test_runs_in_parts_with_overlaps_give_what_one_run_gives(three_weeks, tmp_path):
+    town, path, whole, _ = three_weeks
+    state, rows = tmp_path / "state", path.read_text().splitlines(keepends=True)
+    for first, end in ((1, 10), (5, 140), (100, 200), (200, 201), (1, len(rows))):
+        (tmp_path / "part.csv").write_text("".join([rows[0], *rows[first:end]]))
+        part = sensorctl.watch(town.model, readings=tmp_path / "part.csv", state=state)
+        # What was noticed by then is what the whole run says was noticed by then.
+        until = day(part.until) + 1 / 24
+        noticed = [each["noticed"] for each in whole.leaks if day(each["noticed"]) <= until]
+        assert [each["noticed"] for each in part.leaks] == noticed
+    again = sensorctl.watch(town.model, state=state)
+    for key in ("since", "until", "leaks", "faults", "zones"):
+        assert getattr(part, key) == getattr(again, key) == getattr(whole, key)
+
+
+def test_the_report_is_written(three_weeks, tmp_path):
+    result = three_weeks[2]
+    for name in ("leaks.json", "leaks.csv", "leaks.html"):
+        result.write(tmp_path / name)
+    assert json.loads((tmp_path / "leaks.json").read_text())["leaks"] == result.leaks
+    assert list(pd.read_csv(tmp_path / "leaks.csv")["id"]) == [each["id"] for each in result.leaks]
+    assert "Timeline" in (tmp_path / "leaks.html").read_text("utf-8")
+
+
+def test_faulty_sensors_and_a_new_pump_schedule_are_no_leaks(model, tmp_path):
+    def spoil(readings):
+        days = np.arange(len(readings)) / 24
+        readings["J33"] -= 0.02 * (days - 4).clip(0)
+        readings["J60"] += 0.4 * (days > 7.3)
+        readings.loc[days > 9, "J25"] = np.nan
+        readings.loc[(days > 5) & (days < 9), "J41"] = readings["J41"].iloc[120]
+        readings["J13"] += 3.0
+        readings.loc[days < 3, "J63"] = np.nan  # One that is fitted later.
+
+    def pump_less_often(engine):
+        engine.call("setcontrol", 1, 0, engine.links.index("pump") + 1, 1.0, engine.nodes.index("T") + 1, 0.5)
+
+    result, _ = watched(small_town(model, days=16, events=[(6, pump_less_often)]), tmp_path, spoil)
+    assert result.leaks == []
+    assert {each["sensor"]: each["kind"] for each in result.faults} == {
+        "J33": "drift",
+        "J60": "jump",
+        "J25": "silent",
+        "J41": "stuck",
+        "J13": "datum",
+    }
+    stuck = next(each for each in result.faults if each["kind"] == "stuck")
+    assert (day(stuck["began"]), day(stuck["ended"])) == (5, 9)
+
+
+def test_with_no_meters_no_levels_and_other_units(tmp_path):
+    (model := tmp_path / "town.inp").write_text(model_text("GPM", "D-W"))
+    town = small_town(model, flows=[], levels=[], leaks=[BURST], days=8, step=900)
+    result, truth = watched(town, tmp_path)
+    assert scored(town, result, truth) == ({"H44"}, [])
+    assert result.zones[0]["net_inflow_l_s"] is None
+
+
+def test_a_leak_that_is_older_than_the_readings(model, tmp_path):
+    town = small_town(model, leaks=[Leak("H44", 0.004, -1, -1)], days=7)
+    result, truth = watched(town, tmp_path)
+    assert scored(town, result, truth) == ({"H44"}, [])
+    assert result.leaks[0]["began"] is None
+
+
+def test_a_valve_that_is_shut_meanwhile_is_no_leak(model, tmp_path):
+    def shut(engine):
+        engine.call("setlinkvalue", engine.links.index("V20") + 1, 11, 0.0)
+
+    result, _ = watched(small_town(model, days=8, events=[(4.1, shut)]), tmp_path)
+    assert result.leaks == []
+    assert any("near V20 seems to have been shut" in warning for warning in result.warnings)
+
+
+def test_readings_of_other_places_give_no_all_clear(model, tmp_path):
+    def spoil(readings):
+        readings.columns = [*np.roll(readings.columns[:12], 5), *readings.columns[12:]]
+
+    result, _ = watched(small_town(model, days=3), tmp_path, spoil)
+    assert "show no leak" not in result.headline
+    assert any("Check the model" in warning for warning in result.warnings)
+
+
+def test_a_state_that_is_not_ours_is_refused_and_left_alone(three_weeks, tmp_path):
+    town, path, *_ = three_weeks
+    state, options = tmp_path / "state", {"readings": path, "until": "2023-01-01"}
+    sensorctl.watch(town.model, state=state, **options)
+    (other := tmp_path / "other.inp").write_text(model_text().replace("R 65", "R 66"))
+    with pytest.raises(sensorctl.InputError, match="belongs to another model"):
+        sensorctl.watch(other, state=state, **options)
+    for damaged in (state.read_bytes()[:5000], b"", b"id,x\n"):
+        state.write_bytes(damaged)
+        with pytest.raises(sensorctl.InputError, match="is not a state of sensorctl watch"):
+            sensorctl.watch(town.model, state=state, **options)
+        assert state.read_bytes() == damaged
