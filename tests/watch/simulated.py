@@ -310,7 +310,7 @@ class _Demands:
         own = 1 + 0.1 * self._wander("week", users, count, 7 * DAY)
         own = (own + 0.25 * self._wander("hour", users, count, 3600)).clip(0)
         if not start:
-            first = times < self._town.days * DAY
+            first = times < self._town.days * DAY * 5 / 7
             self.first_factors = self._errors * (whole * own)[:, first].mean(axis=1)
         for pattern, values in enumerate([*shapes[1:], *(self._bases @ shapes * whole * own)], 1):
             self._engine.call("setpattern", pattern, np.ascontiguousarray(values), count)
@@ -368,7 +368,8 @@ def score(model, leak_flows, reports, reach=300.0):
 
 
 def head_error(town, model):
-    """Root mean square, in metres, at the junctions with no sensor, over the first week's mean day.
+    """Root mean square, in metres, at the junctions with no sensor, over the mean day of the first
+    five sevenths of the readings.
 
     The model is given the town's tank levels and the states of its pumps, so that a pump which
     starts some minutes late does not count.
@@ -384,7 +385,8 @@ def head_error(town, model):
                 true.call("setbasedemand", junction + 1, category, base * factor)
         unread = [k for k in range(true.junctions) if true.nodes[k] not in town.pressures]
         controls = range(fitted.get("getcount", 5, kind=ctypes.c_int), 0, -1)
-        switched = set(np.flatnonzero(true.link_kinds == 2).tolist())
+        at_tanks = (true.node_kinds[true.ends] == 2).any(axis=1) & (true.link_kinds == 1)
+        switched = set(np.flatnonzero((true.link_kinds == 2) | at_tanks).tolist())
         for control in controls:
             numbers, link = np.zeros(4), np.zeros(1, np.intc)
             fitted.call("getcontrol", control, numbers, link, numbers[1:], numbers[2:], numbers[3:])

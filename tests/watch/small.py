@@ -6,7 +6,9 @@ from tests.watch.simulated import Town
 
 SIDE = 7
 PRESSURES = ["J00", "J06", "J13", "J21", "J25", "J33", "J41", "J45", "J60", "J63", "J66", "L1"]
-PATTERN = "0.4 0.3 0.3 0.3 0.4 0.7 1.3 1.6 1.5 1.3 1.2 1.2 1.3 1.2 1.1 1 1.1 1.3 1.5 1.4 1.2 1 0.8 0.6"
+PATTERN = (
+    "0.4 0.3 0.3 0.3 0.4 0.7 1.3 1.6 1.5 1.3 1.2 1.2 1.3 1.2 1.1 1 1.1 1.3 1.5 1.4 1.2 1 0.8 0.6"
+)
 
 
 def model_text(units="LPS", headloss="H-W"):
@@ -16,7 +18,9 @@ def model_text(units="LPS", headloss="H-W"):
     grid = [(row, column) for row in range(SIDE) for column in range(SIDE)]
 
     def pipe(name, start, end, millimetres=100):
-        return f" {name}\t{start} {end} {150 * metres} {millimetres * bore} {roughness} 0 Open ;street"
+        return (
+            f" {name}\t{start} {end} {150 * metres} {millimetres * bore} {roughness} 0 Open ;street"
+        )
 
     lines = ["[TITLE]", "A made-up town", "[JUNCTIONS]"]
     lines += [f" J{r}{c} {(10 + r) * metres} {0.5 * flow} day ;home" for r, c in grid]
@@ -31,11 +35,17 @@ def model_text(units="LPS", headloss="H-W"):
         if r + 1 < SIDE:
             lines.append(pipe(f"V{r}{c}", f"J{r}{c}", f"J{r + 1}{c}", 150 if c == 0 else 100))
     lines += ["[PUMPS]", " pump J06 U0 HEAD lift", "[CURVES]", f" lift {5 * flow} {22 * metres}"]
-    lines += ["[VALVES]", f" valve J66 L0 {100 * bore} PRV {30 * (1 if units == 'LPS' else 1.4216)}"]
+    lines += [
+        "[VALVES]",
+        f" valve J66 L0 {100 * bore} PRV {30 * (1 if units == 'LPS' else 1.4216)}",
+    ]
     lines += ["[CONTROLS]", f"LINK pump OPEN IF NODE T BELOW {1.5 * metres}"]
     lines += [f"LINK pump CLOSED IF NODE T ABOVE {3.5 * metres}", "[PATTERNS]", f" day {PATTERN}"]
     lines += ["[TIMES]", " Duration 24:00", "[OPTIONS]", f" Units {units}", f" Headloss {headloss}"]
-    lines += ["[COORDINATES]", *(f" J{r}{c} {150 * c * metres} {-150 * r * metres}" for r, c in grid)]
+    lines += [
+        "[COORDINATES]",
+        *(f" J{r}{c} {150 * c * metres} {-150 * r * metres}" for r, c in grid),
+    ]
     places = {"R": (-1, 0), "U0": (7, 0), "T": (8, 0), "U1": (9, 0), "L0": (7, -6), "L1": (8, -6)}
     lines += [" {} {} {}".format(name, *150 * metres * np.array(at)) for name, at in places.items()]
     return "\n".join([*lines, "[END]\n"])

@@ -20,14 +20,18 @@ def calibrated(town, folder, offsets=()):
 def test_heads_improve_and_only_fitted_values_change(units, headloss, tmp_path):
     text = model_text(units, headloss).replace("\n", "\r\n")
     (model := tmp_path / "town.inp").write_bytes(text.encode())
-    town = small_town(model, days=4, seed=3)
+    town = small_town(model, days=7, seed=3, error=0.2, step=7200)
     result, path = calibrated(town, tmp_path)
     assert head_error(town, path) < head_error(town, model) / 2
     assert result.error_after_m < result.error_before_m
     assert not [each for each in result.suspects if each["probability"] > 0.5]
     for old, new in zip(text.split("\r\n"), path.read_bytes().decode().split("\r\n"), strict=True):
-        changed = [k for k, pair in enumerate(zip(old.split(" "), new.split(" "), strict=True)) if len({*pair}) > 1]
-        assert changed in ([], [5] if old.endswith(";street") else [3]), old
+        changed = [
+            k
+            for k, pair in enumerate(zip(old.split(" "), new.split(" "), strict=True))
+            if len({*pair}) > 1
+        ]
+        assert {*changed} <= ({5, 4 + (headloss != "D-W")} if old.endswith(";street") else {3}), old
 
 
 def test_a_shut_main_and_a_wrong_datum_are_found(model, tmp_path):

@@ -26,13 +26,18 @@ def test_heads_are_the_engines_and_sensitivities_are_their_slopes(name):
     pipes, heads = (random.random(len(each)) * 1e-3 for each in (found.shift, found.head))
     shifts = 1e-3 * np.isin(np.arange(len(pipes)), devices) + given.shifts
     moved = given._replace(
-        demands=given.demands + demands, resistances=np.exp(pipes), heads=given.heads + heads, shifts=shifts
+        demands=given.demands + demands,
+        resistances=np.exp(pipes),
+        heads=given.heads + heads,
+        shifts=shifts,
     )
     change = model.read(model.solve(moved, solution), gauges) - model.read(solution, gauges)
     expected = np.tensordot(demands, found.outflow, 1) + np.tensordot(heads, found.head, 1)
     expected += np.einsum("tl,ltg->tg", pipes * solution.friction + shifts, found.shift)
     for kind in (gauges.kinds == 0, gauges.kinds > 0):
-        assert change[:, kind] == pytest.approx(expected[:, kind], abs=0.1 * np.abs(change[:, kind]).max())
+        assert change[:, kind] == pytest.approx(
+            expected[:, kind], abs=0.1 * np.abs(change[:, kind]).max()
+        )
 
 
 def test_zones_follow_meters_pumps_and_valves():

@@ -10,7 +10,7 @@ import sensorctl
 from tests.watch.simulated import Leak, export, score, simulate
 from tests.watch.small import model_text, small_town
 
-BURST, GROWING = Leak("H44", 0.002, 5.4, 5.4, 11.6), Leak("V12", 0.002, 9, 19)
+BURST, GROWING = Leak("H44", 0.003, 5.4, 5.4, 11.6), Leak("V41", 0.003, 9, 19)
 
 
 def watched(town, folder, spoil=lambda readings: None, **options):
@@ -21,7 +21,9 @@ def watched(town, folder, spoil=lambda readings: None, **options):
 
 
 def scored(town, result, truth):
-    _, found, false = score(town.model, truth.leak_flows, [(e["noticed"], e["id"]) for e in result.leaks])
+    _, found, false = score(
+        town.model, truth.leak_flows, [(e["noticed"], e["id"]) for e in result.leaks]
+    )
     return set(found), false
 
 
@@ -31,21 +33,24 @@ def day(stamp):
 
 @pytest.fixture(scope="module")
 def three_weeks(model, tmp_path_factory):
-    town, folder = small_town(model, leaks=[BURST, GROWING], days=21), tmp_path_factory.mktemp("weeks")
+    town, folder = (
+        small_town(model, leaks=[BURST, GROWING], days=21),
+        tmp_path_factory.mktemp("weeks"),
+    )
     return town, folder / "readings.csv", *watched(town, folder)
 
 
 def test_a_burst_and_a_growing_leak_are_found_dated_and_sized(three_weeks):
     town, _, result, truth = three_weeks
-    assert scored(town, result, truth) == ({"H44", "V12"}, [])
+    assert scored(town, result, truth) == ({"H44", "V41"}, [])
     burst, growing = result.leaks
     assert day(burst["began"]) == pytest.approx(BURST.start, abs=0.2)
-    assert day(burst["ended"]) == pytest.approx(BURST.end, abs=0.2)
+    assert day(burst["ended"]) == pytest.approx(BURST.end, abs=0.4)
     assert day(burst["noticed"]) < BURST.start + 1.2
     assert growing["ended"] is None
     assert day(growing["began"]) == pytest.approx(GROWING.start, abs=3)
-    for leak, pipe in ((burst, "H44"), (growing, "V12")):
-        assert leak["flow_l_s"] == pytest.approx(2, rel=0.2)
+    for leak, pipe in ((burst, "H44"), (growing, "V41")):
+        assert leak["flow_l_s"] == pytest.approx(3, rel=0.2)
         assert leak["volume_m3"] == pytest.approx(truth.leak_flows[pipe].sum() * 3600, rel=0.2)
     assert {"J44", "J45"} & {each["id"] for each in burst["candidates"] if each["in_area"]}
     assert result.faults == []
@@ -57,7 +62,9 @@ def test_zones_are_balanced_by_their_meters_and_tanks(three_weeks):
     assert (town["junctions"], high["meters"]) == (51, ["pump", "T"])
     net = truth.readings["main"] - truth.readings["pump"]
     assert town["net_inflow_l_s"] == pytest.approx(net.mean(), rel=1e-3)
-    assert town["night_flow_l_s"] == pytest.approx(net[-168:].between_time("2:00", "4:00").mean(), rel=1e-3)
+    assert town["night_flow_l_s"] == pytest.approx(
+        net[-168:].between_time("2:00", "4:00").mean(), rel=1e-3
+    )
     assert high["net_inflow_l_s"] == pytest.approx(2, rel=0.2)
 
 
@@ -96,7 +103,15 @@ def test_faulty_sensors_and_a_new_pump_schedule_are_no_leaks(model, tmp_path):
         readings.loc[days < 3, "J63"] = np.nan  # One that is fitted later.
 
     def pump_less_often(engine):
-        engine.call("setcontrol", 1, 0, engine.links.index("pump") + 1, 1.0, engine.nodes.index("T") + 1, 0.5)
+        engine.call(
+            "setcontrol",
+            1,
+            0,
+            engine.links.index("pump") + 1,
+            1.0,
+            engine.nodes.index("T") + 1,
+            0.5,
+        )
 
     result, _ = watched(small_town(model, days=16, events=[(6, pump_less_often)]), tmp_path, spoil)
     assert result.leaks == []

@@ -7,6 +7,7 @@ from pathlib import Path
 
 import attrs
 
+from sensorctl.crews import AccessOptions, Routes
 from sensorctl.plugin import Analysis, Context, Report, option
 from sensorctl.tables import ReadingOptions
 from sensorctl_network import read_network
@@ -19,13 +20,26 @@ def _path(value: object) -> str:
 
 
 @attrs.frozen
-class WatchOptions(ReadingOptions):
+class _StateOptions(ReadingOptions):
     state: str | None = option(
         None,
         "a file in which to keep what is known, so that the next run needs only the new readings",
         parse=_path,
         metavar="FILE",
     )
+
+
+# Two classes with slots cannot both be inherited, so the fields of one are copied.
+_ACCESS = attrs.fields(AccessOptions)
+WatchOptions = attrs.make_class(
+    "WatchOptions",
+    {
+        f.name: attrs.field(default=f.default, converter=f.converter, metadata=f.metadata)
+        for f in _ACCESS
+    },
+    bases=(_StateOptions,),
+    frozen=True,
+)
 
 
 class Watch(Analysis):
@@ -35,11 +49,13 @@ class Watch(Analysis):
     summary = "list the leaks and faulty sensors in months of readings"
     options = WatchOptions
 
-    def analyse(self, source: object, options: WatchOptions, context: Context) -> Report:
+    def analyse(self, source: object, options: _StateOptions, context: Context) -> Report:
         from sensorctl_localisation._watch.command import watch
 
         state = None if options.state is None else Path(options.state)
-        return watch(read_network(source, context), options, state, context)
+        network = read_network(source, context)
+        access = AccessOptions(**{field.name: getattr(options, field.name) for field in _ACCESS})
+        return watch(network, options, state, Routes(network.map, access, context), context)
 
 
 class Calibrate(Analysis):

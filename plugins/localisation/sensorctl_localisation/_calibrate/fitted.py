@@ -19,9 +19,10 @@ _VISCOSITY, _GRAVITY = 1.02e-6, 9.81
 
 
 class Fitted(NamedTuple):
-    """By link, `roughness` before and after in the file's units, and the share of the doubt about
-    its resistance that is `determined`. By junction, a factor on its `demands`. Links are `closed`,
-    or throttled by more `minor_losses`; `settings` are changes of inputs, in metres."""
+    """By link, `roughness` before and after in the file's units and then a factor on its diameter,
+    and the share of the doubt about its resistance that is `determined`. By junction, a factor on
+    its `demands`. Links are `closed`, or throttled by more `minor_losses`; `settings` are changes
+    of inputs, in metres."""
 
     roughness: FloatArray
     determined: FloatArray
@@ -74,10 +75,12 @@ class Fitted(NamedTuple):
         network = unknowns.model.network
         changes: dict[tuple[str, str], dict[int, Callable[[float], float] | str]] = {}
         for pipe in network.pipes.tolist():
-            before, after = self.roughness[:, pipe]
+            before, after, widening = self.roughness[:, pipe].tolist()
             own = changes.setdefault(("PIPES", network.link_ids[pipe]), {})
             if abs(after - before) > 1e-4 * before:
                 own[5] = f"{after:.5g}"
+            if widening > 1.001:
+                own[4] = widening.__mul__
             if pipe in self.minor_losses:
                 own[6] = _plus(self.minor_losses[pipe])
             if pipe in self.closed:
@@ -106,16 +109,24 @@ def _plus(more: float) -> Callable[[float], float]:
 
 
 def _roughness(network: Network, factors: FloatArray, speeds: FloatArray) -> FloatArray:
-    """Before, and such as to multiply each pipe's friction by its factor at its usual speed."""
+    """Before, and such as to multiply each pipe's friction by its factor at its usual speed; then a
+    factor on its diameter."""
     with Project(network) as project:
         before = project.link_values(LinkValue.ROUGHNESS)
         formula, millimetres = project.get("getoption", Setting.HEADLOSSFORM), project.length_unit
     if formula != _DARCY_WEISBACH:
         return np.array(
-            [before, before * factors ** (-1 / 1.852 if formula == _HAZEN_WILLIAMS else 0.5)]
+            [
+                before,
+                before * factors ** (-1 / 1.852 if formula == _HAZEN_WILLIAMS else 0.5),
+                factors**0,
+            ]
         )
-    # Swamee and Jain's formula, turned round. No pipe can be smoother than smooth.
+    # Swamee and Jain's formula, turned round.
     widths = 3.7 * network.diameters.clip(1e-3) * 1000 / millimetres
     viscous = 5.74 / (speeds * network.diameters / _VISCOSITY).clip(4000) ** 0.9
-    after = ((before / widths + viscous) ** (factors**-0.5) - viscous) * widths
-    return np.array([before, np.maximum(after, before / 100)])
+    inner = (before / widths + viscous).clip(None, 0.5)
+    after = np.maximum((inner ** (factors**-0.5) - viscous) * widths, before / 100)
+    # No pipe is smoother than smooth, so what is left can only be a wider bore.
+    reached = (np.log(inner) / np.log((after / widths + viscous).clip(None, 0.9))) ** 2
+    return np.array([before, after, np.maximum(reached / factors, 1) ** 0.21])

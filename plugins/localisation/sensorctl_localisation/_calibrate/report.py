@@ -30,7 +30,7 @@ from sensorctl_localisation._estimate.estimator import DATUM, GAIN
 from sensorctl_localisation._estimate.places import on_map
 from sensorctl_localisation._estimate.sensors import FLOW, HEAD, stamp
 
-_NOT_SEEN, _WELL_SEEN, _MISFIT = 0.01, 0.5, 4.0
+_NOT_SEEN, _WELL_SEEN = 0.01, 0.5
 _SUSPECTS = (
     Metric("id", "link"),
     Metric("probability", "chance", "%"),
@@ -184,7 +184,7 @@ def _warn(calibration: Calibration, fitted: Fitted, data: dict[str, Any], contex
     worse = after is None or before is None or after > 1.1 * before + 0.005
     if worse:
         context.warn("The fitted model does no better on the readings kept back: do not use it.")
-    if unfit := max(calibration.fit.misfit, estimator.strain()) > _MISFIT:
+    if unfit := not calibration.fit.is_good(estimator):
         context.warn(
             "The readings fit only a network that is far from the model, or one that changed "
             "while they were taken. Check the model, the units and the tags, or choose other days."

@@ -10,10 +10,10 @@ import numpy as np
 from sensorctl.plugin import FloatArray, IntArray
 from sensorctl_localisation._estimate import unknowns as prior
 from sensorctl_localisation._estimate.belief import Belief, Update, project
-from sensorctl_localisation._estimate.setting import Guess
 from sensorctl_localisation._estimate.instants import Instants, Operation
 from sensorctl_localisation._estimate.noise import Noise
 from sensorctl_localisation._estimate.sensors import DAY, HEAD, Block, Sensors
+from sensorctl_localisation._estimate.setting import Guess
 from sensorctl_localisation._estimate.summary import Summary, summarise
 from sensorctl_localisation._estimate.unknowns import Unknowns
 

@@ -49,7 +49,9 @@ class _State(NamedTuple):
         return _State._make([*(each[which] for each in self[:-1]), solution])
 
     def put(self, which: BoolArray | IntArray, other: _State) -> None:
-        for values, more in zip((*self[:-1], *self.solution), (*other[:-1], *other.solution), strict=True):
+        for values, more in zip(
+            (*self[:-1], *self.solution), (*other[:-1], *other.solution), strict=True
+        ):
             values[which] = more
 
 
@@ -84,6 +86,7 @@ class Instants:
         self._descend(state, by_input)
         self._switch(state, operation)
         self._state, (self.sensitivities, self.by_input) = state, self._by_input(state)
+        self.unexplained = self._costs(state) > _UNEXPLAINED / 2 + 5 * len(sensors)
         self.solution, self.modelled, self.usable = state.solution, state.modelled, state.usable
         departed = (state.departures[:, None] @ self.by_input)[:, 0]
         self.residuals = (state.residuals + departed) * state.usable
@@ -103,7 +106,9 @@ class Instants:
         left, counts = self._state.residuals * self.usable, self.usable.sum(axis=0).clip(1)
         swings = (left - left.sum(axis=0) / counts) ** 2 * self.usable
         others += np.diag(_BENT**2 * swings.sum(axis=0) / counts)
-        return np.linalg.inv(self._covariances(self.by_input, others, self.usable)) * _pairs(self.usable)
+        return np.linalg.inv(self._covariances(self.by_input, others, self.usable)) * _pairs(
+            self.usable
+        )
 
     def demands(self) -> FloatArray:
         """Each junction's at each instant, as fitted."""
@@ -129,23 +134,31 @@ class Instants:
         state.usable[:] &= np.abs(by_factor[:, 0]) < _CUT_OFF
         return found, np.hstack([by_factor, others]) * state.usable[:, None]
 
-    def _covariances(self, by_input: FloatArray, others: FloatArray, usable: BoolArray) -> FloatArray:
+    def _covariances(
+        self, by_input: FloatArray, others: FloatArray, usable: BoolArray
+    ) -> FloatArray:
         covariances = (by_input.swapaxes(1, 2) * self._noise.inputs) @ by_input + others
         return np.where(_pairs(usable), covariances, np.eye(usable.shape[1]))
 
-    def _lenient_noise(self, state: _State, found: Sensitivities, by_input: FloatArray) -> FloatArray:
+    def _lenient_noise(
+        self, state: _State, found: Sensitivities, by_input: FloatArray
+    ) -> FloatArray:
         """Allowing for a wrong model or a new leak, which the inputs should not try to explain.
         It is worked out at one typical instant. A missing reading has so much that it is moot."""
         unknowns, sizes = self._unknowns, np.abs(by_input[:, 0]).sum(axis=1)
         at = np.argsort(sizes + 1e9 * self._lost(state))[(len(sizes) - 1) // 2]
         pipes = found.shift[:, at] * state.solution.friction[at, :, None] * RESISTANCE / 2
         leaks = found.outflow[:, at] * unknowns.leak_flow / np.sqrt(len(found.outflow))
-        demands = found.outflow[:, at] * self._setting.shares[at, :, None] * self._noise.demand**0.5 / 2
-        inputs = by_input[at] * unknowns.lasting[:, None] / 4
+        demands = (
+            found.outflow[:, at] * self._setting.shares[at, :, None] * self._noise.demand**0.5 / 2
+        )
+        inputs = (by_input[at] * unknowns.lasting[:, None] / 4)[unknowns.factors.stop :]
         spread = np.vstack([pipes, leaks, demands, inputs])
         spread *= np.abs(spread).max(axis=0) < _CUT_OFF
         own = (0.02 * self.units) ** 2 + 1e6 * np.isnan(self._read)
-        return np.asarray(self._own_noise + spread.T @ spread + own[:, :, None] * np.eye(own.shape[1]))
+        return np.asarray(
+            self._own_noise + spread.T @ spread + own[:, :, None] * np.eye(own.shape[1])
+        )
 
     def _lost(self, state: _State) -> IntArray:
         return np.asarray((np.isfinite(self._read[state.rows]) & ~state.usable).sum(axis=1))
@@ -162,14 +175,17 @@ class Instants:
         for done in range(_MOST_ROUNDS):
             own = state.part(moving)
             by_input = self._by_input(own)[1] if done else by_input
-            weights = np.linalg.inv(self._covariances(by_input, self._lenient[own.rows], own.usable))
-            costs, expected = self._costs(own), None
+            weights = np.linalg.inv(
+                self._covariances(by_input, self._lenient[own.rows], own.usable)
+            )
+            costs, foretold = self._costs(own), []
             for _ in range(_QUICK_STEPS):
                 residuals = own.residuals * own.usable + (own.departures[:, None] @ by_input)[:, 0]
-                expected = _squares(residuals, weights) if expected is None else expected
+                foretold.append(_squares(residuals, weights))
                 pull = (by_input @ weights @ residuals[:, :, None])[:, :, 0]
-                steps, before = self._noise.inputs * pull - own.departures, costs.copy()
-                left = np.flatnonzero(costs > _squares(residuals, weights) + _SETTLED / 20)
+                wanted = (self._noise.inputs * pull).clip(-self._setting.reach, self._setting.reach)
+                steps, before = wanted - own.departures, costs.copy()
+                left = np.flatnonzero(costs > foretold[-1] + _SETTLED / 20)
                 for share in _SHORTER_STEPS:
                     if len(left):
                         start = own.part(left)
@@ -180,7 +196,7 @@ class Instants:
                         costs[left[better]], left = found[better], left[~better]
             state.put(moving, own)
             # What went as its slopes foretold needs no new ones.
-            surprising = np.abs(costs - expected) > 3 * _SETTLED + costs / 4
+            surprising = np.abs(costs - foretold[0]) > 3 * _SETTLED + costs / 4
             if not len(moving := moving[surprising & (costs < before - _SETTLED / 20)]):
                 break
 
@@ -199,7 +215,9 @@ class Instants:
         return state
 
     def _rough_costs(self, state: _State) -> FloatArray:
-        scales = np.where(self._sensors.kinds == HEAD, 1, 0.1 * self.units) + self._block.doubts**0.5
+        scales = (
+            np.where(self._sensors.kinds == HEAD, 1, 0.1 * self.units) + self._block.doubts**0.5
+        )
         misses = np.abs(state.residuals * state.usable) / scales[state.rows]
         return np.asarray(misses.sum(axis=1) + _UNEXPLAINED * self._lost(state))
 
@@ -207,7 +225,9 @@ class Instants:
         setting = self._setting
         for each in (*operation.switched, setting.switched):
             yield np.where(setting.free & ~setting.hinted, each, state.switched)
-        for flip in list(np.eye(setting.free.shape[1], dtype=bool)[setting.free.any(axis=0)]) * _SWEEPS:
+        for flip in (
+            list(np.eye(setting.free.shape[1], dtype=bool)[setting.free.any(axis=0)]) * _SWEEPS
+        ):
             yield state.switched ^ (flip & setting.free)
 
     def _switch(self, state: _State, operation: Operation) -> None:
@@ -225,8 +245,12 @@ class Instants:
             trial = self._solved(start.rows, way[doubtful], start.departures / 2, start.solution)
             by_input = self._by_input(trial)[1]
             covariances = self._covariances(by_input, self._lenient[trial.rows], trial.usable)
-            residuals = trial.residuals * trial.usable + (trial.departures[:, None] @ by_input)[:, 0]
-            foretold = _squares(residuals, np.linalg.inv(covariances)) + _UNEXPLAINED * self._lost(trial)
+            residuals = (
+                trial.residuals * trial.usable + (trial.departures[:, None] @ by_input)[:, 0]
+            )
+            foretold = _squares(residuals, np.linalg.inv(covariances)) + _UNEXPLAINED * self._lost(
+                trial
+            )
             if (hopeful := foretold < 2 * costs[trial.rows]).any():
                 self._descend(trial := trial.part(hopeful), by_input[hopeful])
                 better = (found := self._costs(trial)) < costs[trial.rows] - _WORTH_SWITCHING

@@ -1,6 +1,7 @@
 """What is imposed on the network at each instant of a block.
 
-The controls are never simulated. What is logged is taken as read, and the rest is left to be fitted.
+The controls are never simulated. What is logged is taken as read, and the rest is left to be
+fitted.
 """
 
 from __future__ import annotations
@@ -36,7 +37,8 @@ class Setting:
     The switches are each pump or valve being off, then each tank being full, then each being empty.
     `switched` has them as the readings suggest where they are `hinted`, and else as the model has
     them; those that are `free` may be otherwise. `shares` are what each junction's demand varies
-    by a share of, and `by_factor` what each factor on demand adds to it.
+    by a share of, and `by_factor` what each factor on demand adds to it. No input departs from the
+    guess by more than its `reach`.
     """
 
     def __init__(self, unknowns: Unknowns, sensors: Sensors, block: Block, guess: Guess) -> None:
@@ -67,10 +69,12 @@ class Setting:
             flows = np.abs(readings(FLOW, link)[0])
             still = 0.01 * np.fmax.reduce(flows) + 5e-4 * unknowns.total_demand
             self._take(column, np.isfinite(flows), flows < still)
+        self.reach = np.full(len(guess.inputs), np.inf)
         for row, (tank, volumes) in enumerate(zip(tanks, routine.volumes, strict=True)):
             (heads, error), (low, high) = readings(HEAD, tank), volumes[0, [0, -1]]
             logged, level = np.isfinite(heads), (heads - error).clip(low - 1, high + 1)
             usual.heads[:, tank - len(guess.leaks)] = np.where(logged, level, (low + high) / 2)
+            self.reach[unknowns.heads][tank - len(guess.leaks)] = (high - low) / 2 + 1
             full, empty = count + row, count + row + len(tanks)
             for column, room in ((full, high - heads), (empty, heads - low)):
                 self._take(column, logged, room < _AT_LIMIT)
@@ -96,7 +100,9 @@ class Setting:
             empty, tank = divmod(column, len(network.tanks))
             logged = self.hinted[rows, len(switches) + column].astype(np.int8)
             for link, side in np.argwhere(network.link_nodes == network.tanks[tank]):
-                ways[limits[:, column], link] &= logged[limits[:, column]] * (1 if side == empty else 2)
+                ways[limits[:, column], link] &= logged[limits[:, column]] * (
+                    1 if side == empty else 2
+                )
         return usual._replace(
             demands=usual.demands[rows] + more,
             heads=usual.heads[rows] + inputs[:, unknowns.heads],

@@ -20,6 +20,7 @@ _LEARNING = 0.15
 _PATIENCE = 3.0  # A first fit may be surprised this much more than a watch before it doubts.
 # In log odds: what a gross error must gain to be believed.
 NEEDED = 18.0
+MISFIT, _UNEXPLAINED = 4.0, 0.1
 _GROSS_METRES, _GROSS_GAIN, _GROSS_RESISTANCE = 3.0, 0.5, 10.0
 _MOST_ERRORS, _MOST_PIPES = 8, 3
 _TRIAL_WORK, _FEWEST_TRIALS, _MOST_TRIALS = 2e7, 3, 30
@@ -30,10 +31,19 @@ AnyEstimator = TypeVar("AnyEstimator", bound=Estimator)
 
 class Fit(NamedTuple):
     """`cost` is minus twice the logarithm of the readings' likelihood, and `misfit` their mean
-    squared surprise, which should be at most about 1."""
+    squared surprise, which should be at most about 1. `unexplained` is the share of the instants
+    that no state of the pumps and tanks accounts for."""
 
     cost: float
     misfit: float
+    unexplained: float
+
+    def is_good(self, estimator: Estimator) -> bool:
+        return max(self.misfit, estimator.strain()) < MISFIT and self.unexplained < _UNEXPLAINED
+
+    def gain_on(self, other: Fit) -> float:
+        """In log odds, which count for less where much is still unexplained."""
+        return (other.cost - self.cost) / max(1.0, min(self.misfit, other.misfit))
 
 
 class Shut(NamedTuple):
@@ -50,6 +60,7 @@ def settle(estimator: Estimator, blocks: Sequence[Block], passes: int, learn: bo
     for _ in range(passes):
         guesses = [estimator.guess(block.times[0]) for block in blocks]
         estimator.forget()
+        odd: list[bool] = []
         last, cost, surprise, rows = blocks[0].times[0], 0.0, 0.0, 0
         for block, guess in zip(blocks, guesses, strict=True):
             estimator.wait(block.times[0] - last)
@@ -58,6 +69,7 @@ def settle(estimator: Estimator, blocks: Sequence[Block], passes: int, learn: bo
             update = estimator.belief.weigh(*equations[:3])
             expected = update.design @ estimator.belief.mean
             surprise += (own := float(update.pull @ (equations.readings - expected)))
+            odd.extend(instants.unexplained)
             rows += len(update.pull)
             cost -= np.linalg.slogdet(update.precision)[1] + summary.log_precision
             # A guess that cannot be solved does not get off for having no readings to explain.
@@ -65,7 +77,9 @@ def settle(estimator: Estimator, blocks: Sequence[Block], passes: int, learn: bo
             estimator.belief.apply(update.tempered(own / _PATIENCE))
             if learn:
                 estimator.learn_noise(summary, equations, update, _LEARNING)
-    return Fit(float(cost + surprise), float(surprise / rows) if rows else np.inf)
+    return Fit(
+        float(cost + surprise), float(surprise / rows) if rows else np.inf, float(np.mean(odd))
+    )
 
 
 def copied(estimator: AnyEstimator) -> AnyEstimator:
@@ -77,25 +91,27 @@ def diagnose(
     blocks: Sequence[Block],
     progress: Callable[[], None] = lambda: None,
     worth_a_trial: float = NEEDED,
+    most_trials: int = _MOST_TRIALS,
+    most_errors: int = _MOST_ERRORS,
 ) -> tuple[AnyEstimator, list[Shut]]:
     """From a settled estimator to one that allows for the gross errors that the blocks show.
 
     Also gives the alternatives for each pipe that it throttled, and last for one that fell short.
     """
     found: list[Shut] = []
-    for _ in range(_MOST_ERRORS):
+    for _ in range(most_errors):
         fit = settle(estimator, blocks, 1)
         trials = [_with_gross_error(estimator)]
         best, gain = estimator, NEEDED
         for trial in filter(None, trials):
-            if (more := fit.cost - settle(trial, blocks, 2).cost) > gain:
+            if (more := settle(trial, blocks, 2).gain_on(fit)) > gain:
                 best, gain = trial, more
         shut = Shut([], [], [])
-        for link in _worth_trying(estimator, blocks, worth_a_trial, gain):
+        for link in _worth_trying(estimator, blocks, worth_a_trial, gain)[:most_trials]:
             progress()
             (trial := copied(estimator)).throttle(link, _FIRST_OPENING)
             # One pipe of many is less likely than one sensor of a few.
-            more = fit.cost - settle(trial, blocks, 3).cost - 4
+            more = settle(trial, blocks, 3).gain_on(fit) - 4
             shut.links.append(link)
             shut.odds.append(more)
             shut.openings.append(trial.belief["openings"][-1])

@@ -56,6 +56,10 @@ class Search:
         scores, information = self._beside(others)
         return scores.clip(0) / (information + 1)
 
+    def deviations(self) -> FloatArray:
+        """Of each cause's size, were it the only one."""
+        return np.asarray(self._information.clip(1e-12) ** -0.5)
+
     def fit(self, chosen: Sequence[int]) -> Causes:
         inverse, scores = self._solved(chosen)[1], self._scores[list(chosen)]
         sizes = inverse @ scores

@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from sensorctl.plugin import FloatArray
-from sensorctl_localisation._estimate.setting import Guess
 from sensorctl_localisation._estimate.instants import Instants
 from sensorctl_localisation._estimate.noise import Noise
+from sensorctl_localisation._estimate.setting import Guess
 from sensorctl_localisation._estimate.unknowns import Unknowns
 
 _OUTLIER = 4.0

@@ -34,7 +34,8 @@ class Change:
     `variation.T @ variation` is their covariance, as far as the readings show it. `began` and
     `ended` are slots, or None if that is not within the readings. `size` is in deviations of what
     an hour usually differs by. `hours` is how long the change was seen. If it is no `leak`, heads
-    were higher for a spell, in a way that no start or end of a leak would give.
+    were higher for a spell, in a way that no start or end of a leak would give. `later` says
+    whether each of the two slots is in the second period, since undated ones are alike in both.
     """
 
     drops: FloatArray
@@ -44,6 +45,7 @@ class Change:
     began: int | None = None
     ended: int | None = None
     leak: bool = True
+    later: tuple[bool, bool] = (True, True)
 
 
 class Comparison:
@@ -92,12 +94,13 @@ class Comparison:
             scale = _Scale(floor, Whitener(variation / floor, 1.0))
             size, fall, slot = float(np.linalg.norm(scale(jumps[at]))), jumps[at], int(slots[at])
             if opposite is not None:
+                both, end = (fall - jumps[opposite]) / 2, int(slots[opposite])
                 return Change(
-                    (fall - jumps[opposite]) / 2, variation, size, 1, slot, int(slots[opposite])
+                    both, variation, size, 1, slot, end, later=(later[at], later[opposite])
                 )
             if _is_fall(fall, scale):
-                return Change(fall, variation, size, 1, began=slot)
-            return Change(-fall, variation, size, 1, ended=slot)
+                return Change(fall, variation, size, 1, began=slot, later=(later[at],) * 2)
+            return Change(-fall, variation, size, 1, ended=slot, later=(later[at],) * 2)
 
         scaled = Whitener(_factor(jumps / len(jumps) ** 0.5) / floor, 1.0)(jumps / floor)
         oddness, changes = np.linalg.norm(scaled, axis=1), []
@@ -160,12 +163,19 @@ class Comparison:
         size = float(np.linalg.norm(scaled[inside].mean(axis=0)))
         opens = _first_read(period, first) if period.read[:first].any() else None
         closes = _first_read(period, end) if period.read[end:].any() else None
+        later = (not within_before,) * 2
         if _is_fall(fall, self._scale(steady)):
-            return Change(fall, variation, size, hours, opens, closes)
+            return Change(fall, variation, size, hours, opens, closes, later=later)
         # Higher heads are the time before a leak began, or after it was mended.
         leak = opens is None if within_before else closes is None
         return Change(
-            -fall, variation, size, hours, *((closes, opens) if leak else (opens, closes)), leak
+            -fall,
+            variation,
+            size,
+            hours,
+            *((closes, opens) if leak else (opens, closes)),
+            leak,
+            later,
         )
 
 

@@ -33,16 +33,37 @@ _LIKE_A_PUMP, _MUCH_ALIKE = 0.98, 0.9  # cosines
 
 
 def locate(evidence: Evidence, context: Context) -> Likelihoods:
-    days, _, during = read_days(evidence, context)
-    frame = during.frame
-    for quantity in ("flow", "concentration", "alarm"):
+    days, before, during = read_days(evidence, context)
+    frame, modelled = during.frame, evidence.source is not None
+    for quantity in ("concentration", "alarm", *["flow"] * (not modelled)):
         if unused := list(frame["sensor"][frame["quantity"] == quantity].unique()):
-            context.warn(
-                f"The {quantity} at {some(unused)} was not used: a leak is located by pressures."
+            why = (
+                "give the network, and not a saved instance"
+                if quantity == "flow"
+                else "a leak is located by pressures"
             )
+            context.warn(f"The {quantity} at {some(unused)} was not used: {why}.")
     study: LeakStudy = evidence.instance()
     context.assume(evidence.options, "noise")
-    noise = evidence.options.noise
+    own = attrs.evolve(context, warnings=[])
+    answer, found = _by_patterns(study, days, during, evidence.options.noise, own)
+    if modelled and not found.stopped:
+        from sensorctl_localisation._locating.refining import refine
+        from sensorctl_localisation._locating.verdict import reconciled
+
+        change = found.change if answer.finding == "one event" else None
+        refined = refine(evidence.source, days, (before, during), change, context)
+        answer, stands = reconciled(answer, refined, study, during, context)
+        own.warnings *= stands
+    for warning in own.warnings:
+        context.warn(warning, kind=warning)
+    return answer
+
+
+def _by_patterns(
+    study: LeakStudy, days: Days, during: Readings, noise: float, context: Context
+) -> tuple[Likelihoods, Match]:
+    """From the instance's simulated leaks alone."""
     found, unusual, switched = _explain(study, days, noise)
     candidates = _candidates(study, days, found)
     if found.stopped:
@@ -60,7 +81,7 @@ def locate(evidence: Evidence, context: Context) -> Likelihoods:
                 "A pump, a valve or a tank's inlet that switched would change pressures in much "
                 "the same way as this leak. Check those first."
             )
-        return _one_leak(candidates, study, found, during, context)
+        return _one_leak(candidates, study, found, during, context), found
     elif unusual:
         remark = _in_words(study, days, unusual, during)
     elif days.emptied:
@@ -79,8 +100,8 @@ def locate(evidence: Evidence, context: Context) -> Likelihoods:
             remark += (
                 f" But {some(days.failed)} stopped reading, so a leak near there could be missed."
             )
-        return attrs.evolve(candidates, finding="no event", remark=remark)
-    return attrs.evolve(candidates, finding="fits no single event", remark=remark)
+        return attrs.evolve(candidates, finding="no event", remark=remark), found
+    return attrs.evolve(candidates, finding="fits no single event", remark=remark), found
 
 
 class _Explanation(NamedTuple):
@@ -146,6 +167,7 @@ def _candidates(study: LeakStudy, days: Days, found: Match) -> Likelihoods:
             "flow_l_s": None,
             "start_at": None,
             "ended": None,
+            "leaks": None,
             "signal": round(found.signal, 1),
             "signal_needed": round(found.limits.signal, 1),
             "misfit": round(found.misfit, 2),

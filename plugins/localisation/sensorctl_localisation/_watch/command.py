@@ -5,6 +5,7 @@ from __future__ import annotations
 from pathlib import Path
 
 from sensorctl import InputError
+from sensorctl.crews import Routes
 from sensorctl.plugin import Context, Report
 from sensorctl.tables import ReadingOptions
 from sensorctl_localisation._estimate.sensors import read_log
@@ -13,7 +14,9 @@ from sensorctl_localisation._watch.report import report
 from sensorctl_network import Network, SteadyModel
 
 
-def watch(network: Network, options: ReadingOptions, path: Path | None, context: Context) -> Report:
+def watch(
+    network: Network, options: ReadingOptions, path: Path | None, routes: Routes, context: Context
+) -> Report:
     """The state is written once, at the end, so a run that is killed changes nothing."""
     if path is not None and (path.is_dir() or not path.parent.is_dir()):
         cause = "is a folder" if path.is_dir() else f"the folder {path.parent} does not exist"
@@ -30,4 +33,4 @@ def watch(network: Network, options: ReadingOptions, path: Path | None, context:
         watch.read(log, model, context)
         if path is not None:
             state.save(watch, path, network)
-    return report(watch, context)
+    return report(watch, routes, context)

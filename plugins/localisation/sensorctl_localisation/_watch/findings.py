@@ -226,7 +226,7 @@ def warn_of_doubts(watcher: Watcher, context: Context) -> bool:
             f"The model does not fit the readings of {counted(len(bad), 'day')} ({some(bad)}), so "
             "leaks may have been missed, or be false. Check the model, the units and the tags."
         )
-    if unfit := watcher.first_misfit > _MISFIT or estimator.strain() > _MISFIT:
+    if unfit := not watcher.began_well or estimator.strain() > _MISFIT:
         context.warn(
             "The readings fit only a network that is far from the model, so leaks may have been "
             "missed, misplaced or false. Check the model, the units and the tags."

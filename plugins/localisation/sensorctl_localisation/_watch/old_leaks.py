@@ -11,10 +11,11 @@ import itertools
 import attrs
 import numpy as np
 
-from sensorctl.plugin import FloatArray
+from sensorctl.plugin import BoolArray, FloatArray, IntArray
+from sensorctl_localisation._estimate.belief import Belief
 from sensorctl_localisation._estimate.estimator import DATUM, Estimator
 from sensorctl_localisation._estimate.sensors import HEAD
-from sensorctl_localisation._estimate.sparse import Search, softened
+from sensorctl_localisation._estimate.sparse import Search, log_odds, softened
 from sensorctl_localisation._estimate.unknowns import OLD_LEAKAGE, SETTING
 
 # Shares of the filter's own deviations, among which the readings choose.
@@ -35,9 +36,10 @@ class OldLeak:
     probabilities: FloatArray
 
 
-def review(estimator: Estimator, known: list[OldLeak], time: int) -> None:
-    """Move the known leaks to where they now fit best, and add any that have become clear."""
-    if not (searches := _searches(estimator)):
+def review(estimator: Estimator, known: list[OldLeak], doubted: BoolArray, time: int) -> None:
+    """Move the known leaks to where they now fit best, and add any that have become clear.
+    The datums of the `doubted` sensors are not relied on."""
+    if not (searches := _searches(estimator, doubted)):
         return
     needed = _NEEDED * max(1.0, estimator.strain())
     fits = [search.improve([leak.junction for leak in known]) for _, search in searches]
@@ -70,14 +72,29 @@ def review(estimator: Estimator, known: list[OldLeak], time: int) -> None:
         ]
 
 
-def _searches(estimator: Estimator) -> list[tuple[float, Search]]:
+def _standing_out(belief: Belief, datums: IntArray) -> BoolArray:
+    """The datums that are plainly off, were all the others right."""
+    rows, readings = belief.as_readings(datums, DATUM)
+    odd = np.zeros(len(datums), bool)
+    for _ in range(len(datums) // 4):
+        others = rows * np.where(odd, 1, _DATUMS[1])
+        weighed = np.linalg.solve(np.eye(len(rows)) + others @ others.T, rows)
+        odds = log_odds(np.abs(readings @ weighed), (weighed * rows).sum(axis=0), 1.0) * ~odd
+        if odds.max() < _NEEDED / 2:
+            break
+        odd[odds.argmax()] = True
+    return odd
+
+
+def _searches(estimator: Estimator, doubted: BoolArray) -> list[tuple[float, Search]]:
     """For each assumption about what else is wrong: the cost of the evidence with no leak, and
     the search for leaks."""
     belief, unknowns, basis = estimator.belief, estimator.unknowns, estimator.junction_basis
     if not len(basis):
         return []
     # The datums and settings that were found to be far off stay as free as they are.
-    loggers = (estimator.sensors.kinds == HEAD) & (estimator.errors <= DATUM)
+    loggers = (estimator.sensors.kinds == HEAD) & (estimator.errors <= DATUM) & ~doubted
+    loggers[loggers] = ~_standing_out(belief, belief.parts["errors"][loggers])
     settings, parts = estimator.lasting == SETTING, belief.parts
     which = np.concatenate([parts["leakage"], parts["errors"][loggers], parts["inputs"][settings]])
     spreads = np.hstack(

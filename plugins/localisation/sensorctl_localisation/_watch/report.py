@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from sensorctl.crews import Routes
 from sensorctl.plugin import (
     Chart,
     Context,
@@ -52,7 +53,7 @@ _ZONES = (
 )
 
 
-def report(watch: Watch, context: Context) -> Report:
+def report(watch: Watch, routes: Routes, context: Context) -> Report:
     data: Row = {"until": stamp(watch.latest.max()), "leaks": [], "faults": [], "zones": []}
     if (watcher := watch.watcher) is None:
         headline = "There is less than a day of readings, which is too little to tell a leak."
@@ -64,6 +65,10 @@ def report(watch: Watch, context: Context) -> Report:
     rows, faults = [findings.leak_row(leak, watcher) for leak in leaks], findings.faults(watcher)
     zones, doubtful = findings.zones(watcher, rows), findings.warn_of_doubts(watcher, context)
     data = {"since": stamp(watcher.since), **data, "leaks": rows, "faults": faults, "zones": zones}
+    for row in rows:
+        area = {each["id"]: each["probability"] for each in row["candidates"] if each["in_area"]}
+        row["route"] = None if row["ended"] else routes.through("nodes", area)
+    sheets = [Routes.sheet(f"Leak near {row['id']}", row["route"]) for row in rows if row["route"]]
     flowing = [row for row in rows if not row["ended"]]
     flow = amount(sum(row["flow_l_s"] for row in flowing), "L/s", digits=3)
     lost = amount(sum(row["volume_m3"] for row in rows), "m³", digits=3)
@@ -81,7 +86,7 @@ def report(watch: Watch, context: Context) -> Report:
         if each["in_area"]
     ]
     flat = [
-        _without(row, "candidates", "daily")
+        _without(row, "candidates", "daily", "route")
         | {"area_junctions": sum(a["leak"] == k for a in areas)}
         for k, row in enumerate(rows, 1)
     ]
@@ -102,7 +107,7 @@ def report(watch: Watch, context: Context) -> Report:
             Figure("Water lost", lost),
             Figure("Faulty sensors", str(len({fault["sensor"] for fault in faults}))),
         ),
-        tables=(tables[0], *(table for table in tables[1:] if table.rows)),
+        tables=(tables[0], *(table for table in tables[1:] if table.rows), *sheets),
         charts=tuple(_charts(watcher, leaks, data)),
         scene=Scene(network.map, tuple(_layers(watcher, rows, areas))),
         sensors=on_map(network, estimator.sensors),

@@ -11,9 +11,9 @@ from scipy.linalg import block_diag
 from sensorctl.plugin import FloatArray, IntArray
 from sensorctl_localisation._estimate.belief import Update
 from sensorctl_localisation._estimate.estimator import Equations, Estimator
-from sensorctl_localisation._estimate.setting import Guess
 from sensorctl_localisation._estimate.instants import Instants
 from sensorctl_localisation._estimate.sensors import DAY, Block
+from sensorctl_localisation._estimate.setting import Guess
 from sensorctl_localisation._estimate.summary import Summary
 from sensorctl_localisation._watch.suspicion import Change, Columns
 from sensorctl_localisation._watch.tracks import INPUT, LEAK, PIPE, SENSOR, Track, Whereabouts

@@ -17,12 +17,12 @@ from sensorctl_localisation._watch.health import Health
 from sensorctl_localisation._watch.old_leaks import OldLeak
 from sensorctl_localisation._watch.suspicion import Change, Columns
 from sensorctl_localisation._watch.tracker import Look, Tracker
-from sensorctl_localisation._watch.tracks import LEAK, PIPE, Track
+from sensorctl_localisation._watch.tracks import LEAK, PIPE, SENSOR, Track
 from sensorctl_localisation._watch.trends import DAYS
 from sensorctl_network import SteadyModel
 
 # In log odds, where the noise is as expected.
-_SUDDEN, _GRADUAL = 60.0, 40.0
+_SUDDEN, _GRADUAL, _STARTING = 60.0, 40.0, 14.0
 _LEARNING, _LEARNING_SCATTER = 0.02, 0.02
 _CONFIRMED_AFTER, _DEVIATIONS = 2 * QUARTER, 4.0
 _MENDED_SHARE, _HOPELESS = 0.2, 1e3
@@ -43,7 +43,7 @@ class Watcher:
     tracker: Tracker
     health: Health
     balance: Balance
-    first_misfit: float
+    began_well: bool
     since: int
     time: int
     scatter: FloatArray = attrs.field(factory=lambda: np.ones(1 + len(DAYS)))
@@ -69,7 +69,7 @@ class Watcher:
             tracker=Tracker(estimator=estimator),
             health=health,
             balance=balance,
-            first_misfit=min(fit.misfit, _HOPELESS),
+            began_well=fit.is_good(estimator),
             since=int(first_day.times[0]),
             time=starts[-1] + QUARTER,
         )
@@ -88,10 +88,10 @@ class Watcher:
         look = self._look(block)
         if look is not None:
             rows = len(look.update.pull)
-            lost = look.instants.usable.sum() < np.isfinite(block.values).sum() / 2
+            lost = look.instants.unexplained.mean() > 0.5
             misfit = _HOPELESS if lost else min(look.surprise / max(rows, 1), _HOPELESS)
             self.misfits = np.vstack([self.misfits, [self.time, misfit]])
-            if rows and not lost:
+            if rows and look.instants.usable.any():
                 self.health.expect(look.instants.modelled)
                 self._take_in(look)
                 self._look_for_trends()
@@ -100,7 +100,17 @@ class Watcher:
             estimator.belief.symmetrise()
         # Counted in blocks that were used, so that a gap in the readings skips no review.
         if look is not None and len(self.misfits) / 4 + 1 in _REVIEW_DAYS:
-            old_leaks.review(estimator, self.old, self.time)
+            self._review_old_leaks()
+
+    def _review_old_leaks(self) -> None:
+        """Not while a sensor seems to be starting to drift, which would pass for one."""
+        tracker, trends = self.tracker, self.tracker.trends
+        own = slice(len(tracker.estimator.lasting), tracker.columns[0])
+        information = trends.information.diagonal(0, 1, 2)[:, own]
+        faulty = np.zeros(len(tracker.estimator.sensors), bool)
+        faulty[[track.index for track in tracker.tracks if track.kind == SENSOR]] = True
+        if not (trends.scores[:, own] ** 2 > _STARTING * information)[:, ~faulty].any():
+            old_leaks.review(tracker.estimator, self.old, faulty, self.time)
 
     def _look(self, block: Block) -> Look | None:
         """Deal with sudden changes. A block in which one came is of no use, being half of each."""

@@ -1,0 +1,87 @@
+"""One finding from two accounts: the simulated patterns', and the estimator's.
+
+The patterns' stands unless the estimator knows more, so that a network and its saved instance give
+the same answer wherever the instance is enough.
+"""
+
+from __future__ import annotations
+
+from typing import Final
+
+import attrs
+import numpy as np
+
+from sensorctl.plugin import Context, Likelihoods, amount, some
+from sensorctl.tables import Readings
+from sensorctl_localisation._instance import LeakStudy
+from sensorctl_localisation._locating.days import SLOT
+from sensorctl_localisation._locating.refining import Refined
+
+_ONE: Final = "one event"
+_NONE: Final = "no event"
+_UNFIT: Final = "fits no single event"
+_AGREEMENT, _PLAIN_DEVIATIONS = 0.02, 10.0
+
+
+def reconciled(
+    answer: Likelihoods, refined: Refined, study: LeakStudy, readings: Readings, context: Context
+) -> tuple[Likelihoods, bool]:
+    """And whether the patterns' answer stands."""
+    answer = attrs.evolve(answer, suspects=refined.suspects)
+    if likely := [each["id"] for each in refined.suspects if each["probability"] > 0.1]:
+        context.warn(
+            f"The model does not fit as it is: a valve on or near {some(likely)} may be shut or "
+            f"throttled.{' The search area allows for that.' * bool(refined.shut and refined.fits)}"
+        )
+    if not refined.fits:
+        context.warn("The model does not fit the readings well, so the finding is doubtful.")
+        if answer.finding == _NONE:
+            remark = "No leak shows, but the readings are too far from the model to rule one out."
+            return attrs.evolve(answer, finding=_UNFIT, remark=remark), False
+        return answer, True
+    chances = answer.probabilities / answer.probabilities.sum()
+    if not refined.leaks:
+        plain = answer.details["flow_l_s"] / refined.deviations[study.leaks] > _PLAIN_DEVIATIONS
+        if answer.finding == _ONE and chances @ plain > 0.9:
+            remark = "The change looks like a leak, but pumps, tanks and demand explain it better."
+            metrics = {**answer.metrics, "flow_l_s": None, "start_at": None, "ended": None}
+            return attrs.evolve(
+                answer, finding=_UNFIT, remark=remark, metrics=metrics, began=None
+            ), False
+        return answer, True
+    probabilities, flows = (each[study.leaks] for each in refined.mixed())
+    knows_more = refined.meters or refined.shut or len(refined.leaks) > 1
+    agrees = np.minimum(chances, probabilities).sum() > _AGREEMENT
+    if not knows_more and (answer.finding == _UNFIT or (answer.finding == _ONE and agrees)):
+        return answer, True
+    if agrees and answer.finding == _ONE and len(refined.leaks) == 1:
+        probabilities = 0.8 * probabilities + 0.2 * chances
+    leaks = refined.described()
+    began, ended = (
+        None if slot is None else readings.spell(np.datetime64(slot * SLOT, "s"))
+        for slot in refined.times
+    )
+    sizes = [amount(leak["flow_l_s"], "L/s", digits=2) for leak in leaks]
+    if one := len(leaks) == 1:
+        remark = f"Its flow is about {sizes[0]}. To walk least, start at {leaks[0]['id']}."
+    else:
+        remark = (
+            f"Two leaks fit: about {sizes[0]} near {leaks[0]['id']}, and {sizes[1]} near "
+            f"{leaks[1]['id']}. The candidates cover both."
+        )
+    metrics = {
+        **answer.metrics,
+        "flow_l_s": leaks[0]["flow_l_s"] if one else None,
+        "start_at": leaks[0]["id"] if one else None,
+        "ended": ended,
+        "leaks": None if one else leaks,
+    }
+    return attrs.evolve(
+        answer,
+        finding=_ONE if one else _UNFIT,
+        probabilities=probabilities + 1e-30,
+        details={"flow_l_s": flows.round(2)},
+        metrics=metrics,
+        began=began,
+        remark=remark,
+    ), False
