@@ -9,6 +9,7 @@ import sys
 import numpy as np
 import pytest
 
+from sensorctl.linear._worker import set_event
 from tests.core.terminal import TABLE
 from tests.core.terminal import cli as cli
 
@@ -81,7 +82,10 @@ def test_check_reports_each_property(cli):
         ("solve coverage m.csv --require A --forbid A", "both name A"),
         ("solve coverage m.csv --range 1km", "--range does not apply"),
         ("solve coverage example:Net1 --range 3parsecs", "one of these units"),
-        ("solve coverage nowhere.csv --out no/such/r.json", "folder no/such does not exist"),
+        (
+            "solve coverage nowhere.csv --out no/such/r.json",
+            f"folder no{os.sep}such does not exist",
+        ),
         ("solve coverage nowhere.csv --out r.doc", "no installed writer"),
         ("solve coverage m.csv --out m.csv", "would be overwritten"),
         ("evaluate coverage m.csv", "either --at or --placement"),
@@ -107,6 +111,13 @@ def test_bad_input_gets_a_message_and_status_2(cli, tmp_path, line, message):
 def test_a_signal_keeps_the_best_placement_and_exits_130(tmp_path, number):
     np.savetxt(tmp_path / "m.csv", np.random.default_rng(0).random((900, 400)) < 0.03, "%d", ",")
     code = "from sensorctl._cli import _terminal, main; _terminal._LOG_EVERY = 0; exit(main())"
+    if os.name == "nt":
+        if number == signal.SIGTERM:
+            pytest.skip("Windows ends a process without a signal")
+        # Ctrl-C can be pressed only from within its console, as an engine's process does.
+        press = f"Thread(target=_interrupt_on, args=[{tmp_path.name!r}], daemon=True).start()"
+        imports = "from threading import Thread; from sensorctl.linear._worker import _interrupt_on"
+        code = f"{imports}; {press}; {code}"
     line = "solve coverage m.csv --sensors 30 --solver cbc --time-limit 3600 --json --out r.json"
     with subprocess.Popen(
         [sys.executable, "-c", code, *line.split()],
@@ -115,9 +126,10 @@ def test_a_signal_keeps_the_best_placement_and_exits_130(tmp_path, number):
         stderr=subprocess.PIPE,
         text=True,
         start_new_session=True,
+        creationflags=getattr(subprocess, "CREATE_NO_WINDOW", 0),
     ) as process:
         next(line for line in process.stderr if "bound" in line)
-        os.killpg(process.pid, number)
+        set_event(tmp_path.name) if os.name == "nt" else os.killpg(process.pid, number)
         result = json.loads(process.communicate()[0])
     assert process.returncode == 130
     assert (result["status"], result["interrupted"], result["cost"]) == ("feasible", True, 30)

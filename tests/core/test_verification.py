@@ -1,6 +1,5 @@
 """The core trusts no solver."""
 
-import os
 import signal
 import time
 
@@ -75,7 +74,7 @@ def test_ctrl_c_returns_the_best_so_far(watches_the_clock, monkeypatch):
 
     def script(task, run):
         run.offer(Placement([0]))
-        os.kill(os.getpid(), signal.SIGINT)
+        signal.raise_signal(signal.SIGINT)
         while not (watches_the_clock and run.finished):
             time.sleep(0.01)
         return run.outcome()

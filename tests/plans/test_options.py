@@ -11,6 +11,7 @@ from scipy import optimize, sparse
 import sensorctl
 from tests.data import network, outside
 from tests.plans.reference import town
+from tests.shell import words_of
 
 SENSES = pd.DataFrame(
     {
@@ -67,7 +68,8 @@ def test_phasing_is_set_against_buying_at_once():
         {"value": 14, "bound": 14, "gap": 0, "loses": 1},
     )
     assert "phasing loses 1 in the end" in repr(result)
-    assert "--phases 1,2" in sensorctl.solve("coverage", "example:Net1", phases=[1, 2]).command
+    command = sensorctl.solve("coverage", "example:Net1", phases=[1, 2]).command
+    assert words_of(command)[-2:] == ["--phases", "1,2"]
     assert sensorctl.evaluate("coverage", SENSES, at="B,C", phases="1,2").value == (3 + 6) / 2
 
 

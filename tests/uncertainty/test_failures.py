@@ -11,6 +11,7 @@ import sensorctl
 from sensorctl import InputError
 from sensorctl._cli import main
 from tests.data import outside
+from tests.shell import words_of
 
 NET1 = {"start_every": "8h", "duration": "36h", "step": "20min"}
 PUBLISHED = ["115", "119", "127", "209", "267"]
@@ -243,4 +244,4 @@ def test_a_bad_file_is_named_with_the_place(files, message, tmp_path):
 def test_the_command_line_repeats_itself(capsys):
     words = ["solve", "coverage", "example:Net1", "--sensors", "2", "--reliability", "80%"]
     assert main([*words, "--json"]) == 0
-    assert json.loads(capsys.readouterr().out)["command"].split()[1:] == words
+    assert words_of(json.loads(capsys.readouterr().out)["command"])[1:] == words

@@ -80,7 +80,7 @@ def example_names() -> list[str]:
 
 
 def _examples() -> list[Path]:
-    return sorted((package_folder("wntr") / "library" / "networks").glob("*.inp"))
+    return sorted((package_folder("wntr") / "library" / "networks").glob("*.inp"), key=str)
 
 
 def _example(label: str) -> Path:
