@@ -44,7 +44,7 @@ for suffix in (".shp", ".gpkg", ".xlsx", ".csv", ".json"):
 
 
 def test_a_full_disk_is_an_error_in_every_format(tmp_path):
-    pytest.importorskip("resource")
+    pytest.importorskip("resource", reason="Windows cannot limit the size of a file")
     done = subprocess.run(
         [sys.executable, "-c", FULL_DISK, tmp_path], cwd=ROOT, capture_output=True, text=True
     )
