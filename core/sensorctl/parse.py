@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import re
+import unicodedata
 from collections.abc import Callable, Mapping
 
 __all__ = ["choice", "duration", "fraction", "integer", "length", "number", "quantity"]
@@ -23,6 +24,7 @@ def quantity(
     factors = {unit.lower(): factor for unit, factor in units.items()}
 
     def parse(value: object) -> float:
+        _refuse_signs(str(value))
         match = _QUANTITY.fullmatch(str(value))
         if match is None or not math.isfinite(amount := float(match[1])):
             raise ValueError(f"{value!r} is not a number")
@@ -42,6 +44,13 @@ def quantity(
 
     vars(parse)["units"] = tuple(filter(None, units))
     return parse
+
+
+def _refuse_signs(text: str) -> None:
+    if any(unicodedata.category(letter) == "Sc" for letter in text):
+        raise ValueError(f"{text!r} has a currency sign. Give the number alone")
+    if re.search(r"\d,\d", text):
+        raise ValueError(f"{text!r} has a comma. Write one number, as 1.5 or 1500")
 
 
 def number(*, zero: bool = False) -> Callable[[object], float]:

@@ -8,9 +8,10 @@ from pathlib import Path
 import numpy as np
 from PIL import Image
 
-_DROP = """([name, content]) => {
+_DROP = """(files) => {
   const dataTransfer = new DataTransfer();
-  dataTransfer.items.add(new File([Uint8Array.from(atob(content), (c) => c.charCodeAt(0))], name));
+  for (const [name, text] of files)
+    dataTransfer.items.add(new File([Uint8Array.from(atob(text), (c) => c.charCodeAt(0))], name));
   const event = new DragEvent("drop", { dataTransfer, bubbles: true, cancelable: true });
   document.querySelector("main").dispatchEvent(event);
 }"""
@@ -33,18 +34,22 @@ class Visit:
             self.page.get_by_role(role, name=name, exact=True).click()
         return self.settled(fails)
 
-    def fill(self, name, text):
+    def fill(self, name, text, fails=False):
         field = self.page.locator(f"[name={name}]:visible")
         field.fill(text)
         field.blur()
-        return self.settled()
+        return self.settled(fails)
 
-    def drop(self, path, purpose=None, fails=False):
-        content = base64.b64encode(Path(path).read_bytes()).decode()
-        with self.page.expect_response(lambda response: response.url.endswith("/work")):
-            self.page.evaluate(_DROP, [Path(path).name, content])
-            if purpose:
-                self.page.locator("dialog").get_by_role("button", name=purpose).click()
+    def drop(self, paths, *answers, fails=False):
+        """Of one file or a list. The `answers` are for the page's questions, in turn."""
+        paths = map(Path, paths if isinstance(paths, list) else [paths])
+        files = [(path.name, base64.b64encode(path.read_bytes()).decode()) for path in paths]
+        self.page.evaluate(_DROP, files)
+        return self.answer(*answers, fails=fails)
+
+    def answer(self, *answers, fails=False):
+        for answer in answers:
+            self.page.locator("dialog").get_by_role("button", name=answer).click()
         return self.settled(fails)
 
     def place_of(self, drawn, node):
@@ -84,7 +89,7 @@ class Visit:
 
     @property
     def value(self):
-        return float(self.page.locator("#tiles strong").nth(1).inner_text().replace(",", ""))
+        return float(self.page.get_attribute("#comparisons .objective", "data-value"))
 
     @property
     def standing(self):

@@ -1,171 +1,182 @@
-"""The jobs: each is a call of the public API, and its result as the page shows it."""
+"""The jobs: each is a call of the public API on a record's inputs, in a folder of its files."""
 
 from __future__ import annotations
 
 import base64
 import json
-import os
-import secrets
 import shutil
 import tempfile
+import time
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 import attrs
-import numpy as np
 
 import sensorctl
-from sensorctl import InputError, Result, Series, Standing, parse
-from sensorctl.plugin import Context, NetworkMap, Shapes, Sites, amount, counted
-from sensorctl_network import is_network, read_network
-from sensorctl_planner import _limits
-from sensorctl_planner._folder import EDITED_PLAN
-from sensorctl_planner._forms import offered
-from sensorctl_planner._requests import Request
-from sensorctl_report.drawing import Drawing, fragments
+from sensorctl import BestSoFar, InputError, Result, Series
+from sensorctl.features import Loaded, resolve
+from sensorctl.plugin import amount
+from sensorctl_planner import _plans, _showing
+from sensorctl_planner._editing import axis_of
+from sensorctl_planner._questions import map_of, narrowed
+from sensorctl_planner._requests import vetted
+from sensorctl_planner._work import EDITED_PLAN, Inputs, Json, Record
 
-_ANSWERS_KEPT = 60
-_PLAN_FIELDS = ("id", "type", "phase", "existing", "moved_from", "x", "y", "z")
-
-
-@attrs.frozen
-class _Model:
-    """`stamp` tells whether it is still the file that was read."""
-
-    stamp: object
-    drawing: Drawing
-    facts: str
-    warnings: list[str]
+_SERIES_KEPT = 30
+_STEMS = {"locate": "search-area", "case": "business-case", "stress": "stress-test"}
+_UNPROVED = "It no longer scores what it did when it was found, so its proof was dropped."
 
 
 class Answers:
-    """`tell(tag, news)` is given the progress of a job, and its best plan so far."""
+    """It works in the current folder, into which it copies files from `store`.
 
-    def __init__(self, tell: Callable[[str, object], None]) -> None:
-        self._tell = tell
+    `tell(tag, news)` is given the progress of a job, and its best plan so far.
+    """
+
+    def __init__(self, store: Path, tell: Callable[[str, object], None]) -> None:
+        self._store, self._tell = store, tell
         self._session = sensorctl.Session(watch=self._watch)
-        self._kept: dict[str, Series] = {}
-        self._model: _Model | None = None
+        self._series: dict[str, Series] = {}
+        self._model: tuple[str, _showing.Model] | None = None
+        self._digests: dict[str, str] = {}
+        self._stage = "", 0.0
 
-    def to(self, request: Request) -> object:
+    def to(self, order: str, record: Record, extension: str = "") -> tuple[Record, object]:
+        """The record as the job leaves it, and the answer to `check`, `run` or `export`."""
+        options, self._stage = vetted(record), ("", 0.0)
+        self._lay_out(record.inputs)
+        inputs = record.inputs
         with self._session:
-            if request.kind == "open":
-                model = self._opened(request)
-                return {
-                    "base": model.drawing.base,
-                    "facts": model.facts,
-                    "warnings": model.warnings,
-                }
-            if request.kind == "export":
-                return _exported(self._kept.get(request.key), request.extension)
-            if request.kind == "recall":
-                series = self._kept.get(request.key)
-                return series and self._shown(request, series)
-            job = {"score": self._score, "solve": self._solve, "curve": self._curve}
-            return self._shown(request, job.get(request.kind, self._locate)(request))
+            if order == "check":
+                resolve(inputs.problem, options, "solve")
+                return record, None
+            if record.kind == "open":
+                return record, self._opened(inputs).to_json()
+            if record.kind == "sites":
+                return record, self._sites(inputs, options)
+            if order == "export":
+                series = self._series.get(record.key) or self._made(record, options)[1]
+                return record, _exported(record, series, extension)
+            record, series = self._made(record, options)
+            drawing, dots = self._opened(inputs).drawing, None
+            if drawing.window is None and series[0].scene.map is None and record.plans:
+                places = narrowed(inputs, "sites")
+                dots = _showing.of_sites(self._sites(places, vetted(Record("sites", places))))
+            return record, _showing.shown(record, series, drawing, dots)
 
-    def _opened(self, request: Request) -> _Model:
-        source, crs = request.source, request.options.get("crs")
-        stamp = (source, crs, os.path.isfile(source) and os.stat(source).st_mtime_ns)
-        if self._model is None or self._model.stamp != stamp:
-            self._model = _Model(stamp, Drawing(), "A table, which is read with the question.", [])
-            if is_network(source):
-                self._model, context = None, Context(crs=crs, progress=self._progress)
-                network = read_network(source, context)
-                facts = (
-                    f"{counted(len(network.junctions), 'junction')}, "
-                    f"{counted(len(network.pipes), 'pipe')}, "
-                    f"{amount(network.lengths.sum() / 1000, 'km', digits=3)}"
-                )
-                self._model = _Model(stamp, Drawing((), network.map, crs), facts, context.warnings)
-        return self._model
+    def _lay_out(self, inputs: Inputs) -> None:
+        """Leave in the folder these inputs' files, and nothing else."""
+        wanted = {name: file.digest for name, file in inputs.files.items()}
+        if any(self._digests.get(name, digest) != digest for name, digest in wanted.items()):
+            # The session would not notice a new companion, or a layer of a file.
+            self._session = sensorctl.Session(watch=self._watch)
+        for path in Path().iterdir():
+            if path.name not in wanted or wanted[path.name] != self._digests.get(path.name):
+                with suppress(OSError):
+                    path.unlink()
+        for name, digest in wanted.items():
+            if self._digests.get(name) != digest or not Path(name).exists():
+                self._digests[name] = ""  # Until the copy is whole.
+                shutil.copyfile(self._store / digest, name)
+                self._digests[name] = digest
 
-    def _call(self, function: Callable[..., Any], request: Request, **options: object) -> Any:
-        return function(request.problem, request.source, progress=self._progress, **options)
+    def _opened(self, inputs: Inputs) -> _showing.Model:
+        key = map_of(inputs).key
+        if self._model is None or self._model[0] != key:
+            self._model = key, _showing.Model.of(inputs, self._progress)
+        return self._model[1]
 
-    def _score(self, request: Request) -> Series:
-        options = _judging(request)
-        changed = [s for s in request.sensors if not s.get("existing") or "moved_from" in s]
-        phased = options.keys() & {"phases", "phase_budgets"}
-        # The core names a device that stands at no site with a number after this sign.
-        if any("#" in s["id"] or "moved_from" in s or (phased and "phase" in s) for s in changed):
-            Path(EDITED_PLAN).write_text(json.dumps({"sensors": changed}), encoding="utf-8")
-            options["placement"] = EDITED_PLAN
-        elif changed or "existing" not in options:
-            typed = "devices" in options
-            options["at"] = [
-                s["id"] + f":{s.get('type')}" * (typed and "type" in s) for s in changed
-            ]
-        return Series((self._call(sensorctl.evaluate, request, **options),))
+    def _sites(self, inputs: Inputs, options: Json) -> Json:
+        sites, serves = self._call(self._session.sites, inputs, options), {}
+        if "access_points" in options:
+            with Loaded(inputs.source, resolve(inputs.problem, options, "solve")) as loaded:
+                serves = dict(loaded.aliases)
+        return _showing.packed(sites, serves)
 
-    def _solve(self, request: Request) -> Series:
-        return Series((self._call(sensorctl.solve, request, **_searching(request)),))
+    def _call(self, function: Callable[..., Any], inputs: Inputs, options: Json) -> Any:
+        return function(inputs.problem, inputs.source, progress=self._progress, **options)
 
-    def _curve(self, request: Request) -> Series:
-        options = _searching(request)
-        name = next((name for name in ("budget", "sensors") if name in options), None)
-        if name is None or options.keys() & {"phases", "phase_budgets", "target"}:
-            raise InputError("The curve needs a budget or a number of sensors, in one phase.")
-        try:
-            asked = parse.number(zero=True)(options[name])
-        except ValueError as error:
-            raise InputError(f"--{name}: {error}") from None
-        steps = np.arange(1, _limits.CURVE_POINTS + 1) * asked / (_limits.CURVE_POINTS // 2)
-        if name == "sensors":
-            steps = np.maximum(np.union1d(steps.round(), np.arange(1, 7) * (asked < 3)), 1)
-            steps = np.maximum(steps, len(request.pins))
-        options[name] = ",".join(f"{step:.10g}" for step in np.unique(steps.round(2)))
-        # The time limit is for the whole curve.
-        seconds = parse.duration("s")(options.get("time_limit", 60))
-        options["time_limit"] = f"{max(1, seconds / _limits.CURVE_POINTS):.3g}"
-        series: Series = self._call(sensorctl.sweep, request, **options)
-        return series
+    def _given(self, function: Callable[..., Any], record: Record, options: Json) -> Any:
+        if (content := _plans.placement(record)) is not None:
+            Path(EDITED_PLAN).write_text(json.dumps(content), encoding="utf-8")
+        return self._call(function, record.inputs, options | _plans.given(record))
 
-    def _locate(self, request: Request) -> Series:
-        at = [sensor["id"] for sensor in request.sensors] or None
-        series: Series = self._call(sensorctl.locate, request, at=at, **request.options).to_series()
-        return series
+    def _made(self, record: Record, options: Json) -> tuple[Record, Series]:
+        inputs = record.inputs
+        if record.kind == "score":
+            record, result = self._scored(record)
+            record, series = attrs.evolve(record, plans=[_plans.kept(result)]), result.to_series()
+        elif record.kind == "locate":
+            options = {name: value for name, value in options.items() if name != "devices"}
+            series = self._given(sensorctl.locate, record, options).to_series()
+        elif record.kind == "stress":
+            series = self._given(sensorctl.sweep, record, options)
+        elif record.kind == "analyse":
+            analyse = getattr(sensorctl, inputs.problem)
+            series = analyse(inputs.source, progress=self._progress, **options).to_series()
+        elif record.plans:
+            series = self._restored(record, options | _plans.marks(inputs))
+        else:
+            record, series = self._searched(record, options | _plans.marks(inputs))
+        results = (
+            attrs.evolve(r, command=_plans.with_own_names(r.command, inputs)) for r in series
+        )
+        command = _plans.with_own_names(series.command, inputs)
+        series = attrs.evolve(series, results=tuple(results), command=command)
+        self._series[record.key] = series
+        for key in list(self._series)[:-_SERIES_KEPT]:
+            del self._series[key]
+        return record, series
 
-    def _shown(self, request: Request, series: Series) -> dict[str, Any]:
-        sites = None
-        if request.sites:
-            where = {"candidates": request.options.get("candidates")}
-            sites = self._call(self._session.sites, request, **_judging(request), **where)
-        drawing, own_base = self._opened(request).drawing, False
-        if drawing.window is None:
-            drawing, own_base = Drawing(series, series[0].scene.map or _map_of(sites)), True
-        parts = fragments(series)
-        alone = [series] if len(series) == 1 else [Series((result,)) for result in series]
-        return {
-            "key": self._keep(series) if series.steps else None,
-            "base": drawing.base if own_base else None,
-            "drawing": drawing.pack(series),
-            "curve": parts["curve"],
-            "command": series.command,
-            "sites": None if sites is None else _packed(sites),
-            "results": [
-                _about(each[0]) | {"key": self._keep(each), "parts": html}
-                for each, html in zip(alone, parts["results"], strict=True)
-            ],
-        }
+    def _scored(self, record: Record) -> tuple[Record, Result]:
+        return _plans.scored_with_moves(
+            record, lambda each: self._given(sensorctl.evaluate, each, vetted(each))
+        )
 
-    def _keep(self, series: Series) -> str:
-        same = (key for key, kept in self._kept.items() if _same(kept, series))
-        key = next(same, None) or secrets.token_hex(8)
-        self._kept[key] = self._kept.pop(key, series)
-        scored = (key for key, kept in self._kept.items() if kept[0].solver is None)
-        if len(self._kept) > _ANSWERS_KEPT:
-            # A plan that was only scored is quick to score again; a proof is not.
-            oldest = next(scored, key)
-            del self._kept[next(iter(self._kept)) if oldest == key else oldest]
-        return key
+    def _searched(self, record: Record, options: Json) -> tuple[Record, Series]:
+        if record.kind == "solve":
+            series = self._call(sensorctl.solve, record.inputs, options).to_series()
+        else:
+            series = self._call(sensorctl.sweep, record.inputs, _plans.swept(record, options))
+        if all(result.value is None for result in series):
+            raise InputError(series[-1].verdict)
+        steps = [{"step": step} for step in series.steps] or [{}]
+        plans = [_plans.kept(result) | step for result, step in zip(series, steps, strict=True)]
+        return attrs.evolve(record, plans=json.loads(json.dumps(plans))), series
+
+    def _restored(self, record: Record, options: Json) -> Series:
+        """Each plan is scored again, and gets back the proof that it was found with."""
+        inputs, name, results = record.inputs, axis_of(record), []
+        for plan in record.plans:
+            placed = attrs.evolve(narrowed(inputs, "score"), sensors=plan["sensors"])
+            scored = self._scored(Record("score", placed))[1]
+            own = options if record.kind == "solve" else options | {name: f"{plan['step']:.10g}"}
+            if (found := _plans.with_proof(scored, plan)) is None:
+                results.append(attrs.evolve(scored, warnings=(_UNPROVED, *scored.warnings)))
+                continue
+            asked = resolve(inputs.problem, own, "solve")
+            command = asked.command("solve", inputs.source)
+            results.append(attrs.evolve(found, options=asked.record(), command=command))
+        if record.kind == "solve":
+            return results[0].to_series()
+        whole = _plans.swept(record, options)
+        first = resolve(inputs.problem, whole | {name: str(record.plans[0]["step"])}, "solve")
+        command = first.command("sweep", inputs.source, **{name: whole[name]})
+        return Series(
+            tuple(results), "sweep", name, tuple(p["step"] for p in record.plans), command
+        )
 
     def _progress(self, label: str, done: float, total: float | None) -> None:
-        share = float(done / total) if total else None
-        self._tell("progress", {"label": label.partition(":")[0], "share": share})
+        label, now = label.partition(":")[0], time.monotonic()
+        if label != self._stage[0] or not done:
+            self._stage = label, now
+        share, gone = float(done / total) if total else None, now - self._stage[1]
+        left = gone * (1 - share) / share if share and gone > 1 else None
+        self._tell("progress", {"label": label, "share": share, "left": left})
 
-    def _watch(self, best: Standing) -> None:
+    def _watch(self, best: BestSoFar) -> None:
         words = f"Best so far: {best.optimised} {amount(best.score, digits=3)}"
         if best.gap:
             words += f", within {amount(100 * best.gap, digits=2)}% of the best possible"
@@ -173,54 +184,11 @@ class Answers:
         self._tell("best", {"words": f"{words}.", "sensors": sensors})
 
 
-def _same(one: Series, other: Series) -> bool:
-    return len(one) == len(other) and one[0] is other[0] and one.kind == other.kind
-
-
-def _judging(request: Request) -> dict[str, Any]:
-    problem = offered().problems[request.problem]
-    names = {option.name for option in (*problem.options, *problem.judging)}
-    return {name: value for name, value in request.options.items() if name in names}
-
-
-def _searching(request: Request) -> dict[str, Any]:
-    marks = {"require": request.pins, "forbid": request.bans}
-    return request.options | {name: ids for name, ids in marks.items() if ids}
-
-
-def _about(result: Result) -> dict[str, Any]:
-    return {
-        "value": result.value,
-        "solved": result.solver is not None,
-        "verdict": result.verdict,
-        "command": result.command,
-        "sensors": [{name: getattr(s, name) for name in _PLAN_FIELDS} for s in result.sensors],
-    }
-
-
-def _packed(sites: Sites) -> dict[str, Any]:
-    x, y = np.where(np.isfinite(sites.positions), sites.positions, None).T[:2].tolist()  # type: ignore[call-overload]
-    type_of = None if sites.type_of is None else sites.type_of.tolist()
-    free = np.flatnonzero(sites.free).tolist()
-    return {"ids": sites.ids, "x": x, "y": y, "types": sites.types, "typeOf": type_of, "free": free}
-
-
-def _map_of(sites: Sites | None) -> NetworkMap | None:
-    """Sites with coordinates and no network, as a map without links."""
-    if sites is None or not np.isfinite(sites.positions).any():
-        return None
-    points = dict(zip(sites.ids, sites.positions[:, :2], strict=True))
-    no_links = Shapes(np.zeros(1, dtype=np.int64), np.empty((0, 2)))
-    kinds = np.zeros(len(points), dtype=np.int64)
-    return NetworkMap(tuple(points), kinds, np.array(list(points.values())), (), no_links)
-
-
-def _exported(series: Series | None, extension: str) -> dict[str, str] | None:
-    """None if the answer is no longer kept. A format of several files comes as a zip archive."""
-    if series is None:
-        return None
-    stem = {"location": "search-area", "sweep": "curve"}.get(series.kind, "plan")
-    if series[0].command and f"--placement {EDITED_PLAN}" in series[0].command:
+def _exported(record: Record, series: Series, extension: str) -> dict[str, str]:
+    """A format of several files comes as a zip archive."""
+    stem = record.inputs.problem if record.kind == "analyse" else "plan"
+    stem = _STEMS.get(record.kind, "curve" if series.steps else stem)
+    if record.kind == "score" and _plans.placement(record):
         stem = Path(EDITED_PLAN).stem
     with tempfile.TemporaryDirectory() as folder:
         (written := Path(folder, stem)).mkdir()

@@ -1,22 +1,29 @@
-"""Which options the page offers, and in what order. All come from the plugins' declarations."""
+"""The page's steps and fields. All come from the options that the plugins declare."""
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+import re
+from collections.abc import Callable, Iterable, Mapping
 from functools import cache
-from typing import Any
 
 import attrs
 
 import sensorctl
 from sensorctl import Offered, OfferedProblem, Option
+from sensorctl_planner._work import EDITED_PLAN, Json, Value
 
-_USUAL_QUESTIONS = ("coverage", "localisation", "contamination")
-# The map's pins and bans stand for the first two. The server decides how many cores to use.
-_WITHHELD = ("require", "forbid", "workers")
+# The map's pins and bans stand for the first two. The server decides how many cores to use, and
+# keeps what is known itself.
+_WITHHELD = ("require", "forbid", "workers", "state")
 # These mean something else to each problem. The core's other options stay as the question changes.
 _PER_PROBLEM = ("objective", "weights", "limit", "target", "solver")
-_TO_LOCATE = ("crs", "seed")
+_OF_THE_UTILITY = ("existing", "access_points", "devices", "costs", "crs")
+_EVERYWHERE = ("crs", "seed")
+# Each is the running total, and is asked for as what each phase adds.
+PHASED = ("phases", "phase_budgets")
+# What a stress test may vary, beside the problem's own amounts.
+_UNCERTAIN = ("reliability", "survive", "demand_factors", "draws")
+ECONOMICS = "economics"
 _LABELS = {
     "sensors": "New sensors",
     "existing": "Existing sensors",
@@ -24,11 +31,64 @@ _LABELS = {
     "devices": "Catalogue of devices",
     "costs": "Costs by site",
     "crs": "Coordinate system",
+    "points_crs": "Their coordinate system",
     "objective": "Judge a plan by",
     "move": "Existing sensors that may move",
     "snap": "Distance to an access point",
+    "phases": "New sensors in each phase",
+    "phase_budgets": "Budget for each phase",
+    "draws": "Random errors in the model",
+    ECONOMICS: "Prices and leak rates",
+    "require": "Pin",
+    "forbid": "Forbid",
 }
-_OF_THE_UTILITY = ("existing", "access_points", "devices", "costs", "crs")
+_FLAG = re.compile(rf"(?<![\w-])--([a-z]+(?:-[a-z]+)*)|{re.escape(EDITED_PLAN)}")
+
+
+@attrs.frozen
+class Field:
+    """An option on the page. Its value is kept under its `scope`, which steps may share."""
+
+    option: Option
+    scope: str
+    searching: bool = False
+    choices: Mapping[str, str] = attrs.field(factory=dict)
+    label: str = attrs.field()
+
+    @label.default
+    def _label(self) -> str:
+        return label_of(self.option.name)
+
+    @property
+    def name(self) -> str:
+        return self.option.name
+
+    @property
+    def key(self) -> str:
+        return f"{self.scope}:{self.name}"
+
+    @property
+    def lists_ids(self) -> bool:
+        return bool(re.search("IDS|NODES", self.option.metavar or ""))
+
+    @property
+    def takes_file(self) -> bool:
+        return self.lists_ids or bool(re.search("FILE|PATH", self.option.metavar or ""))
+
+    def to_json(self) -> Json:
+        option = self.option
+        return {
+            **{name: getattr(option, name) for name in ("name", "units", "repeat")},
+            "key": self.key,
+            "label": self.label,
+            "help": in_page_words(option.help),
+            "default": None if option.default is None else str(option.default),
+            "switch": option.default is False,
+            "choices": dict(self.choices) or {choice: choice for choice in option.choices},
+            "file": self.takes_file,
+            "phased": self.name in PHASED,
+            "needs": option.needs and f"{self.scope}:{option.needs}",
+        }
 
 
 @cache
@@ -36,70 +96,163 @@ def offered() -> Offered:
     return sensorctl.offered()
 
 
-def taken(problem: OfferedProblem, kind: str, solver: str | None = None) -> dict[str, Option]:
-    """The options that the page may give for this kind of job."""
-    options = [*problem.options]
-    if kind == "locate":
-        options += [*problem.readings, *(o for o in problem.judging if o.name in _TO_LOCATE)]
-    else:
-        options += [*problem.judging, *problem.searching, *problem.solvers.get(solver or "", ())]
-    return {option.name: option for option in options if option.name not in _WITHHELD}
+def problems() -> list[str]:
+    """In the order of the words that the page shows for them."""
+    return sorted(offered().problems, key=lambda name: offered().problems[name].summary or name)
 
 
-def forms() -> list[dict[str, Any]]:
-    """For each problem, its fields in groups. A field's value is kept under its `scope`."""
-    problems = offered().problems
-    order = dict.fromkeys([*(name for name in _USUAL_QUESTIONS if name in problems), *problems])
-    return [_form(name, problems[name]) for name in order]
+def locators() -> list[str]:
+    return [name for name in problems() if offered().problems[name].event]
 
 
-def _form(name: str, problem: OfferedProblem) -> dict[str, Any]:
-    def fields(options: Iterable[Option], scope: str) -> dict[str, dict[str, Any]]:
-        return {each.name: _field(each, scope) for each in options if each.name not in _WITHHELD}
+def label_of(name: str) -> str:
+    return _LABELS.get(name, name.replace("_", " ").capitalize())
 
-    own, shared = fields(problem.options, name), fields(problem.judging, "")
-    shared |= {key: each | {"search": True} for key, each in fields(problem.searching, "").items()}
-    for key in _PER_PROBLEM:
-        shared[key]["scope"] = name
-    labels = {each.name: each.label for each in problem.objectives}
-    shared["objective"] |= {"choices": labels, "help": ""}
-    shared["solver"]["choices"] = {each: each for each in offered().solvers}
-    assumed = [each.name for each in problem.options if each.assumed]
-    leading = problem.sensing[:1] or (assumed or list(own))[:2]
-    to_locate = [*own.values(), *(shared[key] for key in _TO_LOCATE)]
-    first = [shared.pop("sensors"), shared.pop("budget"), *(own.pop(key) for key in leading)]
-    objective = shared.pop("objective")
-    first += [objective] * (len(labels) > 1) + [shared.pop("time_limit")]
+
+def in_page_words(text: str, escape: Callable[[str], str] = str) -> str:
+    """With each flag called by its field's label."""
+
+    def named(match: re.Match[str]) -> str:
+        name = (match[1] or "at").replace("-", "_")
+        if name in ("at", "placement"):
+            return "the plan"
+        known = name in _names() or name in _LABELS
+        return escape(f"“{label_of(name)}”") if known else f"the command line's {match[0]}"
+
+    return _FLAG.sub(named, text)
+
+
+@cache
+def _names() -> set[str]:
+    kinds = [(kind, name) for name in problems() for kind in ("case", "locate")]
+    kinds += [("analyse", name) for name in offered().analyses]
+    return {name for kind in kinds for name in declared_for(*kind)}
+
+
+def files_named(value: Value) -> list[str]:
+    """What in a value could be a file: each part is NAME, @NAME or K:@NAME, perhaps with #LAYER."""
+    parts = str(value).split(";")
+    return [re.sub(r"^(\d+:)?@|#.*", "", part.strip(), flags=re.DOTALL) for part in parts]
+
+
+def _fields(options: Iterable[Option], scope: str, searching: bool = False) -> dict[str, Field]:
+    return {o.name: Field(o, scope, searching) for o in options if o.name not in _WITHHELD}
+
+
+def _with_shared(fields: dict[str, Field]) -> dict[str, Field]:
+    """What the utility has is given once, under Model, for every step."""
+    shared = {*_OF_THE_UTILITY, *_EVERYWHERE}
     return {
-        "name": name,
-        "summary": problem.summary or name,
-        "usual": name in _USUAL_QUESTIONS,
-        "utility": [shared.pop(key) for key in _OF_THE_UTILITY],
-        "first": first,
-        "own": sorted(own.values(), key=lambda each: not each["assumed"]),
-        "plan": [each for each in shared.values() if not each["search"]],
-        "search": [each for each in shared.values() if each["search"]],
-        "solvers": {
-            solver: [each | {"search": True} for each in fields(options, f"/{solver}").values()]
-            for solver, options in problem.solvers.items()
-        },
-        "event": problem.event,
-        "readings": list(fields(problem.readings, f"{name}/readings").values()),
-        "toLocate": to_locate,
+        name: attrs.evolve(field, scope="") if {name, field.option.needs} & shared else field
+        for name, field in fields.items()
     }
 
 
-def _field(option: Option, scope: str) -> dict[str, Any]:
-    metavar = option.metavar or ""
-    listed = metavar == "IDS" or "@FILE" in option.help
-    filed = "FILE" in metavar or "PATH" in metavar or (not metavar and "file" in option.help)
-    return attrs.asdict(option) | {
-        "scope": scope,
-        "label": _LABELS.get(option.name, option.name.replace("_", " ").capitalize()),
-        "default": None if option.default is None else str(option.default),
-        "switch": option.default is False,
-        "choices": {choice: choice for choice in option.choices},
-        # What goes before a file's name in its value, if it takes a file.
-        "file": "@" if listed else "" if filed else None,
-        "search": False,
+@cache
+def declared_for(kind: str, name: str, solver: str = "") -> dict[str, Field]:
+    """The fields of this kind of job, for the problem or analysis of this name."""
+    if kind == "analyse":
+        return _with_shared(_fields(offered().analyses.get(name, ()), name))
+    if (problem := offered().problems.get(name)) is None:
+        return {}
+    judging, own = _fields(problem.judging, ""), _fields(problem.options, name)
+    if kind == "open":
+        return {"crs": judging["crs"]}
+    if kind == "locate":
+        readings = _with_shared(_fields(problem.readings, f"{name}/readings"))
+        found = readings | own | {each: judging[each] for each in _EVERYWHERE}
+    else:
+        found = _for_plans(name, problem, judging | own, solver)
+    if kind in ("score", "sites", "stress"):
+        wanted = "candidates" if kind == "sites" else None
+        found = {key: each for key, each in found.items() if not each.searching or key == wanted}
+    return {key: each for key, each in found.items() if key != ECONOMICS or kind == "case"}
+
+
+def _for_plans(
+    name: str, problem: OfferedProblem, found: dict[str, Field], solver: str
+) -> dict[str, Field]:
+    found |= _fields(problem.searching, "", searching=True)
+    found |= _fields(problem.solvers.get(solver, ()), f"/{solver}", searching=True)
+    for key in _PER_PROBLEM:
+        found[key] = attrs.evolve(found[key], scope=name)
+    objective = attrs.evolve(found["objective"].option, help="")
+    return found | {
+        "objective": Field(objective, name, choices={o.name: o.label for o in problem.objectives}),
+        "solver": attrs.evolve(found["solver"], choices={each: each for each in offered().solvers}),
     }
+
+
+def _asked(scope: str, name: str, label: str, help: str, default: object = None) -> Field:
+    """A field of the planner's own."""
+    plain: Json = {"metavar": None, "choices": (), "units": ()}
+    plain |= dict.fromkeys(("building", "repeat", "assumed"), False)
+    return Field(Option(name=name, help=help, default=default, **plain), scope, label=label)
+
+
+def stress_fields(problem: str) -> tuple[Field, Field]:
+    """Which assumption to vary, and over what."""
+    choices = {
+        name: field.label
+        for name, field in declared_for("score", problem).items()
+        if name in _UNCERTAIN or (field.scope == problem and _is_amount(field.option))
+    }
+    own = [each.name for each in offered().problems[problem].options]
+    default = next(filter(choices.get, [*offered().problems[problem].sensing, *own, *choices]), None)
+    what = _asked(f"{problem}/stress", "vary", "What may be otherwise", "", default)
+    help = "Several, as 400m, 700m, 1km; or from..to:step, as 0.5..1:0.1. For random errors, "
+    return attrs.evolve(what, choices=choices), _asked(
+        f"{problem}/stress", "values", "Values to try", help + "how many to draw"
+    )
+
+
+def _is_amount(option: Option) -> bool:
+    return not option.choices and bool(option.units or str(option.default)[:1].isdigit())
+
+
+def counts_field() -> Field:
+    return _asked("case", "counts", "Numbers of sensors to try", "From..to:step", "0..40:5")
+
+
+def use_plan_field(locator: str) -> Field:
+    return _asked(f"{locator}/readings", "placement", "", "", False)
+
+
+def forms(problem: str, locator: str, solver: str) -> dict[str, list[tuple[str, list[Field]]]]:
+    """For each step, its fields in groups. A group with a title is folded away."""
+    offer, fields = offered().problems[problem], dict(declared_for("case", problem, solver))
+
+    def take(names: Iterable[str]) -> list[Field]:
+        return [fields.pop(name) for name in list(names) if name in fields]
+
+    def having(test: Callable[[Field], object]) -> list[Field]:
+        return take(name for name, field in fields.items() if test(field))
+
+    utility = [
+        field
+        for name in _OF_THE_UTILITY
+        for field in (*take([name]), *take(k for k, f in fields.items() if f.option.needs == name))
+    ]
+    economics = take([ECONOMICS])
+    own = [each.name for each in sorted(offer.options, key=lambda each: not each.assumed)]
+    judged = ["objective"] * (len(offer.objectives) > 1)
+    found = {
+        "model": [("", utility)],
+        "plan": [
+            ("", take(["sensors", "budget", *(offer.sensing[:1] or own[:2]), *judged])),
+            ("", take(["time_limit"])),
+            ("Assumptions", take(own)),
+            ("Phases, failures and more", having(lambda f: f.option.feature or not f.searching)),
+            ("The search", take(fields)),
+        ],
+        "stress": [("", list(stress_fields(problem)))],
+        "case": [("", [*economics, counts_field()])] * bool(economics),
+    }
+    later = {name: declared_for("analyse", name) for name in offered().analyses}
+    later |= {"locate": declared_for("locate", locator)} if locator else {}
+    for step, declared in later.items():
+        each = [f for f in declared.values() if f.scope or f.name == "seed"]
+        readings = [f for f in each if f.scope not in ("", locator) and f.takes_file]
+        first = sorted(readings, key=lambda field: not field.lists_ids)
+        found[step] = [("", first), ("Assumptions", [f for f in each if f not in first])]
+    return found

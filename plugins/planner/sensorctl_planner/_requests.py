@@ -1,4 +1,4 @@
-"""What the page asks for, let through by allow-list.
+"""What reaches the worker, let through by allow-list, whether the page or a saved file asks it.
 
 Nobody can know which of a plugin's options is a path. So a value is either the name of an uploaded
 file, or is plain words and numbers, which lead nowhere outside the folder that the work runs in.
@@ -6,146 +6,109 @@ file, or is plain words and numbers, which lead nowhere outside the folder that 
 
 from __future__ import annotations
 
-import math
 import re
-from collections.abc import Collection, Mapping
-from typing import Any
+from collections.abc import Collection
 
-import attrs
-
-from sensorctl import InputError, Option, parse
+from sensorctl import InputError, parse
+from sensorctl.features import flag
 from sensorctl_network import example_names
 from sensorctl_planner import _limits
-from sensorctl_planner._forms import offered, taken
+from sensorctl_planner._folder import require_name
+from sensorctl_planner._forms import Field, declared_for, offered
+from sensorctl_planner._work import Json, Record, Value, typed
 
-_KINDS = ("open", "score", "solve", "curve", "locate", "recall", "export")
-_EXAMPLES = tuple(f"example:{name}" for name in example_names())
-_NUMBER = r"[-+]?(?:\d++(?:\.\d*+)?|\.\d++)(?:e[-+]?\d++)?"
+_KINDS = ("open", "sites", "score", "solve", "curve", "case", "stress", "locate", "analyse")
+_NUMBER = r"[-+]?(?:\d++(?:\.\d++|\.(?!\.))?|\.\d++)(?:e[-+]?\d++)?"
 _PAIR = rf"{_NUMBER}:{_NUMBER}"
 _UNIT = r"(?:%|[^\W\d]\w*+)"
+_AMOUNT = rf"{_NUMBER} ?{_UNIT}?(?:/{_UNIT})?"
 _WORDS = r"\w[\w -]*+"
-_ID = r"\w[\w-]*+(?:\.[\w-]++)*+"
+_ID = r"\w[\w -]*+(?:\.[\w -]++)*+"
+_DAY = r"\d{4}-\d\d-\d\d(?:[T ]\d\d:\d\d)?"
 _PLAIN = (
     _WORDS,
-    rf"(?:{_WORDS}(?::{_WORDS})?=)?{_NUMBER} ?{_UNIT}?(?:/{_UNIT})?",  # 0.01mg/L, time=40
+    rf"(?:{_WORDS}(?::{_WORDS})?=)?{_AMOUNT}",  # 0.01mg/L, time=40
+    rf"{_AMOUNT}\.\.{_AMOUNT}(?::{_AMOUNT})?",  # a range
     r"\d\d?(?::\d\d){1,2} ?(?:[ap]m)?",  # a time of day
+    rf"{_DAY}(?:\.\.{_DAY})?",
+    r"[a-z]\w*+(?:/[\w+-]++){1,2}",  # Europe/Paris, L/s
+    r"[a-z]{3,}:\d++|[a-z]{3,}:crs\d++",  # EPSG:3089
     rf"{_PAIR}(?:/{_PAIR})++",  # the corners of a shape
 )
 _ITEM = re.compile("|".join(_PLAIN), re.IGNORECASE)
 _ID_ITEM = re.compile(rf"(?:\d++:)?{_ID}")
 _ITEMS = {
-    "crs": re.compile(r"[A-Za-z]{3,}:\w++"),
+    **dict.fromkeys(("crs", "points_crs"), re.compile(r"[A-Za-z]{3,}:\w++")),
     "existing": re.compile(rf"{_ID}(?::{_WORDS})?"),
 }
 # NAME, @NAME or K:@NAME, and perhaps a layer of it.
 _FILE = re.compile(rf"(?:(?:\d++:)?@)?([^#]++)(?:#{_WORDS})?")
-_SENSOR_FIELDS: dict[str, tuple[type, ...]] = {
-    **dict.fromkeys(("id", "type", "moved_from"), (str,)),
-    **dict.fromkeys(("x", "y", "z"), (int, float)),
-    "phase": (int,),
-    "existing": (bool,),
-}
 
 
-@attrs.frozen(kw_only=True)
-class Request:
-    """A job for the worker. The ids reach the core in lists, which it never takes for a path.
-
-    `key` names an earlier answer. With `sites`, the answer also says where sensors may go.
-    """
-
-    kind: str
-    source: str = ""
-    problem: str = ""
-    options: dict[str, Any] = attrs.field(factory=dict)
-    sensors: list[dict[str, Any]] = attrs.field(factory=list)
-    pins: list[str] = attrs.field(factory=list)
-    bans: list[str] = attrs.field(factory=list)
-    sites: bool = False
-    key: str = ""
-    extension: str = ""
+def among(value: object, known: Collection[str], what: str) -> str:
+    if typed(value, str, f"its {what}") not in known:
+        raise InputError(f"The planner has no {what} {str(value)[:60]!r}.")
+    return str(value)
 
 
-def vetted(asked: Mapping[str, Any], files: Collection[str]) -> Request:
-    """Raises InputError for anything that is not on a list."""
-    kind = _among(asked, "kind", _KINDS)
-    key = str(asked.get("key"))
-    if kind == "export":
-        return Request(kind=kind, key=key, extension=_among(asked, "extension", offered().writers))
-    source = _among(asked, "source", [*files, *_EXAMPLES])
-    problem = _among(asked, "problem", offered().problems)
-    given = _typed(asked.get("options", {}), dict, "the options")
-    solver = _among(given, "solver", offered().solvers) if "solver" in given else None
-    known = taken(offered().problems[problem], kind, solver)
-    if kind == "recall":
-        known |= taken(offered().problems[problem], "locate")
+def examples() -> list[str]:
+    return [f"example:{name}" for name in example_names()]
+
+
+def vetted(record: Record) -> Json:
+    """Its options as the core takes them. Raises InputError for anything that is not on a list."""
+    kind, inputs = among(record.kind, _KINDS, "kind"), record.inputs
+    for name, file in inputs.files.items():
+        require_name(name, file.original)
+    among(inputs.source, [*inputs.files, *examples()], "source")
+    among(
+        inputs.problem, offered().analyses if kind == "analyse" else offered().problems, "problem"
+    )
+    solver = inputs.options.get("solver")
+    solver = "" if solver is None else among(solver, offered().solvers, "solver")
+    known = declared_for(kind, inputs.problem, solver)
+    if kind == "locate":  # The catalogue comes with the plan.
+        known = {
+            k: f for k, f in declared_for("score", inputs.problem).items() if k == "devices"
+        } | known
     options = {}
-    for name, value in given.items():
+    for name, value in inputs.options.items():
         if name not in known:
-            raise InputError(f"The planner has no option {name[:60]!r} for {problem}.")
-        options[name] = _value(known[name], value, files)
+            raise InputError(f"The planner has no option {name[:60]!r} for {inputs.problem}.")
+        options[name] = vetted_value(known[name], value, inputs.files)
     _check_time_limit(options.get("time_limit"))
-    pins, bans = (
-        [_typed(each, str, "an id") for each in _typed(asked.get(name, []), list, name)]
-        for name in ("pins", "bans")
-    )
-    return Request(
-        kind=kind,
-        source=source,
-        problem=problem,
-        options=options,
-        sensors=[_sensor(each) for each in _typed(asked.get("sensors", []), list, "the sensors")],
-        pins=pins,
-        bans=bans,
-        sites=asked.get("sites") is True,
-        key=key,
-    )
+    return options
 
 
-def _typed(value: Any, kind: type | tuple[type, ...], what: str) -> Any:
-    if not isinstance(value, kind) or (isinstance(value, float) and not math.isfinite(value)):
-        raise InputError(f"The request is not one that the page makes: see {what}.")
-    return value
-
-
-def _among(asked: Mapping[str, Any], name: str, known: Collection[str]) -> str:
-    value: str = _typed(asked.get(name), str, f"its {name}")
-    if value not in known:
-        raise InputError(f"The planner has no {name} {value[:60]!r}.")
-    return value
-
-
-def _sensor(listed: object) -> dict[str, Any]:
-    fields = _typed(listed, dict, "a sensor")
-    return {
-        name: _typed(fields.get(name), kinds, f"a sensor's {name}")
-        for name, kinds in _SENSOR_FIELDS.items()
-        if name == "id" or fields.get(name) is not None
-    }
-
-
-def _value(option: Option, value: object, files: Collection[str]) -> bool | str | list[str]:
-    flag = "--" + option.name.replace("_", "-")
+def vetted_value(field: Field, value: Value, files: Collection[str]) -> Value | list[str]:
+    option, where = field.option, flag(field.name)
     if option.default is False:
-        return bool(_typed(value, bool, flag))
-    if len(text := _typed(value, str, flag).strip()) > _limits.VALUE_CHARACTERS:
-        raise _limits.TooLarge(f"{flag}: is too long to type. Put it in a file.")
+        return bool(typed(value, bool, where))
+    if len(text := typed(value, str, where).strip()) > _limits.VALUE_CHARACTERS:
+        raise _limits.TooLarge(f"{where}: is too long to type. Put it in a file.")
     parts = [part.strip() for part in text.split(";")] if option.repeat else [text]
     for part in parts:
         named = _FILE.fullmatch(part)
-        if part in option.choices or (named and named[1] in files and option.name != "crs"):
+        if part in option.choices or (named and named[1] in files and "crs" not in field.name):
             continue
         if option.metavar == "FILE":
-            raise InputError(f"{flag}: {part[:60]!r} is not among the files that were added.")
-        listed = "IDS" in (option.metavar or "") or "@FILE" in option.help
-        plain = _ITEMS.get(option.name, _ID_ITEM if listed else _ITEM)
+            raise InputError(f"{where}: {part[:60]!r} is not among the files that were added.")
+        plain = _ITEMS.get(field.name, _ID_ITEM if field.lists_ids else _ITEM)
         for item in (item.strip() for item in part.split(",")):
             if not plain.fullmatch(item):
-                raise InputError(
-                    f"{flag}: the planner does not take {item[:60]!r}. Give plain words or "
-                    "numbers, or a file that was added."
-                )
+                raise InputError(f"{where}: {_refusal(item[:60])}.")
     return parts if option.repeat else text
+
+
+def _refusal(item: str) -> str:
+    if re.fullmatch(r"\W? ?[\d.]+ ?\W?", item):
+        try:
+            parse.number(zero=True)(item)
+        except ValueError as error:
+            return str(error)
+    return (
+        f"the planner does not take {item!r}. Give plain words or numbers, or a file that was added"
+    )
 
 
 def _check_time_limit(text: object) -> None:

@@ -7,6 +7,7 @@ import hashlib
 import io
 import json
 import tempfile
+import zipfile
 from importlib import resources
 from typing import IO, Any
 
@@ -16,43 +17,40 @@ from starlette.requests import ClientDisconnect, Request
 from starlette.responses import HTMLResponse, Response
 from starlette.routing import Route
 
-from sensorctl import InputError
+from sensorctl import SensorctlError
 from sensorctl.plugin import explained
 from sensorctl_network import example_names
-from sensorctl_planner import _limits
-from sensorctl_planner._folder import Folder
-from sensorctl_planner._forms import forms, offered
-from sensorctl_planner._jobs import Jobs
-from sensorctl_planner._requests import vetted
+from sensorctl_planner import _forms, _limits, _plans, _saved
+from sensorctl_planner._actions import Planner
+from sensorctl_planner._work import EDITED_PLAN, typed
 from sensorctl_report import drawing
 
 # In the order in which they depend on each other. They share one module's scope with the report's.
-_SCRIPTS = ("server", "forms", "marks", "screen", "planner", "controls")
+_SCRIPTS = ("server", "forms", "marks", "screen", "planner", "files", "controls")
 # A quick job's answer comes in the reply that starts it. A long one's news comes this often.
 _NEWS_SECONDS = 0.3
 
 
 class Routes:
-    """`work` is the page's own record of the question and the plan, kept for a reload."""
-
-    def __init__(self, folder: Folder, jobs: Jobs, source: str | None) -> None:
-        self._folder, self._jobs = folder, jobs
-        self._work: dict[str, Any] = {} if source is None else {"source": source}
+    def __init__(self, planner: Planner) -> None:
+        self._planner = planner
 
     def app(self) -> Starlette:
         routes = [
             Route("/", self.page),
             Route("/start", self.start),
-            Route("/work", self.keep_work, methods=["PUT"]),
+            Route("/work", self.work),
+            Route("/shown", self.shown),
+            Route("/inputs", self.inputs),
             Route("/files", self.add_file, methods=["PUT"]),
-            Route("/files", self.remove_file, methods=["DELETE"]),
+            Route("/files", self.drop_uploads, methods=["DELETE"]),
             Route("/saved", self.save),
             Route("/saved", self.restore, methods=["PUT"]),
             Route("/job", self.start_job, methods=["POST"]),
             Route("/job", self.watch_job),
             Route("/job", self.stop_job, methods=["DELETE"]),
         ]
-        refusals = dict.fromkeys((InputError, OSError, ClientDisconnect), _refusal)
+        refusals = dict.fromkeys((SensorctlError, OSError, ClientDisconnect), _refusal)
         return Starlette(routes=routes, exception_handlers=refusals)
 
     async def page(self, request: Request) -> Response:
@@ -68,60 +66,89 @@ class Routes:
         return HTMLResponse(text, headers={"Content-Security-Policy": policy})
 
     async def start(self, request: Request) -> Response:
-        latest = self._jobs.latest
+        offered = _forms.offered()
         return _json(
             {
-                "forms": forms(),
-                "writers": dict(offered().writers),
+                "problems": {n: offered.problems[n].summary or n for n in _forms.problems()},
+                "events": {name: offered.problems[name].event for name in _forms.locators()},
+                "analyses": list(offered.analyses),
+                "priced": [
+                    name
+                    for name in _forms.problems()
+                    if _forms.ECONOMICS in _forms.declared_for("case", name)
+                ],
                 "examples": example_names(),
                 "limits": {"file": _limits.FILE_BYTES, "total": _limits.TOTAL_BYTES},
-                "files": self._folder.sizes(),
-                "work": self._work,
-                "job": latest and {"kind": latest.kind, "running": self._jobs.running},
+                "folder": str(self._planner.store.root),
+                "running": self._planner.jobs.running,
             }
         )
 
-    async def keep_work(self, request: Request) -> Response:
-        self._work = await _object(request)
-        return _json(None)
+    async def work(self, request: Request) -> Response:
+        return _json(self._planner.view())
+
+    async def shown(self, request: Request) -> Response:
+        """Null if it takes a job to work out."""
+        key = self._planner.record(request.query_params.get("key")).key
+        path = self._planner.store.shown(key)
+        content = path.read_bytes() if path.exists() else b"null"
+        return Response(content, media_type="application/json")
+
+    async def inputs(self, request: Request) -> Response:
+        """The files that a result's command needs, as they were when it was made."""
+        record, content = self._planner.record(request.query_params.get("key")), io.BytesIO()
+
+        def pack() -> None:
+            with zipfile.ZipFile(content, "w", zipfile.ZIP_DEFLATED) as archive:
+                for file in record.inputs.files.values():
+                    archive.write(self._planner.store.files / file.digest, file.original)
+                if (placement := _plans.placement(record)) is not None:
+                    archive.writestr(EDITED_PLAN, json.dumps(placement))
+
+        await run_in_threadpool(pack)
+        return Response(content.getbuffer(), media_type="application/zip")
 
     async def add_file(self, request: Request) -> Response:
-        name = request.query_params.get("name", "")
-        self._jobs.require_idle()
-        self._folder.admit(name, _promised(request))
-        with tempfile.TemporaryFile(dir=self._folder.scratch) as content:
+        planner, name = self._planner, request.query_params.get("name", "")
+        planner.admit(name, _promised(request))
+        with tempfile.TemporaryFile(dir=planner.store.root) as content:
             await _receive(request, content, _limits.FILE_BYTES, name)
-            self._folder.add(name, content)
-        return _json(self._folder.sizes())
+            planner.admit(name, content.tell())
+            original = request.query_params.get("original", "")
+            planner.uploads[name] = planner.store.put(name, content, original)
+        return _json(None)
 
-    async def remove_file(self, request: Request) -> Response:
-        self._jobs.require_idle()
-        self._folder.remove(request.query_params.get("name", ""))
-        return _json(self._folder.sizes())
+    async def drop_uploads(self, request: Request) -> Response:
+        self._planner.uploads = {}
+        return _json(None)
 
     async def save(self, request: Request) -> Response:
-        await run_in_threadpool(self._folder.save, self._work, content := io.BytesIO())
+        planner, content = self._planner, io.BytesIO()
+        planner.require_seen(request.query_params.get("version", planner.work.version))
+        await run_in_threadpool(_saved.save, work := planner.work, planner.store, content)
+        planner.store.mark_saved(work)
         return Response(content.getbuffer(), media_type="application/zip")
 
     async def restore(self, request: Request) -> Response:
-        self._jobs.require_idle()
-        with tempfile.TemporaryFile(dir=self._folder.scratch) as content:
+        planner = self._planner
+        planner.jobs.require_idle()
+        with tempfile.TemporaryFile(dir=planner.store.root) as content:
             await _receive(request, content, _limits.TOTAL_BYTES, "The saved work")
-            self._work = self._folder.restore(content)
-        return _json({"work": self._work, "files": self._folder.sizes()})
+            planner.require_seen(request.query_params.get("version", planner.work.version))
+            planner.open(content)
+        return await self.watch_job(request)
 
     async def start_job(self, request: Request) -> Response:
-        self._jobs.start(vetted(await _object(request), self._folder.sizes()))
+        self._planner.start(await _object(request))
         return await self.watch_job(request)
 
     async def watch_job(self, request: Request) -> Response:
-        if self._jobs.latest is None:
-            raise InputError("There has been no job.")
-        status = await self._jobs.latest.status(_NEWS_SECONDS)
-        return Response(status, media_type="application/json")
+        if (job := self._planner.jobs.latest) is None:
+            raise SensorctlError("There has been no job.")
+        return Response(await job.status(_NEWS_SECONDS), media_type="application/json")
 
     async def stop_job(self, request: Request) -> Response:
-        self._jobs.stop()
+        self._planner.jobs.stop()
         return _json(None)
 
 
@@ -135,8 +162,8 @@ def _json(value: object, status: int = 200) -> Response:
 
 
 async def _refusal(request: Request, error: Exception) -> Response:
-    status = {_limits.TooLarge: 413, _limits.Busy: 409}.get(type(error), 400)  # type: ignore[arg-type]
-    return _json({"error": explained(error)}, status)
+    status = {_limits.TooLarge: 413, _limits.Conflict: 409}.get(type(error), 400)  # type: ignore[arg-type]
+    return _json({"error": _forms.in_page_words(explained(error))}, status)
 
 
 def _promised(request: Request) -> int:
@@ -157,6 +184,4 @@ async def _object(request: Request) -> dict[str, Any]:
         value = json.loads(body.getvalue())
     except (ValueError, RecursionError):
         value = None
-    if not isinstance(value, dict):
-        raise InputError("The request is not one that the page makes: it should be a JSON object.")
-    return value
+    return typed(value, dict, "its JSON")

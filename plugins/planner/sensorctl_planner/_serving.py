@@ -1,4 +1,4 @@
-"""Starting the server on this computer alone, and leaving nothing behind when it stops."""
+"""Starting the server on this computer alone, and stopping it tidily."""
 
 from __future__ import annotations
 
@@ -12,17 +12,20 @@ import tempfile
 import threading
 import webbrowser
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 
 import uvicorn
 
 from sensorctl import InputError
-from sensorctl_network import example_names
-from sensorctl_planner._folder import Folder
+from sensorctl_planner._actions import Planner
+from sensorctl_planner._folder import admit, plain_name
 from sensorctl_planner._gate import Gate
 from sensorctl_planner._jobs import Jobs
+from sensorctl_planner._requests import examples
 from sensorctl_planner._routes import Routes
+from sensorctl_planner._store import Store, data_folder
+from sensorctl_planner._work import File
 
 _LOOPBACK = "127.0.0.1"
 # Windows's C library has no words for a socket's errors.
@@ -44,14 +47,16 @@ def serve(network: str | None, port: int, *, browse: bool) -> None:
             prefix="sensorctl-planner-", ignore_cleanup_errors=True
         ) as root,
         _listener(port) as listener,
+        closing(Store(data_folder())) as store,
     ):
-        folder, port = Folder(Path(root)), listener.getsockname()[1]
-        jobs = Jobs(folder)
-        source = None if network is None else _source(network, folder)
-        gate = Gate(Routes(folder, jobs, source).app(), port)
+        jobs, port = Jobs(Path(root), store.files), listener.getsockname()[1]
+        planner = Planner(store, jobs)
+        if network is not None:
+            planner.begin_with(*_source(network, store))
+        gate = Gate(Routes(planner).app(), port)
         address = f"http://{_LOOPBACK}:{port}/?token="
         print(address + gate.token, flush=True)
-        print("Open that address to plan. Save your work before Ctrl-C stops it.", file=sys.stderr)
+        print(f"Open that address to plan. Your work is kept in {store.root}", file=sys.stderr)
         if browse:
             opening = (f"{address}{gate.ticket}",)
             threading.Thread(target=webbrowser.open, args=opening, daemon=True).start()
@@ -64,13 +69,13 @@ def _stopping_with_terminal() -> Iterator[None]:
     if sys.platform == "win32":
         tidied = threading.Event()
 
-        def closing(event: int) -> bool:
+        def on_closing(event: int) -> bool:
             if event in _CONSOLE_ENDINGS:
                 signal.raise_signal(signal.SIGTERM)
                 tidied.wait(_CLOSING_SECONDS)  # The process is ended as soon as this returns.
             return event in _CONSOLE_ENDINGS
 
-        handler = ctypes.WINFUNCTYPE(ctypes.c_int, ctypes.c_uint)(closing)
+        handler = ctypes.WINFUNCTYPE(ctypes.c_int, ctypes.c_uint)(on_closing)
         ctypes.windll.kernel32.SetConsoleCtrlHandler(handler, True)
         try:
             yield
@@ -96,13 +101,20 @@ def _listener(port: int) -> socket.socket:
     return listener
 
 
-def _source(network: str, folder: Folder) -> str:
-    if not network.startswith("example:"):
-        return folder.add_copy(Path(network))
-    for name in example_names():
-        if network.lower().removesuffix(".inp") == f"example:{name.lower()}":
-            return f"example:{name}"
-    raise InputError(f"{network}: no such example. There are {', '.join(example_names())}")
+def _source(network: str, store: Store) -> tuple[str, dict[str, File]]:
+    if network.startswith("example:"):
+        for name in examples():
+            if network.lower().removesuffix(".inp") == name.lower():
+                return name, {}
+        known = ", ".join(name.partition(":")[2] for name in examples())
+        raise InputError(f"{network}: no such example. There are {known}")
+    path = Path(network)
+    try:
+        with path.open("rb") as content:
+            admit(name := plain_name(path.name), path.stat().st_size, {})
+            return name, {name: store.put(name, content, path.name)}
+    except OSError as error:
+        raise InputError(f"{path}: cannot be read: {error.strerror}") from error
 
 
 async def _run(gate: Gate, jobs: Jobs, listener: socket.socket) -> None:

@@ -1,4 +1,4 @@
-"""The process that does the work. It reads a request a line, and writes `TAG JSON` lines back."""
+"""The process that does the work. It reads an order a line, and writes `TAG JSON` lines back."""
 
 from __future__ import annotations
 
@@ -13,31 +13,33 @@ import sys
 import threading
 import time
 from contextlib import suppress
+from pathlib import Path
 from typing import Any
 
+import attrs
 import psutil
 
 from sensorctl.plugin import explained
 from sensorctl_planner._answers import Answers
-from sensorctl_planner._requests import Request
+from sensorctl_planner._work import Json, Record
 
 _NEWS_SECONDS = 0.15
 
 
 class Worker:
-    def __init__(self, root: str) -> None:
-        self._root = root
+    def __init__(self, root: str, store: str) -> None:
+        self._root, self._store = root, Path(store)
         # Plugins may print or read, so the messages get private copies of both streams.
         self._orders, self._replies = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
         os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
         os.dup2(2, 1)
-        self._requests: queue.SimpleQueue[Request] = queue.SimpleQueue()
+        self._requests: queue.SimpleQueue[Json] = queue.SimpleQueue()
         self._lock = threading.Lock()
         self._unsent: dict[str, Any] = {}
         self._working = self._stop = False
 
     def run(self) -> None:
-        answers = Answers(self._tell)
+        answers = Answers(self._store, self._tell)
         for watcher in (self._listen, self._relay):
             threading.Thread(target=watcher, daemon=True).start()
         while True:
@@ -48,18 +50,20 @@ class Worker:
                     # The core takes this signal as it takes Ctrl-C: it keeps the best so far.
                     signal.signal(signal.SIGINT, signal.default_int_handler)
                     self._working = True
-                    reply = _line("answer", answers.to(request))
+                    asked = Record(**request["record"])
+                    record, answer = answers.to(request["order"], asked, request["extension"])
+                    reply = _line("record", attrs.asdict(record)) + _line("answer", answer)
                 finally:
                     self._working = False
                     signal.signal(signal.SIGINT, _ignore)
             except KeyboardInterrupt:
-                reply = _line("error", "Stopped, before there was anything to keep.")
+                reply = _line("stopped", None)
             except Exception as error:
                 reply = _line("error", explained(error))
             with self._lock:
                 self._unsent = {}
                 self._write(reply)
-            if request.sites:
+            if request["record"]["kind"] == "sites":
                 # After a simulation. To look through all that for garbage would slow some clicks.
                 gc.unfreeze()
                 gc.collect()
@@ -84,7 +88,7 @@ class Worker:
             order = json.loads(line)
             self._stop = order == "stop"
             if order != "stop":
-                self._requests.put(Request(**order))
+                self._requests.put(order)
         # The server has gone without ending this process, so it could not tidy up either.
         for child in psutil.Process().children(recursive=True):
             with suppress(psutil.Error):
@@ -115,4 +119,4 @@ def _interrupt() -> None:
 
 
 if __name__ == "__main__":
-    Worker(sys.argv[1]).run()
+    Worker(*sys.argv[1:]).run()

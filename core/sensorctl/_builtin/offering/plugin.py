@@ -26,7 +26,8 @@ class Option:
     Its `metavar` holds `FILE` if it takes a file, and is `IDS` for a list of ids. `choices` and
     `units` are known where its parser is from `sensorctl.parse`, or the metavar lists the choices.
     It may shape the simulation (`building`), `repeat`, and have a default that is `assumed` with a
-    warning. It belongs to a `feature`, if it is named.
+    warning. It belongs to a `feature`, if it is named. It may be refused without the option that it
+    `needs`, and beside the one that it stands `instead_of`.
     """
 
     name: str
@@ -39,6 +40,8 @@ class Option:
     repeat: bool
     assumed: bool
     feature: str = ""
+    needs: str | None = None
+    instead_of: str | None = None
 
 
 @attrs.frozen(kw_only=True)
@@ -151,4 +154,6 @@ def _option(name: str, spec: OptionSpec, feature: str) -> Option:
         repeat=spec.repeat,
         assumed=spec.caution is not None,
         feature=feature,
+        needs=spec.needs,
+        instead_of=spec.instead_of,
     )

@@ -1,50 +1,68 @@
 // What each control does, and the start of the page.
 
-function connect(planner, { examples, writers, limits }) {
-  const work = () => planner.work;
-  const on = (id, action, how) => (byId(id).onclick = () => planner.act(action, how));
-  const marks = () => ({ pins: work().pins, bans: work().bans });
-  const goTo = (step) => {
-    const { plan, problem, location } = work();
-    work().step = step;
-    if (step !== "locate" || location || !plan) return;
-    // A plan that was made to locate something is most likely the one in the ground.
-    if (planner.form().event) Object.assign(work(), { locator: problem, usePlan: true });
-  };
+// The heading and the button of an analysis. One that is not here goes by its name.
+const ANALYSES = { watch: ["Which leaks do the readings show?", "List the leaks"], calibrate: ["Fit the model to the readings", "Calibrate the model"] };
 
-  for (const tab of document.querySelectorAll("[data-step]")) tab.onclick = () => planner.act(() => goTo(tab.dataset.step));
-  document.querySelector("[data-step=locate]").hidden = !planner.locators.length;
-  on("next", () => goTo("plan"));
-  on("undo", () => planner.travel("undos", "redos"), { undoable: false });
-  on("redo", () => planner.travel("redos", "undos"), { undoable: false });
-  on("save", async () => download(`${byId("model-name").textContent.replace(/\.\w+$/, "")}.sensorctl`, await (await send("GET", "/saved")).blob()));
+function addAnalysis(planner, name) {
+  const [heading, verb] = ANALYSES[name] ?? [capital(name), `Run ${name}`];
+  const tab = element("button", {}, capital(name));
+  const fields = element("div", { className: "fields" }, element("h2", {}, heading), element("div", { id: `${name}-fields` }));
+  const button = element("button", { className: "primary", onclick: () => planner.search("analyse", { name }) }, verb);
+  const panel = element("section", { hidden: true }, fields, element("p", { className: "actions" }, button));
+  tab.dataset.step = panel.dataset.panel = name;
+  document.querySelector("nav").append(tab);
+  document.querySelector("aside").append(panel);
+}
 
-  byId("choose-model").onclick = byId("choose-first").onclick = () => planner.chooseFiles("model");
+function connect(planner, { problems, events, analyses, priced, examples, limits, folder }) {
+  const on = (id, action) => (byId(id).onclick = () => planner.act(action));
+  const does = (id, kind) => on(id, () => planner.job(kind));
+  const fetchInto = async (name, path) => download(name, await (await send("GET", path)).blob());
+  const modelName = () => byId("model-name").textContent.replace(/\.\w+$/, "");
+
+  for (const name of analyses) addAnalysis(planner, name);
+  for (const tab of document.querySelectorAll("[data-step]")) tab.onclick = () => planner.goTo(tab.dataset.step);
+  document.querySelector("[data-step=locate]").hidden = !Object.keys(events).length;
+  document.querySelector("[data-step=case]").hidden = !priced.length;
+  byId("next").onclick = () => planner.goTo("plan");
+  for (const kind of ["undo", "redo", "clear", "keep"]) does(kind, kind);
+  on("save", () => fetchInto(`${modelName()}.sensorctl`, `/saved${query({ version: planner.work.version })}`));
+  byId("folder").textContent = folder;
+  on("forget", async () => {
+    const sure = await choose("Delete the planner's copies of your files, and all results and undos? Your own files stay.", [["Delete it all", true]]);
+    if (sure) await planner.job("forget");
+  });
+
+  byId("choose-model").onclick = byId("choose-first").onclick = () => chooseFiles(planner);
   byId("limits").textContent = `A file may have ${limits.file / 1e6} MB, and all together ${limits.total / 1e6} MB.`;
   setChoices(byId("example"), [["", "Example…"], ...examples.map((name) => [name, name])]);
+  const openExample = async (name) => {
+    const request = { model: `example:${name}` };
+    if (await withModel(planner, request)) await planner.job("add", request);
+  };
   byId("example").onchange = ({ target }) => {
-    const source = `example:${target.value}`;
-    planner.act(() => planner.openModel(source));
+    const name = target.value;
+    planner.act(() => openExample(name));
     target.value = "";
   };
-  on("try", () => planner.openModel(`example:${examples.find((name) => name === "Net3") ?? examples[0]}`));
+  on("try", () => openExample(examples.find((name) => name === "Net3") ?? examples[0]));
 
-  const choose = (key) => (name) => planner.act(() => (work()[key] = name), { always: true });
-  byId("questions").append(...questionChoices("What are the sensors for?", planner.problems, ({ summary }) => summary, choose("problem")));
-  byId("events").append(...questionChoices("What is to be found?", planner.locators, ({ event }) => `The ${event}`, choose("locator")));
-  on("solve", () => planner.search("solve", planner.question(), marks()));
-  on("trace", () => planner.search("curve", planner.question(), marks()));
-  on("by-hand", () => planner.score());
-  on("rescore", () => planner.score());
-  on("clear", () => planner.score([]).then(() => Object.assign(work(), { pins: [], bans: [] })));
-  on("keep", () => (work().kept = structuredClone(work().plan)));
-  on("compare", () => (work().comparing = !work().comparing));
-  byId("use-plan").onchange = ({ target: { checked } }) => planner.act(() => (work().usePlan = checked));
-  on("locate", () => {
-    const { source, locator, values, usePlan, plan } = work();
-    const question = { source, problem: locator, options: optionsOf(locateFields(planner.form(locator)), values) };
-    return planner.search("locate", question, { sensors: usePlan && plan ? plan.sensors : [] });
+  const chooser = (key) => (name) => planner.act(() => planner.job("choose", { [key]: name }), { always: true });
+  const eventLabels = Object.fromEntries(Object.entries(events).map(([name, event]) => [name, `The ${event}`]));
+  byId("questions").append(...radios("What are the sensors for?", problems, chooser("problem")));
+  byId("events").append(...radios("What is to be found?", eventLabels, chooser("locator")));
+  for (const [id, kind] of Object.entries({ solve: "solve", trace: "curve", stress: "stress", case: "case", locate: "locate" })) byId(id).onclick = () => planner.search(kind);
+  does("by-hand", "score");
+  does("rescore", "score");
+  on("compare", () => planner.job("look", { comparing: (planner.comparing = !planner.comparing) }));
+  on("adopt", async () => {
+    await planner.job("adopt", { slot: planner.slot, index: Number(byId("adopt").value), step: "plan" });
+    planner.step = "plan";
   });
+  byId("use-plan").onchange = ({ target }) => {
+    const value = target.checked;
+    planner.act(() => planner.job("set", { key: `${planner.work.locator}/readings:placement`, value }), { always: true });
+  };
   for (const button of byId("tools").children) {
     button.onclick = () => {
       planner.screen.tool = button.dataset.tool;
@@ -52,35 +70,35 @@ function connect(planner, { examples, writers, limits }) {
     };
   }
 
-  for (const extension of new Set([...Object.keys(DOWNLOADS).filter((each) => each in writers), ...Object.keys(writers)])) {
-    const onclick = () => planner.act(() => planner.take(work().step === "locate" ? work().location : work().plan, extension), { undoable: false });
-    const className = extension in DOWNLOADS ? "primary" : "";
-    byId("downloads").append(element("button", { onclick, className, title: `${extension}: ${writers[extension]}` }, DOWNLOADS[extension] ?? extension));
-  }
   byId("to-downloads").onclick = () => {
     byId("take").scrollIntoView({ block: "center" });
     byId("downloads").firstElementChild.focus();
   };
-  on("curve-report", () => planner.take(work().curve, ".html"));
+  on("inputs", () => fetchInto(`${modelName()}-files.zip`, `/inputs${query({ key: planner.work.results[planner.slot].key })}`));
+  on("curve-report", () => planner.take(planner.work.results.curve, ".html"));
   byId("stop").onclick = () => ask("DELETE", "/job").catch((error) => say(error.message));
   byId("dismiss").onclick = () => say("");
 
   addEventListener("keydown", (event) => {
-    if (event.key === "Escape") return planner.screen.view?.pick(null), say(""), planner.render();
+    if (event.key === "Escape") return planner.screen.view?.pick(null), say("");
     if (event.key?.toLowerCase() !== "z" || !(event.ctrlKey || event.metaKey) || event.target.matches("input[type=text], input[type=search]")) return;
     event.preventDefault();
     byId(event.shiftKey ? "redo" : "undo").click();
   });
+  // Another tab may have changed the work meanwhile.
+  document.addEventListener("visibilitychange", () => document.hidden || planner.waiting || planner.act(async () => {}, { quiet: true }));
   for (const kind of ["dragover", "dragleave", "drop"]) {
     addEventListener(kind, (event) => {
       event.preventDefault();
       document.body.classList.toggle("dropping", kind === "dragover");
-      if (kind === "drop") planner.receive([...event.dataTransfer.files], planner.forms.fieldAt.get(event.target.closest?.(".field")));
+      if (kind !== "drop" || !event.dataTransfer.files.length) return;
+      const field = planner.forms.fieldAt.get(event.target.closest?.(".field"));
+      receive(planner, [...event.dataTransfer.files], field?.file ? field : null);
     });
   }
 }
 
-const start = await ask("GET", "/start");
-const planner = new Planner(start);
-connect(planner, start);
-planner.act(() => planner.resume(start), { undoable: false });
+const offer = await ask("GET", "/start");
+const planner = new Planner(offer);
+connect(planner, offer);
+planner.act(() => planner.start());

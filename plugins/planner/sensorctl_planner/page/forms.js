@@ -2,24 +2,10 @@
 
 const capital = (text) => text.charAt(0).toUpperCase() + text.slice(1);
 
-// `values` holds what the user gave, by scope and name. An empty field means the default.
-const valueOf = (values, { scope, name }) => values[`${scope}:${name}`];
-
-function solverFields(form, values) {
-  return form.solvers[valueOf(values, { scope: form.name, name: "solver" })] ?? [];
-}
-
-function optionsOf(fields, values) {
-  return Object.fromEntries(fields.map((field) => [field.name, valueOf(values, field)]).filter(([, value]) => value));
-}
-
-const planFields = (form, values) => [...form.utility, ...form.first, ...form.own, ...form.plan, ...form.search, ...solverFields(form, values)];
-const locateFields = (form) => [...form.readings, ...form.toLocate];
-
 class Forms {
   // `onChange(field, value)` hears of an edit, and `onFile(field)` of a wish to choose a file.
   constructor(onChange, onFile) {
-    Object.assign(this, { onChange, onFile, inputs: new Map(), made: new Map(), fieldAt: new WeakMap() });
+    Object.assign(this, { onChange, onFile, shows: new Map(), made: new Map(), fieldAt: new WeakMap(), count: 0 });
   }
 
   // Makes a place's contents only if its `key` has changed, so that the focus stays where it is.
@@ -33,66 +19,105 @@ class Forms {
     if (focused) [...place.querySelectorAll("[name]")].find(({ name }) => name === focused)?.focus();
   }
 
+  // Each group is a title and its fields. One with a title is folded away.
+  fillGroups(place, groups) {
+    const group = ([title, fields]) => {
+      const made = fields.map((field) => this.field(field));
+      return title && made.length ? [element("details", {}, element("summary", {}, title), ...made)] : made;
+    };
+    this.fill(place, JSON.stringify(groups), () => groups.flatMap(group));
+  }
+
+  // `values` holds what the user gave, by the field's key. An empty field means the default.
   show(values) {
-    for (const [input, field] of this.inputs) {
-      if (!input.isConnected) this.inputs.delete(input);
-      else if (field.switch) input.checked = Boolean(valueOf(values, field));
-      else if (input.value === input.dataset.given) input.value = input.dataset.given = valueOf(values, field) ?? "";
+    for (const [made, show] of this.shows) {
+      if (!made.isConnected) this.shows.delete(made);
+      const { key, needs } = this.fieldAt.get(made);
+      made.hidden = Boolean(needs) && !values[needs] && !values[key];
+      show(values[key] ?? "");
     }
   }
 
-  group(title, fields) {
-    return fields.length ? element("details", {}, element("summary", {}, title), ...this.fields(fields)) : "";
-  }
-
-  fields(fields) {
-    return fields.map((field) => this.field(field));
-  }
-
   field(field) {
-    const input = this.input(field);
-    const id = `field-${(Forms.count = (Forms.count ?? 0) + 1)}`;
-    Object.assign(input, { id, name: field.name }).dataset.given = "";
-    input.onchange = () => {
-      input.dataset.given = input.value;
-      this.onChange(field, field.switch ? input.checked : input.value.trim());
-    };
-    input.setAttribute("aria-describedby", `${id}-help`);
-    this.inputs.set(input, field);
+    const id = `field-${++this.count}`;
     const unnamed = field.units.length > 1 && !field.help.includes(field.units.at(-1));
     const help = [field.help && capital(field.help.replace(/\.?$/, ".")), unnamed && `In ${field.units.join(", ")}.`, field.repeat && "Part several with “;”."];
-    const hint = element("p", { className: "hint", id: `${id}-help` }, help.filter(Boolean).join(" "));
-    if (field.switch) return element("div", { className: "field" }, element("label", { className: "switch" }, input, field.label), hint);
-    const choose = element("button", { onclick: () => this.onFile(field), ariaLabel: `Choose a file for: ${field.label}` }, "File…");
-    const row = element("div", { className: "row" }, input, field.file === null ? "" : choose);
-    const made = element("div", { className: "field" }, element("label", { htmlFor: id }, field.label), row, hint);
+    const hint = element("p", { className: "hint", id: `${id}-help` }, field.phased ? "What each phase adds to those before it." : help.filter(Boolean).join(" "));
+    const [parts, show] = field.phased ? this.phases(field, id) : this.single(field, id);
+    const made = element("div", { className: "field" }, ...parts, hint);
     this.fieldAt.set(made, field);
+    this.shows.set(made, show);
     return made;
+  }
+
+  // What is being typed is left alone.
+  watched(input, onChange) {
+    input.dataset.given = "";
+    input.onchange = () => {
+      input.dataset.given = input.value;
+      onChange();
+    };
+    return (value) => input.value === input.dataset.given && (input.value = input.dataset.given = value);
+  }
+
+  single(field, id) {
+    const input = Object.assign(this.input(field), { id, name: field.name });
+    input.setAttribute("aria-describedby", `${id}-help`);
+    const show = this.watched(input, () => this.onChange(field, field.switch ? input.checked : input.value));
+    if (field.switch) return [[element("label", { className: "switch" }, input, field.label)], (value) => (input.checked = Boolean(value))];
+    if (field.file) input.setAttribute("list", "added");
+    const choose = element("button", { onclick: () => this.onFile(field), ariaLabel: `Choose a file for: ${field.label}` }, "File…");
+    return [[element("label", { htmlFor: id }, field.label), element("div", { className: "row" }, input, field.file ? choose : "")], show];
+  }
+
+  // A field for each phase, and an empty one for the next. The value is the running totals.
+  phases(field, id) {
+    const [grid, shows] = [element("div", { className: "phases", role: "group", ariaLabel: field.label }), []];
+    const send = () => this.onChange(field, [...grid.querySelectorAll("input")].map(({ value }) => value));
+    const show = (value) => {
+      const totals = value ? value.split(",").map(Number) : [];
+      while (shows.length < Math.max(2, totals.length + 1)) {
+        const input = element("input", { type: "text", name: `${field.name}_${shows.length + 1}`, inputMode: "decimal" });
+        input.setAttribute("aria-describedby", `${id}-help`);
+        shows.push(this.watched(input, send));
+        grid.append(element("label", {}, `Phase ${shows.length}`, input));
+      }
+      shows.forEach((each, phase) => each(phase < totals.length ? `${Number((totals[phase] - (totals[phase - 1] ?? 0)).toPrecision(12))}` : ""));
+    };
+    return [[element("label", {}, field.label), grid], show];
   }
 
   input(field) {
     if (field.switch) return element("input", { type: "checkbox" });
     const choices = Object.entries(field.choices).filter(([value]) => value !== field.default);
     if (!choices.length) return element("input", { type: "text", placeholder: field.default ?? "", autocomplete: "off", spellcheck: false });
-    const all = [["", field.default ?? "automatic"], ...choices];
+    const all = [["", field.choices[field.default] ?? field.default ?? "automatic"], ...choices];
     return element("select", {}, ...all.map(([value, label]) => element("option", { value }, label)));
   }
 }
 
-// Radio buttons for `forms`. Those that are not `usual` fold away, unless one is chosen.
-function questionChoices(title, forms, label, onChoose) {
-  const choice = (form) => {
-    const input = element("input", { type: "radio", name: title, value: form.name, onchange: () => onChoose(form.name) });
-    return element("label", {}, input, label(form));
-  };
-  const others = forms.length > 4 ? forms.filter(({ usual }) => !usual) : [];
-  const folded = others.length ? element("details", {}, element("summary", {}, "Other questions"), ...others.map(choice)) : "";
-  return [element("legend", {}, title), ...forms.filter((form) => !others.includes(form)).map(choice), folded];
+// Radio buttons for `labels`, which are by name.
+function radios(title, labels, onChoose) {
+  const choice = ([value, label]) => element("label", {}, element("input", { type: "radio", name: title, value, onchange: () => onChoose(value) }), label);
+  return [element("legend", {}, title), ...Object.entries(labels).map(choice)];
 }
 
 function showChosen(place, name) {
-  for (const input of place.querySelectorAll("input")) {
-    if (input.value === name && !input.checked) Object.assign(input.closest("details") ?? {}, { open: true });
-    input.checked = input.value === name;
-  }
+  for (const input of place.querySelectorAll("input")) input.checked = input.value === name;
+}
+
+// A question in a dialog. Each choice is a label and what it gives; Cancel gives null.
+function choose(title, choices) {
+  const dialog = byId("purpose");
+  dialog.firstElementChild.textContent = title;
+  return new Promise((resolve) => {
+    const close = (value) => {
+      dialog.close();
+      resolve(value);
+    };
+    const button = ([label, value]) => element("button", { onclick: () => close(value) }, label);
+    dialog.lastElementChild.replaceChildren(...[...choices, ["Cancel", null]].map(button));
+    dialog.oncancel = () => resolve(null);
+    dialog.showModal();
+  });
 }

@@ -1,4 +1,4 @@
-// The sites that are open to a sensor, what the tools do to a plan, and their marks on the map.
+// The sites that are open to a sensor, and the marks of the tools on the map.
 
 // More open sites than this in view would hide the network.
 const MOST_DOTS = 400;
@@ -16,48 +16,47 @@ function dotsAt(network, xs, ys) {
   return new Shapes({ starts, x, y });
 }
 
+// A site has one name wherever the page shows it. The server's `site_name` is the same.
+const siteName = ({ id, access_point: point }) => (point ? `${point} at ${id}` : id);
+
+// The one of these sensors or marks that is nearest to the point, within reach.
+function nearestOf(network, listed, point, reach) {
+  const dots = dotsAt(network, listed.map(({ x }) => x ?? null), listed.map(({ y }) => y ?? null));
+  return listed[dots.nearest([...listed.keys()], ...point, reach)];
+}
+
 class OpenSites {
-  constructor({ ids, x, y, types, typeOf, free }, network) {
+  constructor({ ids, x, y, types, typeOf, free, points }, network) {
     const typeAt = (site) => (typeOf && types[typeOf[site]]) || null;
     const anywhere = new Set(free);
-    Object.assign(this, { ids, typeAt, network, free, shapes: dotsAt(network, x, y) });
+    Object.assign(this, { ids, x, y, typeAt, network, free, points: new Map(points), shapes: dotsAt(network, x, y) });
     this.fixed = [...ids.keys()].filter((site) => !anywhere.has(site));
     this.types = [...new Set(ids.map((_, site) => typeAt(site)))].filter(Boolean);
     this.index = new Map(this.fixed.map((site) => [ids[site], site]));
   }
 
+  at(site) {
+    const id = this.ids[site];
+    return { id, type: this.typeAt(site), x: this.x[site], y: this.y[site], access_point: this.points.get(id) };
+  }
+
   nearest([x, y], reach, type) {
     const pool = this.types.length > 1 ? this.fixed.filter((site) => this.typeAt(site) === type) : this.fixed;
     const site = pool[this.shapes.nearest(pool, x, y, reach)];
-    return site === undefined ? null : { id: this.ids[site], type: this.typeAt(site) };
+    return site === undefined ? null : this.at(site);
   }
 
   named(id, type) {
-    const site = this.fixed.find((each) => this.ids[each] === id && this.typeAt(each) === type) ?? this.index.get(id);
-    return { id, type: this.typeAt(site) };
+    return this.at(this.fixed.find((each) => this.ids[each] === id && this.typeAt(each) === type) ?? this.index.get(id));
   }
 
   // A device at this very point, if the problem lets one go anywhere.
-  anywhere(point, type, sensors) {
+  anywhere(point, type) {
     const site = this.free.find((each) => this.typeAt(each) === type) ?? this.free[0];
     if (site === undefined) return null;
     const [x, y] = point.map((steps, axis) => steps / this.network.steps[axis] + this.network.origin[axis]);
-    return { id: `${this.ids[site]}#${sensors.length + 1}`, type: this.typeAt(site), x, y, anywhere: true };
+    return { id: `${this.ids[site]}#new`, type: this.typeAt(site), x, y, anywhere: true };
   }
-}
-
-// The sensors, pins and bans after a tool is used on a site. Throws if it cannot be.
-function edited({ sensors, pins, bans }, tool, site, sites) {
-  const { id } = site;
-  const there = site.anywhere ? undefined : sensors.find((sensor) => sensor.id === id);
-  const without = (ids) => ids.filter((other) => other !== id);
-  const others = sensors.filter((sensor) => sensor !== there);
-  if (there?.existing && tool !== "pin") throw new Error(`${id} has an existing sensor. Those are listed under Model.`);
-  if (tool === "place") return { sensors: there ? others : [...sensors, site], pins: without(pins), bans: without(bans) };
-  if (!sites.index.has(id) && !there?.existing) throw new Error("Only a site can be pinned or forbidden, and this is not at one.");
-  if (tool === "ban") return { sensors: others, pins: without(pins), bans: bans.includes(id) ? without(bans) : [...bans, id] };
-  if (pins.includes(id)) return { sensors, pins: without(pins), bans };
-  return { sensors: there ? sensors : [...sensors, site], pins: [...pins, id], bans: without(bans) };
 }
 
 const MARKS = {
@@ -68,6 +67,9 @@ const MARKS = {
   ban(pen, x, y, { ink }) {
     drawSymbol(pen, { sides: 0, fill: "#fff" }, x, y, 6.5, ink, 2);
     pen.stroke(new Path2D(`M${x - 4.5} ${y + 4.5}l9 -9`));
+  },
+  aim(pen, x, y, { ink }) {
+    Object.assign(pen, { strokeStyle: ink, lineWidth: 1.5 }).stroke(new Path2D(`M${x - 10} ${y}a10 10 0 1 0 20 0a10 10 0 1 0 -20 0`));
   },
   best(pen, x, y, { ink, reach }) {
     drawSymbol(pen, { sides: 0, fill: reach }, x, y, 6, ink, 1.5);
@@ -97,9 +99,10 @@ function markKey(kind, label, colours) {
 // The sites as a list, which serves the keyboard and an input that has no map.
 class SiteListing extends Listing {
   constructor(sites, onPick) {
-    const cells = [...sites.index.keys()];
-    super({ title: "Sites", columns: [{ name: "", cells }] }, { onPick: (row) => onPick(cells[row]) });
-    this.page = 20;
+    const ids = [...sites.index.keys()];
+    const cells = ids.map((id) => siteName({ id, access_point: sites.points.get(id) }));
+    super({ title: "Sites", columns: [{ name: "", cells }] }, { onPick: (row) => onPick(ids[row]) });
+    Object.assign(this, { ids, page: 20 });
     this.filter();
   }
 
@@ -108,14 +111,15 @@ class SiteListing extends Listing {
   }
 
   labelled(item, row) {
-    const state = this.states?.get(this.columns[0].cells[row]);
+    const state = this.states?.get(this.ids[row]);
     if (state) item.dataset.state = state;
     else delete item.dataset.state;
     return item;
   }
 
   showStates({ sensors, pins, bans }) {
-    this.states = new Map([...sensors.map(({ id }) => [id, "sensor"]), ...pins.map((id) => [id, "pinned"]), ...bans.map((id) => [id, "forbidden"])]);
+    const states = Object.entries({ sensor: sensors, pinned: pins, forbidden: bans });
+    this.states = new Map(states.flatMap(([state, sites]) => sites.map(({ id }) => [id, state])));
     for (const [row, item] of this.items) this.labelled(item, row);
   }
 }

@@ -1,335 +1,233 @@
-// The user's work, and every action on it. `work` is plain JSON: the server keeps it for a reload,
-// and a saved file holds it. Each answer in it has the question that it answers, and the `key`
-// under which the server may still have it.
+// The page's side of the work. The server holds it: `work` is only its latest view, and `shown`
+// what has been fetched of each model and result, by key. The page keeps just where it is looking.
 
-const MOST_UNDOS = 100;
-const COMPANIONS = /\.(shx|dbf|prj|cpg|tfw|nodemap)$/i;
-// Any of these takes the place of the number of sensors that a new plan starts with.
-const OTHER_LIMITS = ["budget", "target", "phases", "phase_budgets"];
+const MOST_SHOWN = 30;
 const ADVICE = {
   model: "Add what you have, such as existing sensors and hydrants, or go straight on to the plan.",
   plan: "Say what the sensors are for and find the best plan, or click on the map to place them by hand.",
+  stress: "See how the plan fares if an assumption is wrong, beside the best plan for each case.",
+  case: "Add your prices and leak rates, to see what each number of sensors saves and when it pays back.",
   locate: "Drop in what the sensors read, to see where to search.",
+  watch: "Drop in the exports of pressures, flows and tank levels, to list the leaks and faulty sensors.",
+  calibrate: "Drop in some days of readings, to fit the model to them and find valves that may be shut.",
 };
 
 class Planner {
-  constructor({ forms, limits, files }) {
-    Object.assign(this, { problems: forms, limits, files, undos: [], redos: [], queue: Promise.resolve(), waiting: 0, ready: new Map() });
-    this.locators = forms.filter(({ event }) => event);
-    this.work = this.completed({});
-    this.screen = new Screen((find) => this.act(() => this.edit(find)));
-    this.forms = new Forms((field, value) => this.act(() => this.setField(field, value), { always: true }), (field) => this.chooseFiles(field));
+  constructor(offer) {
+    Object.assign(this, { offer, queue: Promise.resolve(), waiting: 0, shown: new Map(), failures: new Map(), points: {} });
+    this.screen = new Screen((find) => this.tap(find), () => this.takeBackTap());
+    this.forms = new Forms((field, value) => this.act(() => this.job("set", { key: field.key, value }), { always: true }), (field) => chooseFiles(this, field));
   }
 
-  completed(work) {
-    const blank = { source: "", step: "model", problem: this.problems[0].name, locator: this.locators[0]?.name, values: { ":sensors": "5" }, counted: false };
-    const whole = { ...blank, pins: [], bans: [], plan: null, kept: null, comparing: false, curve: null, location: null, usePlan: false, pending: null, ...work };
-    if (!this.problems.some(({ name }) => name === whole.problem)) whole.problem = blank.problem;
-    if (!this.locators.some(({ name }) => name === whole.locator)) whole.locator = blank.locator;
-    return whole;
+  get slot() {
+    return this.step === "model" ? "plan" : this.step;
   }
 
-  // After a reload. A search that is still running, or has ended since, is not lost.
-  async resume({ work, job }) {
-    this.work = this.completed(work);
-    const { pending } = this.work;
-    this.settle();
-    // The server does one job at a time, so even the map has to wait for this one.
-    const answer = job?.running || pending ? await this.job(null).catch((error) => say(error.message)) : null;
-    this.work.pending = null;
-    await this.refresh();
-    if (!pending || job?.kind !== pending.kind || !answer) return;
-    const key = answer.key ?? answer.results[0].key;
-    this.accept(pending, await this.answer("recall", pending.question, { key }));
+  // Look where the work was last looked at.
+  async resume() {
+    this.work = await this.fetchWork();
+    const known = [...document.querySelectorAll("[data-step]")].some(({ dataset, hidden }) => !hidden && dataset.step === this.work.step);
+    Object.assign(this, { step: known ? this.work.step : "model", comparing: this.work.comparing });
   }
 
-  form(name = this.work.problem) {
-    return this.problems.find((form) => form.name === name);
+  // After a reload. A search that is still running is not lost.
+  async start() {
+    await this.resume();
+    if (!this.offer.running) return;
+    await this.refresh({ atHand: true });
+    await this.follow(await ask("GET", "/job"));
   }
 
-  // With `scoring`, only what bears on a given plan's value and on the open sites.
-  question({ scoring = false } = {}) {
-    const { source, problem, values } = this.work;
-    const fields = planFields(this.form(), values).filter(({ search, name }) => !scoring || !search || name === "candidates");
-    return { source, problem, options: optionsOf(fields, values) };
+  async fetchWork() {
+    const work = await ask("GET", "/work");
+    if (work.notice) say(work.notice);
+    return work;
   }
 
-  // Actions run in turn. One that fails changes nothing; one that changes the work can be undone.
-  act(action, { undoable = true, always = false } = {}) {
-    if (!byId("working").hidden && this.work.pending && !always) return say("Wait for the search to end, or stop it.");
+  // Actions run in turn, and after each the page shows the work as the server then has it.
+  act(action, { always = false, quiet = false } = {}) {
+    if (this.searching && !always) return say("Wait for the search to end, or stop it.");
     document.body.ariaBusy = Boolean(++this.waiting);
+    const focused = document.activeElement;
     this.queue = this.queue.then(async () => {
-      const before = (this.fallback = structuredClone(this.work));
-      say("");
-      try {
-        await action();
-        await this.refresh();
-      } catch (error) {
-        this.work = { ...this.fallback, pending: null };
-        await this.refresh().catch(() => this.render());
-        say(error.message);
-      }
-      if (undoable && !same({ ...before, step: 0 }, { ...this.work, step: 0 })) {
-        Object.assign(this, { undos: [...this.undos, { ...before, pending: null }].slice(-MOST_UNDOS), redos: [] });
-      }
-      byId("undo").disabled = !this.undos.length;
-      byId("redo").disabled = !this.redos.length;
-      await ask("PUT", "/work", this.work).catch((error) => say(error.message));
+      if (!quiet) say("");
+      const done = await action().then((after) => after, (error) => say(error.message));
+      await this.refresh().catch((error) => say(error.message));
+      if (typeof done === "function") done();
+      this.keepFocus(focused);
       document.body.ariaBusy = Boolean(--this.waiting);
     });
   }
 
-  // What the action has done so far stays, even if the rest fails.
-  settle() {
-    this.fallback = structuredClone(this.work);
-    this.render();
+  // A control that an action has hidden, disabled or replaced hands the focus on.
+  keepFocus(was) {
+    const usable = (control) => control?.isConnected && !control.disabled && control.offsetParent !== null;
+    if (was === document.body || (document.activeElement !== document.body && usable(document.activeElement))) return;
+    const others = { undo: "#redo", redo: "#undo" }[was.id] ?? "#map .map";
+    [was, document.querySelector(others), document.querySelector("[aria-current=step]")].find(usable)?.focus({ preventScroll: true });
   }
 
-  job(request) {
-    return runJob(request, (status) => this.screen.showNews(status));
+  follow(status) {
+    return runJob(status, (news) => {
+      this.searching = news?.seconds > 2;
+      this.screen.showNews(news);
+    });
   }
 
-  // Runs a job on a question, and readies its results to be shown.
-  async answer(kind, question, more = {}) {
-    const scoring = this.question({ scoring: true });
-    const current = kind !== "locate" && (same(question, scoring) || same(question, this.question()));
-    const sites = current && (!same(this.sitesFor, scoring) || !this.model.base.map);
-    const answer = await this.job({ kind, ...question, ...more, sites });
-    if (!answer) return null;
-    const base = this.screen.useBase(answer.base ?? this.model.base);
-    if (answer.sites && current && !same(this.sitesFor, scoring)) {
-      this.screen.useSites(answer.sites);
-      this.sitesFor = scoring;
-    }
-    for (const key of [...this.ready.keys()].slice(0, -30)) this.ready.delete(key);
-    answer.results.forEach(({ key }, index) => this.ready.set(key, () => shownOf(answer, index, base)));
-    return answer;
+  async job(kind, more = {}) {
+    const { step, comparing, work } = this;
+    return this.follow(await ask("POST", "/job", { kind, step, comparing, version: work.version, ...more }));
   }
 
-  shown({ key }) {
-    const found = this.ready.get(key);
-    const shown = typeof found === "function" ? found() : found;
-    if (this.ready.delete(key)) this.ready.set(key, shown);
-    return shown;
-  }
-
-  adopt({ key, sensors, solved, verdict }, question) {
-    this.work.plan = { question, sensors, key, verdict: solved ? verdict : null };
-  }
-
-  // Makes the screen agree with the work, asking the server for whatever is not at hand.
-  async refresh() {
-    const { work } = this;
-    const opening = { source: work.source, problem: work.problem, options: optionsOf([{ scope: "", name: "crs" }], work.values) };
-    if (work.source && !same({ ...opening, problem: 0 }, this.opened)) {
-      this.model = await this.job({ kind: "open", ...opening });
-      Object.assign(this, { opened: { ...opening, problem: 0 }, sitesFor: null, curve: null }).ready.clear();
-      this.screen.siteData = null;
-      this.screen.useBase(this.model.base);
-      this.screen.useSites(null);
-      this.render();
-    }
-    const wanted = work.step === "locate" ? [work.location] : [work.plan, work.comparing && work.kept];
-    for (const record of wanted.filter((each) => each && !this.ready.has(each.key))) await this.restore(record);
-    if (work.curve && work.curve.key !== this.curve?.key) this.curve = await this.answer("recall", work.curve.question, { key: work.curve.key });
-    if (!this.curve) work.curve = null;
-    this.render();
-  }
-
-  // The server's own answer if it still has it; else the same sensors, scored or located afresh.
-  async restore(record) {
-    const { question, key, sensors, verdict } = record;
-    if (await this.answer("recall", question, { key })) return;
-    const answer = await this.answer(record === this.work.location ? "locate" : "score", question, { sensors });
-    record.key = answer.results[0].key;
-    if (verdict) say(`This plan was scored afresh. When it was found: ${verdict}`);
-  }
-
-  async score(sensors = this.work.plan?.sensors ?? []) {
-    const question = this.question({ scoring: true });
-    this.adopt((await this.answer("score", question, { sensors })).results[0], question);
-  }
-
-  async edit(find) {
-    const { work, screen } = this;
-    if (!work.plan || !same(this.sitesFor, this.question({ scoring: true }))) await this.score();
-    const site = find(screen.sites, work.plan.sensors, byId("new-type").value || null);
-    if (!site) return;
-    const phase = Number(byId("new-phase").value) || null;
-    const { sensors, pins, bans } = edited({ ...work, sensors: work.plan.sensors }, screen.tool === "look" ? "place" : screen.tool, { ...site, phase }, screen.sites);
-    Object.assign(work, { pins, bans });
-    if (!same(sensors, work.plan.sensors)) await this.score(sensors);
-  }
-
-  // A long job, which a reload takes up again where it is.
-  async search(kind, question, more) {
-    this.work.pending = { kind, question, more, scoring: this.question({ scoring: true }) };
-    await ask("PUT", "/work", this.work);
-    this.accept(this.work.pending, await this.answer(kind, question, more));
-  }
-
-  accept({ kind, question, more, scoring }, answer) {
-    const work = Object.assign(this.work, { pending: null });
-    const [first] = answer.results;
-    if (kind === "locate") return (work.location = { question, sensors: more.sensors, key: first.key });
-    const placed = answer.results.filter(({ value }) => value !== null);
-    if (!placed.length) throw new Error(first.verdict);
-    if (kind === "solve") return this.adopt(first, scoring);
-    this.curve = answer;
-    work.curve = { question: scoring, key: answer.key };
-    const count = work.plan?.sensors.length ?? Number(question.options.sensors);
-    this.adopt(placed.find(({ sensors }) => sensors.length >= count) ?? placed[Math.floor((placed.length - 1) / 2)], scoring);
-  }
-
-  async setField(field, value) {
-    const { work } = this;
-    if (value) work.values[`${field.scope}:${field.name}`] = value;
-    else delete work.values[`${field.scope}:${field.name}`];
-    work.counted ||= field.name === "sensors";
-    if (value && !field.scope.includes("/") && OTHER_LIMITS.includes(field.name) && !work.counted) delete work.values[":sensors"];
-    this.settle();
-    // What needs no new simulation is scored at once, and so is a file, to show its faults.
-    const quick = work.plan ? !field.building : field.file !== null;
-    const scored = field.scope === "" || field.scope === work.problem;
-    if (work.source && work.step !== "locate" && scored && quick && !field.search && !field.building) await this.score();
-  }
-
-  openModel(source) {
-    const { problem, locator } = this.work;
-    const values = Object.fromEntries(Object.entries(this.work.values).filter(([key]) => !this.work.source || key === ":sensors"));
-    this.work = this.completed({ source, problem, locator, values });
-  }
-
-  chooseFiles(field) {
-    const chooser = Object.assign(byId("chooser"), { value: "" });
-    chooser.onchange = () => this.receive([...chooser.files], field);
-    chooser.click();
-  }
-
-  // `field` is the one that the files are for, "model", or undefined if that has to be found out.
-  async receive(files, field) {
-    const main = files.find(({ name }) => !COMPANIONS.test(name)) ?? files[0];
-    if (!main) return;
-    if (/\.sensorctl$/i.test(main.name)) return this.act(() => this.openSaved(main), { undoable: false });
-    const model = field ? null : files.find(({ name }) => /\.inp$/i.test(name));
-    const mains = model ? [model] : field ? [main] : files.filter((file) => file === main || !COMPANIONS.test(file.name));
-    const purposes = [];
-    for (const { name } of mains) purposes.push([plainName(name), field ?? (model || !this.work.source ? "model" : await this.askPurpose(name))]);
-    if (!purposes.some(([, purpose]) => purpose)) return;
+  // A job whose result is then brought into view.
+  search(kind, more) {
     this.act(async () => {
-      for (const file of files) {
-        if (file.size > this.limits.file) throw new Error(`${file.name} is over the planner's limit of ${this.limits.file / 1e6} MB. The command line has no such limit.`);
-        this.files = await ask("PUT", `/files?name=${encodeURIComponent(plainName(file.name))}`, file);
-        // It may have replaced a file of the same name.
-        Object.assign(this, { sitesFor: null }, plainName(file.name) === this.work.source && { opened: null });
-      }
-      for (const [name, purpose] of purposes) {
-        if (purpose === "model") this.openModel(name);
-        else if (purpose) await this.setField(purpose, `${purpose.file ?? ""}${name}`);
-      }
+      this.failures.clear();
+      await this.job(kind, more);
+      delete this.points[this.slot];
+      return () => (kind === "curve" ? byId("curve-card").scrollIntoView({ block: "nearest" }) : document.querySelector("main").scrollTo(0, 0));
     });
   }
 
-  askPurpose(name) {
-    const { step, locator, values } = this.work;
-    const fields = (step === "locate" ? this.form(locator).readings : planFields(this.form(), values)).filter(({ file }) => file !== null);
-    const dialog = byId("purpose");
-    dialog.firstElementChild.textContent = `What is in ${name}?`;
-    return new Promise((resolve) => {
-      let chosen = null;
-      const choices = [...fields.map((field) => [field.label, field]), ["A new model", "model"], ["Cancel", null]];
-      const button = ([label, purpose]) => element("button", { onclick: () => dialog.close((chosen = purpose) && "") }, label);
-      dialog.lastElementChild.replaceChildren(...choices.map(button));
-      dialog.onclose = () => resolve(chosen);
-      dialog.showModal();
+  goTo(step) {
+    this.step = step;
+    if (this.searching) this.render();
+    this.act(() => this.job("look"), { always: true, quiet: this.searching });
+    document.querySelector("main").scrollTop = 0;
+  }
+
+  // With `atHand`, no job is started, since one is running.
+  async refresh({ atHand = false } = {}) {
+    this.work = await this.fetchWork();
+    const { model, sites, results } = this.work;
+    const planning = this.slot === "plan";
+    const records = [results[this.slot], planning && results.curve, planning && this.comparing && results.kept].filter(Boolean);
+    for (const key of [model, ...records.flatMap((each) => [each.model, each.key]), planning && sites].filter(Boolean)) {
+      try {
+        const known = this.shown.get(key) ?? (this.failures.has(key) ? null : await this.fetchShown(key, atHand));
+        this.shown.delete(key);
+        if (known) this.shown.set(key, known);
+      } catch (error) {
+        this.failures.set(key, error.message);
+        say(error.message);
+      }
+    }
+    for (const key of [...this.shown.keys()].slice(0, -MOST_SHOWN)) this.shown.delete(key);
+    this.render();
+  }
+
+  async fetchShown(key, atHand) {
+    return (await ask("GET", `/shown${query({ key })}`)) ?? (atHand ? null : this.job("show", { key }));
+  }
+
+  // One of a record's results, ready to draw on the model that it was made on.
+  result(record, index = 0) {
+    const [answer, model] = [this.shown.get(record?.key), this.shown.get(record?.model)];
+    if (!answer || !model) return null;
+    answer.ready ??= new Map();
+    if (!answer.ready.has(index)) answer.ready.set(index, shownOf(answer, index, this.screen.baseOf(answer.base ?? model.base)));
+    return answer.ready.get(index);
+  }
+
+  // `find()` gives the site that was meant. The sites are known once the plan is up to date.
+  tap(find) {
+    this.act(async () => {
+      this.tapped = 0;
+      const step = async (kind, more) => {
+        const { version } = this.work;
+        await this.job(kind, more);
+        if (kind === "score") await this.refresh();
+        else this.work = await this.fetchWork();
+        this.tapped += version !== this.work.version;
+      };
+      if (!this.work.sites) await step("score");
+      const [site, { tool }] = [find(), this.screen];
+      if (site) await step("edit", { tool: tool === "look" ? "place" : tool, site: { ...site, phase: Number(byId("new-phase").value) || null } });
     });
   }
 
-  async openSaved(file) {
-    const { work, files } = await ask("PUT", "/saved", file);
-    Object.assign(this, { files, opened: null, undos: [], redos: [], fallback: this.completed({}) });
-    this.work = this.completed({ ...work, pending: null });
+  // The first click of a double click was meant to zoom.
+  takeBackTap() {
+    this.act(async () => {
+      for (; this.tapped > 0; this.tapped--) {
+        await this.job("undo");
+        this.work = await this.fetchWork();
+      }
+    });
   }
 
   async take(record, extension) {
-    let file = await this.job({ kind: "export", key: record.key, extension });
-    if (!file && record === this.work.curve) throw new Error("The server no longer has this curve. Trace it again.");
-    if (!file) await this.restore(record);
-    file ??= await this.job({ kind: "export", key: record.key, extension });
-    download(file.name, new Blob([Uint8Array.from(atob(file.content), (letter) => letter.charCodeAt(0))]));
-  }
-
-  travel(from, to) {
-    if (!this[from].length) return;
-    this[to].push(this.work);
-    this.work = this[from].pop();
+    const { name, content } = await this.job("export", { key: record.key, extension });
+    download(name, new Blob([Uint8Array.from(atob(content), (letter) => letter.charCodeAt(0))]));
   }
 
   render() {
-    this.renderSteps();
-    const { work, screen } = this;
-    const open = Boolean(work.source && this.model && this.opened?.source === work.source);
-    byId("welcome").hidden = open;
-    byId("stage").hidden = !open;
-    byId("model-name").textContent = open ? work.source.replace(/^example:/, "") : "";
-    byId("facts").textContent = open ? this.model.facts : "Nothing is open yet.";
-    for (const id of ["save", "next", "solve", "by-hand", "trace", "locate"]) byId(id).disabled = !open;
-    if (!open) return;
-    const planning = work.step !== "locate";
-    const record = planning ? work.plan : work.location;
-    const shown = (record && this.shown(record)) ?? null;
-    screen.show(shown, this.model.warnings);
-    byId("advice").textContent = ADVICE[work.step];
-    byId("to-downloads").disabled = !shown;
-    screen.showMarks({ ...work, sensors: work.plan?.sensors ?? [] }, work.step === "plan" || (planning && Boolean(shown)));
-    screen.showBeside((planning && shown && work.comparing && work.kept && this.shown(work.kept)) || null);
-    const curve = planning && work.curve && work.curve.key === this.curve?.key && same(work.curve.question, work.plan?.question) ? this.curve : null;
-    screen.showCurve(curve, curve?.results.findIndex(({ key }) => key === work.plan.key), (index) =>
-      this.act(() => {
-        if (curve.results[index].value === null) throw new Error(curve.results[index].verdict);
-        this.adopt(curve.results[index], this.work.curve.question);
-      }),
-    );
-    const { options } = this.question();
-    const phases = (options.phases ?? options.phase_budgets ?? "").split(",");
+    const { work, screen, slot } = this;
+    const model = this.shown.get(work.model);
+    this.renderSteps(model);
+    byId("welcome").hidden = Boolean(work.source);
+    byId("stage").hidden = !work.source;
+    byId("to-downloads").disabled = true;
+    if (!work.source) return;
+    const [record, planning] = [work.results[slot], slot === "plan"];
+    const curved = planning ? work.results.curve : record;
+    const curve = this.shown.get(curved?.key)?.curve ? this.shown.get(curved.key) : null;
+    const point = planning || !curve ? 0 : Math.min(this.points[slot] ?? Math.floor(curve.results.length / 2), curve.results.length - 1);
+    const shown = this.result(record, point);
+    screen.show(shown, model, (extension) => this.act(() => this.take(this.work.results[this.slot], extension)));
+    screen.showStanding(shown && record, planning);
+    byId("advice").textContent = this.failures.get(record?.key) ?? this.failures.get(work.model) ?? ADVICE[this.step] ?? "";
+    byId("to-downloads").disabled = byId("keep").disabled = !shown;
+    byId("clear").disabled = !record;
+    screen.useSites((planning && this.shown.get(work.sites)) || null);
+    screen.showMarks({ ...work, sensors: work.results.plan?.sensors ?? [] }, this.step === "plan" || (planning && Boolean(shown)));
+    screen.showBeside(planning && shown && this.comparing ? this.result(work.results.kept) : null, work.difference);
+    screen.showCurve(curve, planning ? curved : null, planning ? curved?.point : point, (index) => {
+      if (planning) return this.act(() => this.job("adopt", { slot: "curve", index }));
+      this.points[slot] = index;
+      this.render();
+    });
+    Object.assign(byId("adopt"), { hidden: slot !== "case", value: point });
+    byId("curve-report").hidden = !planning;
+    const totals = work.forms.plan.flatMap(([, fields]) => fields).map(({ phased, key }) => phased && work.values[key]);
+    const phases = (totals.find(Boolean) || "").split(",");
     setChoices(byId("new-phase"), phases.length > 1 ? phases.map((_, index) => [index + 1, `Phase ${index + 1}`]).reverse() : []);
-    byId("stale").hidden = !planning || !shown || same(work.plan.question, this.question({ scoring: true }));
-    byId("no-crs").hidden = Boolean(record?.question.options.crs) || !screen.view.map;
-    byId("keep").disabled = byId("clear").disabled = !shown;
-    byId("compare").hidden = !work.kept;
-    byId("compare").setAttribute("aria-pressed", work.comparing);
+    byId("no-crs").hidden = Boolean(record?.located) || !screen.view?.map;
+    byId("compare").hidden = !work.results.kept;
+    byId("compare").setAttribute("aria-pressed", this.comparing);
     byId("solve").textContent = work.pins.length ? "Solve around the pins" : "Find the best plan";
     for (const button of byId("tools").children) button.setAttribute("aria-pressed", button.dataset.tool === screen.tool);
+    const marks = [...work.pins.map((site) => ["pin", "Unpin", site]), ...work.bans.map((site) => ["ban", "Allow", site])];
+    const lift = ([tool, verb, site]) => element("button", { onclick: () => this.act(() => this.job("edit", { tool, site })) }, `${verb} ${siteName(site)}`);
+    this.forms.fill(byId("marks"), JSON.stringify(marks), () => marks.map(lift));
+    byId("marks-card").hidden = !planning || !marks.length;
   }
 
-  renderSteps() {
-    const { work, forms } = this;
-    const form = this.form();
-    for (const tab of document.querySelectorAll("[data-step]")) tab.setAttribute("aria-current", tab.dataset.step === work.step && "step");
-    for (const panel of document.querySelectorAll("[data-panel]")) panel.hidden = panel.dataset.panel !== work.step;
-    forms.fill(byId("utility"), "", () => [element("h2", {}, "What you have"), ...forms.fields(form.utility)]);
-    const solver = solverFields(form, work.values);
-    forms.fill(byId("plan-fields"), `${form.name} ${solver[0]?.scope}`, () => [
-      ...forms.fields(form.first),
-      forms.group("Assumptions", form.own),
-      forms.group("Phases, failures and more", form.plan),
-      forms.group("The search", [...form.search, ...solver]),
-    ]);
+  renderSteps(model) {
+    const { work, forms, offer } = this;
+    for (const tab of document.querySelectorAll("[data-step]")) tab.setAttribute("aria-current", tab.dataset.step === this.step && "step");
+    for (const panel of document.querySelectorAll("[data-panel]")) panel.hidden = panel.dataset.panel !== this.step;
+    for (const [step, groups] of Object.entries(work.forms)) forms.fillGroups(byId(`${step}-fields`), groups);
+    // Values that are on their way to the server are not put back to what they were.
+    if (this.waiting <= 1) forms.show(work.values);
     showChosen(byId("questions"), work.problem);
-    const locator = this.form(work.locator);
-    if (locator) forms.fill(byId("locate-fields"), locator.name, () => [...forms.fields(locator.readings), forms.group("Assumptions", locator.toLocate)]);
     showChosen(byId("events"), work.locator);
-    Object.assign(byId("use-plan"), { checked: work.usePlan && Boolean(work.plan), disabled: !work.plan });
-    forms.show(work.values);
-    forms.fill(byId("files"), JSON.stringify(this.files), () => Object.keys(this.files).map((name) => this.fileItem(name)));
-    byId("files-box").hidden = !Object.keys(this.files).length;
+    for (const button of document.querySelectorAll("#save, .actions button")) button.disabled = !work.source;
+    byId("case").disabled ||= !work.forms.case.length;
+    byId("unpriced").textContent = work.forms.case.length ? "" : `Under Plan, first choose: ${offer.priced.map((name) => offer.problems[name]).join(", or ")}.`;
+    byId("undo").disabled = !work.undos;
+    byId("redo").disabled = !work.redos;
+    byId("model-name").textContent = work.files[work.source]?.original ?? work.source.replace(/^example:/, "");
+    byId("facts").textContent = work.source ? (model?.facts ?? "") : "Nothing is open yet.";
+    Object.assign(byId("use-plan"), { checked: work.usePlan && Boolean(work.results.plan), disabled: !work.results.plan });
+    const [files, key] = [Object.entries(work.files), JSON.stringify(work.files)];
+    forms.fill(byId("files"), key, () => files.map(([name, { used }]) => this.fileItem(name, used)));
+    forms.fill(byId("added"), key, () => files.map(([value]) => element("option", { value })));
+    byId("files-box").hidden = !files.length;
   }
 
-  fileItem(name) {
-    const remove = async () => {
-      if (JSON.stringify([this.work.source, this.work.values]).includes(`${name}"`)) throw new Error(`${name} is in use.`);
-      this.files = await ask("DELETE", `/files?name=${encodeURIComponent(name)}`);
-    };
-    return element("li", {}, name, element("button", { onclick: () => this.act(remove), ariaLabel: `Remove ${name}` }, "Remove"));
+  fileItem(name, used) {
+    const onclick = () => this.act(() => this.job("remove", { name }));
+    return element("li", {}, used ? name : `${name} (not in use)`, element("button", { onclick, ariaLabel: `Remove ${name}` }, "Remove"));
   }
 }

@@ -6,50 +6,70 @@ const NOTHING = {
   listings: [],
 };
 const DOWNLOADS = { ".html": "Report", ".xlsx": "Spreadsheet", ".gpkg": "GIS layer" };
+const TOOL_WORDS = { place: ["add a sensor", "take it away"], pin: ["pin", "unpin"], ban: ["forbid", "allow"] };
 // The fragments come from the report's templates, which escape whatever is not their own.
 const setFragment = (id, html) => (byId(id).innerHTML = html ?? "");
+const items = (lines) => lines.map((line) => element("li", {}, line));
 
-// One result of a job's answer, ready to show.
+// One result of an answer, ready to show.
 function shownOf(answer, index, base) {
   answer.store ??= new Store(answer.drawing, base);
-  return { ...answer.results[index], base, drawn: answer.store.result(index) };
+  const [result, drawn] = [answer.results[index], answer.store.result(index)];
+  if (result.sensors.some((sensor) => sensor.access_point)) drawn.sensors.labels = result.sensors.map(siteName);
+  return { ...result, answer, base, drawn };
+}
+
+function lapse(seconds) {
+  return seconds < 90 ? `${Math.round(seconds)} s` : `${Math.round(seconds / 60)} min`;
 }
 
 class Screen {
-  // `onSite(find)` hears of a click: `find(sites, sensors, type)` gives the site that was meant.
-  constructor(onSite) {
-    Object.assign(this, { onSite, tool: "place", sites: null, marks: [], best: [], editable: false });
+  // `onSite(find)` hears of a click: `find()` gives the site that was meant.
+  constructor(onSite, onDoubleTap) {
+    Object.assign(this, { onSite, onDoubleTap, tool: "place", sites: null, bases: [], marks: [], best: [], editable: false });
   }
 
-  // A base that is the same as the last keeps the view as it is.
-  useBase(data) {
-    if (data === this.base?.data || (this.base?.data.words.length === data.words.length && same(data, this.base.data))) return this.base;
-    const base = new Store(data);
-    Object.assign(this, { base, keptView: null, shown: undefined, kept: null });
-    byId("stage").hidden = false;
+  // Equal data give the same Store, so that the view stays as it is.
+  baseOf(data) {
+    const known = this.bases.find((each) => each.data === data || (each.data.words.length === data.words.length && same(each.data, data)));
+    if (!known) this.bases = [new Store(data), ...this.bases.slice(0, 3)];
+    return known ?? this.bases[0];
+  }
+
+  useBase(base) {
+    if (base === this.base) return;
+    Object.assign(this, { base, keptView: null, kept: null, siteData: undefined });
     this.view = new ResultView({ map: byId("map"), sensors: byId("sensors"), picked: byId("picked"), listings: byId("listings") }, base);
     byId("map-card").hidden = byId("kept-card").hidden = !this.view.map;
     if (this.view.map) this.attach(this.view.map);
-    this.useSites(this.siteData ?? null);
-    return base;
+  }
+
+  // The site that a click here takes, which is also the one that the tip names.
+  aim(point, reach) {
+    const { sites, plan, tool } = this;
+    const type = byId("new-type").value || null;
+    const marked = nearestOf(this.view.map.network, [...plan.sensors, ...plan.pins, ...plan.bans], point, reach);
+    const anywhere = tool === "place" ? sites?.anywhere(point, type) : null;
+    return marked ?? sites?.nearest(point, anywhere ? reach : 2 * reach, type) ?? anywhere;
   }
 
   attach(map) {
     const { colours } = map;
-    const use = (point, reach) =>
-      this.onSite((sites, sensors, type) => {
-        const dots = dotsAt(map.network, sensors.map(({ x }) => x), sensors.map(({ y }) => y));
-        const sensor = sensors[dots.nearest([...sensors.keys()], ...point, reach)];
-        const anywhere = this.tool === "place" ? sites.anywhere(point, type, sensors) : null;
-        return sensor ?? sites.nearest(point, anywhere ? reach : 2 * reach, type) ?? anywhere;
-      });
-    map.onTap = (found, point, reach) => (this.editable && this.tool !== "look" ? use(point, reach) : this.view.pick(found?.sensor ?? null));
-    map.tipFor = (point, reach) => {
-      const site = point && this.editable && this.tool !== "look" && this.sites?.nearest(point, 2 * reach, this.sites.types[0]);
-      return site ? [`Site ${site.id}: click to ${{ place: "add or remove a sensor", pin: "pin or unpin", ban: "forbid or allow" }[this.tool]}`] : null;
+    const editing = () => this.editable && this.tool !== "look";
+    map.onTap = (found, point, reach) => (editing() ? this.onSite(() => this.aim(point, reach)) : this.view.pick(found?.sensor ?? null));
+    map.onDoubleTap = () => editing() && this.onDoubleTap();
+    map.aimAt = (point, reach) => {
+      const site = editing() && this.aim(point, reach);
+      if (!site || site.anywhere) return null;
+      const there = { place: this.plan.sensors, pin: this.plan.pins, ban: this.plan.bans }[this.tool].find(({ id }) => id === site.id);
+      const deed = there?.existing && !there.moved_from ? "An existing sensor" : `Click to ${TOOL_WORDS[this.tool][Number(Boolean(there))]}`;
+      return { site, lines: [`Site ${siteName(site)}`, deed] };
     };
     map.drawUnder = (painter) => this.editable && this.sites && drawSites(painter, this.sites, colours);
-    map.drawOver = (painter) => drawMarks(painter, [...(this.editable ? this.marks : []), ...this.best], colours);
+    map.drawOver = (painter) => {
+      const aimed = map.hovered?.site ? [["aim", ...this.placeOf(map.hovered.site)]] : [];
+      drawMarks(painter, [...(this.editable ? this.marks : []), ...aimed, ...this.best], colours);
+    };
     map.frame.ariaLabel += " Enter acts on the site at the middle.";
     map.frame.addEventListener("keydown", (event) => {
       if (event.key !== "Enter" || event.target !== map.frame) return;
@@ -58,46 +78,81 @@ class Screen {
     });
   }
 
-  useSites(data) {
-    this.siteData = data;
-    this.sites = data && new OpenSites(data, this.base.data.map);
-    this.siteListing = data && new SiteListing(this.sites, (id) => this.onSite((sites, _, type) => sites.named(id, type)));
-    byId("sites").replaceChildren(this.siteListing?.root ?? "");
-    setChoices(byId("new-type"), (this.sites?.types ?? []).map((type) => [type, type]));
+  placeOf(site) {
+    const { x = null, y = null } = "x" in site || !this.sites?.index.has(site.id) ? site : this.sites.named(site.id);
+    return dotsAt(this.view.map.network, [x], [y]).box([0]) ?? [];
   }
 
-  // `shown` is a result, or null for the bare model with its `warnings`.
-  show(shown, warnings) {
-    if (shown === this.shown && (shown || warnings === this.warnings)) return;
-    Object.assign(this, { shown, warnings });
-    this.view.show(shown?.drawn ?? { ...NOTHING, shapes: this.base.shapes });
-    for (const name of ["tiles", "lead", "comparisons", "cautions", "figures"]) setFragment(name, shown?.parts[name]);
-    if (shown?.solved) byId("lead").append(element("p", { className: "lead" }, shown.verdict));
-    if (!shown && warnings.length) {
-      const list = element("ul", {}, ...warnings.map((warning) => element("li", {}, warning)));
+  useSites(data) {
+    if (data === this.siteData || !this.base) return;
+    this.siteData = data;
+    this.sites = data && new OpenSites(data, this.base.data.map);
+    this.siteListing = data && new SiteListing(this.sites, (id) => this.onSite(() => this.sites.named(id, byId("new-type").value || null)));
+    byId("sites").replaceChildren(this.siteListing?.root ?? "");
+    if (data) setChoices(byId("new-type"), this.sites.types.map((type) => [type, type]));
+  }
+
+  // `shown` is a result, or null for the bare `model`. `onTake(extension)` hears of a download.
+  show(shown, model, onTake) {
+    if (shown === this.shown && (shown || model === this.model)) return;
+    Object.assign(this, { shown, model, standing: null });
+    if (shown || model) this.useBase(shown?.base ?? this.baseOf(model.base));
+    this.view?.show(shown?.drawn ?? { ...NOTHING, shapes: this.base.shapes });
+    for (const name of ["lead", "comparisons", "cautions", "figures"]) setFragment(name, shown?.parts[name]);
+    const { more, sentences = [], command, commandNotes = [], formats = {}, ownFormats = [] } = shown?.answer ?? {};
+    setFragment("more", more);
+    byId("stage").classList.toggle("reporting", Boolean(more));
+    byId("sentences").replaceChildren(element("ul", {}, ...items(sentences)));
+    byId("sentences").hidden = !sentences.length;
+    if (!shown && model?.warnings.length) {
+      const list = element("ul", {}, ...items(model.warnings));
       byId("cautions").append(element("section", { className: "card cautions" }, element("h2", {}, "Warnings about the model"), list));
     }
-    for (const line of byId("tiles").querySelectorAll("span, small")) line.title = line.textContent;
-    byId("command").textContent = shown?.command ?? "";
-    byId("take").hidden = byId("lead").hidden = !shown;
+    byId("command").textContent = command ?? shown?.command ?? "";
+    byId("command-notes").textContent = commandNotes.join(" ");
+    const first = [...ownFormats, ...Object.keys(DOWNLOADS)].filter((extension) => extension in formats);
+    const button = (extension) => {
+      const about = { className: first.includes(extension) ? "primary" : "", title: `${extension}: ${formats[extension]}` };
+      return element("button", { onclick: () => onTake(extension), ...about }, DOWNLOADS[extension] ?? extension);
+    };
+    byId("downloads").replaceChildren(...[...new Set([...first, ...Object.keys(formats)])].map(button));
+    byId("take").hidden = !shown;
+    byId("lead").hidden = !byId("lead").textContent.trim();
     byId("advice").hidden = Boolean(shown);
+  }
+
+  // The figures of the result on show, and how far its `record` is still true.
+  showStanding(record, isPlan) {
+    const { stale = false, changes = [], notes = [] } = record ?? {};
+    const standing = JSON.stringify([stale, changes, notes, isPlan]);
+    if (standing === this.standing) return;
+    this.standing = standing;
+    setFragment("tiles", this.shown?.parts.tiles);
+    byId("tiles").classList.toggle("stale", stale);
+    const verdict = byId("tiles").querySelector(".verdict");
+    if (verdict && changes.length && this.shown.solved) {
+      const [, strong, small] = verdict.children;
+      [small.textContent, strong.textContent] = [`Before it: ${strong.textContent.toLowerCase()}`, "The question has changed"];
+      verdict.classList.remove("optimal");
+    }
+    const [title, list, button] = byId("stale").children;
+    title.textContent = stale ? "Out of date. Since this was made:" : changes.length ? "Since this plan was found:" : "";
+    list.replaceChildren(...items([...changes, ...notes]));
+    button.hidden = !stale || !isPlan;
+    byId("stale").hidden = !list.children.length;
   }
 
   // Pins and bans, which are shown and used only while the plan is `editable`.
   showMarks(plan, editable) {
     const { sites, view } = this;
     const again = editable !== this.editable || sites !== this.drawnSites;
-    Object.assign(this, { editable, drawnSites: sites });
+    Object.assign(this, { plan, editable, drawnSites: sites });
     byId("toolbar").hidden = !editable;
     byId("sites-card").hidden = !editable || !sites?.index.size;
     this.siteListing?.showStates(plan);
-    if (!view.map) return;
-    const { network, colours } = view.map;
-    const placeOf = (id) => {
-      const sensor = plan.sensors.find((each) => each.id === id);
-      return (sensor ? dotsAt(network, [sensor.x], [sensor.y]).box([0]) : sites?.shapes.box([sites.index.get(id)])) ?? [];
-    };
-    this.marks = [...plan.pins.map((id) => ["pin", ...placeOf(id)]), ...plan.bans.map((id) => ["ban", ...placeOf(id)])];
+    if (!view?.map) return;
+    const { colours } = view.map;
+    this.marks = [...plan.pins.map((site) => ["pin", ...this.placeOf(site)]), ...plan.bans.map((site) => ["ban", ...this.placeOf(site)])];
     const keys = [
       sites?.fixed.length && keyEntry("site", sites.fixed.length > MOST_DOTS ? "Open site (zoom in)" : "Open site"),
       plan.pins.length && markKey("pin", "Pinned", colours),
@@ -109,11 +164,12 @@ class Screen {
   }
 
   showNews(status) {
+    const { label = "Working", share = null, left = null } = status?.progress ?? {};
     byId("working").hidden = !status;
-    byId("doing").textContent = `${status?.progress?.label ?? "Working"}…`;
+    byId("doing").textContent = `${label}…`;
+    byId("clock").textContent = status ? `${lapse(status.seconds)} gone${left === null ? "" : `, about ${lapse(left)} left of this part`}` : "";
     byId("best").textContent = status?.best?.words ?? "";
     byId("stop").textContent = status?.best ? "Stop and keep it" : "Stop";
-    const share = status?.progress?.share ?? null;
     if (share === null) byId("progress").removeAttribute("value");
     else byId("progress").value = share;
     const [map, sensors] = [this.view?.map, status?.best?.sensors ?? []];
@@ -124,14 +180,11 @@ class Screen {
   }
 
   // Sets the `kept` result beside the one on show, or with null puts it away.
-  showBeside(kept) {
+  showBeside(kept, difference) {
     byId("stage").classList.toggle("comparing", Boolean(kept));
     byId("kept-pane").hidden = byId("pane").firstElementChild.hidden = byId("difference").hidden = !kept;
     if (!kept) return;
-    const [theirs, ours] = [kept, this.shown].map((each) => (each?.sensors ?? []).map(({ id }) => id));
-    const only = (ids, others) => ids.filter((id) => !others.includes(id)).join(", ") || "none";
-    const lines = [`In both: ${counted(ours.filter((id) => theirs.includes(id)).length, "sensor")}.`, `Only in the kept plan: ${only(theirs, ours)}.`, `Only in this plan: ${only(ours, theirs)}.`];
-    byId("difference").replaceChildren(element("h2", {}, "How they differ"), ...lines.map((line) => element("p", {}, line)));
+    byId("difference").replaceChildren(element("h2", {}, "How they differ"), ...difference.map((line) => element("p", {}, line)));
     if (kept === this.kept) return;
     this.kept = kept;
     if (this.keptView?.base !== kept.base) this.keptView = Object.assign(new ResultView({ map: byId("kept-map") }, kept.base), { base: kept.base });
@@ -140,18 +193,24 @@ class Screen {
     if (this.view.map && kept.base === this.base) moveTogether(this.view.map, this.keptView.map);
   }
 
-  // `current` is the index of the point on show, or -1.
-  showCurve(curve, current, onChoose) {
+  // `current` is the index of the point on show, or null. A curve beside a plan has its own `record`.
+  showCurve(curve, record, current, onChoose) {
     byId("curve-card").hidden = !curve;
     if (!curve) return;
     if (curve !== this.curve) setFragment("chart", (this.curve = curve).curve);
+    const [title, list] = byId("curve-stale").children;
+    byId("curve-stale").hidden = !byId("curve-card").classList.toggle("stale", Boolean(record?.stale));
+    title.textContent = "This curve and its proofs are out of date:";
+    list.replaceChildren(...items(record?.changes ?? []));
     for (const point of byId("chart").querySelectorAll("[data-choose]")) {
       point.onclick = () => onChoose(Number(point.dataset.choose));
       point.setAttribute("aria-current", Number(point.dataset.choose) === current);
-      if (Number(point.dataset.choose) === current) byId("point").ariaValueText = point.textContent.trim();
     }
-    Object.assign(byId("point"), { max: curve.results.length - 1, oninput: (event) => onChoose(event.target.valueAsNumber) });
-    if (current >= 0) byId("point").value = current;
+    const name = byId("chart").querySelector("[aria-current=true]")?.textContent.trim() ?? null;
+    byId("point").ariaValueText = name;
+    byId("point-name").textContent = name ? `On show. ${name.split(". ")[0]}.` : "Pick a point to make it the plan.";
+    Object.assign(byId("point"), { max: curve.results.length - 1, onchange: (event) => onChoose(event.target.valueAsNumber) });
+    if (current !== null) byId("point").value = current;
   }
 }
 

@@ -16,9 +16,8 @@ async function send(method, path, body) {
 
 const ask = async (...request) => (await send(...request)).json();
 
-// The answer to a job. With no request, to the one that was started last.
-async function runJob(request, onNews) {
-  let status = await (request ? ask("POST", "/job", request) : ask("GET", "/job"));
+// The answer to a job, from its first `status`.
+async function runJob(status, onNews) {
   const { number } = status;
   try {
     while (status.running && status.number === number) {
@@ -32,6 +31,8 @@ async function runJob(request, onNews) {
   if (status.error) throw new Error(status.error);
   return status.answer;
 }
+
+const query = (values) => `?${new URLSearchParams(values)}`;
 
 // The server takes only plain names.
 function plainName(name) {

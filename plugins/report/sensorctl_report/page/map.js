@@ -8,8 +8,9 @@ const MOST_LABELS = 40;
 const NODE_KINDS = ["Junction", "Reservoir", "Tank"];
 
 class NetworkMap {
-  // A page may set `onTap(found, point, reach)`, `tipFor(point, reach)` for lines to add to the
-  // tip, and `drawUnder(painter)` and `drawOver(painter)` for marks of its own.
+  // A page may set `onTap(found, point, reach)`; `onDoubleTap()`, which follows a tap;
+  // `aimAt(point, reach)` for what a tap would take there, with the tip's `lines`; and
+  // `drawUnder(painter)` and `drawOver(painter)` for marks of its own.
   constructor(frame, network, shapes, colours) {
     Object.assign(this, { frame, network, shapes, colours, hovered: null, located: null });
     const [under, over] = frame.querySelectorAll("canvas");
@@ -23,6 +24,7 @@ class NetworkMap {
     this.stores = [1, 2].map((kind) => network.nodes.shapes.filter((_, node) => network.kinds[node] === kind));
     listenForGestures(over, this.view, {
       onHover: (place) => this.hover(place, 7),
+      onDoubleTap: () => this.onDoubleTap?.(),
       onTap: (place, finger) => {
         const pixels = finger ? 16 : 7;
         this.onTap?.(this.hover(place, pixels), this.view.mapPoint(...place), pixels / this.view.scale);
@@ -177,12 +179,11 @@ class NetworkMap {
 
   hover(place, pixels) {
     const [point, reach] = [place && this.view.mapPoint(...place), pixels / this.view.scale];
-    let found = place && this.find(...point, reach);
-    const more = this.tipFor?.(point, reach);
-    if (more) found = { ...found, lines: [...(found?.lines ?? []), ...more] };
+    const aim = place && this.aimAt?.(point, reach);
+    const found = aim || (place && this.find(...point, reach));
     if (found || this.hovered) this.nextFrame(false);
     this.hovered = found;
-    this.frame.classList.toggle("pointing", found?.sensor !== undefined || Boolean(more));
+    this.frame.classList.toggle("pointing", found?.sensor !== undefined || Boolean(aim));
     this.tip.hidden = !found;
     if (!found) return null;
     const { tip, view } = this;

@@ -82,9 +82,9 @@ class View {
   }
 }
 
-function listenForGestures(surface, view, { onHover, onTap }) {
+function listenForGestures(surface, view, { onHover, onTap, onDoubleTap }) {
   const pointers = new Map();
-  let travelled = 0;
+  let [travelled, finger] = [0, false];
   const at = (event) => {
     const { left, top } = surface.getBoundingClientRect();
     return [event.clientX - left, event.clientY - top];
@@ -111,12 +111,17 @@ function listenForGestures(surface, view, { onHover, onTap }) {
     if (before.spread && after.spread) view.zoomBy(after.spread / before.spread, after.left, after.top);
   });
   surface.addEventListener("pointerup", (event) => {
-    const finger = event.pointerType === "touch";
-    if (pointers.delete(event.pointerId) && travelled < DRAG_PIXELS * (finger ? 3 : 1)) onTap(at(event), finger);
+    finger = event.pointerType === "touch";
+    pointers.delete(event.pointerId);
   });
+  // The second click of a double click is no tap.
+  surface.addEventListener("click", (event) => event.detail < 2 && travelled < DRAG_PIXELS * (finger ? 3 : 1) && onTap(at(event), finger));
   surface.addEventListener("pointercancel", (event) => pointers.delete(event.pointerId));
   surface.addEventListener("pointerleave", (event) => event.pointerType !== "touch" && onHover(null));
-  surface.addEventListener("dblclick", (event) => view.zoomBy(2, ...at(event)));
+  surface.addEventListener("dblclick", (event) => {
+    onDoubleTap();
+    view.zoomBy(2, ...at(event));
+  });
 
   // With the whole map in view, the wheel scrolls the page on instead.
   const onWheel = (event) => {
