@@ -1,5 +1,6 @@
 import pytest
 
+from tests.planner.desk import Desk
 from tests.planner.server import Server
 
 
@@ -13,3 +14,8 @@ def _server(tmp_path_factory):
 def server(_server):
     _server.reset()
     return _server
+
+
+@pytest.fixture
+def desk(server):
+    return Desk(server)

@@ -1,6 +1,7 @@
 """A third party's solver, of which the planner knows nothing. It misbehaves on request."""
 
 import os
+import signal
 import subprocess
 import sys
 import time
@@ -16,7 +17,9 @@ SENSORCTL_API = 1
 
 @attrs.frozen
 class Options:
-    manner: str = option("quick", "how", parse=parse.choice("quick", "slow", "raise", "die"))
+    manner: str = option(
+        "quick", "how", parse=parse.choice("quick", "slow", "raise", "die", "deaf")
+    )
     diary: str | None = option(None, "where to write")
 
 
@@ -35,6 +38,11 @@ class Stranger(Solver):
             raise ZeroDivisionError("no luck")
         if run.options.manner == "die":
             os._exit(9)
+        if run.options.manner == "deaf":  # As a long simulation in compiled code is.
+            signal.signal(signal.SIGINT, signal.SIG_IGN)
+            for done in range(6000):
+                run.progress("Simulating", done, 6000)
+                time.sleep(0.1)
         run.offer(Placement([0]))
         run.prove(100)
         if run.options.manner == "slow":

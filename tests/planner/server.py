@@ -69,7 +69,9 @@ class Server:
         return response.status, json.loads(content) if is_json else content
 
     def add(self, name, content, original=""):
-        return self.send("PUT", f"/files?{urlencode({'name': name, 'original': original})}", content)
+        return self.send(
+            "PUT", f"/files?{urlencode({'name': name, 'original': original})}", content
+        )
 
     def start(self, kind="solve", source="example:Net1", problem="coverage", more=None, **options):
         """A question that is given whole, and leaves the work alone."""

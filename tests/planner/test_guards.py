@@ -1,7 +1,10 @@
 """Who may speak to the server, and what they can make it do."""
 
+import gzip
+import hashlib
 import io
 import json
+import lzma
 import re
 import zipfile
 
@@ -10,16 +13,18 @@ import pytest
 
 from sensorctl import InputError
 from sensorctl_planner import _limits
-from sensorctl_planner._folder import Folder
-from sensorctl_planner._forms import offered, taken
+from sensorctl_planner._folder import admit
+from sensorctl_planner._forms import declared_for, offered
 from sensorctl_planner._requests import vetted
 from sensorctl_planner._routes import Routes
+from sensorctl_planner._saved import opened
+from sensorctl_planner._store import Store
+from sensorctl_planner._work import File, Inputs, Record
 from tests.data import network
+from tests.planner.desk import Refused
 
 ROUTES = [
-    (method, route.path)
-    for route in Routes(None, None, None).app().routes
-    for method in route.methods
+    (method, route.path) for route in Routes(None).app().routes for method in route.methods
 ] + [("GET", "/nowhere"), ("OPTIONS", "/job")]
 PATHS = (
     *("/secret", "../secret", "..", "a/../../secret", "1/../../secret", "~", "~/secret", "$HOME"),
@@ -36,12 +41,14 @@ def archive(members):
     return content.getvalue()
 
 
-def saved(files):
-    return archive({".work.json": json.dumps({"format": 1, "work": {}})} | files)
+def saved(files, number=1, work=None):
+    return archive({".work.json": json.dumps({"format": number, "work": work or {}})} | files)
 
 
-def request(problem="coverage", kind="solve", **options):
-    return {"kind": kind, "source": "example:Net1", "problem": problem, "options": options}
+def let_through(problem="coverage", kind="solve", files=(), **options):
+    files = {name: File("0" * 64, 1, name) for name in files}
+    inputs = Inputs(source="example:Net1", problem=problem, options=options, files=files)
+    return vetted(Record(kind, inputs))
 
 
 def test_it_listens_on_loopback_alone(server):
@@ -81,34 +88,52 @@ def test_the_page_may_load_nothing_else_and_leaks_no_token(server):
 
 
 def test_no_option_takes_a_path():
-    jobs = [("locate", None), *(("solve", name) for name in offered().solvers)]
-    first_use = {
-        option: request(problem, kind, **({"solver": solver} if solver else {}))
-        for problem, declared in offered().problems.items()
-        for kind, solver in jobs
-        for option in taken(declared, kind, solver).values()
-    }
-    for option, asked in first_use.items():
-        vetted(asked, [])
+    jobs = [("locate", ""), *(("case", name) for name in offered().solvers)]
+    jobs = [(kind, problem, solver) for kind, solver in jobs for problem in offered().problems]
+    jobs += [("analyse", name, "") for name in offered().analyses]
+    first_use = {field.option: job for job in jobs for field in declared_for(*job).values()}
+    for option, (kind, problem, solver) in first_use.items():
+        chosen = {"solver": solver} if solver else {}
+        let_through(problem, kind, **chosen)
         for value in (*PATHS, ["/secret"], {"a": "/secret"}):
             with pytest.raises(InputError):
-                vetted(asked | {"options": asked["options"] | {option.name: value}}, ["town.csv"])
+                let_through(problem, kind, ["town.csv"], **chosen | {option.name: value})
 
 
-@pytest.mark.parametrize("problem", offered().problems)
+@pytest.mark.parametrize("problem", [*offered().problems, *offered().analyses])
 def test_every_default_and_choice_may_be_typed(problem):
-    for kind in ("solve", "locate"):
-        for name, option in taken(offered().problems[problem], kind).items():
-            for value in map(str, filter(None, (option.default, *option.choices))):
-                assert vetted(request(problem, kind, **{name: value}), []).options == {name: value}
+    for kind in ("solve", "locate", "analyse"):
+        for name, field in declared_for(kind, problem).items():
+            for value in map(str, filter(None, (field.option.default, *field.option.choices))):
+                assert let_through(problem, kind, **{name: value}) == {name: value}
 
 
 def test_usual_values_and_added_files_are_let_through():
     given = {"leak_times": "3:00, 6pm", "existing": "J-1.2,7:far", "crs": "EPSG:3089"}
     given |= {"access_points": "gis.gpkg#hydrants", "candidates": "@a b.csv", "gap": "1.5%"}
     repeating = {"at_most": "1:a,b; 2:@a b.csv", "limit": "worst-missed=3"}
-    found = vetted(request(**given, **repeating), ["gis.gpkg", "a b.csv"]).options
+    found = let_through(files=["gis.gpkg", "a b.csv"], **given, **repeating)
     assert found == given | {"at_most": ["1:a,b", "2:@a b.csv"], "limit": ["worst-missed=3"]}
+    dated = {"since": "2024-03-01", "time_zone": "America/Argentina/Salta", "unit": "m,L/s"}
+    found = let_through("localisation", "locate", before="2024-03-01..2024-03-07", **dated)
+    assert found == dated | {"before": ["2024-03-01..2024-03-07"]}
+
+
+def test_a_saved_record_gets_the_same_checks(desk):
+    inputs = {"source": "example:Net1", "problem": "coverage", "options": {"costs": "/secret"}}
+    work = {"source": "example:Net1", "results": {"plan": {"kind": "score", "inputs": inputs}}}
+    with pytest.raises(Refused, match="not among the files"):
+        desk.open(saved({}, 2, work)).shown()
+    file = {"digest": hashlib.sha256(b"x").hexdigest(), "size": 1, "original": "a.csv"}
+    for files in (
+        {"../a.csv": file},
+        {"a.csv": file | {"original": "../a.csv"}},
+        {"a.csv": file | {"digest": "../history.json"}},
+        {"a.csv": file | {"digest": "0" * 64}},
+    ):
+        with pytest.raises(Refused):
+            desk.open(saved({"a.csv": "x"}, 2, {"files": files}))
+    assert desk.open(saved({"a.csv": "x"}, 2, {"files": {"a.csv": file}})).work["files"]
 
 
 @pytest.mark.parametrize(
@@ -133,8 +158,8 @@ def test_a_source_or_an_id_is_never_a_path(server, tmp_path):
         assert "has no source" in server.job("open", str(source))["error"]
     for name in (f"@{tmp_path}/ids.csv", f"{tmp_path}/plan.json"):
         for kind, more in (
-            ("solve", {"pins": [name]}),
-            ("solve", {"bans": [name]}),
+            ("solve", {"pins": [{"id": name}]}),
+            ("solve", {"bans": [{"id": name}]}),
             ("score", {"sensors": [{"id": name}]}),
         ):
             assert "there is no site" in server.job(kind, more=more)["error"]
@@ -154,21 +179,22 @@ def test_a_file_needs_a_plain_name_of_a_known_kind(server, name):
     assert server.add(name, b"x")[0] == 400
     if name:
         assert server.send("PUT", "/saved", saved({name: "x"}))[0] == 400
-    assert server.send("GET", "/start")[1]["files"] == {}
+    assert server.send("GET", "/work")[1]["files"] == {}
 
 
-def test_only_an_added_file_can_be_removed(server):
-    (outside := server.temporary / "kept.csv").touch()
-    for name in (outside, "../../kept.csv"):
-        server.send("DELETE", f"/files?name={name}")
-    outside.unlink()
+def test_only_an_added_file_can_be_removed_and_only_a_result_fetched(desk):
+    for name in ("/kept.csv", "../history.json"):
+        with pytest.raises(Refused, match="has no file"):
+            desk.do("remove", name=name)
+        for route in ("shown", "inputs"):
+            assert desk.server.send("GET", f"/{route}?key={name}")[0] == 400
 
 
 def test_a_model_cannot_name_files_for_the_engine(server, tmp_path):
     (tmp_path / "old.hyd").write_text("not hydraulics")
     named = f"[OPTIONS]\nHYDRAULICS SAVE {tmp_path}/a\nHYDRAULICS USE {tmp_path}/old.hyd\n"
     named += f"MAP {tmp_path}/b\n[REPORT]\nFILE {tmp_path}/c\n[BACKDROP]\nFILE {tmp_path}/d\n[END]"
-    server.add("town.inp", network("Net1").read_text().replace("[END]", named))
+    server.add("town.inp", network("Net1").read_text("utf-8").replace("[END]", named))
     found, plain = (
         server.job("score", source, more={"sensors": [{"id": "22"}]}, sensing="pressure")
         for source in ("town.inp", "example:Net1")
@@ -197,7 +223,7 @@ def test_a_layer_cannot_refer_to_another_file(server, tmp_path):
         error = server.job(sensors="1", access_points=name)["error"]
         assert error.startswith(name)
     assert "refers to another file" in error
-    server.add("other.csv", other.read_text())
+    server.add("other.csv", other.read_text("utf-8"))
     assert "answer" in server.job("score", access_points="other.csv")
 
 
@@ -205,31 +231,31 @@ def test_what_is_too_large_is_refused_before_it_is_sent(server):
     for method, path, most in (
         ("PUT", "/files?name=a.inp", _limits.FILE_BYTES),
         ("PUT", "/saved", _limits.TOTAL_BYTES),
-        ("PUT", "/work", _limits.REQUEST_BYTES),
         ("POST", "/job", _limits.REQUEST_BYTES),
     ):
         status, body = server.send(method, path, headers={"Content-Length": str(most + 1)})
         assert (status, f"limit of {most // 10**6} MB" in body["error"]) == (413, True)
     unannounced = iter([b" " * _limits.REQUEST_BYTES, b"{}"])
-    assert server.send("PUT", "/work", unannounced)[0] == 413
+    assert server.send("POST", "/job", unannounced)[0] == 413
     assert "3,600 s at most" in server.job(time_limit="2h")["error"]
 
 
 def test_the_files_have_limits_together_and_unpacked(tmp_path, monkeypatch):
     monkeypatch.setattr(_limits, "TOTAL_BYTES", 3000)
     monkeypatch.setattr(_limits, "FILES", 2)
-    folder = Folder(tmp_path)
-    folder.add("a.csv", io.BytesIO(b"x" * 2000))
-    for name, content in (("b.csv", b"x" * 2000), ("b.zip", archive({"a.shp": "x" * 4000}))):
+    store, text = Store(tmp_path), b"x" * 4000
+    for others, earlier in (({"a.csv": 2000}, 0), ({}, 2000), ({"a.csv": 1, "c.csv": 1}, 0)):
         with pytest.raises(_limits.TooLarge):
-            folder.add(name, io.BytesIO(content))
-    with pytest.raises(_limits.TooLarge):
-        folder.restore(io.BytesIO(saved({"c.csv": "x", "d.csv": "x" * 4000})))
-    folder.add("b.csv", io.BytesIO(b"x"))
-    with pytest.raises(_limits.TooLarge, match="holds 2 files"):
-        folder.add("c.csv", io.BytesIO(b"x"))
-    assert folder.sizes() == {"a.csv": 2000, "b.csv": 1}
-    assert not list(folder.scratch.iterdir())
+            admit("b.csv", 2000, others, earlier)
+    packed = {"b.zip": archive({"a.shp": text}), "b.gz": gzip.compress(text)}
+    for name, content in (packed | {"b.xz": lzma.compress(text)}).items():
+        with pytest.raises(_limits.TooLarge):
+            store.put(name, io.BytesIO(content))
+    for name in ("d.csv", ".earlier/d"):
+        with pytest.raises(_limits.TooLarge):
+            opened(io.BytesIO(saved({name: text})), store)
+    store.close()
+    assert not list(store.files.iterdir())
 
 
 @pytest.mark.parametrize("body", [b"", b"[]", b"[" * 100_000, b"\xff", b'{"kind": []}'], ids=len)

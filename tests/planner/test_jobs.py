@@ -11,9 +11,9 @@ import pytest
 
 from sensorctl._cli import main
 from sensorctl_planner import _limits
-from sensorctl_planner._folder import Folder
 from sensorctl_planner._jobs import Jobs
-from sensorctl_planner._requests import Request
+from sensorctl_planner._store import Store
+from sensorctl_planner._work import Inputs, Record
 from tests.data import network
 from tests.planner.server import Server
 
@@ -36,10 +36,18 @@ def test_stop_keeps_the_best_so_far_and_one_job_runs_at_a_time(server):
     assert "Interrupted" not in str(server.job(sensors="1", solver="stranger")["answer"])
 
 
+def test_stop_does_not_wait_for_work_that_has_nothing_to_keep(server):
+    server.start(**SLOW | {"manner": "deaf"})
+    status = server.wait(lambda status: status.get("progress", {}).get("left"))
+    assert 0 < status["progress"]["share"] < 1 < status["seconds"]
+    server.send("DELETE", "/job")
+    assert server.wait()["error"] == "Stopped, before there was anything to keep."
+
+
 def test_a_bad_file_gets_the_command_lines_message(server, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
-    text = network("Net1").read_text().replace("10530", "long")
-    (tmp_path / "town.inp").write_text(text)
+    text = network("Net1").read_text("utf-8").replace("10530", "long")
+    (tmp_path / "town.inp").write_text(text, "utf-8")
     server.add("town.inp", text)
     assert main(["solve", "coverage", "town.inp"]) == 2
     said = server.job("open", "town.inp")["error"]
@@ -57,10 +65,10 @@ def test_a_job_past_the_limit_is_ended(tmp_path, monkeypatch):
     monkeypatch.setattr(_limits, "JOB_SECONDS", 0)
 
     async def run():
-        jobs = Jobs(Folder(tmp_path))
+        jobs = Jobs(tmp_path, tmp_path)
         worker = await jobs.wake()
-        status = await jobs.start(Request(kind="open", source="example:Net1")).status(500)
-        return status, worker.returncode
+        jobs.start("open", lambda: jobs.call("run", Record("open", Inputs(source="example:Net1"))))
+        return await jobs.latest.status(500), worker.returncode
 
     status, code = asyncio.run(run())
     assert b"ran past the planner's limit" in status and code is not None
@@ -68,9 +76,9 @@ def test_a_job_past_the_limit_is_ended(tmp_path, monkeypatch):
 
 @pytest.mark.skipif(sys.platform == "win32", reason="it has no such signals")
 @pytest.mark.parametrize("name", ["SIGINT", "SIGHUP", "SIGKILL"])
-def test_stopping_it_in_a_solve_leaves_nothing_behind(tmp_path, name):
+def test_stopping_it_in_a_solve_leaves_only_the_work(tmp_path, name):
     with Server(tmp_path, network("Net1"), "--no-browser", "--port", 0) as server:
-        assert server.send("GET", "/start")[1]["work"] == {"source": "Net1.inp"}
+        assert server.send("GET", "/work")[1]["source"] == "Net1.inp"
         server.start(source="Net1.inp", **SLOW)
         server.wait(has_both)
         family = psutil.Process(server.process.pid).children(recursive=True)
@@ -80,6 +88,8 @@ def test_stopping_it_in_a_solve_leaves_nothing_behind(tmp_path, name):
         while any(map(is_alive, family)):
             time.sleep(0.05)
         assert not list(server.temporary.iterdir())
+        (store := Store(server.data)).close()
+        assert store.work.source == "Net1.inp"
 
 
 def is_alive(process):
@@ -106,7 +116,8 @@ def test_the_browser_is_given_a_ticket_that_works_once(tmp_path):
     assert not list(server.temporary.iterdir())
 
 
-def test_a_bad_start_gets_a_message(capsys, tmp_path):
+def test_a_bad_start_gets_a_message(capsys, tmp_path, monkeypatch):
+    monkeypatch.setenv("SENSORCTL_PLANNER_HOME", str(tmp_path))
     with socket.create_server(("127.0.0.1", 0)) as taken:
         for words, cause in (
             (["--port", str(taken.getsockname()[1])], "Port 0 takes any"),

@@ -198,7 +198,9 @@ def stress_fields(problem: str) -> tuple[Field, Field]:
         if name in _UNCERTAIN or (field.scope == problem and _is_amount(field.option))
     }
     own = [each.name for each in offered().problems[problem].options]
-    default = next(filter(choices.get, [*offered().problems[problem].sensing, *own, *choices]), None)
+    default = next(
+        filter(choices.get, [*offered().problems[problem].sensing, *own, *choices]), None
+    )
     what = _asked(f"{problem}/stress", "vary", "What may be otherwise", "", default)
     help = "Several, as 400m, 700m, 1km; or from..to:step, as 0.5..1:0.1. For random errors, "
     return attrs.evolve(what, choices=choices), _asked(

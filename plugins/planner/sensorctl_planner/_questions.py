@@ -172,7 +172,10 @@ def is_free(sensor: Json) -> bool:
 
 def described(sensor: Json) -> str:
     """All that tells one sensor of a plan from another."""
-    facts: list[str | None] = [sensor.get("type"), sensor.get("phase") and f"phase {sensor['phase']}"]
+    facts: list[str | None] = [
+        sensor.get("type"),
+        sensor.get("phase") and f"phase {sensor['phase']}",
+    ]
     facts.append(sensor.get("moved_from") and f"moved from {sensor['moved_from']}")
     name = site_name(sensor)
     if is_free(sensor) and "x" in sensor and "y" in sensor:
