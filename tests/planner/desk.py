@@ -23,7 +23,7 @@ def printed(command, folder="."):
     words = shlex.split(command, posix=os.name != "nt")[1:]
     words = [word.strip('"') for word in words] if os.name == "nt" else words
     with chdir(folder), redirect_stdout(io.StringIO()) as output:
-        assert main([*words, "--json"]) == 0
+        assert main([*words, "--json"]) == 0, command
     return json.loads(output.getvalue())
 
 

@@ -1,4 +1,4 @@
-"""A third party's solver, of which the planner knows nothing. It misbehaves on request."""
+"""A third party's solver and analysis, of which the planner knows nothing. They misbehave."""
 
 import os
 import signal
@@ -10,16 +10,14 @@ from pathlib import Path
 import attrs
 
 from sensorctl import parse
-from sensorctl.plugin import Placement, Solver, hookimpl, option
+from sensorctl.plugin import Analysis, Placement, Solver, hookimpl, option
 
 SENSORCTL_API = 1
 
 
 @attrs.frozen
 class Options:
-    manner: str = option(
-        "quick", "how", parse=parse.choice("quick", "slow", "raise", "die", "deaf")
-    )
+    manner: str = option("quick", "how", parse=parse.choice("quick", "slow", "raise", "die"))
     diary: str | None = option(None, "where to write")
 
 
@@ -38,11 +36,6 @@ class Stranger(Solver):
             raise ZeroDivisionError("no luck")
         if run.options.manner == "die":
             os._exit(9)
-        if run.options.manner == "deaf":  # As a long simulation in compiled code is.
-            signal.signal(signal.SIGINT, signal.SIG_IGN)
-            for done in range(6000):
-                run.progress("Simulating", done, 6000)
-                time.sleep(0.1)
         run.offer(Placement([0]))
         run.prove(100)
         if run.options.manner == "slow":
@@ -54,6 +47,22 @@ class Stranger(Solver):
             helper.kill()
             helper.wait()
         return run.outcome()
+
+
+class Dawdle(Analysis):
+    name = "dawdle"
+
+    def analyse(self, source, options, context):
+        """Deaf to Ctrl-C, as a long simulation in compiled code is."""
+        signal.signal(signal.SIGINT, signal.SIG_IGN)
+        for done in range(6000):
+            context.progress("Simulating", done, 6000)
+            time.sleep(0.1)
+
+
+@hookimpl
+def sensorctl_commands():
+    return [Dawdle()]
 
 
 @hookimpl

@@ -127,7 +127,8 @@ def test_the_command_has_the_users_names_and_tells_of_a_time_limit(desk, tmp_pat
     shown = desk.set(sensors="1").do("solve").shown()
     assert not shown["commandNotes"] and desk.repeated(tmp_path)["value"] == desk.value
     assert {path.name for path in tmp_path.iterdir()} == {"Town & Co's.inp", "#1, old.csv"}
-    assert "time limit" in desk.set(solver="stranger").do("solve").shown()["commandNotes"][0]
+    desk.set(existing="", solver="stranger").do("solve")
+    assert "time limit" in desk.shown()["commandNotes"][0]
 
 
 @pytest.mark.parametrize(

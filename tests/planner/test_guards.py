@@ -121,7 +121,11 @@ def test_usual_values_and_added_files_are_let_through():
 
 def test_a_saved_record_gets_the_same_checks(desk):
     inputs = {"source": "example:Net1", "problem": "coverage", "options": {"costs": "/secret"}}
-    work = {"source": "example:Net1", "results": {"plan": {"kind": "score", "inputs": inputs}}}
+    plan = {"kind": "score", "inputs": inputs}
+    work = {"source": "example:Net1", "results": {"plan": plan}}
+    with pytest.raises(Refused, match="damaged"):
+        desk.open(saved({}, 2, work))
+    plan["plans"] = [{"sensors": []}]
     with pytest.raises(Refused, match="not among the files"):
         desk.open(saved({}, 2, work)).shown()
     file = {"digest": hashlib.sha256(b"x").hexdigest(), "size": 1, "original": "a.csv"}

@@ -37,7 +37,7 @@ def test_stop_keeps_the_best_so_far_and_one_job_runs_at_a_time(server):
 
 
 def test_stop_does_not_wait_for_work_that_has_nothing_to_keep(server):
-    server.start(**SLOW | {"manner": "deaf"})
+    server.start("analyse", problem="dawdle")
     status = server.wait(lambda status: status.get("progress", {}).get("left"))
     assert 0 < status["progress"]["share"] < 1 < status["seconds"]
     server.send("DELETE", "/job")

@@ -122,8 +122,10 @@ def test_a_second_server_has_work_of_its_own(tmp_path):
     second = Store(tmp_path)
     assert second.root != first.root and not second.work.source
     first.close()
-    assert (third := Store(tmp_path)).work.source == "example:Net1"
-    second.close(), third.close()
+    third = Store(tmp_path)
+    second.close()
+    third.close()
+    assert third.work.source == "example:Net1"
 
 
 def test_work_that_cannot_be_read_is_set_aside(tmp_path):

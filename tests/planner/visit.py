@@ -22,9 +22,10 @@ class Visit:
         self.page = page
 
     def settled(self, fails=False):
+        """With `fails` None, it may or may not."""
         self.page.wait_for_selector("body[aria-busy=false]")
         message = self.page.text_content("#message p")
-        assert bool(message) == fails, message
+        assert fails in (None, bool(message)), message
         return self
 
     def press(self, name, role="button", fails=False):

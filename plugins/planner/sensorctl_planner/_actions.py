@@ -122,7 +122,7 @@ class Planner:
             raise
 
         async def act() -> bytes:
-            self.store.commit(await self._with_sound_crs(completed(work), notices))
+            self.store.commit(await self._with_sound_crs(work, notices))
             self.store.mark_saved(self.work)
             self._notices += notices
             return b"null"
@@ -176,7 +176,7 @@ class Planner:
 
     async def _forget(self, work: Work, request: Json) -> Work:
         self.uploads = {}
-        await self.jobs.end_worker()
+        await self.jobs.forget()
         self.store.forget()
         return self.store.work
 

@@ -60,8 +60,8 @@ class Jobs:
     def __init__(self, root: Path, store: Path) -> None:
         self.latest: Job | None = None
         self._root, self._store = root, store
-        self.scratch, self._files = root / "scratch", root / "files"
-        for folder in (self.scratch, self._files):
+        self._scratch, self._files = root / "scratch", root / "files"
+        for folder in (self._scratch, self._files):
             folder.mkdir()
         self._worker: Process | None = None
         self._task: asyncio.Task[None] | None = None
@@ -106,7 +106,9 @@ class Jobs:
 
     async def wake(self) -> Process:
         if self._worker is None or self._worker.returncode is not None:
-            settings = dict.fromkeys(("TMPDIR", "TEMP", "TMP", "XDG_CACHE_HOME"), str(self.scratch))
+            settings = dict.fromkeys(
+                ("TMPDIR", "TEMP", "TMP", "XDG_CACHE_HOME"), str(self._scratch)
+            )
             settings["PYTHONPATH"] = os.pathsep.join(map(os.path.abspath, sys.path))
             # -P keeps the uploads, which are its working folder, off the path of imports.
             self._worker = await asyncio.create_subprocess_exec(
@@ -124,7 +126,14 @@ class Jobs:
     async def close(self) -> None:
         if self._task is not None:
             self._task.cancel()
-        await self.end_worker()
+        await self._end_worker()
+
+    async def forget(self) -> None:
+        """Leave nothing of the user's, in memory or in the worker's folders."""
+        await self._end_worker()
+        for folder in (self._scratch, self._files):
+            shutil.rmtree(folder, ignore_errors=True)
+            folder.mkdir(exist_ok=True)
 
     async def call(self, order: str, record: Record, extension: str = "") -> tuple[Record, bytes]:
         """The record as the worker leaves it, and its answer. Raises InputError with its own."""
@@ -143,7 +152,7 @@ class Jobs:
                     (self.latest.news if is_news else replies)[tag.decode()] = text
         except (TimeoutError, EOFError, OSError) as error:
             self._deadline = None
-            raise self._failure(error, await self.end_worker()) from None
+            raise self._failure(error, await self._end_worker()) from None
         finally:
             self._deadline = None
         if "answer" not in replies:
@@ -165,8 +174,8 @@ class Jobs:
         if self._worker is not None and self._worker.stdin is not None:
             self._worker.stdin.write(json.dumps(message).encode() + b"\n")
 
-    async def end_worker(self) -> int | None:
-        """End it and whatever it started, delete its copies, and return its exit status."""
+    async def _end_worker(self) -> int | None:
+        """End it and whatever it started, and return its exit status."""
         worker, self._worker = self._worker, None
         if worker is None:
             return None
@@ -182,8 +191,4 @@ class Jobs:
         if hasattr(os, "killpg"):  # One that crashed has left orphans, which are in its group.
             with suppress(OSError):
                 os.killpg(worker.pid, signal.SIGKILL)
-        status = await worker.wait()
-        for folder in (self.scratch, self._files):
-            shutil.rmtree(folder, ignore_errors=True)
-            folder.mkdir(exist_ok=True)
-        return status
+        return await worker.wait()

@@ -111,7 +111,9 @@ def scored_with_moves(record: Record, score: Callable[[Record], Result]) -> tupl
     record = attrs.evolve(record, inputs=attrs.evolve(inputs, sensors=sensors))
     result, moves = score(record), {each["id"]: each.get("moved_from") for each in sensors}
     moved = tuple(attrs.evolve(each, moved_from=moves.get(each.id)) for each in result.sensors)
-    return record, attrs.evolve(result, sensors=moved, before=unmoved.before)
+    return record, attrs.evolve(
+        result, sensors=moved, before=unmoved.before, options=unmoved.options
+    )
 
 
 def with_own_names(command: str | None, inputs: Inputs) -> str | None:

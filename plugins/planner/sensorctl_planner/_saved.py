@@ -19,8 +19,9 @@ import attrs
 from sensorctl import InputError
 from sensorctl_planner import _folder, _limits
 from sensorctl_planner._forms import declared_for, files_named
-from sensorctl_planner._questions import with_files
+from sensorctl_planner._questions import completed, with_files
 from sensorctl_planner._store import Store
+from sensorctl_planner._view import view
 from sensorctl_planner._work import File, Inputs, Json, Record, Work
 
 WORK_FORMAT = 2
@@ -51,14 +52,15 @@ def opened(content: IO[bytes], store: Store) -> tuple[Work, list[str]]:
             if saved["format"] not in (1, WORK_FORMAT):
                 raise InputError("This work was saved by a newer sensorctl. Upgrade to open it.")
             files = dict(_unpacked(archive, store))
-        if saved["format"] == 1:
-            return _migrated(saved["work"], files)
-        work, held = Work(**saved["work"]), {(file.digest, file.size) for file in files.values()}
+        old = saved["format"] == 1
+        work, notices = _migrated(saved["work"], files) if old else (Work(**saved["work"]), [])
+        work, held = completed(work), {(file.digest, file.size) for file in files.values()}
         for name, file in work.every_file():
             _folder.require_name(name, file.original)
             if (file.digest, file.size) not in held:
                 raise ValueError("a file is missing")
-        return work, []
+        view(store, work)  # Once it is kept, work that cannot be shown could not be undone.
+        return work, notices
     except InputError:
         raise
     except (*_DAMAGE, zipfile.BadZipFile):
