@@ -6,6 +6,7 @@ Both are timed in the page, from the event to the frame after the one that shows
 import contextlib
 import statistics
 import subprocess
+import time
 from pathlib import Path
 
 import numpy as np
@@ -54,6 +55,15 @@ def milliseconds(visit, event, place, action, *arguments):
     return lapse
 
 
+def seconds_to_stop(visit):
+    visit.page.get_by_label("Warn of contamination").check()
+    visit.settled().page.click("#solve")
+    visit.page.wait_for_selector("#clock:text-matches('^1[0-9] s gone')")
+    began = time.perf_counter()
+    visit.press("Stop", fails=True)
+    return time.perf_counter() - began
+
+
 def clicks():
     path = network("BWSN_Network_2")
     drawn = read_network(path, Context()).map
@@ -73,6 +83,7 @@ def clicks():
         words = page.inner_text("#command").split()[1:]
         command = harness.sensorctl(*words[:2], path, *words[3:], "--json")
         assert command.result["value"] == visit.value
+        stopping = seconds_to_stop(visit)
     harness.table(
         f"The planner on {path.stem}",
         ("what", "ms"),
@@ -81,6 +92,7 @@ def clicks():
             (f"a click, median of {CLICKS}", f"{statistics.median(lapses):,.0f}"),
             ("a click, slowest", f"{max(lapses):,.0f}"),
             ("`sensorctl evaluate` of the same plan", f"{1000 * command.seconds:,.0f}"),
+            ("from Stop in a contamination simulation to an idle page", f"{1000 * stopping:,.0f}"),
         ],
     )
 

@@ -55,17 +55,18 @@ def test_a_curve_has_the_count_asked_for_among_twelve_at_most(count):
 
 def test_side_by_side_tells_of_ranges_types_and_free_positions(desk):
     desk.example("Net1").use("place", "22").do("keep").set(range="2km").do("score")
-    assert "Range: 1000m in the kept plan, 2km in this one." in desk.work["difference"]
+    assert "Range: 1000m in the kept plan, 2km in this one." in desk.work["difference"]["unlike"]
     desk.set(range="").do("clear").add("devices.csv", DEVICES, "devices")
     desk.use("place", "22", type="logger").do("keep", "clear")
-    assert desk.use("place", "22", type="hydrophone").work["difference"] == [
+    assert desk.use("place", "22", type="hydrophone").work["difference"]["sensors"] == [
         "In both: 0 sensors.",
         "Only in the kept plan: 22 (logger).",
         "Only in this plan: 22 (hydrophone).",
     ]
     desk.set(devices="").do("choose", problem="length").set(radius="9").do("clear")
     desk.use("place", "device#new", x=30.5, y=41).do("keep", "clear")
-    assert "at 50.5 41" in desk.use("place", "device#new", x=50.5, y=41).work["difference"][-1]
+    desk.use("place", "device#new", x=50.5, y=41)
+    assert "at 50.5 41" in desk.work["difference"]["sensors"][-1]
 
 
 def test_a_file_under_an_old_name_marks_results_and_can_be_undone(desk, tmp_path):

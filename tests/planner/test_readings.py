@@ -5,6 +5,8 @@ import pytest
 import sensorctl
 from tests.planner.desk import Refused
 from tests.planner.samples import DEVICES, HYDRANTS
+from tests.watch.simulated import export, simulate
+from tests.watch.small import model_text, small_town
 
 
 def test_a_stress_test_holds_the_plan_and_goes_stale_with_it(desk, tmp_path):
@@ -49,3 +51,15 @@ def test_readings_that_name_their_sensors_are_not_given_the_plans(desk, problem)
     with pytest.raises(Refused, match=r"“(Readings|Before|During)”") as refusal:
         desk.do("locate")
     assert "the plan" not in str(refusal.value) and "--" not in str(refusal.value)
+
+
+def test_a_calibrated_model_is_a_download(desk, tmp_path):
+    (model := tmp_path / "true.inp").write_text(model_text(), "utf-8")
+    town = small_town(model, days=3)
+    readings = export(simulate(town).readings, town, tmp_path / "readings.csv")
+    desk.add("town.inp", model_text()).add("r.csv", readings.read_bytes(), "readings", "calibrate")
+    found = desk.do("analyse", name="calibrate").export(slot="calibrate")
+    assert found["error_after_m"] < found["error_before_m"]
+    assert desk.shown("calibrate")["ownFormats"] == [".inp"]
+    fitted = desk.export(".inp", "calibrate")
+    assert desk.add("town.inp", fitted).result("calibrate")["stale"]

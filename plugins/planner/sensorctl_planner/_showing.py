@@ -91,6 +91,8 @@ def shown(record: Record, series: Series, model: Drawing, sites: NetworkMap | No
         "commandNotes": notes,
         "formats": dict.fromkeys(own, "its own format") | dict(offered().writers),
         "ownFormats": list(own),
+        "isReport": series.report is not None,
+        "sheets": parts.pop("sheets"),
         "results": list(map(_about, series, parts.pop("results"))),
         "more": "".join(parts.values()),
     }

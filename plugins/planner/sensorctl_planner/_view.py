@@ -44,7 +44,7 @@ def view(store: Store, work: Work) -> Json:
         # Until then, to list the sites might start a long simulation.
         "sites": asked(work, "sites").key if is_scored else None,
         "results": {slot: _about(slot, record, work) for slot, record in work.results.items()},
-        "difference": _difference(kept, plan) if kept and plan else [],
+        "difference": _difference(kept, plan) if kept and plan else {},
         "usePlan": bool(work.locator) and _questions.uses_plan(work),
         "begun": work.is_begun,
         "unsaved": work.is_begun and store.saved != work.version,
@@ -77,14 +77,16 @@ def _about(slot: str, record: Record, work: Work) -> Json:
     }
 
 
-def _difference(kept: Record, plan: Record) -> list[str]:
+def _difference(kept: Record, plan: Record) -> dict[str, list[str]]:
     theirs, ours = (Counter(map(described, each.sensors)) for each in (kept, plan))
     one, other = (narrowed(each.inputs, "score") for each in (kept, plan))
     unlike = differences(one, other, names=("in the kept plan", "in this one"))
-    return [
-        *["They answer different questions, so their figures do not compare."] * bool(unlike),
-        *unlike,
-        f"In both: {counted((theirs & ours).total(), 'sensor')}.",
-        f"Only in the kept plan: {', '.join((theirs - ours).elements()) or 'none'}.",
-        f"Only in this plan: {', '.join((ours - theirs).elements()) or 'none'}.",
-    ]
+    caution = ["They answer different questions, so their figures do not compare."]
+    return {
+        "unlike": unlike and caution + unlike,
+        "sensors": [
+            f"In both: {counted((theirs & ours).total(), 'sensor')}.",
+            f"Only in the kept plan: {', '.join((theirs - ours).elements()) or 'none'}.",
+            f"Only in this plan: {', '.join((ours - theirs).elements()) or 'none'}.",
+        ],
+    }

@@ -67,7 +67,13 @@ class Forms {
     if (field.switch) return [[element("label", { className: "switch" }, input, field.label)], (value) => (input.checked = Boolean(value))];
     if (field.file) input.setAttribute("list", "added");
     const choose = element("button", { onclick: () => this.onFile(field), ariaLabel: `Choose a file for: ${field.label}` }, "File…");
-    return [[element("label", { htmlFor: id }, field.label), element("div", { className: "row" }, input, field.file ? choose : "")], show];
+    // Several values do not fit in the box, so they are listed under it.
+    const listed = element("p", { className: "listed" });
+    const showAll = (value) => {
+      show(value);
+      listed.textContent = field.repeat && value.includes(";") ? value.replace(/; */g, "\n") : "";
+    };
+    return [[element("label", { htmlFor: id }, field.label), element("div", { className: "row" }, input, field.file ? choose : ""), listed], showAll];
   }
 
   // A field for each phase, and an empty one for the next. The value is the running totals.

@@ -99,9 +99,11 @@ class Screen {
     if (shown || model) this.useBase(shown?.base ?? this.baseOf(model.base));
     this.view?.show(shown?.drawn ?? { ...NOTHING, shapes: this.base.shapes });
     for (const name of ["lead", "comparisons", "cautions", "figures"]) setFragment(name, shown?.parts[name]);
-    const { more, sentences = [], command, commandNotes = [], formats = {}, ownFormats = [] } = shown?.answer ?? {};
+    const { more, sheets, isReport, sentences = [], command, commandNotes = [], formats = {}, ownFormats = [] } = shown?.answer ?? {};
     setFragment("more", more);
-    byId("stage").classList.toggle("reporting", Boolean(more));
+    setFragment("sheet-list", sheets);
+    byId("sheets").hidden = !sheets?.trim();
+    byId("stage").classList.toggle("reporting", Boolean(isReport));
     byId("sentences").replaceChildren(element("ul", {}, ...items(sentences)));
     byId("sentences").hidden = !sentences.length;
     if (!shown && model?.warnings.length) {
@@ -180,11 +182,12 @@ class Screen {
   }
 
   // Sets the `kept` result beside the one on show, or with null puts it away.
-  showBeside(kept, difference) {
+  showBeside(kept, { unlike, sensors }) {
     byId("stage").classList.toggle("comparing", Boolean(kept));
     byId("kept-pane").hidden = byId("pane").firstElementChild.hidden = byId("difference").hidden = !kept;
     if (!kept) return;
-    byId("difference").replaceChildren(element("h2", {}, "How they differ"), ...difference.map((line) => element("p", {}, line)));
+    byId("difference").replaceChildren(element("h2", {}, "How they differ"), ...[...unlike.map((line) => element("p", {}, element("b", {}, line))), ...sensors.map((line) => element("p", {}, line))]);
+    byId("difference").classList.toggle("cautions", unlike.length > 0);
     if (kept === this.kept) return;
     this.kept = kept;
     if (this.keptView?.base !== kept.base) this.keptView = Object.assign(new ResultView({ map: byId("kept-map") }, kept.base), { base: kept.base });
