@@ -44,14 +44,15 @@ class Planner {
     return work;
   }
 
-  // Actions run in turn, and after each the page shows the work as the server then has it.
+  // Actions run in turn, and after each the page shows the work as the server then has it. An
+  // action may give a function, to be called then.
   act(action, { always = false, quiet = false } = {}) {
     if (this.searching && !always) return say("Wait for the search to end, or stop it.");
     document.body.ariaBusy = Boolean(++this.waiting);
     const focused = document.activeElement;
     this.queue = this.queue.then(async () => {
       if (!quiet) say("");
-      const done = await action().then((after) => after, (error) => say(error.message));
+      const done = await action().catch((error) => say(error.message));
       await this.refresh().catch((error) => say(error.message));
       if (typeof done === "function") done();
       this.keepFocus(focused);
@@ -132,24 +133,17 @@ class Planner {
   // `find()` gives the site that was meant. The sites are known once the plan is up to date.
   tap(find) {
     this.act(async () => {
-      this.tapped = 0;
-      const step = async (kind, more) => {
-        const { version } = this.work;
-        await this.job(kind, more);
-        if (kind === "score") await this.refresh();
-        else this.work = await this.fetchWork();
-        this.tapped += version !== this.work.version;
-      };
-      if (!this.work.sites) await step("score");
+      this.beforeTap = this.work.version;
+      if (!this.work.sites) await this.job("score").then(() => this.refresh());
       const [site, { tool }] = [find(), this.screen];
-      if (site) await step("edit", { tool: tool === "look" ? "place" : tool, site: { ...site, phase: Number(byId("new-phase").value) || null } });
+      if (site) await this.job("edit", { tool: tool === "look" ? "place" : tool, site: { ...site, phase: Number(byId("new-phase").value) || null } });
     });
   }
 
-  // The first click of a double click was meant to zoom.
+  // The first click of a double click was meant to zoom. It made two changes at most.
   takeBackTap() {
     this.act(async () => {
-      for (; this.tapped > 0; this.tapped--) {
+      for (let left = 2; left && this.work.version !== this.beforeTap; left--) {
         await this.job("undo");
         this.work = await this.fetchWork();
       }
