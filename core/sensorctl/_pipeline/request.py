@@ -86,7 +86,10 @@ class Request:
     candidates: Any = option(None, "the only sites open to new sensors", metavar="IDS")
     solver: str | None = option(None, "default: the best installed for the task", metavar="NAME")
     time_limit: float = option(
-        60, "seconds for solving", parse=parse.duration("s"), metavar="SECONDS"
+        60,
+        "seconds for solving; by default a search that has stopped gaining ends sooner",
+        parse=parse.duration("s"),
+        metavar="SECONDS",
     )
     gap: float = option(
         0, "stop once this near the best, such as 1%", parse=parse.fraction(), metavar="SHARE"

@@ -77,6 +77,7 @@ class Search:
             gap=request.gap,
             options=self.solver.options and asked.options.of(self.solver.options),
             on_change=self._show,
+            patient="time_limit" in asked.context.given,
             **assistants(task, asked.options, asked.context),
         )
         asked.loaded.current_run = run
@@ -99,6 +100,11 @@ class Search:
         finally:
             run.stop()
             asked.loaded.current_run = None
+        if run.stalled and not run.closed:
+            asked.context.warn(
+                "The search ended early, since it had long stopped gaining. "
+                "With a --time-limit, it goes on until then."
+            )
         return verified(outcome, run, name)
 
     def best_value(self, task: Task, share: float = 1.0) -> Outcome | None:

@@ -13,6 +13,7 @@ import attrs
 
 from sensorctl._protocols.arrays import BoolArray
 from sensorctl._protocols.sites import Placement
+from sensorctl._protocols.stalling import Gains
 from sensorctl._protocols.task import Task
 
 # A bound this close to the value differs from it by rounding alone, and counts as a proof.
@@ -44,7 +45,8 @@ class Run:
     """One solve's clock, seed and best findings so far. Safe to share among threads.
 
     What a solver offers here survives Ctrl-C. `engine` names the best installed integer-programming
-    engine, if there is one, for `sensorctl.linear.solve_exactly`.
+    engine, if there is one, for `sensorctl.linear.solve_exactly`. Unless it is `patient`, its clock
+    runs down once its placement and bound have long stopped gaining, and it has then `stalled`.
     """
 
     def __init__(
@@ -59,6 +61,7 @@ class Run:
         starter: Solver | None = None,
         engine: str | None = None,
         on_change: Callable[[Run], None] | None = None,
+        patient: bool = True,
     ) -> None:
         self.task = task
         self.seed = seed
@@ -70,6 +73,7 @@ class Run:
         self.score: float | None = None
         self.bound: float | None = None
         self._deadline = time.monotonic() + seconds
+        self.stalled, self._patient, self._gains = False, patient, Gains()
         self._starter = starter
         self._on_change = on_change
         self._parent: Run | None = None
@@ -90,6 +94,8 @@ class Run:
 
     @property
     def _ends(self) -> float:
+        if not self._patient and self._gains.stalled and time.monotonic() < self._deadline:
+            self.stalled, self._deadline = True, time.monotonic()
         return self._deadline if self._parent is None else min(self._deadline, self._parent._ends)
 
     @property
@@ -197,7 +203,15 @@ class Run:
         """The best placement and bound so far, for a solver to return."""
         return Outcome(self.best, self.bound)
 
+    def note_gain(self) -> None:
+        """Say that the search is still gaining, though it has nothing to offer yet."""
+        self._gains.latest = time.monotonic()
+        if self._parent is not None and self._parent.task is self.task:
+            self._parent.note_gain()
+
     def _changed(self) -> None:
+        if self._gains.note(self.score, self.bound):
+            self.note_gain()
         if self._on_change is not None:
             self._on_change(self)
 

@@ -19,6 +19,7 @@ _WARMEST, _COLDEST = 1 / 7.5, 1 / 20
 # A sweep offers each site once, on average. A longer chain gains little more.
 _MOST_SWEEPS = 20_000
 _ENTRIES_PER_CALL = 10_000_000
+_WINDOW = 4096
 
 
 class Annealing:
@@ -30,9 +31,12 @@ class Annealing:
         by_site = covering.by_site
         arrays = (covering.matrix.indptr, by_site.indptr, by_site.indices, covering.need)
         starts, site_starts, rows, need = (each.astype(np.int32, copy=False) for each in arrays)
-        self._arrays = starts, site_starts, rows, need
+        # Sites that share rows are offered at about the same time, which keeps those in the cache.
+        useful = np.flatnonzero(np.diff(site_starts))
+        order = useful[np.argsort(rows[site_starts[useful]], kind="stable")].astype(np.int32)
+        self._arrays = starts, site_starts, rows, need, order
         self._costs = costs / costs[chosen].mean()
-        self._sweeps = int(np.clip(_ENTRIES_PER_CALL // by_site.nnz, 1, _MOST_SWEEPS // 20))
+        self._sweeps = int(np.clip(_ENTRIES_PER_CALL // by_site.nnz, 4, _MOST_SWEEPS // 20))
         self._seconds, self._progress = max(seconds, 1e-9), 0.0
         self.chosen = chosen.copy()
 
@@ -55,6 +59,7 @@ def walk_covers(
     site_starts: IntArray,
     site_rows: IntArray,
     need: IntArray,
+    order: IntArray,
     costs: FloatArray,
     chosen: BoolArray,
     temperature: float,
@@ -91,12 +96,13 @@ def walk_covers(
 
     for site in np.flatnonzero(chosen):
         count_in(site, 1)
-    for _ in range(sweeps * site_count):
+    window, count = min(len(order), _WINDOW), len(order)
+    for step in range(sweeps * count):
         # Xorshift: numba's own generator would take as long as the rest of a step.
         state ^= state << np.uint64(13)
         state ^= state >> np.uint64(7)
         state ^= state << np.uint64(17)
-        site = np.int64(state >> np.uint64(32)) * site_count >> 32
+        site = order[(step + (np.int64(state >> np.uint64(32)) * window >> 32)) % count]
         draw = np.int64(state & np.uint64(0xFFFFFFFF))
         if chosen[site]:
             if tight_rows[site] == 0:

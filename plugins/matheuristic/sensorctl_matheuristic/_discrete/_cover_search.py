@@ -41,16 +41,18 @@ _EXACT_NODES = 50
 # A bound below this share of the cost says that the relaxation tells little about the cover.
 _WEAK_BOUND = 0.85
 _MOST_SITES_TO_RESTART = 20_000
+# A reduced cost below this share of the cost.
+_HOPEFUL = 0.25
 
 
 class CoverSearch:
     """Holds the current cover, which may wander among covers of equal cost. Safe for threads."""
 
-    def __init__(self, block: Run, prices: CoverPrices) -> None:
+    def __init__(self, block: Run, prices: CoverPrices, large: bool = False) -> None:
         covering = block.task.objective
         assert isinstance(covering, Covering)
         self.block, self.entries = block, covering.matrix.nnz
-        self._covering = covering
+        self._covering, self._large = covering, large
         self._matrix, self._by_site, self._need = covering.matrix, covering.by_site, covering.need
         self._costs = block.task.sites.costs
         self._prices, self._reduced_costs = prices.prices, prices.reduced_costs
@@ -68,6 +70,10 @@ class CoverSearch:
     @property
     def placement(self) -> Placement:
         return Placement(np.flatnonzero(self._chosen))
+
+    @property
+    def cost(self) -> float:
+        return float(self._costs[self._chosen].sum())
 
     def catch_up(self) -> None:
         """Take in what others have found for the block."""
@@ -97,7 +103,9 @@ class CoverSearch:
         weak = bound < _WEAK_BOUND * self._costs[self._chosen].sum()
         shares: dict[Move, float]
         # Annealing lives on swaps that cost nothing, which are rare among unequal costs.
-        if np.ptp(self._costs):
+        if self._large and not np.ptp(self._costs):
+            shares = {self._anneal: 0.8, self._solve_region: 0.2}
+        elif np.ptp(self._costs):
             shares = {
                 self._reprice: 0.5,
                 self._reweight: 0.2,
@@ -120,13 +128,22 @@ class CoverSearch:
             chain = self._coolings.popleft()
         except IndexError:
             seconds = 0.8 * self._seconds_to_come * self._shares().get(self._anneal, 0)
-            chain = Annealing(self._covering, self._costs, self._chosen, seconds)
+            chain = Annealing(self._worth_annealing(), self._costs, self._chosen, seconds)
         chain.advance(random)
         if chain.cold or self._costs[chain.chosen].sum() < self._costs[self._chosen].sum():
             self._merge(chain.chosen)
         if not chain.cold:
             self._coolings.append(chain)
         return None
+
+    def _worth_annealing(self) -> Covering:
+        """A large block gets few sweeps, so they skip the sites that the prices tell against."""
+        if not self._large:
+            return self._covering
+        hopeful = self._chosen | (self._reduced_costs < _HOPEFUL * self._costs)
+        matrix = sparse.csr_array(self._matrix * hopeful)
+        matrix.eliminate_zeros()
+        return Covering(matrix, need=self._need)
 
     def _reweight(self, random: np.random.Generator) -> None:
         """Row weighting on a region."""

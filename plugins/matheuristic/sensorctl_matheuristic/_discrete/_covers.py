@@ -8,9 +8,12 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from sensorctl.linear import Blocks, solve_exactly, start_engine
+from sensorctl.models import Covering
 from sensorctl.plugin import FloatArray, Outcome, Run
 from sensorctl_matheuristic._discrete._compilation import usable
 from sensorctl_matheuristic._discrete._cover_prices import CoverPrices, bound_cover
+from sensorctl_matheuristic._discrete._cover_regions import Regions
+from sensorctl_matheuristic._discrete._cover_relaxation import relax
 from sensorctl_matheuristic._discrete._enumeration import TINY, all_choices, try_all
 from sensorctl_matheuristic._discrete._threads import (
     OWN_ENGINE,
@@ -20,6 +23,8 @@ from sensorctl_matheuristic._discrete._threads import (
 )
 
 _TINY_BLOCK, _SMALL_BLOCK = 30, 600
+# No engine gets far with a block that needs more, so it is bounded region by region.
+_MANY_SENSORS = 1500
 _FIRST_SHARE, _FIRST_NODES = 0.4, 200
 # The share of the time for HiGHS, whose cuts tighten a bound and can close a gap of a few sensors.
 _SHARE_FOR_BOUNDS, _SHARE_FOR_A_PROOF = 0.3, 0.8
@@ -39,7 +44,23 @@ def solve_covers(run: Run, blocks: Blocks) -> None:
     if not blocks.open:
         return
     prices: dict[Run, CoverPrices] = {}
-    blocks.each(lambda block: prices.update({block: bound_cover(block)}), blocks.open)
+    regions: dict[Run, Regions] = {}
+
+    def bound(block: Run) -> None:
+        if len(block.best or ()) < _MANY_SENSORS:
+            prices[block] = bound_cover(block)
+            return
+        covering, costs = block.task.objective, block.task.sites.costs
+        assert isinstance(covering, Covering)
+        rows, reserve = (covering.matrix, covering.need), 0.85 * block.seconds_left
+        relaxed = relax(*rows, costs, lambda: block.seconds_left <= reserve)
+        block.prove(relaxed.bound)
+        prices[block], regions[block] = (
+            CoverPrices(*rows, costs, relaxed.prices),
+            Regions(block, relaxed),
+        )
+
+    blocks.each(bound, blocks.open)
     if not blocks.open:
         return
     from sensorctl_matheuristic._discrete._row_weighting import weigh_rows
@@ -48,10 +69,10 @@ def solve_covers(run: Run, blocks: Blocks) -> None:
         blocks.each(lambda block: _prove(engine_of(run), block, 1), blocks.open)
         return
     start_engine(OWN_ENGINE)
-    searches = _BlockSearches(run, blocks, prices)
+    searches = _BlockSearches(run, blocks, prices, regions)
     blocks.each(searches.settle, blocks.open)
-    within_reach = _gaps(blocks.open).sum() <= _PROVABLE and run.workers > 1
-    searches.prove(OWN_ENGINE, _SHARE_FOR_A_PROOF if within_reach else _SHARE_FOR_BOUNDS)
+    fruitful = (regions or _gaps(blocks.open).sum() <= _PROVABLE) and run.workers > 1
+    searches.prove(OWN_ENGINE, _SHARE_FOR_A_PROOF if fruitful else _SHARE_FOR_BOUNDS)
     halfway = run.seconds_left * 0.7
     searches.search(until=lambda: run.seconds_left < halfway and searches.nearly_closed)
     searches.prove(engine_of(run), 1)
@@ -68,11 +89,15 @@ def _prove(
 class _BlockSearches:
     """A search per block. What it finds beside a proof is offered only once the proof has ended."""
 
-    def __init__(self, run: Run, blocks: Blocks, prices: dict[Run, CoverPrices]) -> None:
+    def __init__(
+        self, run: Run, blocks: Blocks, prices: dict[Run, CoverPrices], regions: dict[Run, Regions]
+    ) -> None:
         from sensorctl_matheuristic._discrete._cover_search import CoverSearch
 
-        self._run, self._blocks = run, blocks
-        self._searches = {block: CoverSearch(block, prices[block]) for block in blocks.open}
+        self._run, self._blocks, self._regions = run, blocks, regions
+        self._searches = {
+            block: CoverSearch(block, prices[block], block in regions) for block in blocks.open
+        }
 
     @property
     def nearly_closed(self) -> bool:
@@ -91,7 +116,9 @@ class _BlockSearches:
                 seconds = (run.seconds_left - reserve) * sizes[index] / sizes[index:].sum()
                 searched = bool(_gaps([block])[0] <= _PROVABLE)
                 least = 0 if searched else self._searches[block].entries / _ENTRIES_PER_SECOND
-                if seconds > least and not run.finished:
+                if block in self._regions:
+                    self._regions[block].prove(seconds, self._blocks.publish)
+                elif seconds > least and not run.finished:
                     _prove(
                         engine, block, seconds / max(block.seconds_left, seconds), None, searched
                     )
@@ -114,7 +141,11 @@ class _BlockSearches:
         gaps = _gaps(blocks)
         shares = gaps / gaps.sum()
         index = random.choice(len(blocks), p=shares)
-        self._searches[blocks[index]].move(random, shares[index] * self._run.seconds_left)
+        search = self._searches[blocks[index]]
+        before = search.cost
+        search.move(random, shares[index] * self._run.seconds_left)
+        if search.cost < before:
+            self._run.note_gain()
         return blocks[index]
 
     def _offering_move(self, random: np.random.Generator) -> None:

@@ -23,6 +23,8 @@ _PROVING = {
     "mip_heuristic_run_root_reduced_cost": False,
     "mip_pscost_minreliable": 0,
 }
+# SciPy says that it passes them on. To catch that at each call would not be safe among threads.
+warnings.filterwarnings("ignore", "Unrecognized options", RuntimeWarning, __name__)
 
 
 class Milp:
@@ -46,14 +48,13 @@ class Milp:
             whole = columns.integer[columns.cost != 0].all() and not (columns.cost % 1).any()
             cutoff = known - (0.999 if whole and abs(known) < 1e5 else 0)
             settings |= {"objective_bound": cutoff} | (_PROVING if options.nodes is None else {})
-        with warnings.catch_warnings(action="ignore"):  # that it passes options on to HiGHS
-            solved = optimize.milp(
-                columns.cost,
-                integrality=columns.integer,
-                bounds=optimize.Bounds(columns.lower, columns.upper),
-                constraints=self._rows,
-                options=settings,
-            )
+        solved = optimize.milp(
+            columns.cost,
+            integrality=columns.integer,
+            bounds=optimize.Bounds(columns.lower, columns.upper),
+            constraints=self._rows,
+            options=settings,
+        )
         x, cost = (
             (solved.x, solved.fun)
             if solved.x is not None and solved.fun <= cutoff
