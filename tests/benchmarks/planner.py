@@ -1,6 +1,7 @@
-"""The planner in Chromium: how soon a large network is drawn, and a click is answered.
+"""The planner in Chromium: how soon a large network is drawn and a click is answered; a year of
+readings; and long random runs.
 
-Both are timed in the page, from the event to the frame after the one that shows the answer.
+Drawing and clicks are timed in the page, from the event to the frame after the one that shows the answer.
 """
 
 import contextlib
@@ -16,11 +17,13 @@ from sensorctl.plugin import Context
 from sensorctl_network import read_network
 from tests.benchmarks import harness
 from tests.chromium import executable
-from tests.data import network
+from tests.data import network, outside
 from tests.planner.server import Server
 from tests.planner.visit import Visit
+from tests.planner.wandering import Wandering
 
 SENSORS, CLICKS = 50, 20
+SEEDS, STEPS = 3, 200
 STOPWATCH = """([event, place]) => {
   window.lapse = new Promise((done) => addEventListener(event, ({ timeStamp }) => {
     new MutationObserver((_, observer) => {
@@ -97,5 +100,39 @@ def clicks():
     )
 
 
+def year():
+    """A model and a year of its exports, dropped together."""
+    names = ("pressures", "flows", "levels")
+    exports = [outside(f"ltown-year/{name}.csv.xz") for name in names]
+    with Server(Path.cwd(), "--no-browser") as server, chromium() as browser:
+        page = browser.new_page(viewport={"width": 1280, "height": 800})
+        page.set_default_timeout(1_800_000)
+        page.goto(server.address)
+        visit, began = Visit(page).settled(), time.perf_counter()
+        visit.drop([network("L-TOWN"), *exports], "Readings to watch").press("List the leaks")
+        seconds, leaks = time.perf_counter() - began, visit.download(".json")["leaks"]
+        assert page.inner_text("#sensors h2 small") == str(len(leaks)) != "0"
+    rows = [(len(leaks), f"{seconds:,.0f}")]
+    harness.table("The planner on a year of L-Town", ("leaks listed", "s from the drop"), rows)
+
+
+def wandering():
+    """The tests' random run, at length."""
+    rows = []
+    for seed in range(SEEDS):
+        (home := Path(f"seed-{seed}").absolute()).mkdir()
+        with Server(home, "--no-browser") as server, chromium() as browser:
+            page, faults = browser.new_page(viewport={"width": 1280, "height": 800}), []
+            page.set_default_timeout(120_000)
+            page.on("pageerror", faults.append)
+            page.goto(server.address)
+            (run := Wandering(Visit(page).settled(), server, 1 + seed)).run(STEPS)
+            assert not faults
+        rows.append((1 + seed, STEPS, len(run.seen)))
+    harness.table(
+        "Random runs of the planner", ("seed", "steps checked", "states of the work"), rows
+    )
+
+
 if __name__ == "__main__":
-    harness.run_parts({"clicks": clicks})
+    harness.run_parts({"clicks": clicks, "year": year, "wandering": wandering})

@@ -2,7 +2,6 @@
 
 import json
 import lzma
-import os
 import shlex
 import shutil
 from pathlib import Path
@@ -59,8 +58,8 @@ def in_view(page, selector):
 
 
 def test_a_random_run_never_misstates_the_plan(visit, server):
-    steps = int(os.environ.get("SENSORCTL_PLANNER_STEPS", "25"))
-    Wandering(visit, server, int(os.environ.get("SENSORCTL_PLANNER_SEED", "0"))).run(steps)
+    """tests/benchmarks/planner.py has long ones."""
+    Wandering(visit, server, seed=0).run(20)
 
 
 def test_from_a_dropped_model_to_a_downloaded_plan(visit):

@@ -83,9 +83,8 @@ def edited(work: Work, tool: str, site: Json) -> tuple[Work, tuple[Json, ...]]:
     sensors = work.results["plan"].sensors if "plan" in work.results else ()
     pins, bans = (_without(marks, site) for marks in (work.pins, work.bans))
     there = next((each for each in sensors if each["id"] == site["id"]), None)
-    mark = {
-        k: v for k, v in (there or site).items() if k not in ("phase", "existing", "moved_from")
-    }
+    facts = ("id", "x", "y", "access_point", *["type"] * (tool == "pin"))
+    mark = {name: value for name, value in (there or site).items() if name in facts}
     if tool != "place" and is_free(site):
         raise InputError("Only a site can be pinned or forbidden, and this is not at one.")
     if (tool == "pin" and pins != work.pins) or (tool == "ban" and bans != work.bans):

@@ -238,13 +238,14 @@ def forms(problem: str, locator: str, solver: str) -> dict[str, list[tuple[str, 
     economics = take([ECONOMICS])
     own = [each.name for each in sorted(offer.options, key=lambda each: not each.assumed)]
     judged = ["objective"] * (len(offer.objectives) > 1)
+    means = ["solver", "gap", "seed", *(each.name for each in offer.solvers.get(solver, ()))]
     found = {
         "model": [("", utility)],
         "plan": [
             ("", take(["sensors", "budget", *(offer.sensing[:1] or own[:2]), *judged])),
             ("", take(["time_limit"])),
             ("Assumptions", take(own)),
-            ("Phases, failures and more", having(lambda f: f.option.feature or not f.searching)),
+            ("Phases, failures and more", take(PHASED) + having(lambda f: f.name not in means)),
             ("The search", take(fields)),
         ],
         "stress": [("", list(stress_fields(problem)))],

@@ -213,7 +213,7 @@ class Screen {
     byId("point").ariaValueText = name;
     byId("point-name").textContent = name ? `On show. ${name.split(". ")[0]}.` : "Pick a point to make it the plan.";
     Object.assign(byId("point"), { max: curve.results.length - 1, onchange: (event) => onChoose(event.target.valueAsNumber) });
-    if (current !== null) byId("point").value = current;
+    byId("point").value = current ?? Math.floor((curve.results.length - 1) / 2);
   }
 }
 
