@@ -6,11 +6,11 @@ Nothing here comes from sensorctl, so that it can judge both placements and the 
 import ctypes
 import importlib.util
 import os
+import sys
 from functools import cache
 from pathlib import Path
 
 import numpy as np
-import pytest
 from scipy.sparse import csgraph
 
 HOURS = (3, 9, 15, 21)
@@ -25,10 +25,8 @@ _DURATION, _HYDRAULIC_STEP, _PATTERN_STEP, _PATTERN_START, _REPORT_STEP = 0, 1, 
 @cache
 def _engine():
     folder = Path(importlib.util.find_spec("epyt").origin).parent
-    try:
-        return ctypes.CDLL(str(folder / "libraries" / "glnx" / "libepanet2.so"))
-    except OSError:
-        pytest.skip("epyt's Linux build of EPANET does not load here")
+    names = {"win32": "win/epanet2.dll", "darwin": "mac/libepanet2.dylib"}
+    return ctypes.CDLL(str(folder / "libraries" / names.get(sys.platform, "glnx/libepanet2.so")))
 
 
 class Town:

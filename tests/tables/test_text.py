@@ -68,7 +68,7 @@ def test_bad_paths_are_explained(context, file, tmp_path):
     for path, cause in [
         (tmp_path / "cost.csv", "no such file. Did you mean 'costs.csv'"),
         (tmp_path, "is a folder"),
-        (tmp_path / "costs.csv" / "below", "cannot be read"),
+        (tmp_path / "costs.csv" / "below", "no such file" if os.name == "nt" else "cannot be read"),
         ("a\0b", "not a file name"),
         (huge, "the limit is 2 GB"),
     ]:
