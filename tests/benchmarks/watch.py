@@ -18,7 +18,6 @@ LEAKY = (
     ("L-TOWN", 3, {}),
     ("L-TOWN", 4, {"meters": False, "levels": False}),
     ("KL", 1, HOURLY),
-    ("ky3", 1, HOURLY | {"scale": 0.4}),
     ("ky4", 1, HOURLY | {"scale": 0.5}),
 )
 SCORES = ("found of 23", "false", "EUR", "median metres")

@@ -1,6 +1,7 @@
 """Logger exports as they are really written all give the same two days."""
 
 import datetime
+import re
 
 import numpy as np
 import pandas as pd
@@ -67,7 +68,7 @@ def unchanged(within=1e-4, but=()):
     ],
 )
 def test_times_in_local_spellings(spelling):
-    text = wide(times=[time.strftime(spelling) for time in TIMES]).reset_index()
+    text = wide(times=[re.sub("%.", lambda code, at=time: at.strftime(code[0]), spelling) for time in TIMES]).reset_index()
     _, read = read_periods(ELEMENTS, PeriodOptions(during=text), Context())
     instants = read.wide("pressure").index
     assert (instants - instants[0].normalize()).total_seconds().tolist() == [*range(0, 86400, 900)]

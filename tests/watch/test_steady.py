@@ -23,7 +23,7 @@ def test_heads_are_the_engines_and_sensitivities_are_their_slopes(name):
     gauges = Gauges(np.repeat([0, 1, 2], list(map(len, places))), np.concatenate(places))
     found, random = model.sensitivities(given, solution, gauges), np.random.default_rng(0)
     demands = random.random(count) * 1e-3 * given.demands.mean()
-    pipes, heads = (random.random(len(each)) * 1e-3 for each in (found.shift, found.head))
+    pipes, heads = (random.random(len(each)) * 1e-3 for each in (found.shift, given.heads[0]))
     shifts = 1e-3 * np.isin(np.arange(len(pipes)), devices) + given.shifts
     moved = given._replace(
         demands=given.demands + demands,
@@ -32,7 +32,12 @@ def test_heads_are_the_engines_and_sensitivities_are_their_slopes(name):
         shifts=shifts,
     )
     change = model.read(model.solve(moved, solution), gauges) - model.read(solution, gauges)
-    expected = np.tensordot(demands, found.outflow, 1) + np.tensordot(heads, found.head, 1)
+    outflows = np.tile(demands, (len(steps), 1, 1))
+    direct = model.responses(given, solution, gauges, outflows, devices)
+    by_demand, by_head, by_device = np.split(direct, [1, 1 + len(heads)], axis=1)
+    for one, other in ((by_demand[:, 0], np.tensordot(demands, found.outflow, 1)), (by_device, found.shift[devices].swapaxes(0, 1))):
+        assert one == pytest.approx(other, rel=1e-3, abs=1e-5 * np.abs(one).max(initial=0))
+    expected = by_demand[:, 0] + heads @ by_head
     expected += np.einsum("tl,ltg->tg", pipes * solution.friction + shifts, found.shift)
     for kind in (gauges.kinds == 0, gauges.kinds > 0):
         assert change[:, kind] == pytest.approx(

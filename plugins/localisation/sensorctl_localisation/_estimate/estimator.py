@@ -201,7 +201,8 @@ class Estimator:
             )
             return Noise(sensors, demand.sum(), inputs)
 
-        self.noise.learn(*summary.scatter, self.unknowns, 2 * rate)
+        if summary.scatter is not None:
+            self.noise.learn(*summary.scatter, self.unknowns, 2 * rate)
         found, expected = parts(np.outer(update.pull, update.pull)), parts(update.precision)
         self.block_noise.learn(found, expected, self.unknowns, rate)
 

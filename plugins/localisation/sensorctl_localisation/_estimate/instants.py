@@ -80,12 +80,13 @@ class Instants:
         self._own_noise = own[:, :, None] * np.eye(len(sensors))
 
         state = self._first_state(operation)
-        found, by_input = self._by_input(state)
-        self._lenient = self._lenient_noise(state, found, by_input)
+        by_input = self._by_input(state)
+        self._lenient = self._lenient_noise(state, by_input)
         self._lenient_weights = np.linalg.inv(self._lenient)
         self._descend(state, by_input)
         self._switch(state, operation)
-        self._state, (self.sensitivities, self.by_input) = state, self._by_input(state)
+        self._state, self.by_input = state, self._by_input(state)
+        self.sensitivities = self._sensitivities(state)
         self.unexplained = self._costs(state) > _UNEXPLAINED / 2 + 5 * len(sensors)
         self.solution, self.modelled, self.usable = state.solution, state.modelled, state.usable
         departed = (state.departures[:, None] @ self.by_input)[:, 0]
@@ -94,8 +95,10 @@ class Instants:
         self.expected_units = self._units(state.modelled - departed) * state.usable
         factors = (guess.inputs + state.departures)[:, : len(unknowns.areas)]
         self.shares = (self._setting.shares * (1 + factors @ unknowns.areas)).astype("f4")
-        by_share = self.sensitivities.outflow.swapaxes(0, 1) * self.shares[:, :, None]
-        self.demand_covariances = (by_share.swapaxes(1, 2) @ by_share) * _pairs(state.usable) * 1.0
+        outflow = self.sensitivities.outflow
+        by_share = (outflow[:, at] * own[:, None] for at, own in enumerate(self.shares))
+        self.demand_covariances = np.array([each.T @ each for each in by_share], float)
+        self.demand_covariances *= _pairs(state.usable)
 
     def weights(self) -> FloatArray:
         """The inverse of the noise's covariance at each instant; 0 for unusable readings."""
@@ -104,8 +107,9 @@ class Instants:
         others = self._noise.demand * self.demand_covariances * rounding + self._own_noise
         # What the inputs leave unfitted is taken to act linearly, which is only nearly so.
         left, counts = self._state.residuals * self.usable, self.usable.sum(axis=0).clip(1)
-        swings = (left - left.sum(axis=0) / counts) ** 2 * self.usable
-        others += np.diag(_BENT**2 * swings.sum(axis=0) / counts)
+        swings = ((left - left.sum(axis=0) / counts) ** 2 * self.usable).sum(axis=0) / counts
+        scales = (self.by_input[:, 0] ** 2).sum(axis=0) / counts + 1e-20
+        others += np.diag(swings * np.minimum(_BENT**2, swings / scales / 4))
         return np.linalg.inv(self._covariances(self.by_input, others, self.usable)) * _pairs(
             self.usable
         )
@@ -127,12 +131,15 @@ class Instants:
         residuals = np.where(usable, read - modelled, 0)
         return _State(rows, switched, departures, modelled, residuals, usable, solution)
 
-    def _by_input(self, state: _State) -> tuple[Sensitivities, FloatArray]:
-        found = self._model.sensitivities(self._setting.usual, state.solution, self._gauges)
-        others = np.vstack([found.head, found.shift[self._unknowns.devices]]).swapaxes(0, 1)
-        by_factor = self._setting.by_factor[state.rows] @ found.outflow.swapaxes(0, 1)
-        state.usable[:] &= np.abs(by_factor[:, 0]) < _CUT_OFF
-        return found, np.hstack([by_factor, others]) * state.usable[:, None]
+    def _by_input(self, state: _State) -> FloatArray:
+        """By instant, input and sensor. Readings that prove to be cut off are marked unusable."""
+        usual, by_factor = self._setting.usual, self._setting.by_factor[state.rows]
+        found = self._model.responses(usual, state.solution, self._gauges, by_factor, self._unknowns.devices)
+        state.usable[:] &= np.abs(found[:, 0]) < _CUT_OFF
+        return found * state.usable[:, None]
+
+    def _sensitivities(self, state: _State) -> Sensitivities:
+        return self._model.sensitivities(self._setting.usual, state.solution, self._gauges)
 
     def _covariances(
         self, by_input: FloatArray, others: FloatArray, usable: BoolArray
@@ -140,20 +147,16 @@ class Instants:
         covariances = (by_input.swapaxes(1, 2) * self._noise.inputs) @ by_input + others
         return np.where(_pairs(usable), covariances, np.eye(usable.shape[1]))
 
-    def _lenient_noise(
-        self, state: _State, found: Sensitivities, by_input: FloatArray
-    ) -> FloatArray:
+    def _lenient_noise(self, state: _State, by_input: FloatArray) -> FloatArray:
         """Allowing for a wrong model or a new leak, which the inputs should not try to explain.
         It is worked out at one typical instant. A missing reading has so much that it is moot."""
         unknowns, sizes = self._unknowns, np.abs(by_input[:, 0]).sum(axis=1)
         at = np.argsort(sizes + 1e9 * self._lost(state))[(len(sizes) - 1) // 2]
-        pipes = found.shift[:, at] * state.solution.friction[at, :, None] * RESISTANCE / 2
-        leaks = found.outflow[:, at] * unknowns.leak_flow / np.sqrt(len(found.outflow))
-        demands = (
-            found.outflow[:, at] * self._setting.shares[at, :, None] * self._noise.demand**0.5 / 2
-        )
+        outflow, shift = (each[:, 0] for each in self._sensitivities(state.part(np.array([at]))))
+        pipes = shift * state.solution.friction[at, :, None] * (RESISTANCE / 2)
+        flows = self._setting.shares[at] ** 2 * self._noise.demand / 4 + unknowns.leak_flow**2 / len(outflow)
         inputs = (by_input[at] * unknowns.lasting[:, None] / 4)[unknowns.factors.stop :]
-        spread = np.vstack([pipes, leaks, demands, inputs])
+        spread = np.vstack([pipes, outflow * np.sqrt(flows)[:, None], inputs])
         spread *= np.abs(spread).max(axis=0) < _CUT_OFF
         own = (0.02 * self.units) ** 2 + 1e6 * np.isnan(self._read)
         return np.asarray(
@@ -174,7 +177,7 @@ class Instants:
         moving = np.arange(len(state.rows))
         for done in range(_MOST_ROUNDS):
             own = state.part(moving)
-            by_input = self._by_input(own)[1] if done else by_input
+            by_input = self._by_input(own) if done else by_input
             weights = np.linalg.inv(
                 self._covariances(by_input, self._lenient[own.rows], own.usable)
             )
@@ -243,7 +246,7 @@ class Instants:
             tried.append(np.where(doubtful[:, None], way, tried[0]))
             start = state.part(doubtful)
             trial = self._solved(start.rows, way[doubtful], start.departures / 2, start.solution)
-            by_input = self._by_input(trial)[1]
+            by_input = self._by_input(trial)
             covariances = self._covariances(by_input, self._lenient[trial.rows], trial.usable)
             residuals = (
                 trial.residuals * trial.usable + (trial.departures[:, None] @ by_input)[:, 0]

@@ -34,7 +34,7 @@ class Noise:
         """Move each variance the way of its squared score over what that should be."""
 
         def factor(found: FloatArray | float, expected: FloatArray | float) -> FloatArray:
-            ratio = (found + 1e-30) / (expected + 1e-30)
+            ratio = np.where(np.greater(expected, 1e-20), found / np.maximum(expected, 1e-20), 1)
             return np.asarray(1 + rate * (np.minimum(ratio, _MOST_RATIO) - 1))
 
         self.sensors = (self.sensors * factor(found.sensors, expected.sensors)).clip(

@@ -30,7 +30,7 @@ class Summary(NamedTuple):
     leaks: FloatArray
     inputs: FloatArray
     errors: FloatArray
-    scatter: tuple[Noise, Noise]
+    scatter: tuple[Noise, Noise] | None
     log_precision: float
 
 
@@ -50,15 +50,15 @@ def summarise(instants: Instants, guess: Guess, unknowns: Unknowns) -> Summary:
     kept = values > 1e-9
     root = vectors[:, kept] / np.sqrt(values[kept]) * scale[:, None]
     mixing = weights @ root  # Instants, sensors, rows.
-    single = (
-        mixing.astype("f4").reshape(-1, root.shape[1])
-        if kept.any()
-        else np.zeros((residuals.size, 0))
-    )
+    single = mixing.astype("f4")
 
     def summed(sensitivities: FloatArray, sizes: FloatArray) -> FloatArray:
-        scaled = sensitivities * sizes.T[:, :, None].astype("f4")
-        return np.asarray(scaled.reshape(len(scaled), -1) @ single).T
+        total = np.zeros((len(sensitivities), root.shape[1]), "f4")
+        for instant, own in enumerate(sizes.astype("f4")):
+            term = sensitivities[:, instant] @ single[instant]
+            term *= own[:, None]
+            total += term
+        return total.T
 
     found, solution = instants.sensitivities, instants.solution
     pressures = (solution.heads - unknowns.model.network.elevations)[:, : len(unknowns.scales)]
@@ -71,7 +71,7 @@ def summarise(instants: Instants, guess: Guess, unknowns: Unknowns) -> Summary:
         leaks=summed(found.outflow, np.sqrt(pressures.clip(0, 500)) / unknowns.roots),
         inputs=(instants.by_input @ mixing).sum(axis=0).T,
         errors=np.einsum("ti,tir->ri", instants.expected_units, mixing),
-        scatter=_scatter(instants, weights, mixing, rows),
+        scatter=_scatter(instants, weights, mixing, rows) if len(weights) > 1 else None,
         log_precision=float(
             np.log(values[kept]).sum() - 2 * np.log(scale[total.diagonal() > 0]).sum()
         ),

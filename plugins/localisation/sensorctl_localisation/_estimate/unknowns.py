@@ -105,6 +105,11 @@ class Unknowns:
         return slice(self.heads.stop, len(self.lasting))
 
     @property
+    def least_flow(self) -> float:
+        """Of a leak that is worth reporting."""
+        return min(2.5e-4, 0.01 * self.total_demand)
+
+    @property
     def roots(self) -> FloatArray:
         """Of each junction's usual pressure, at which a leak's flow is stated."""
         return np.sqrt(self.model.routine.pressures.clip(5))

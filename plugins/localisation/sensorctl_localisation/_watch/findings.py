@@ -35,6 +35,8 @@ def leaks(watcher: Watcher, context: Context) -> list[Leak]:
     tracks = [each for each in watcher.tracker.tracks if each.kind == LEAK and each.noticed]
     falls, found = [track for track in tracks if track.sign < 0], []
     for old in watcher.old:
+        if old.noticed is None:
+            continue
         metres = places.metres_from(network, np.array([old.junction]))[0]
         mended = next(
             (
@@ -43,7 +45,7 @@ def leaks(watcher: Watcher, context: Context) -> list[Leak]:
                 if fall.probabilities @ (metres < _SAME_PLACE) > 0.3
                 and fall.ended is None
                 and fall.met > old.noticed
-                and fall.peak > old.flow / 2
+                and fall.peak * fall.scale > old.flow / 2
             ),
             None,
         )
@@ -55,7 +57,7 @@ def leaks(watcher: Watcher, context: Context) -> list[Leak]:
         found.append(Leak(old.noticed, None, end if mended else None, probabilities, flows))
     for fall in falls:
         context.warn(
-            f"From {stamp(fall.began)}, {amount(1000 * fall.peak, 'L/s', digits=2)} less was drawn "
+            f"From {stamp(fall.began)}, {amount(1000 * fall.peak * fall.scale, 'L/s', digits=2)} less was drawn "
             f"near {network.node_ids[fall.probabilities.argmax()]}: an old leak may have been "
             "mended, a large user have stopped, or a valve have been moved."
         )
@@ -66,7 +68,9 @@ def leaks(watcher: Watcher, context: Context) -> list[Leak]:
 def _of_track(track: Track, since: int) -> Leak:
     assert track.noticed is not None
     flows, began = track.history[track.history[:, 0] <= (track.ended or np.inf)], track.began
-    flows = flows if len(flows) else track.history[:1]
+    flows = (flows if len(flows) else track.history[:1]) * [1, track.scale, track.scale]
+    if track.sudden:  # Its first figures are rough, and it has not changed since.
+        flows[:2, 1:] = flows[:3][-1, 1:]
     early = flows[flows[:, 0] < track.met + 20 * DAY]
     if not track.sudden and len(early) > 8:
         # An opening that widens steadily passes a flow whose root is a straight line.

@@ -28,9 +28,10 @@ _SHARPNESS = 0.5
 
 @attrs.define(eq=False, kw_only=True)
 class OldLeak:
-    """`flow` is at the usual pressure, and `probabilities` are by junction."""
+    """`flow` is at the usual pressure, and `probabilities` are by junction. One that is too
+    small to send a crew to is not `noticed`."""
 
-    noticed: int
+    noticed: int | None
     junction: int
     flow: float
     probabilities: FloatArray
@@ -61,12 +62,13 @@ def review(estimator: Estimator, known: list[OldLeak], doubted: BoolArray, time:
     lengths = unknowns.lengths @ unknowns.points
     for place, (junction, size) in enumerate(zip(causes.chosen, causes.sizes, strict=True)):
         odds = search.odds(causes.chosen[:place] + causes.chosen[place + 1 :])
-        noticed = known[place].noticed if place < len(known) else time
+        flow = max(float(size), 0) * unknowns.leak_flow
+        noticed = known[place].noticed if place < len(known) else None
         known[place : place + 1] = [
             OldLeak(
-                noticed=noticed,
+                noticed=noticed or (time if flow > unknowns.least_flow else None),
                 junction=junction,
-                flow=max(float(size), 0) * unknowns.leak_flow,
+                flow=flow,
                 probabilities=softened(odds, lengths, _SHARPNESS),
             )
         ]

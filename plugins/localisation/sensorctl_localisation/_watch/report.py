@@ -31,6 +31,7 @@ from sensorctl_localisation._watch.state import Watch
 from sensorctl_localisation._watch.watcher import Watcher
 
 _TITLE = "What has leaked?"
+_TOO_LARGE = 0.25  # Where a leak of this share of the demand could hide, there is no all-clear.
 _LEAKS = (
     Metric("id", "start at"),
     Metric("began", "began"),
@@ -55,6 +56,7 @@ _ZONES = (
 
 def report(watch: Watch, routes: Routes, context: Context) -> Report:
     data: Row = {"until": stamp(watch.latest.max()), "leaks": [], "faults": [], "zones": []}
+    data["noticeable_flow_l_s"] = None
     if (watcher := watch.watcher) is None:
         headline = "There is less than a day of readings, which is too little to tell a leak."
         context.warn(headline)
@@ -65,6 +67,12 @@ def report(watch: Watch, routes: Routes, context: Context) -> Report:
     rows, faults = [findings.leak_row(leak, watcher) for leak in leaks], findings.faults(watcher)
     zones, doubtful = findings.zones(watcher, rows), findings.warn_of_doubts(watcher, context)
     data = {"since": stamp(watcher.since), **data, "leaks": rows, "faults": faults, "zones": zones}
+    remarks = ["The findings are doubtful: see the warnings."] * doubtful
+    if np.isfinite(noticeable := watcher.noticeable_flow()):
+        data["noticeable_flow_l_s"] = float(f"{1000 * noticeable:.2g}")
+        least = amount(1000 * noticeable, "L/s", digits=2)
+        remarks.append(f"At half the junctions, a new leak would be noticed from about {least}.")
+    doubtful |= noticeable > _TOO_LARGE * estimator.unknowns.total_demand
     for row in rows:
         area = {each["id"]: each["probability"] for each in row["candidates"] if each["in_area"]}
         row["route"] = None if row["ended"] else routes.through("nodes", area)
@@ -99,7 +107,7 @@ def report(watch: Watch, routes: Routes, context: Context) -> Report:
         title=_TITLE,
         headline=headline,
         data=data,
-        remarks=("The findings are doubtful: see the warnings.",) * doubtful,
+        remarks=tuple(remarks),
         alarming=doubtful,
         figures=(
             Figure("Leaks", str(len(rows)), f"{len(flowing)} still flowing"),

@@ -8,14 +8,16 @@ from typing import NamedTuple
 import numpy as np
 
 from sensorctl.plugin import FloatArray
+from sensorctl_localisation._estimate.belief import Update
 from sensorctl_localisation._estimate.estimator import Equations, Estimator
 from sensorctl_localisation._estimate.sensors import HEAD, INFLOW
 from sensorctl_localisation._estimate.sparse import log_odds
 from sensorctl_localisation._estimate.summary import Summary
-from sensorctl_localisation._watch.tracks import INPUT, LEAK, SENSOR, Track
+from sensorctl_localisation._watch.tracks import INPUT, LEAK, PIPE, SENSOR, Track
 
 # In log odds. A sensor is one of a few and a junction one of many, and a crew costs more to send.
 _FEW, _KNOWN, _UNUSUAL = 10.0, 14.0, -10.0
+_SHUTTING = 10.0  # The rise in the logarithm of its resistance that a shut pipe resembles.
 _MEDIAN_OF_CHI_SQUARED = 0.455
 
 
@@ -64,7 +66,7 @@ class Columns:
         kept = values > 1e-10 * values[-1]
         return np.asarray(self._junctions.T @ (vectors[:, kept] * np.sqrt(values[kept])))
 
-    def _at_junctions(self, information: FloatArray) -> FloatArray:
+    def at_junctions(self, information: FloatArray) -> FloatArray:
         own = information[self.singles :, self.singles :].astype("f4")
         return np.asarray(np.einsum("ij,ij->j", own @ self._junctions, self._junctions), float)
 
@@ -91,7 +93,7 @@ class Columns:
         changes = [change(odds[best], odds[best] + _FEW, kind, index, unit)._replace(track=track)]
         own, known = (
             scores[singles:].astype("f4") @ self._junctions,
-            self._at_junctions(information),
+            self.at_junctions(information),
         )
         for sign, bonus in ((1, 0.0), (-1, _UNUSUAL)):
             odds = log_odds(sign * own.astype(float), known, flow)
@@ -118,3 +120,17 @@ class Columns:
         informed = left > 0.05 * known + 1e-3 / flow**2
         ratios = (own - shared * found.size)[informed] ** 2 / left[informed]
         return found, float(np.median(ratios)) / _MEDIAN_OF_CHI_SQUARED if len(ratios) else 1.0
+
+
+def valve_change(summary: Summary, update: Update, columns: int) -> Change:
+    """The pipe that would best explain a block by being shut, or opened again. Its `size` is how
+    far it would now be open."""
+    pipes, openings = summary.resistances.astype(float), summary.guess.openings
+    scores, information = update.pull @ pipes, (update.precision @ pipes * pipes).sum(axis=0)
+    reopened = (openings < 0.5) & (scores < 0)
+    odds = log_odds(np.where(reopened, -scores, scores), information, _SHUTTING / openings)
+    merits = np.where(reopened, 1.3 * odds + _KNOWN, 0.95 * odds + _UNUSUAL)
+    pipe = int(merits.argmax())
+    more = scores[pipe] / max(information[pipe], 1e-30)  # The logarithm of its resistance.
+    opening = openings[pipe] * (1 - more / 2 if more < 0 else (1 + more) ** -0.5)
+    return Change(merits[pipe], odds[pipe], PIPE, pipe, None, np.zeros(columns), min(opening, 1), 0)

@@ -81,9 +81,11 @@ class Tracker:
 
     def guess(self, time: int, mean: FloatArray | None = None) -> Guess:
         """With the tracks at their sizes in this `mean`, or in the belief's."""
-        belief, guess = self.estimator.belief, self.estimator.guess(time)
+        belief = self.estimator.belief
+        belief = belief if mean is None else attrs.evolve(belief, mean=mean)
+        guess = attrs.evolve(self.estimator, belief=belief).guess(time)
         for track in self.followed:
-            size = (belief.mean if mean is None else mean)[belief.parts[track.name][0]]
+            size = belief[track.name][0]
             if track.whereabouts is not None:
                 guess.leaks[:] += size * track.whereabouts.shares
             else:
@@ -172,7 +174,7 @@ class Tracker:
         if change.kind == LEAK and change.by_junction is not None:
             unknowns, features = self.estimator.unknowns, columns.features(information)
             track.whereabouts = where = Whereabouts.of(unknowns, change.by_junction, features)
-            track.probabilities = where.shares
+            track.probabilities = where.shares / where.shares.sum()
             self.estimator.belief.add(track.name, np.ones(len(where.pull)))
         return track
 
@@ -185,6 +187,7 @@ class Tracker:
                 track.probabilities, *more = track.whereabouts.weigh(
                     self.estimator.unknowns, belief, own
                 )
+                track.scale = float(track.whereabouts.shares.sum())
                 parts.append((own, *more))
         if parts:
             which, precisions, pulls = zip(*parts, strict=True)

@@ -9,15 +9,14 @@ from sensorctl.plugin import FloatArray, IntArray
 from sensorctl_localisation._estimate.estimator import QUARTER, Estimator
 from sensorctl_localisation._estimate.sensors import DAY, Block, Log, Sensors
 from sensorctl_localisation._estimate.settling import diagnose, settle
-from sensorctl_localisation._estimate.sparse import log_odds
 from sensorctl_localisation._estimate.unknowns import Unknowns
 from sensorctl_localisation._watch import old_leaks
 from sensorctl_localisation._watch.balance import Balance
 from sensorctl_localisation._watch.health import Health
 from sensorctl_localisation._watch.old_leaks import OldLeak
-from sensorctl_localisation._watch.suspicion import Change, Columns
+from sensorctl_localisation._watch.suspicion import Change, Columns, valve_change
 from sensorctl_localisation._watch.tracker import Look, Tracker
-from sensorctl_localisation._watch.tracks import LEAK, PIPE, SENSOR, Track
+from sensorctl_localisation._watch.tracks import LEAK, SENSOR, Track
 from sensorctl_localisation._watch.trends import DAYS
 from sensorctl_network import SteadyModel
 
@@ -62,9 +61,10 @@ class Watcher:
         for start, block in zip(starts, blocks, strict=True):
             health.screen(block, start + QUARTER, sensors, model)
             balance.add(block, start + QUARTER)
-        settle(estimator, blocks, _FIRST_PASSES)
+        settle(estimator, blocks, _FIRST_PASSES - 1)
+        settle(estimator, blocks, 1, learn=True)
         estimator = diagnose(estimator, blocks)[0]
-        fit = settle(estimator, blocks, 2, learn=True)
+        fit = settle(estimator, blocks, 1, learn=True)
         return cls(
             tracker=Tracker(estimator=estimator),
             health=health,
@@ -102,6 +102,14 @@ class Watcher:
         if look is not None and len(self.misfits) / 4 + 1 in _REVIEW_DAYS:
             self._review_old_leaks()
 
+    def noticeable_flow(self) -> float:
+        """The flow of a leak that would be noticed within days at half the junctions, or else
+        infinity if there is no telling yet."""
+        self.tracker.cover()
+        information = self.tracker.trends.information[1]
+        known = float(np.median(Columns(self.tracker.estimator).at_junctions(information)))
+        return float(np.sqrt(_GRADUAL * max(self.scatter[2], 1) / known)) if known > 0 else np.inf
+
     def _review_old_leaks(self) -> None:
         """Not while a sensor seems to be starting to drift, which would pass for one."""
         tracker, trends = self.tracker, self.tracker.trends
@@ -132,7 +140,7 @@ class Watcher:
             if change.track is None:
                 track.began = track.changed
             look = tracker.look(block)
-            for _ in range(2):
+            for _ in range(3):
                 update = look.update
                 look = tracker.look(
                     block, tracker.estimator.belief.mean + update.pull @ update.spread
@@ -151,14 +159,7 @@ class Watcher:
         change = Columns(self.tracker.estimator).likeliest(
             scores, information, self.tracker.followed
         )[0]
-        pipes = look.summary.resistances.astype(float)
-        pulls, known = update.pull @ pipes, (update.precision @ pipes * pipes).sum(axis=0)
-        odds, throttled = log_odds(pulls, known, 10.0), self.tracker.estimator.throttled
-        odds[throttled] = log_odds(np.abs(pulls), known, 10.0)[throttled]
-        if 0.95 * odds[pipe := int(odds.argmax())] - 10 > change.merit:
-            more = pulls[pipe] / known[pipe]
-            opening = look.summary.guess.openings[pipe] / np.sqrt(1 + more) if more > -0.9 else 1.0
-            change = Change(odds[pipe], odds[pipe], PIPE, pipe, None, 0 * scores, opening, 0.0)
+        change = max(change, valve_change(look.summary, update, len(scores)), key=lambda each: each.merit)
         excess = look.surprise - 2 * len(effects) * max(self.scatter[0], 1)
         return change if change.odds > max(needed, excess / 2) else None, scores, information
 
@@ -208,7 +209,8 @@ class Watcher:
             recent = self.time - track.changed <= DAY and track.changed > track.met
             self.tracker.stop(track, track.changed if recent else self.time)
         elif track.noticed is None and self.time >= track.met + _CONFIRMED_AFTER:
-            clear = abs(size) > max(_DEVIATIONS * deviation, track.peak / 2)
+            least = self.tracker.estimator.unknowns.least_flow * (track.kind == LEAK) / track.scale
+            clear = abs(size) > max(_DEVIATIONS * deviation, track.peak / 2, least)
             track.noticed = self.time if clear else None
         elif track.growing and track.kind == LEAK and len(track.history) > _STEADY_BLOCKS:
             earlier, later = np.abs(track.history[-_STEADY_BLOCKS:, 1]).reshape(2, -1).mean(axis=1)

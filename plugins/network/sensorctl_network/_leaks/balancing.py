@@ -1,4 +1,4 @@
-"""Newton's method for whole steady states, and its adjoint, in double precision.
+"""Newton's method for whole steady states, in double precision.
 
 `newton.py` opens many leaks in one known state. Here every instant has demands, levels and
 resistances of its own, and valves and pumps find their own states.
@@ -13,13 +13,14 @@ import numpy as np
 
 from sensorctl.plugin import BoolArray, FloatArray, IntArray, compiled
 from sensorctl_network._leaks.elimination import Elimination
+from sensorctl_network._leaks.linear import PINNED, solve_pinned
 
 PIPE, DARCY, PUMP, CURVED, REDUCING, SUSTAINING, BREAKING, LIMITING, PLAIN = range(9)
 CLOSED, OPEN, ACTIVE = range(3)
 FORWARD, BACKWARD = 1, 2
 _MOST_TRIALS, _FREE_TRIALS = 40, 6
 _SETTLED_METRES, _SETTLED_FLOW = 2e-4, 2e-5
-_SHUT, _PINNED = 1e-9, 1e6  # Conductances, in m2/s.
+_SHUT = 1e-9  # A conductance, in m2/s.
 _LEAST_GRADIENT, _CREEP = 1e-3, 1e-6
 _HEAD_SLACK, _FLOW_SLACK = 2e-4, 1e-6
 
@@ -113,67 +114,7 @@ def _loss(
 
 
 @compiled
-def _solve_linear(order: Elimination, slots: FloatArray, sides: FloatArray) -> None:
-    """In place, for each column of `sides`. Conductances are only added, so none is lost."""
-    starts, neighbours, targets = order.starts, order.neighbours, order.targets
-    columns, pair = sides.shape[1], 0
-    for node in range(len(starts) - 1):
-        first, last = np.int64(starts[node]), np.int64(starts[node + 1])
-        total = 1e-14
-        for slot in range(first, last):
-            total += slots[slot]
-        inverse = 1 / total
-        for slot in range(first, last - 1):
-            share, neighbour = slots[slot] * inverse, neighbours[slot]
-            slots[slot] = share
-            for column in range(columns):
-                sides[neighbour, column] += share * sides[node, column]
-            for other in range(slot + 1, last):
-                slots[targets[pair]] += share * slots[other]
-                pair += 1
-        for column in range(columns):
-            sides[node, column] *= inverse
-    sides[-1] = 0
-    for node in range(len(starts) - 2, -1, -1):
-        for slot in range(np.int64(starts[node]), np.int64(starts[node + 1]) - 1):
-            share, neighbour = slots[slot], neighbours[slot]
-            for column in range(columns):
-                sides[node, column] += share * sides[neighbour, column]
-
-
-@compiled
-def _solve_pinned(
-    order: Elimination, slots: FloatArray, sides: FloatArray, into: IntArray, read: IntArray
-) -> None:
-    """As `_solve_linear`, where valves that hold a head make the equations lopsided: what each
-    passes enters at `into`, by the answer at `read`. `sides` ends with a spare column for each."""
-    count = len(into)
-    columns = sides.shape[1] - count
-    for pin in range(count):
-        sides[into[pin], columns + pin] = _PINNED
-    _solve_linear(order, slots, sides)
-    if not count:
-        return
-    # Gauss and Jordan, with no pivoting, since the diagonal dominates.
-    small = np.empty((count, columns + count))
-    for pin in range(count):
-        for column in range(columns + count):
-            small[pin, column] = sides[read[pin], column] * (1 if column < columns else -1)
-        small[pin, columns + pin] += 1 + 1e-9
-    for pin in range(count):
-        for other in range(count):
-            share = small[other, columns + pin] / small[pin, columns + pin]
-            for column in range(columns + count if other != pin and share else 0):
-                small[other, column] -= share * small[pin, column]
-    for pin in range(count):
-        for node in range(len(sides)):
-            share = sides[node, columns + pin] / small[pin, columns + pin]
-            for column in range(columns if share else 0):
-                sides[node, column] += share * small[pin, column]
-
-
-@compiled
-def _fill(
+def conductance_slots(
     links: Links, order: Elimination, leaks: FloatArray, solution: Solution, instant: int
 ) -> tuple[FloatArray, IntArray, IntArray, IntArray]:
     """The conductances in their slots. Then the valves that hold a head, the place that each
@@ -188,7 +129,7 @@ def _fill(
             side = 1 if laws[link] == REDUCING else 0
             pins[0, count], pins[1, count] = link, places[link, side]
             pins[2, count] = places[link, 1 - side]
-            slots[order.starts[places[link, side] + 1] - 1] += _PINNED
+            slots[order.starts[places[link, side] + 1] - 1] += PINNED
             count += 1
     heads, elevations, starts, numbers = (
         solution.heads[instant],
@@ -275,26 +216,26 @@ def _step(
         elif law == LIMITING:
             flow = setting
         elif law == REDUCING:
-            flow += _PINNED * (setting - shifts[link] - heads[ends[link, 1]])
+            flow += PINNED * (setting - shifts[link] - heads[ends[link, 1]])
         else:
-            flow += _PINNED * (heads[ends[link, 0]] - setting - shifts[link])
+            flow += PINNED * (heads[ends[link, 0]] - setting - shifts[link])
         flows[link], conductances[link] = flow, conductance
         surplus[places[link, 0]] -= flow
         surplus[places[link, 1]] += flow
-    slots, pins, held, others = _fill(links, order, leaks, solution, instant)
+    slots, pins, held, others = conductance_slots(links, order, leaks, solution, instant)
     sides, demands = np.zeros((len(surplus), 1 + len(pins))), given.demands[instant]
     numbered, elevations = order.places, links.elevations
     for junction in range(len(leaks)):
         pressure = max(heads[junction] - elevations[junction], 0.0)
         outflow = demands[junction] + leaks[junction] * min(pressure, math.sqrt(pressure))
         sides[numbered[junction], 0] = surplus[numbered[junction]] - outflow
-    _solve_pinned(order, slots, sides, others, held)
+    solve_pinned(order, slots, sides, others, held)
     size = 0.0
     for junction in range(len(leaks)):
         heads[junction] += sides[numbered[junction], 0]
     for pin in range(len(pins)):
         flows[pins[pin]] += (
-            _PINNED * sides[held[pin], 0] * (-1 if laws[pins[pin]] == REDUCING else 1)
+            PINNED * sides[held[pin], 0] * (-1 if laws[pins[pin]] == REDUCING else 1)
         )
     for link in range(len(laws)):
         flows[link] += conductances[link] * (sides[places[link, 0], 0] - sides[places[link, 1], 0])
@@ -337,48 +278,3 @@ def balance(links: Links, order: Elimination, given: Conditions, solution: Solut
             if size < 1 and not switched:
                 solution.solved[instant] = True
                 break
-
-
-@compiled
-def adjoint(
-    links: Links,
-    order: Elimination,
-    leaks: FloatArray,
-    solution: Solution,
-    terms: IntArray,
-    by_outflow: FloatArray,
-    by_shift: FloatArray,
-) -> None:
-    """Fill the sensitivities. Each row of `terms` is a gauge, a junction or -1, a link or -1, and
-    the sign with which that head or flow counts."""
-    laws, places, gauges = links.laws, links.places, by_outflow.shape[2]
-    numbered = order.places
-    for instant in range(by_outflow.shape[1]):
-        slots, pins, held, others = _fill(links, order, leaks, solution, instant)
-        conductances = solution.conductances[instant]
-        # A link's flow falls by `passing` for each metre of shift, and follows the heads.
-        passing, sides = conductances.copy(), np.zeros((len(order.starts), gauges + len(pins)))
-        for pin in pins:
-            passing[pin] = _PINNED
-        for gauge, junction, link, sign in terms:
-            if junction >= 0:
-                sides[numbered[junction], gauge] += sign
-                continue
-            pinned = passing[link] == _PINNED
-            if not (pinned and laws[link] == REDUCING):
-                sides[places[link, 0], gauge] += sign * passing[link]
-            if not (pinned and laws[link] == SUSTAINING):
-                sides[places[link, 1], gauge] -= sign * passing[link]
-        _solve_pinned(order, slots, sides, held, others)
-        for junction in range(len(by_outflow)):
-            place = numbered[junction]
-            for gauge in range(gauges):
-                by_outflow[junction, instant, gauge] = -sides[place, gauge]
-        for link in range(len(by_shift)):
-            start, end, rate = places[link, 0], places[link, 1], passing[link]
-            for gauge in range(gauges):
-                by_shift[link, instant, gauge] = rate * (sides[start, gauge] - sides[end, gauge])
-        for gauge, _, link, sign in terms:
-            if link >= 0:  # Worked out afresh, since the terms nearly cancel.
-                across = sides[places[link, 0], gauge] - sides[places[link, 1], gauge]
-                by_shift[link, instant, gauge] = passing[link] * (across - sign)

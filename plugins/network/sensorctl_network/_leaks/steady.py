@@ -10,7 +10,7 @@ import numpy as np
 from sensorctl.plugin import Context, FloatArray, IntArray
 from sensorctl_network._engine.devices import Curve, Devices, loss_per_coefficient
 from sensorctl_network._engine.project import Project
-from sensorctl_network._leaks import balancing
+from sensorctl_network._leaks import balancing, slopes
 from sensorctl_network._leaks.balancing import Conditions, Links, Solution
 from sensorctl_network._leaks.elimination import Elimination
 from sensorctl_network._leaks.laws import FRICTION, pipe_laws
@@ -41,13 +41,11 @@ class Sensitivities(NamedTuple):
     instants and the gauges.
 
     `outflow` is by junction, for a m3/s. `shift` is by link, for a metre of loss: times the
-    solution's `friction`, it is for the logarithm of a pipe's resistance. `head` is by tank and
-    reservoir, for a metre.
+    solution's `friction`, it is for the logarithm of a pipe's resistance.
     """
 
     outflow: FloatArray
     shift: FloatArray
-    head: FloatArray
 
 
 @attrs.frozen(eq=False)
@@ -111,20 +109,49 @@ class SteadyModel:
     ) -> Sensitivities:
         """From one factorisation for each instant, and an adjoint solve for each gauge."""
         junctions, links = len(conditions.leaks), len(conditions.resistances)
-        shape, heads = (len(solution.heads), len(gauges.kinds)), gauges.kinds == _HEAD
-        inner = np.flatnonzero(heads & (gauges.places < junctions))
-        terms = [(gauge, gauges.places[gauge], -1, 1) for gauge in inner.tolist()]
-        terms += [(gauge, -1, link, sign) for gauge, link, sign in self._flow_terms(gauges)]
+        shape, terms = (len(solution.heads), len(gauges.kinds)), self._terms(gauges)
         outflow, shift = (np.empty((count, *shape), np.float32) for count in (junctions, links))
-        table, leaks = np.array(terms, np.int64).reshape(-1, 4), conditions.leaks
-        balancing.adjoint(self._links, self._order, leaks, solution, table, outflow, shift)
+        slopes.adjoint(self._links, self._order, conditions.leaks, solution, terms, outflow, shift)
+        return Sensitivities(outflow, shift)
+
+    def responses(
+        self,
+        conditions: Conditions,
+        solution: Solution,
+        gauges: Gauges,
+        outflows: FloatArray,
+        links: IntArray,
+    ) -> FloatArray:
+        """The change in each reading from each of a few causes, which is quicker to find.
+
+        Args:
+            conditions: Those of the solution.
+            solution: Some steady states.
+            gauges: What is read.
+            outflows: Patterns of further outflow, by instant, pattern and junction, in m3/s.
+            links: Those at which a metre of shift is a cause.
+
+        Returns:
+            By instant, cause and gauge. The causes are the patterns, then a metre more head at each
+            tank and reservoir, then the links.
+        """
+        first, junctions = outflows.shape[1], len(conditions.leaks)
         # To raise a fixed head is to add loss to the links that end there, and take it from others.
-        head = np.zeros((len(self._feeds), *shape), np.float32)
-        for row, feeds in zip(head, self._feeds, strict=True):
-            row += sum(sign * shift[link] for link, sign in feeds)
-        for gauge in np.flatnonzero(heads & (gauges.places >= junctions)):
-            head[gauges.places[gauge] - junctions, :, gauge] = 1
-        return Sensitivities(outflow, shift, head)
+        causes = [*self._feeds, *([(link, 1)] for link in links.tolist())]
+        shifts = [(cause, *term) for cause, own in enumerate(causes, first) for term in own]
+        changes = np.zeros((len(outflows), first + len(causes), len(gauges.kinds)))
+        for gauge in np.flatnonzero((gauges.kinds == _HEAD) & (gauges.places >= junctions)):
+            changes[:, first + gauges.places[gauge] - junctions, gauge] = 1
+        given = self._terms(gauges), np.ascontiguousarray(outflows, np.float32), np.array(shifts, np.int64)
+        slopes.forward(self._links, self._order, conditions.leaks, solution, *given, changes)
+        return changes
+
+    def _terms(self, gauges: Gauges) -> IntArray:
+        junctions = len(self._links.elevations) - len(self._feeds)
+        inner = np.flatnonzero((gauges.kinds == _HEAD) & (gauges.places < junctions)).tolist()
+        terms = [(gauge, gauges.places[gauge], -1, 1) for gauge in inner]
+        terms += [(gauge, -1, link, sign) for gauge, link, sign in self._flow_terms(gauges)]
+        return np.array(terms, np.int64).reshape(-1, 4)
 
     def _flow_terms(self, gauges: Gauges) -> list[tuple[int, int, int]]:
         """Each gauge of flow, a link that counts towards it, and the sign."""
@@ -156,10 +183,10 @@ def _links(project: Project, network: Network, devices: Devices, order: Eliminat
     for column, curve in devices.curves.items():
         link = devices.links[column]
         if isinstance(curve, Curve):
-            slopes = np.diff(curve.losses) / np.diff(curve.flows)
-            pieces = [curve.flows[:-1], curve.losses[:-1] - slopes * curve.flows[:-1], slopes]
+            rises = np.diff(curve.losses) / np.diff(curve.flows)
+            pieces = [curve.flows[:-1], curve.losses[:-1] - rises * curve.flows[:-1], rises]
             is_pump = devices.kinds[column] == LinkKind.PUMP
-            numbers[link] = len(points), len(points) + len(slopes), is_pump, 0
+            numbers[link] = len(points), len(points) + len(rises), is_pump, 0
             laws[link], points = balancing.CURVED, np.vstack([points, np.transpose(pieces)])
         else:
             numbers[link] = curve.factor, curve.exponent, curve.offset, 0
