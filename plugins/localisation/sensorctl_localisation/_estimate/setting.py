@@ -79,8 +79,6 @@ class Setting:
             for column, room in ((full, high - heads), (empty, heads - low)):
                 self._take(column, logged, room < _AT_LIMIT)
                 self.free[:, column] |= room < _NEAR_LIMIT
-            # With no gauge, all that can be seen of either is that the tank is shut off.
-            self.free[~logged, empty] = False
 
     def _take(self, column: int, known: BoolArray, values: BoolArray) -> None:
         self.switched[known, column] = values[known]
@@ -92,20 +90,20 @@ class Setting:
         network, switches = unknowns.model.network, unknowns.model.routine.switches
         inputs = self._guess.inputs + departures
         more = (inputs[:, None, unknowns.factors].astype("f4") @ self.by_factor[rows])[:, 0]
-        ways, shifts = usual.ways[rows], usual.shifts[rows]
+        ways, shifts, heads = usual.ways[rows], usual.shifts[rows], usual.heads[rows]
         ways[:, switches] *= ~switched[:, : len(switches)]
         shifts[:, unknowns.devices] = inputs[:, unknowns.losses]
         limits = switched[:, len(switches) :]
         for column in np.flatnonzero(limits.any(axis=0)):
             empty, tank = divmod(column, len(network.tanks))
-            logged = self.hinted[rows, len(switches) + column].astype(np.int8)
             for link, side in np.argwhere(network.link_nodes == network.tanks[tank]):
-                ways[limits[:, column], link] &= logged[limits[:, column]] * (
-                    1 if side == empty else 2
-                )
+                ways[limits[:, column], link] &= 1 if side == empty else 2
+            unread = limits[:, column] & ~self.hinted[rows, len(switches) + column]
+            limit = unknowns.model.routine.volumes[tank][0, empty - 1]
+            heads[unread, network.tanks[tank] - len(usual.leaks)] = limit
         return usual._replace(
             demands=usual.demands[rows] + more,
-            heads=usual.heads[rows] + inputs[:, unknowns.heads],
+            heads=heads + inputs[:, unknowns.heads],
             ways=ways,
             settings=usual.settings[rows],
             shifts=shifts,

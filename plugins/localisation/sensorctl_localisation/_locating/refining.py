@@ -14,7 +14,7 @@ from sensorctl_localisation._estimate import places
 from sensorctl_localisation._estimate.calibration import suspects
 from sensorctl_localisation._estimate.comparison import Compared, Leak, compare, likeliest_spell
 from sensorctl_localisation._estimate.estimator import QUARTER, Estimator
-from sensorctl_localisation._estimate.sensors import DAY, FLOW, Block, Log, Sensors
+from sensorctl_localisation._estimate.sensors import DAY, FLOW, HEAD, Block, Log, Sensors
 from sensorctl_localisation._estimate.settling import diagnose, settle
 from sensorctl_localisation._estimate.unknowns import WANDER_SECONDS, Unknowns
 from sensorctl_localisation._locating.changes import Change
@@ -27,7 +27,8 @@ _SPELL_GAIN = 45.0  # In log odds, for a leak whose spell was the best of many.
 
 class Refined(NamedTuple):
     """`shut` names the links that the fit throttled, and `meters` those whose flow was used.
-    `times` are the slots at which the leaks began and ended, if within the readings. `deviations`
+    `times` are the slots at which the leaks began and ended, if within the readings. `inferred`
+    says that some tank or pump was not logged. `deviations`
     are in L/s, of a leak's flow at each junction."""
 
     network: Network
@@ -37,6 +38,7 @@ class Refined(NamedTuple):
     shut: list[str]
     meters: tuple[str, ...]
     fits: bool
+    inferred: bool
     deviations: FloatArray
 
     def described(self) -> list[dict[str, Any]]:
@@ -125,6 +127,7 @@ def refine(
         shut=[network.link_ids[link] for link in found.estimator.throttled],
         meters=tuple(network.link_ids[link] for link in sensors.places[sensors.kinds == FLOW]),
         fits=fits,
+        inferred=not np.isin([*3 * network.tanks + HEAD, *3 * model.routine.switches + FLOW], sensors.codes).all(),
         deviations=1000 * found.deviations,
     )
 

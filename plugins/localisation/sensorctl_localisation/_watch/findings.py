@@ -45,7 +45,7 @@ def leaks(watcher: Watcher, context: Context) -> list[Leak]:
                 if fall.probabilities @ (metres < _SAME_PLACE) > 0.3
                 and fall.ended is None
                 and fall.met > old.noticed
-                and fall.peak * fall.scale > old.flow / 2
+                and fall.peak > old.flow / 2
             ),
             None,
         )
@@ -57,7 +57,7 @@ def leaks(watcher: Watcher, context: Context) -> list[Leak]:
         found.append(Leak(old.noticed, None, end if mended else None, probabilities, flows))
     for fall in falls:
         context.warn(
-            f"From {stamp(fall.began)}, {amount(1000 * fall.peak * fall.scale, 'L/s', digits=2)} less was drawn "
+            f"From {stamp(fall.began)}, {amount(1000 * fall.peak, 'L/s', digits=2)} less was drawn "
             f"near {network.node_ids[fall.probabilities.argmax()]}: an old leak may have been "
             "mended, a large user have stopped, or a valve have been moved."
         )
@@ -68,7 +68,7 @@ def leaks(watcher: Watcher, context: Context) -> list[Leak]:
 def _of_track(track: Track, since: int) -> Leak:
     assert track.noticed is not None
     flows, began = track.history[track.history[:, 0] <= (track.ended or np.inf)], track.began
-    flows = (flows if len(flows) else track.history[:1]) * [1, track.scale, track.scale]
+    flows = flows if len(flows) else track.history[:1].copy()
     if track.sudden:  # Its first figures are rough, and it has not changed since.
         flows[:2, 1:] = flows[:3][-1, 1:]
     early = flows[flows[:, 0] < track.met + 20 * DAY]

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 from typing import NamedTuple
 
 import attrs
@@ -106,14 +107,26 @@ class Tracker:
                     "f4"
                 )
                 about = where.shares @ where.coordinates
-                design[:, own[0]] = effects[:, 0] + effects[:, 1:] @ (belief.mean[own[2:]] - about)
+                design[:, own[0]] = effects[:, 0] + effects[:, 1:] @ (sizes[own[2:]] - about)
                 design[:, own[2:]] = sizes[own[0]] * effects[:, 1:]
-                readings += design[:, own[2:]] @ belief.mean[own[2:]]
+                readings += design[:, own[2:]] @ sizes[own[2:]]
             else:
                 design[:, own[0]] = summary.errors[:, track.index]
         update = belief.weigh(design, readings, equations.noise)
         surprise = float(update.pull @ (readings - design @ belief.mean))
         return Look(instants, summary, equations, update, surprise)
+
+    def look_again(self, block: Block, look: Look) -> Look:
+        """About what the block itself would teach. A leak's size and place are each linearised
+        about the other, so a wrong start would leave both too sure and wrong."""
+        unknowns = self.estimator.unknowns
+        trial = copy.deepcopy(attrs.evolve(self, trends=Trends(), columns=0 * self.columns), {id(unknowns): unknowns})
+        trial.estimator.belief.apply(look.update)
+        trial.place([track for track in trial.followed if not len(track.history)])
+        for track, tried in zip(self.followed, trial.followed, strict=True):
+            if track.whereabouts is not None and tried.whereabouts is not None:
+                track.whereabouts.shares = tried.whereabouts.shares
+        return self.look(block, trial.estimator.belief.mean)
 
     def take(self, update: Update, effects: FloatArray | float = 0.0) -> None:
         self.cover()
@@ -174,7 +187,7 @@ class Tracker:
         if change.kind == LEAK and change.by_junction is not None:
             unknowns, features = self.estimator.unknowns, columns.features(information)
             track.whereabouts = where = Whereabouts.of(unknowns, change.by_junction, features)
-            track.probabilities = where.shares / where.shares.sum()
+            track.probabilities = where.shares
             self.estimator.belief.add(track.name, np.ones(len(where.pull)))
         return track
 
@@ -187,7 +200,6 @@ class Tracker:
                 track.probabilities, *more = track.whereabouts.weigh(
                     self.estimator.unknowns, belief, own
                 )
-                track.scale = float(track.whereabouts.shares.sum())
                 parts.append((own, *more))
         if parts:
             which, precisions, pulls = zip(*parts, strict=True)

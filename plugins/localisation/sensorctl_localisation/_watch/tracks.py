@@ -12,7 +12,7 @@ from sensorctl_localisation._estimate.unknowns import Unknowns
 
 LEAK, SENSOR, PIPE, INPUT = "leak", "sensor", "pipe", "input"
 _COORDINATES = 16
-_FIRST_JUNCTIONS, _WEAKEST = 120, 0.15
+_FIRST_JUNCTIONS = 120
 # The model is never quite right, so the evidence counts for less than it claims.
 _SHARPNESS, _FED_BACK, _BLUR = 0.5, 0.2, 1e-3
 
@@ -26,12 +26,9 @@ class Whereabouts:
     readings say of them is weighed at every point along the pipes, with its `prior`; and the filter
     is given the normal distribution that is most like the answer, as a `precision` and a `pull`.
     This is expectation propagation: the place is never fixed, and other leaks allow for its doubt.
-
-    A leak's size is what it does to the readings, which is known long before its place. Its flow is
-    that over the junction's `strengths`. `shares` are each junction's flow for a unit of size.
+    `shares` spread the leak over the junctions.
     """
 
-    strengths: FloatArray
     coordinates: FloatArray
     directions: FloatArray
     prior: FloatArray
@@ -42,7 +39,6 @@ class Whereabouts:
     @classmethod
     def of(cls, unknowns: Unknowns, odds: FloatArray, features: FloatArray) -> Whereabouts:
         """From each junction's `log_odds`, and a row of what a leak there does."""
-        best = odds.argmax()
         points, lengths, odds = unknowns.points, unknowns.lengths, unknowns.points @ odds
         wanted, sharpness = min(_FIRST_JUNCTIONS, len(features) / 4), _FED_BACK
         for _ in range(60):
@@ -50,23 +46,18 @@ class Whereabouts:
             if np.exp(-weights @ np.log(weights + 1e-300)) >= wanted:
                 break
             sharpness *= 0.7
-        usual = weights @ features
-        strengths = features @ usual / max(float(features[best] @ usual), 1e-30)
-        strengths = strengths.clip(_WEAKEST * float(weights @ strengths))
-        weights = (prior / (points @ strengths)) @ points
-        centred = features - np.outer(strengths, weights @ features)
-        values, vectors = np.linalg.eigh(centred.T @ (centred * (weights / strengths)[:, None]))
+        centred = features - weights @ features
+        values, vectors = np.linalg.eigh(centred.T @ (centred * weights[:, None]))
         kept = np.flatnonzero(values > 1e-9 * values[-1] + 1e-30)[::-1][:_COORDINATES]
         coordinates = centred @ (vectors[:, kept] / np.sqrt(values[kept]))
-        own = points @ strengths
+        directions = points.T @ (prior[:, None] * (points @ coordinates))
         return cls(
-            strengths=strengths,
             coordinates=coordinates,
-            directions=points.T @ ((prior / own**2)[:, None] * (points @ coordinates)),
+            directions=directions,
             prior=prior,
             precision=np.eye(len(kept)),
             pull=np.zeros(len(kept)),
-            shares=(softened(odds, lengths, _SHARPNESS / 2) / own) @ points,
+            shares=softened(odds, lengths, _SHARPNESS / 2) @ points,
         )
 
     def weigh(
@@ -76,11 +67,10 @@ class Whereabouts:
         precision, pull = belief.evidence(which, self.precision)
         blur = np.linalg.inv(np.eye(len(which)) + _BLUR * precision)
         precision, pull = blur @ precision, blur @ (pull - self.pull)
-        strengths = unknowns.points @ self.strengths
-        places = unknowns.points @ self.coordinates / strengths[:, None]
+        places = unknowns.points @ self.coordinates
         odds = 2 * places @ pull - (places @ precision * places).sum(axis=1)
         probabilities = softened(odds, self.prior, _SHARPNESS)
-        self.shares = probabilities / strengths @ unknowns.points
+        self.shares = probabilities @ unknowns.points
         cautious = softened(odds, self.prior, _FED_BACK)
         centred = places - (mean := cautious @ places)
         spread = centred.T @ (centred * cautious[:, None]) + _BLUR * np.eye(len(mean))
@@ -96,7 +86,7 @@ class Whereabouts:
 
 @attrs.define(eq=False, kw_only=True)
 class Track:
-    """A change of some `kind`. `index` is its sensor, link or input. Its size times `scale` is a leak's flow at
+    """A change of some `kind`. `index` is its sensor, link or input. Its size is a leak's flow at
     the usual pressure, a sensor's error, or how far a pipe is shut; `sign` is -1 for a fall in
     outflow. While it is `followed`, the filter holds its size and growth under its `name`. A leak
     that is not `growing` is held steady, so that it cannot hide a new one nearby.
@@ -117,7 +107,6 @@ class Track:
     ended: int | None = None
     growing: bool
     followed: bool = True
-    scale: float = 1.0
     history: FloatArray = attrs.field(factory=lambda: np.zeros((0, 3)))
     whereabouts: Whereabouts | None = None
     probabilities: FloatArray = attrs.field(factory=lambda: np.zeros(0))

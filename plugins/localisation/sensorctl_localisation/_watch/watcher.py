@@ -27,7 +27,7 @@ _CONFIRMED_AFTER, _DEVIATIONS = 2 * QUARTER, 4.0
 _MENDED_SHARE, _HOPELESS = 0.2, 1e3
 _FIRST_PASSES = 3
 # When old leaks are looked for. Later readings add little, and newer leaks blur them.
-_REVIEW_DAYS = (3, 4, 6, 9, 13, 20, 30, 45, 60, 90)
+_REVIEW_DAYS = (3, 4, 6, 9, 13, 20, 30, 45)
 _STEADY_BLOCKS, _STEADY_SHARE = 48, 1.04
 
 
@@ -141,10 +141,7 @@ class Watcher:
                 track.began = track.changed
             look = tracker.look(block)
             for _ in range(3):
-                update = look.update
-                look = tracker.look(
-                    block, tracker.estimator.belief.mean + update.pull @ update.spread
-                )
+                look = tracker.look_again(block, look)
         return look
 
     def _sudden_change(self, look: Look) -> tuple[Change | None, FloatArray, FloatArray]:
@@ -209,7 +206,7 @@ class Watcher:
             recent = self.time - track.changed <= DAY and track.changed > track.met
             self.tracker.stop(track, track.changed if recent else self.time)
         elif track.noticed is None and self.time >= track.met + _CONFIRMED_AFTER:
-            least = self.tracker.estimator.unknowns.least_flow * (track.kind == LEAK) / track.scale
+            least = self.tracker.estimator.unknowns.least_flow * (track.kind == LEAK)
             clear = abs(size) > max(_DEVIATIONS * deviation, track.peak / 2, least)
             track.noticed = self.time if clear else None
         elif track.growing and track.kind == LEAK and len(track.history) > _STEADY_BLOCKS:
