@@ -14,7 +14,7 @@ def amount(value: float | None, unit: str = "", *, digits: int = 6) -> str:
     if value is None:
         return "-"
     whole = value == round(value) or abs(value) >= 10**digits - 0.5
-    text = f"{value:,.0f}" if whole and abs(value) < 1e15 else f"{value:,.{digits}g}"
+    text = f"{value:z,.0f}" if whole and abs(value) < 1e15 else f"{value:,.{digits}g}"
     return f"{text} {unit}".rstrip()
 
 

@@ -1,7 +1,7 @@
 """The planner in Chromium: how soon a large network is drawn and a click is answered; a year of
 readings; and long random runs.
 
-Drawing and clicks are timed in the page, from the event to the frame after the one that shows the answer.
+Drawing and clicks are timed in the page, from the event to the frame after the answer is shown.
 """
 
 import contextlib

@@ -4,7 +4,6 @@ import base64
 import io
 import json
 import os
-import re
 import shlex
 import zipfile
 from contextlib import chdir, redirect_stdout
@@ -83,11 +82,6 @@ class Desk:
 
     def shown(self, slot="plan"):
         return self.ask("show", key=self.result(slot)["key"])
-
-    def text(self, part, slot="plan"):
-        return " ".join(
-            re.sub("<[^>]*>", " ", self.shown(slot)["results"][0]["parts"][part]).split()
-        )
 
     @property
     def value(self):

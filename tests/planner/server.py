@@ -5,6 +5,7 @@ import io
 import json
 import os
 import shutil
+import signal
 import subprocess
 import sys
 import zipfile
@@ -45,7 +46,9 @@ class Server:
         self.port, self.token = urlsplit(self.address).port, self.address.partition("=")[2]
 
     def restart(self, crash=False):
-        self.process.kill() if crash else self.process.terminate()
+        """After Ctrl-C, or a `crash`."""
+        stop = signal.SIGTERM if os.name == "nt" else signal.SIGINT
+        self.process.kill() if crash else self.process.send_signal(stop)
         self.process.communicate()
         self._start()
 

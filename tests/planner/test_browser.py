@@ -1,9 +1,11 @@
 """The planner as an engineer meets it, in headless Chromium."""
 
+import io
 import json
 import lzma
 import shlex
 import shutil
+import zipfile
 from pathlib import Path
 
 import numpy as np
@@ -71,6 +73,7 @@ def test_from_a_dropped_model_to_a_downloaded_plan(visit):
     visit.press("Find the best plan")
     best = sensorctl.solve("coverage", "town.inp", sensors=3, range="800m")
     assert (visit.value, visit.standing) == (best.value, "Proved best")
+    assert page.inner_text("#stage").splitlines()[0] == best.headline
 
     found = [sensor.id for sensor in best.sensors]
     visit.click_node(drawn, "15")
@@ -115,6 +118,7 @@ def test_the_tip_names_what_a_click_takes_and_a_double_click_only_zooms(visit):
         page.mouse.click(*place)
         pin = visit.settled().page.get_by_role("button", name=f"Unpin {named[5:]}", exact=True)
         assert pin.is_visible() == (deed == "Click to pin")
+        assert not page.is_visible("#map .tip")
     visit.press("Forbid").pick_site("10").press("Clear").press("Pin").click_node(drawn, "15")
     value, picture = visit.press("Add or remove").value, visit.picture()
     page.mouse.dblclick(*visit.place_of(drawn, "15"))
@@ -129,7 +133,7 @@ def test_files_dropped_together_are_each_asked_about(visit):
     files = {"town.inp": NET1, "h.csv": HYDRANTS, "d.csv": DEVICES, "e.csv": "id\n12\n"}
     for name, text in files.items():
         Path(name).write_text(text, "utf-8")
-    visit.drop([*files], "Hydrants and other", "Catalogue of devices", "Existing sensors")
+    visit.drop([*files], "Existing sensors", "Hydrants and other", "Catalogue of devices")
     expect(page.locator("#sites li")).to_have_text(["H1 at 11", "H2 at 23", "H3 at 32"])
     with page.expect_file_chooser() as chooser:
         page.click("#choose-model")
@@ -164,6 +168,7 @@ def test_the_curve_and_two_plans_side_by_side_by_keyboard(visit):
     page.keyboard.press("Tab")
     page.keyboard.press("Enter")
     assert visit.settled().press("Keep to compare").value == alone
+    expect(page.locator("#assumed dl > div")).to_have_text(["Range1000m"])
 
     page.set_viewport_size({"width": 768, "height": 1024})
     assert visit.press("Budget curve").value == alone and in_view(page, "#curve-card")
@@ -220,15 +225,27 @@ def test_a_leak_is_located(visit, tmp_path):
     expect(visit.page.locator("#tiles strong")).to_have_text(["No event"])
 
 
-def test_a_model_and_its_exports_give_a_list_of_leaks(visit, tmp_path):
+def test_a_model_and_its_exports_give_a_list_of_leaks_and_a_fitted_model(visit, tmp_path):
     (model := tmp_path / "town.inp").write_text(model_text(), "utf-8")
     page, town = visit.page, small_town(model, leaks=[Leak("H44", 0.003, 5.4, 5.4)], days=12)
     whole = export(simulate(town).readings, town, tmp_path / "readings.csv")
     Path("SCADA #1.csv.xz").write_bytes(lzma.compress(Path(whole).read_bytes()))
-    visit.drop([town.model, "SCADA #1.csv.xz"], "Readings to watch").press("List the leaks")
-    (leak,) = repeated(visit)["leaks"]
+    Path("tags.csv").write_text("tag,id\nJ00,J00\n", "utf-8")
+    visit.drop([town.model, "SCADA #1.csv.xz", "tags.csv"], "Tags to watch", "Readings to watch")
+    (leak,) = repeated(visit.press("List the leaks"))["leaks"]
     expect(page.locator("#sensors tbody tr")).to_contain_text([leak["id"]])
-    assert in_view(page, "#lead") and page.locator("#more .chart .span").count()
+    assert in_view(page, "#headline") and page.locator("#more .chart .span").count()
+
+    visit.press("Calibrate").drop("SCADA #1.csv.xz", "Readings to calibrate")
+    visit.press("Assumptions", "group").fill("until", "2023-01-03").press("Calibrate the model")
+    found = visit.download(".json")
+    assert found["error_after_m"] < found["error_before_m"]
+    fitted = visit.download("Fitted model")
+    page.click("#use-fitted")
+    visit.answer("Keep the settings").press("Place by hand")
+    assert "town-fitted.inp" in page.inner_text("#command")
+    with zipfile.ZipFile(io.BytesIO(visit.download("Download its files"))) as files:
+        assert files.read("town-fitted.inp") == fitted != model.read_bytes()
 
 
 def test_the_tutorials_problem_and_solver(visit, server, tmp_path):

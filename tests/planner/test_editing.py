@@ -123,6 +123,14 @@ def test_a_proof_is_not_carried_to_a_map_of_another_scale(desk):
     assert desk.set(crs="EPSG:3089").export()["solver"] is None
 
 
+def test_a_features_options_are_fields(desk):
+    fields = desk.example().fields("plan")
+    assert fields["zones"]["file"] and fields["per_zone"]["needs"] == fields["zones"]["key"]
+    plan = desk.set(sensors="6", zones="auto", per_zone="1").do("solve").export()
+    direct = sensorctl.solve("coverage", "example:Net3", sensors=6, zones="auto", per_zone=1)
+    assert plan["zones"] == direct.to_dict()["zones"] and plan["value"] == direct.value
+
+
 def test_the_command_has_the_users_names_and_tells_of_a_time_limit(desk, tmp_path):
     desk.add("Town & Co's.inp", NET1).add("#1, old.csv", "id\n22\n", "existing")
     shown = desk.set(sensors="1").do("solve").shown()

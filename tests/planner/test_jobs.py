@@ -31,7 +31,7 @@ def test_stop_keeps_the_best_so_far_and_one_job_runs_at_a_time(server):
     server.send("DELETE", "/job")
     (result,) = server.wait()["answer"]["results"]
     assert {sensor["id"] for sensor in result["sensors"]} == {"10", "11"}
-    assert "Interrupted" in result["parts"]["cautions"]
+    assert "Interrupted" in " ".join(result["cautions"])
     server.send("DELETE", "/job")
     assert "Interrupted" not in str(server.job(sensors="1", solver="stranger")["answer"])
 

@@ -5,20 +5,30 @@ import pytest
 import sensorctl
 from tests.planner.desk import Refused
 from tests.planner.samples import DEVICES, HYDRANTS
-from tests.watch.simulated import export, simulate
-from tests.watch.small import model_text, small_town
 
 
 def test_a_stress_test_holds_the_plan_and_goes_stale_with_it(desk, tmp_path):
-    desk.example("Net1").use("place", "22").set("stress", values="1km..3km:1km").do("stress")
+    desk.example("Net1").use("place", "22").set("stress", values="1000m 2km, 3 km").do("stress")
     reaches = ("1km", "2km", "3km")
     values = [
         sensorctl.evaluate("coverage", "example:Net1", at="22", range=r).value for r in reaches
     ]
     for results in (desk.export(slot="stress"), desk.repeated(tmp_path, "stress")):
         assert [result["value"] for result in results] == values
-    assert desk.shown("stress")["sentences"] and not desk.result("stress")["stale"]
-    assert desk.use("place", "10").result("stress")["stale"]
+    shown = desk.shown("stress")
+    assert "with range 1000m" in shown["headline"] and "Range (m): 2,000" in shown["curve"]
+    assert not desk.result("stress")["stale"] and desk.use("place", "10").result("stress")["stale"]
+    with pytest.raises(Refused, match="two or more"):
+        desk.set("stress", values="2km").do("stress")
+
+
+def test_the_rivals_in_a_stress_test_keep_to_the_plans_constraints(desk):
+    desk.example("Net1").use("place", "10").set("stress", values="1km,2km").do("stress")
+    (best,) = desk.export(slot="stress")[1]["stress"]["best_sensors"]
+    assert desk.use("ban", best).result("stress")["stale"]
+    assert best not in desk.do("stress").export(slot="stress")[1]["stress"]["best_sensors"]
+    cases = desk.set(candidates="10 32").do("stress").export(slot="stress")
+    assert all({*case["stress"]["best_sensors"]} <= {"10", "32"} for case in cases)
 
 
 def test_a_search_area_has_the_plans_types_and_hydrants_and_goes_stale(desk, tmp_path):
@@ -51,15 +61,3 @@ def test_readings_that_name_their_sensors_are_not_given_the_plans(desk, problem)
     with pytest.raises(Refused, match=r"“(Readings|Before|During)”") as refusal:
         desk.do("locate")
     assert "the plan" not in str(refusal.value) and "--" not in str(refusal.value)
-
-
-def test_a_calibrated_model_is_a_download(desk, tmp_path):
-    (model := tmp_path / "true.inp").write_text(model_text(), "utf-8")
-    town = small_town(model, days=3)
-    readings = export(simulate(town).readings, town, tmp_path / "readings.csv")
-    desk.add("town.inp", model_text()).add("r.csv", readings.read_bytes(), "readings", "calibrate")
-    found = desk.do("analyse", name="calibrate").export(slot="calibrate")
-    assert found["error_after_m"] < found["error_before_m"]
-    assert desk.shown("calibrate")["ownFormats"] == [".inp"]
-    fitted = desk.export(".inp", "calibrate")
-    assert desk.add("town.inp", fitted).result("calibrate")["stale"]

@@ -49,7 +49,7 @@ def test_a_proof_that_the_plan_no_longer_bears_out_is_dropped(desk):
     with zipfile.ZipFile(content := io.BytesIO(), "w") as archive:
         archive.writestr(".work.json", json.dumps(saved))
     assert desk.open(content.getvalue()).export()["status"] == "feasible"
-    assert "its proof was dropped" in desk.text("cautions")
+    assert "its proof was dropped" in desk.shown()["results"][0]["cautions"][0]
 
 
 def test_a_failed_open_changes_nothing_and_a_good_one_can_be_undone(desk):

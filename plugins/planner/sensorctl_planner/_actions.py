@@ -288,8 +288,10 @@ class Planner:
             analysis = among(request.get("name"), offered().analyses, "analysis")
         if kind == "stress" and "plan" not in work.results:
             raise InputError("A stress test needs a plan. Make one under Plan.")
-        if kind == "stress" and not value_of(work, _forms.stress_fields(work.problem)[1]):
-            raise InputError("Give the values to try.")
+        if kind == "stress":
+            vary, values = (value_of(work, field) for field in _forms.stress_fields(work.problem))
+            if not re.search(r"\d" if vary == "draws" else r",|\.\.", values):
+                raise InputError("Give the values to try: two or more, or a number of draws.")
         record = asked(work, kind, analysis)
         if kind == "case" and _forms.ECONOMICS not in record.inputs.options:
             raise InputError(f"Add a file of “{_forms.label_of(_forms.ECONOMICS)}” first.")

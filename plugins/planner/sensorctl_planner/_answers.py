@@ -112,7 +112,7 @@ class Answers:
             options = {name: value for name, value in options.items() if name != "devices"}
             series = self._given(sensorctl.locate, record, options).to_series()
         elif record.kind == "stress":
-            series = self._given(sensorctl.sweep, record, options)
+            series = self._given(sensorctl.sweep, record, options | _plans.marks(inputs))
         elif record.kind == "analyse":
             analyse = getattr(sensorctl, inputs.problem)
             series = analyse(inputs.source, progress=self._progress, **options).to_series()

@@ -11,8 +11,8 @@ import attrs
 
 from sensorctl import InputError, parse
 from sensorctl_planner import _forms, _limits
-from sensorctl_planner._forms import PHASED, Field, label_of
-from sensorctl_planner._questions import LIMITS, changes, is_free, site_name, solver_of
+from sensorctl_planner._forms import LIMITS, PHASED, Field, label_of
+from sensorctl_planner._questions import changes, is_free, site_name, solver_of
 from sensorctl_planner._work import Json, Record, Value, Work, typed
 
 
@@ -56,6 +56,8 @@ def _written(field: Field, given: object, work: Work) -> Value:
     text: str = typed(given, str, field.label).strip()
     if len(text) > _limits.VALUE_CHARACTERS:
         raise _limits.TooLarge(f"“{field.label}”: is too long to type. Put it in a file.")
+    if field == _forms.stress_fields(work.problem)[1] or field == _forms.counts_field():
+        return re.sub(r"(?<=[\w%])(?:\s*[,;]\s*|\s+)(?=\.?\d)", ",", text)
     if not field.lists_ids or field.option.repeat or "@" in text:
         return text
     if text in work.files:

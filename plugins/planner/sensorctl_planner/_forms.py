@@ -23,6 +23,7 @@ _EVERYWHERE = ("crs", "seed")
 PHASED = ("phases", "phase_budgets")
 # What a stress test may vary, beside the problem's own amounts.
 _UNCERTAIN = ("reliability", "survive", "demand_factors", "draws")
+LIMITS = ("sensors", "budget", "target")
 ECONOMICS = "economics"
 _LABELS = {
     "sensors": "New sensors",
@@ -68,6 +69,11 @@ class Field:
         return f"{self.scope}:{self.name}"
 
     @property
+    def is_limit(self) -> bool:
+        """Whether it says how large a plan is to be."""
+        return self.name in LIMITS or (self.searching and self.option.instead_of in LIMITS[2:])
+
+    @property
     def lists_ids(self) -> bool:
         return bool(re.search("IDS|NODES", self.option.metavar or ""))
 
@@ -83,6 +89,7 @@ class Field:
             "label": self.label,
             "help": in_page_words(option.help),
             "default": None if option.default is None else str(option.default),
+            "form": option.metavar if re.search("[:=]", option.metavar or "") else None,
             "switch": option.default is False,
             "choices": dict(self.choices) or {choice: choice for choice in option.choices},
             "file": self.takes_file,
@@ -163,7 +170,9 @@ def declared_for(kind: str, name: str, solver: str = "") -> dict[str, Field]:
         found = readings | own | {each: judging[each] for each in _EVERYWHERE}
     else:
         found = _for_plans(name, problem, judging | own, solver)
-    if kind in ("score", "sites", "stress"):
+    if kind == "stress":  # The best plan for each case is as large as the plan, and as constrained.
+        found = {key: each for key, each in found.items() if not (each.is_limit or key == "move")}
+    if kind in ("score", "sites"):
         wanted = "candidates" if kind == "sites" else None
         found = {key: each for key, each in found.items() if not each.searching or key == wanted}
     return {key: each for key, each in found.items() if key != ECONOMICS or kind == "case"}
@@ -227,25 +236,26 @@ def forms(problem: str, locator: str, solver: str) -> dict[str, list[tuple[str, 
     def take(names: Iterable[str]) -> list[Field]:
         return [fields.pop(name) for name in list(names) if name in fields]
 
-    def having(test: Callable[[Field], object]) -> list[Field]:
-        return take(name for name, field in fields.items() if test(field))
+    def with_dependants(names: Iterable[str]) -> list[Field]:
+        return [
+            field
+            for name in list(names)
+            for field in take([name, *(k for k, f in fields.items() if f.option.needs == name)])
+        ]
 
-    utility = [
-        field
-        for name in _OF_THE_UTILITY
-        for field in (*take([name]), *take(k for k, f in fields.items() if f.option.needs == name))
-    ]
+    utility = with_dependants(_OF_THE_UTILITY)
     economics = take([ECONOMICS])
     own = [each.name for each in sorted(offer.options, key=lambda each: not each.assumed)]
     judged = ["objective"] * (len(offer.objectives) > 1)
     means = ["solver", "gap", "seed", *(each.name for each in offer.solvers.get(solver, ()))]
+    more = [name for name, field in fields.items() if name not in means and not field.option.needs]
     found = {
         "model": [("", utility)],
         "plan": [
             ("", take(["sensors", "budget", *(offer.sensing[:1] or own[:2]), *judged])),
             ("", take(["time_limit"])),
             ("Assumptions", take(own)),
-            ("Phases, failures and more", take(PHASED) + having(lambda f: f.name not in means)),
+            ("Phases, failures and more", with_dependants([*PHASED, *more])),
             ("The search", take(fields)),
         ],
         "stress": [("", list(stress_fields(problem)))],

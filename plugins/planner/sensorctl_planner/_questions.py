@@ -13,7 +13,6 @@ from sensorctl_planner._work import File, Inputs, Json, Record, Value, Work
 
 # They bear on how a plan is looked for, and not on which is best.
 _MEANS = ("solver", "time_limit", "gap")
-LIMITS = ("sensors", "budget", "target")
 
 
 def completed(work: Work) -> Work:
@@ -48,16 +47,16 @@ def asked(work: Work, kind: str, analysis: str = "") -> Record:
     options = {name: work.values[f.key] for name, f in fields.items() if f.key in work.values}
     plan = work.results.get("plan")
     more: Json = {}
-    if kind in ("solve", "curve", "case"):
+    if kind in ("solve", "curve", "case", "stress"):
         more = {"pins": work.pins, "bans": work.bans}
     if kind == "case":
-        options = {name: value for name, value in options.items() if name not in LIMITS}
+        options = {name: value for name, value in options.items() if not fields[name].is_limit}
         options["sensors"] = value_of(work, _forms.counts_field())
     if kind == "stress":
         vary, values = (value_of(work, field) for field in _forms.stress_fields(problem))
         options |= {vary: values} if values else {}
     if plan and (kind in ("score", "stress") or (kind == "locate" and uses_plan(work))):
-        more = {"sensors": plan.sensors}
+        more |= {"sensors": plan.sensors}
         if kind == "locate" and "devices" in plan.inputs.options:
             options["devices"] = work.values.get(":devices") or plan.inputs.options["devices"]
     inputs = Inputs(source=work.source, problem=problem, options=options, **more)

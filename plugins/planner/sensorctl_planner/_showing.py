@@ -13,12 +13,11 @@ from sensorctl.features import Progress
 from sensorctl.plugin import Context, NetworkMap, Shapes, Sites, amount, counted
 from sensorctl_network import is_network, read_network
 from sensorctl_planner import _plans
-from sensorctl_planner._forms import in_page_words, offered
+from sensorctl_planner._forms import in_page_words, label_of, offered
 from sensorctl_planner._work import EDITED_PLAN, Inputs, Json, Record
 from sensorctl_report.drawing import Drawing, fragments
 
 _SENSOR_FIELDS = ("id", "type", "access_point", "x", "y")
-_WITH_SENTENCES = ("lead", "comparisons", "cautions")
 
 
 @attrs.frozen
@@ -82,11 +81,14 @@ def shown(record: Record, series: Series, model: Drawing, sites: NetworkMap | No
     if _plans.placement(record):
         notes.append(f"It needs {EDITED_PLAN}, which is among its files.")
     own = series.report.files if series.report else {}
+    sentences = [in_page_words(each) for each in series.comparisons]
     return {
         "base": None if drawing is model else drawing.base,
         "drawing": drawing.pack(series),
         "curve": parts.pop("curve"),
-        "sentences": [in_page_words(each) for each in series.comparisons],
+        # What a whole curve says comes before what any point on it does.
+        "headline": sentences.pop(0) if series.steps and sentences else None,
+        "sentences": sentences,
         "command": series.command,
         "commandNotes": notes,
         "formats": dict.fromkeys(own, "its own format") | dict(offered().writers),
@@ -99,11 +101,16 @@ def shown(record: Record, series: Series, model: Drawing, sites: NetworkMap | No
 
 
 def _about(result: Result, parts: dict[str, str]) -> Json:
-    parts |= {name: in_page_words(parts[name], html.escape) for name in _WITH_SENTENCES}
+    parts["comparisons"] = in_page_words(parts["comparisons"], html.escape)
+    assumed = [(label_of(str(a["option"])), a["default"], a["meaning"]) for a in result.assumptions]
     return {
+        "headline": in_page_words(result.headline),
+        "verdict": in_page_words(result.verdict),
+        "cautions": [in_page_words(each) for each in result.cautions],
+        "assumed": assumed,
         "value": result.value,
         "solved": result.solver is not None,
         "command": result.command,
         "sensors": [{name: getattr(s, name) for name in _SENSOR_FIELDS} for s in result.sensors],
-        "parts": parts,
+        "parts": {name: parts[name] for name in ("tiles", "comparisons", "figures")},
     }

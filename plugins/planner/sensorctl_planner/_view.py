@@ -27,6 +27,8 @@ def model_of(work: Work) -> Record:
 def view(store: Store, work: Work) -> Json:
     forms = _forms.forms(work.problem, work.locator, _questions.solver_of(work))
     used = {work.source, *(n for value in work.values.values() for n in _forms.files_named(value))}
+    named = {step: _files_in(groups, work) for step, groups in forms.items()}
+    named["model"].add(work.source)
     plan, kept = work.results.get("plan"), work.results.get("kept")
     is_scored = plan is not None and not _questions.value_changes(plan, work)
     return {
@@ -37,7 +39,11 @@ def view(store: Store, work: Work) -> Json:
             for step, groups in forms.items()
         },
         "files": {
-            name: {"original": file.original, "used": name in used or _is_companion(name, work)}
+            name: {
+                "original": file.original,
+                "used": name in used or _is_companion(name, work),
+                "steps": [step for step, names in named.items() if name in names],
+            }
             for name, file in work.files.items()
         },
         "model": model_of(work).key if work.source else None,
@@ -51,6 +57,11 @@ def view(store: Store, work: Work) -> Json:
         "undos": store.at,
         "redos": len(store.history) - 1 - store.at,
     }
+
+
+def _files_in(groups: list[tuple[str, list[_forms.Field]]], work: Work) -> set[str]:
+    values = (work.values.get(field.key, "") for _, fields in groups for field in fields)
+    return {name for value in values for name in _forms.files_named(value)}
 
 
 def _is_companion(name: str, work: Work) -> bool:

@@ -4,11 +4,12 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterable, Iterator, Sequence
+from contextlib import suppress
 from typing import Any
 
 import attrs
 
-from sensorctl import InputError, Result, Series
+from sensorctl import InputError, Result, Series, parse
 from sensorctl._builtin.constraints.others import other_objective, used_beside
 from sensorctl.features import (
     Formulation,
@@ -72,6 +73,11 @@ def _axis(name: str, values: Sequence[Any]) -> tuple[str, tuple[float, ...]]:
     ]
     parts, title = [each for each in found if each], name.replace("_", " ")
     units = {each[2] for each in parts} - {""}
+    if len(parts) == len(values) and len(units) > 1:
+        for measure in (parse.length(zero=True), parse.duration(zero=True)):
+            with suppress(ValueError):  # As 400m,1km: in the first one's unit.
+                one = measure(f"1{parts[0][2]}")
+                return _axis(name, [f"{measure(each) / one:.12g}{parts[0][2]}" for each in values])
     if len(parts) < len(values) or len(units) > 1:
         return title, tuple(range(len(values)))
     steps = tuple(plain(float(each[1])) for each in parts)

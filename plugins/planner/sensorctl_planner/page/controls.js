@@ -75,6 +75,11 @@ function connect(planner, { problems, events, analyses, priced, examples, limits
     byId("downloads").firstElementChild.focus();
   };
   on("inputs", () => fetchInto(`${modelName()}-files.zip`, `/inputs${query({ key: planner.work.results[planner.slot].key })}`));
+  on("use-fitted", async () => {
+    const fitted = await planner.exported(planner.work.results[planner.slot], ".inp");
+    planner.step = "plan";
+    await addFiles(planner, [new File([fitted], `${modelName()}-fitted.inp`)]);
+  });
   on("curve-report", () => planner.take(planner.work.results.curve, ".html"));
   byId("stop").onclick = () => ask("DELETE", "/job").catch((error) => say(error.message));
   byId("dismiss").onclick = () => say("");

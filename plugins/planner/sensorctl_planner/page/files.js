@@ -35,12 +35,12 @@ async function addFiles(planner, files, field) {
   const request = { purposes: {} };
   const model = !field && mains.find(({ name }) => /\.inp$/i.test(name));
   if (model) request.model = plainName(model.name);
-  // A new version of a file that is in use is for whatever the old one was for.
-  const open = mains.filter((file) => file !== model && (field || model || !work.files[plainName(file.name)]?.used));
-  const exports = (step) => fieldsOf(work.forms[step]).find(({ repeat }) => repeat);
-  let purpose = field ?? (offer.analyses.includes(planner.step) && exports(planner.step));
+  const open = mains.filter((file) => file !== model && (field || model || !isReplacement(planner, plainName(file.name))));
+  // The smallest first, so that a table of tags is asked about before the exports are taken together.
+  if (!field) open.sort((one, other) => one.size - other.size);
+  let purpose = field;
   for (const [index, { name }] of open.entries()) {
-    const lasts = purpose && (purpose.repeat || (field && !index));
+    const lasts = purpose && (purpose.repeat || !index);
     if (!lasts) purpose = await askPurpose(planner, name, open.length - index, !request.model);
     if (!purpose) return;
     if (purpose.key) request.purposes[plainName(name)] = purpose.key;
@@ -54,14 +54,24 @@ async function addFiles(planner, files, field) {
   await planner.job("add", request);
 }
 
+// A new version of a file that is in use is for what the old one was for. Readings that are dropped on
+// another step than their own are meant for that one too.
+function isReplacement({ work, step }, name) {
+  const steps = work.files[name]?.steps ?? [];
+  const planning = ["model", "plan"];
+  return steps.some((each) => [step, ...planning].includes(each)) || (steps.length > 0 && planning.includes(step));
+}
+
 function askPurpose({ work, offer, step }, name, left, mayBeModel) {
   const own = ["model", "plan"].includes(step) ? [...work.forms.model, ...work.forms.plan] : work.forms[step];
   const usual = own.filter(([title]) => !title);
-  const choices = fieldsOf(step === "model" ? usual : own).map((field) => [field.label, field]);
-  for (const analysis of offer.analyses.filter((each) => each !== step)) {
-    const field = fieldsOf(work.forms[analysis]).find(({ repeat }) => repeat);
-    const label = `${field?.label} to ${analysis}${left > 1 ? `, in all ${left} files` : ""}`;
-    if (field) choices.push([label, { ...field, step: analysis, forAll: true }]);
+  const analyses = offer.analyses.includes(step) ? [step] : offer.analyses;
+  const choices = analyses.includes(step) ? [] : fieldsOf(step === "model" ? usual : own).map((field) => [field.label, field]);
+  for (const analysis of analyses) {
+    for (const field of fieldsOf(work.forms[analysis])) {
+      const label = `${field.label} to ${analysis}${field.repeat && left > 1 ? `, in all ${left} files` : ""}`;
+      choices.push([label, { ...field, step: analysis, forAll: field.repeat }]);
+    }
   }
   if (mayBeModel) choices.push([work.source ? "A new model" : "The model: a table of what senses what", {}]);
   return choose(`What is in ${name}?`, choices);

@@ -40,7 +40,7 @@ class Forms {
 
   field(field) {
     const id = `field-${++this.count}`;
-    const unnamed = field.units.length > 1 && !field.help.includes(field.units.at(-1));
+    const unnamed = field.units.length > 1 && field.units.length < 9 && !field.help.includes(field.units.at(-1));
     const help = [field.help && capital(field.help.replace(/\.?$/, ".")), unnamed && `In ${field.units.join(", ")}.`, field.repeat && "Part several with “;”."];
     const hint = element("p", { className: "hint", id: `${id}-help` }, field.phased ? "What each phase adds to those before it." : help.filter(Boolean).join(" "));
     const [parts, show] = field.phased ? this.phases(field, id) : this.single(field, id);
@@ -96,7 +96,7 @@ class Forms {
   input(field) {
     if (field.switch) return element("input", { type: "checkbox" });
     const choices = Object.entries(field.choices).filter(([value]) => value !== field.default);
-    if (!choices.length) return element("input", { type: "text", placeholder: field.default ?? "", autocomplete: "off", spellcheck: false });
+    if (!choices.length) return element("input", { type: "text", placeholder: field.default ?? field.form ?? "", autocomplete: "off", spellcheck: false });
     const all = [["", field.choices[field.default] ?? field.default ?? "automatic"], ...choices];
     return element("select", {}, ...all.map(([value, label]) => element("option", { value }, label)));
   }

@@ -150,9 +150,14 @@ class Planner {
     });
   }
 
-  async take(record, extension) {
+  async exported(record, extension) {
     const { name, content } = await this.job("export", { key: record.key, extension });
-    download(name, new Blob([Uint8Array.from(atob(content), (letter) => letter.charCodeAt(0))]));
+    return new File([Uint8Array.from(atob(content), (letter) => letter.charCodeAt(0))], name);
+  }
+
+  async take(record, extension) {
+    const file = await this.exported(record, extension);
+    download(file.name, file);
   }
 
   render() {

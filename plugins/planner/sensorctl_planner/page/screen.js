@@ -5,7 +5,7 @@ const NOTHING = {
   layers: [],
   listings: [],
 };
-const DOWNLOADS = { ".html": "Report", ".xlsx": "Spreadsheet", ".gpkg": "GIS layer" };
+const DOWNLOADS = { ".html": "Report", ".xlsx": "Spreadsheet", ".gpkg": "GIS layer", ".inp": "Fitted model" };
 const TOOL_WORDS = { place: ["add a sensor", "take it away"], pin: ["pin", "unpin"], ban: ["forbid", "allow"] };
 // The fragments come from the report's templates, which escape whatever is not their own.
 const setFragment = (id, html) => (byId(id).innerHTML = html ?? "");
@@ -98,7 +98,8 @@ class Screen {
     Object.assign(this, { shown, model, standing: null });
     if (shown || model) this.useBase(shown?.base ?? this.baseOf(model.base));
     this.view?.show(shown?.drawn ?? { ...NOTHING, shapes: this.base.shapes });
-    for (const name of ["lead", "comparisons", "cautions", "figures"]) setFragment(name, shown?.parts[name]);
+    for (const name of ["comparisons", "figures"]) setFragment(name, shown?.parts[name]);
+    this.showWords(shown, model);
     const { more, sheets, isReport, sentences = [], command, commandNotes = [], formats = {}, ownFormats = [] } = shown?.answer ?? {};
     setFragment("more", more);
     setFragment("sheet-list", sheets);
@@ -106,10 +107,6 @@ class Screen {
     byId("stage").classList.toggle("reporting", Boolean(isReport));
     byId("sentences").replaceChildren(element("ul", {}, ...items(sentences)));
     byId("sentences").hidden = !sentences.length;
-    if (!shown && model?.warnings.length) {
-      const list = element("ul", {}, ...items(model.warnings));
-      byId("cautions").append(element("section", { className: "card cautions" }, element("h2", {}, "Warnings about the model"), list));
-    }
     byId("command").textContent = command ?? shown?.command ?? "";
     byId("command-notes").textContent = commandNotes.join(" ");
     const first = [...ownFormats, ...Object.keys(DOWNLOADS)].filter((extension) => extension in formats);
@@ -119,8 +116,22 @@ class Screen {
     };
     byId("downloads").replaceChildren(...[...new Set([...first, ...Object.keys(formats)])].map(button));
     byId("take").hidden = !shown;
-    byId("lead").hidden = !byId("lead").textContent.trim();
+    byId("fitted").hidden = !ownFormats.includes(".inp");
     byId("advice").hidden = Boolean(shown);
+  }
+
+  showWords(shown, model) {
+    const { headline, isReport } = shown?.answer ?? {};
+    byId("headline").textContent = headline ?? shown?.headline ?? "";
+    byId("lead").textContent = headline ? shown.headline : isReport ? shown.verdict : "";
+    for (const id of ["headline", "lead"]) byId(id).hidden = !byId(id).textContent;
+    const [title, list] = byId("cautions").children;
+    title.textContent = shown ? "Cautions" : "Warnings about the model";
+    list.replaceChildren(...items(shown?.cautions ?? model?.warnings ?? []));
+    byId("cautions").hidden = !list.children.length;
+    const row = ([label, value, meaning]) => element("div", { title: capital(meaning) }, element("dt", {}, label), element("dd", {}, `${value}`));
+    byId("assumed").lastElementChild.replaceChildren(...(shown?.assumed ?? []).map(row));
+    byId("assumed").hidden = !shown?.assumed.length;
   }
 
   // The figures of the result on show, and how far its `record` is still true.
@@ -130,11 +141,11 @@ class Screen {
     if (standing === this.standing) return;
     this.standing = standing;
     setFragment("tiles", this.shown?.parts.tiles);
-    byId("tiles").classList.toggle("stale", stale);
+    for (const id of ["headline", "tiles"]) byId(id).classList.toggle("stale", stale);
     const verdict = byId("tiles").querySelector(".verdict");
     if (verdict && changes.length && this.shown.solved) {
       const [, strong, small] = verdict.children;
-      [small.textContent, strong.textContent] = [`Before it: ${strong.textContent.toLowerCase()}`, "The question has changed"];
+      [small.textContent, strong.textContent] = [`Before it: ${strong.textContent.toLowerCase()}`, "Question changed"];
       verdict.classList.remove("optimal");
     }
     const [title, list, button] = byId("stale").children;
@@ -154,7 +165,9 @@ class Screen {
     this.siteListing?.showStates(plan);
     if (!view?.map) return;
     const { colours } = view.map;
+    const before = this.marks;
     this.marks = [...plan.pins.map((site) => ["pin", ...this.placeOf(site)]), ...plan.bans.map((site) => ["ban", ...this.placeOf(site)])];
+    if (!same(before, this.marks)) view.map.tip.hidden = true; // It told of the click that has been made.
     const keys = [
       sites?.fixed.length && keyEntry("site", sites.fixed.length > MOST_DOTS ? "Open site (zoom in)" : "Open site"),
       plan.pins.length && markKey("pin", "Pinned", colours),
@@ -199,6 +212,7 @@ class Screen {
   // `current` is the index of the point on show, or null. A curve beside a plan has its own `record`.
   showCurve(curve, record, current, onChoose) {
     byId("curve-card").hidden = !curve;
+    delete byId("headline").dataset.point;
     if (!curve) return;
     if (curve !== this.curve) setFragment("chart", (this.curve = curve).curve);
     const [title, list] = byId("curve-stale").children;
@@ -211,6 +225,7 @@ class Screen {
     }
     const name = byId("chart").querySelector("[aria-current=true]")?.textContent.trim() ?? null;
     byId("point").ariaValueText = name;
+    if (name && !record) byId("headline").dataset.point = `Below is one case. ${name.split(". ")[0]}`;
     byId("point-name").textContent = name ? `On show. ${name.split(". ")[0]}.` : "Pick a point to make it the plan.";
     Object.assign(byId("point"), { max: curve.results.length - 1, onchange: (event) => onChoose(event.target.valueAsNumber) });
     byId("point").value = current ?? Math.floor((curve.results.length - 1) / 2);
