@@ -6,6 +6,7 @@ const NOTHING = {
   listings: [],
 };
 const DOWNLOADS = { ".html": "Report", ".xlsx": "Spreadsheet", ".gpkg": "GIS layer", ".inp": "Fitted model" };
+const MOST_NAMED = 15;
 const TOOL_WORDS = { place: ["add a sensor", "take it away"], pin: ["pin", "unpin"], ban: ["forbid", "allow"] };
 // The fragments come from the report's templates, which escape whatever is not their own.
 const setFragment = (id, html) => (byId(id).innerHTML = html ?? "");
@@ -16,6 +17,8 @@ function shownOf(answer, index, base) {
   answer.store ??= new Store(answer.drawing, base);
   const [result, drawn] = [answer.results[index], answer.store.result(index)];
   if (result.sensors.some((sensor) => sensor.access_point)) drawn.sensors.labels = result.sensors.map(siteName);
+  // A crowd of names would hide the search areas. The tip has them.
+  if (answer.isReport && drawn.sensors.ids.length > MOST_NAMED) drawn.sensors.labels = drawn.sensors.ids.map(() => "");
   return { ...result, answer, base, drawn };
 }
 
