@@ -20,7 +20,9 @@ METRE, _FOOT, *_OTHERS = filter(
 # As shares of the model's pressure.
 _FAR, _NEAR = 0.25, 0.15
 _CLEARLY = 2.5  # times nearer
-_LEANING = 2.0  # metres by which a sensor leans to being of the same kind as the rest
+# Metres by which a sensor leans to being of the same kind as the rest. On low ground, a head is
+# nearer to its pressure than a rough model is to either.
+_LEANING = 10.0
 
 
 class Gauges:
@@ -64,7 +66,8 @@ class Gauges:
         misses = {
             c: self._misses(c, value, c.unit or METRE) for c, value in pairs if c.quantity is None
         }
-        lean = np.sign(np.nansum([np.sign(miss[0] - miss[1]) for miss in misses.values()]))
+        votes = np.clip([miss[0] - miss[1] for miss in misses.values()], -_LEANING, _LEANING)
+        lean = np.sign(np.nansum(votes))
         settled = []
         for channel, _ in pairs:
             if (miss := misses.get(channel)) is not None:
