@@ -41,7 +41,9 @@ def shut():
             main = min(others, key=lambda pipe: metres[engine.ends[engine.links.index(pipe)]].min())
             found, area = _located(replace(town, shut=[main]))
             held = bool(area & {engine.nodes[node] for node in ends})
-            told = found.finding == "fits no single event" or any("does not fit" in w for w in found.warnings)
+            told = found.finding == "fits no single event" or any(
+                "does not fit" in w for w in found.warnings
+            )
             rows.append((held, told, held or told))
     header = ("cases", "in the area", "says that the model does not fit", "either")
     harness.table("With the nearest main shut", header, [(CASES, *np.sum(rows, axis=0))])

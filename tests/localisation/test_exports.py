@@ -68,7 +68,9 @@ def unchanged(within=1e-4, but=()):
     ],
 )
 def test_times_in_local_spellings(spelling):
-    text = wide(times=[re.sub("%.", lambda code, at=time: at.strftime(code[0]), spelling) for time in TIMES]).reset_index()
+    text = wide(
+        times=[re.sub("%.", lambda code, at=time: at.strftime(code[0]), spelling) for time in TIMES]
+    ).reset_index()
     _, read = read_periods(ELEMENTS, PeriodOptions(during=text), Context())
     instants = read.wide("pressure").index
     assert (instants - instants[0].normalize()).total_seconds().tolist() == [*range(0, 86400, 900)]

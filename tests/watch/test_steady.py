@@ -35,7 +35,10 @@ def test_heads_are_the_engines_and_sensitivities_are_their_slopes(name):
     outflows = np.tile(demands, (len(steps), 1, 1))
     direct = model.responses(given, solution, gauges, outflows, devices)
     by_demand, by_head, by_device = np.split(direct, [1, 1 + len(heads)], axis=1)
-    for one, other in ((by_demand[:, 0], np.tensordot(demands, found.outflow, 1)), (by_device, found.shift[devices].swapaxes(0, 1))):
+    for one, other in (
+        (by_demand[:, 0], np.tensordot(demands, found.outflow, 1)),
+        (by_device, found.shift[devices].swapaxes(0, 1)),
+    ):
         assert one == pytest.approx(other, rel=1e-3, abs=1e-5 * np.abs(one).max(initial=0))
     expected = by_demand[:, 0] + heads @ by_head
     expected += np.einsum("tl,ltg->tg", pipes * solution.friction + shifts, found.shift)

@@ -81,8 +81,7 @@ def _assuming(estimator: AnyEstimator, doubt: float, leakage: float) -> AnyEstim
     trial, unknowns = copied(estimator), estimator.unknowns
     usual = np.where(estimator.sensors.kinds == HEAD, DATUM, GAIN)
     trial.errors = np.where(trial.errors > usual, trial.errors, doubt * usual)
-    free = trial.lasting > unknowns.lasting
-    free[unknowns.factors] = True
+    free = (trial.lasting > unknowns.lasting) | ~unknowns.fixed
     trial.lasting = np.where(free, trial.lasting, doubt * unknowns.lasting)
     trial.belief.mean[trial.belief.parts["leakage"]] *= trial.leakage / leakage
     trial.leakage = leakage

@@ -21,7 +21,7 @@ QUARTER = DAY // 4
 DATUM, GAIN = 0.3, 0.02  # Deviations of a logger's datum in metres, and of a meter's gain.
 _MOST_PIPE_DIRECTIONS, _MOST_JUNCTION_DIRECTIONS = 1200, 500
 _DAILY_SHAPE, _OF_A_BLOCK = 0.15, 0.4
-_SEASON_SECONDS, _AGEING_SECONDS = 60 * DAY, 3000 * DAY
+_LEVEL_SECONDS, _SEASON_SECONDS, _AGEING_SECONDS = 7 * DAY, 60 * DAY, 3000 * DAY
 _QUARTERS = ("night", "morning", "afternoon", "evening")
 _OPENING, _LEAST_OPENING = 0.2, 0.003
 
@@ -41,9 +41,10 @@ class Equations(NamedTuple):
 class Estimator:
     """The unknowns of pipes and junctions are held in the directions of two bases, in which each
     has a prior variance of 1. `noise` is that of an instant, and `block_noise` that which the
-    instants of a block share. `lasting`, `errors` and `leakage` are the prior deviations of the
-    inputs, the sensors and old leakage. Each of the `throttled` links may be anything from shut to
-    open. The `unknowns` follow from the model and the `first_sensors`."""
+    instants of a block share. `lasting`, `errors`, `leakage` and `roughness` are the prior
+    deviations of the inputs, the sensors, old leakage and resistances. Each of the `throttled`
+    links may be anything from shut to open. The `unknowns` follow from the model and the
+    `first_sensors`."""
 
     unknowns: Unknowns
     first_sensors: Sensors
@@ -57,6 +58,7 @@ class Estimator:
     lasting: FloatArray
     errors: FloatArray = attrs.field(factory=lambda: np.zeros(0))
     leakage: float = prior.OLD_LEAKAGE
+    roughness: float = prior.RESISTANCE
     throttled: IntArray = attrs.field(factory=lambda: np.zeros(0, np.int64))
 
     @classmethod
@@ -121,7 +123,7 @@ class Estimator:
         inputs = belief["inputs"]
         inputs[unknowns.factors] += belief[_quarter(time)]
         inputs[unknowns.factors] = inputs[unknowns.factors].clip(-0.9, 5)
-        resistances = prior.RESISTANCE * (belief["resistance"].astype("f4") @ self.pipe_basis)
+        resistances = self.roughness * (belief["resistance"].astype("f4") @ self.pipe_basis)
         openings = np.ones(len(resistances))
         openings[self.throttled] = belief["openings"].clip(_LEAST_OPENING, 2)
         return Guess(
@@ -154,9 +156,9 @@ class Estimator:
         openings = guess.openings[self.throttled]
         by_opening = -2 * summary.resistances[:, self.throttled] / openings
         self.pipe_basis, pipes, outside = project(
-            self.pipe_basis, summary.resistances, prior.RESISTANCE, _MOST_PIPE_DIRECTIONS
+            self.pipe_basis, summary.resistances, self.roughness, _MOST_PIPE_DIRECTIONS
         )
-        covariance = np.eye(len(pipes)) + prior.RESISTANCE**2 * outside
+        covariance = np.eye(len(pipes)) + self.roughness**2 * outside
         sides = []
         for rows, spread in (
             (summary.leaks * self.unknowns.scales.astype("f4"), prior.OLD_LEAKAGE),
@@ -170,7 +172,7 @@ class Estimator:
         leaks, demands = sides
         if more := demands.shape[1] - leaks.shape[1]:
             leaks = np.pad(leaks, ((0, 0), (0, more)))
-        terms = {"resistance": prior.RESISTANCE * pipes, "leakage": self.leakage * leaks}
+        terms = {"resistance": self.roughness * pipes, "leakage": self.leakage * leaks}
         terms |= {"demand": prior.DEMAND * demands, "wander": prior.WANDER * demands}
         for part, term in terms.items():
             belief.add(part, np.ones(term.shape[1] - len(belief.parts[part])))
@@ -217,6 +219,7 @@ class Estimator:
                 own,
             )
         kept[parts["inputs"][self.unknowns.factors]] = np.exp(-seconds / _SEASON_SECONDS)
+        kept[parts["inputs"][self.unknowns.levels]] = np.exp(-seconds / _LEVEL_SECONDS)
         self.belief.fade(kept, variances)
         self.belief.loosen(parts["resistance"], seconds / _AGEING_SECONDS)
         return kept

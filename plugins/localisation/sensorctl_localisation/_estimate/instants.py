@@ -19,7 +19,7 @@ _MOST_ROUNDS, _QUICK_STEPS, _SHORTER_STEPS = 4, 2, (1.0, 0.3, 0.08)
 _REMEMBERED, _SWEEPS = 6, 2
 # In log odds: what is too little to step for, what to switch for, and a reading that is left dry.
 _SETTLED, _WORTH_SWITCHING, _UNEXPLAINED = 1.0, 4.0, 100.0
-_BENT = 0.1
+_BENT, _ODD = 0.1, 3.0
 _NO_SUPPLY = -30.0  # metres of pressure
 _CUT_OFF = 1e4  # Metres for a doubling of demand, as behind a closed link.
 
@@ -87,7 +87,12 @@ class Instants:
         self._switch(state, operation)
         self._state, self.by_input = state, self._by_input(state)
         self.sensitivities = self._sensitivities(state)
-        self.unexplained = self._costs(state) > _UNEXPLAINED / 2 + 5 * len(sensors)
+        costs = self._costs(state)
+        self.unexplained = costs > _UNEXPLAINED / 2 + 5 * len(sensors)
+        # One that fits far worse than its neighbours has a pump or a tank in the wrong state.
+        costs -= _UNEXPLAINED * self._lost(state)
+        allowed = _ODD * np.median(costs) + len(sensors)
+        self._trust = (allowed / np.maximum(costs, allowed)) ** 6 + 1e-9
         self.solution, self.modelled, self.usable = state.solution, state.modelled, state.usable
         departed = (state.departures[:, None] @ self.by_input)[:, 0]
         self.residuals = (state.residuals + departed) * state.usable
@@ -106,13 +111,13 @@ class Instants:
         rounding = 1 + 1e-6 * np.eye(len(self._sensors))
         others = self._noise.demand * self.demand_covariances * rounding + self._own_noise
         # What the inputs leave unfitted is taken to act linearly, which is only nearly so.
-        left, counts = self._state.residuals * self.usable, self.usable.sum(axis=0).clip(1)
-        swings = ((left - left.sum(axis=0) / counts) ** 2 * self.usable).sum(axis=0) / counts
+        used = self.usable & (self._trust > 0.5)[:, None]
+        left, counts = self._state.residuals * used, used.sum(axis=0).clip(1)
+        swings = ((left - left.sum(axis=0) / counts) ** 2 * used).sum(axis=0) / counts
         scales = (self.by_input[:, 0] ** 2).sum(axis=0) / counts + 1e-20
         others += np.diag(swings * np.minimum(_BENT**2, swings / scales / 4))
-        return np.linalg.inv(self._covariances(self.by_input, others, self.usable)) * _pairs(
-            self.usable
-        )
+        weights = np.linalg.inv(self._covariances(self.by_input, others, self.usable))
+        return np.asarray(weights * _pairs(self.usable) * self._trust[:, None, None])
 
     def demands(self) -> FloatArray:
         """Each junction's at each instant, as fitted."""
@@ -134,7 +139,9 @@ class Instants:
     def _by_input(self, state: _State) -> FloatArray:
         """By instant, input and sensor. Readings that prove to be cut off are marked unusable."""
         usual, by_factor = self._setting.usual, self._setting.by_factor[state.rows]
-        found = self._model.responses(usual, state.solution, self._gauges, by_factor, self._unknowns.devices)
+        found = self._model.responses(
+            usual, state.solution, self._gauges, by_factor, self._unknowns.devices
+        )
         state.usable[:] &= np.abs(found[:, 0]) < _CUT_OFF
         return found * state.usable[:, None]
 
@@ -154,7 +161,9 @@ class Instants:
         at = np.argsort(sizes + 1e9 * self._lost(state))[(len(sizes) - 1) // 2]
         outflow, shift = (each[:, 0] for each in self._sensitivities(state.part(np.array([at]))))
         pipes = shift * state.solution.friction[at, :, None] * (RESISTANCE / 2)
-        flows = self._setting.shares[at] ** 2 * self._noise.demand / 4 + unknowns.leak_flow**2 / len(outflow)
+        flows = self._setting.shares[
+            at
+        ] ** 2 * self._noise.demand / 4 + unknowns.leak_flow**2 / len(outflow)
         inputs = (by_input[at] * unknowns.lasting[:, None] / 4)[unknowns.factors.stop :]
         spread = np.vstack([pipes, outflow * np.sqrt(flows)[:, None], inputs])
         spread *= np.abs(spread).max(axis=0) < _CUT_OFF

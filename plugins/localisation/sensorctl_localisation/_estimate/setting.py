@@ -49,7 +49,7 @@ class Setting:
         self.free, self.hinted = np.ones_like(self.switched), np.zeros_like(self.switched)
         usual.ways[:, routine.switches] = routine.ways[routine.switches]
         idle = np.abs(usual.demands).sum(axis=1, keepdims=True) / unknowns.total_demand
-        self.shares = usual.demands + unknowns.idle * idle
+        self.shares = usual.demands + unknowns.idle * unknowns.supplied * idle
         demands = usual.demands + self.shares * guess.demands
         means = routine.bases * routine.patterns.mean(axis=1)[:, None]
         by_pattern = (means * (1 + guess.demands))[None, unknowns.patterns].repeat(len(idle), 0)
@@ -57,7 +57,7 @@ class Setting:
         self.usual = usual._replace(
             demands=demands,
             resistances=np.exp(guess.resistances.clip(-4, 4)) / guess.openings**2,
-            leaks=usual.leaks + guess.leaks / unknowns.roots,
+            leaks=usual.leaks + guess.leaks * unknowns.supplied / unknowns.roots,
         )
 
         def readings(kind: int, place: int) -> tuple[FloatArray, float]:
@@ -100,6 +100,7 @@ class Setting:
                 ways[limits[:, column], link] &= 1 if side == empty else 2
             unread = limits[:, column] & ~self.hinted[rows, len(switches) + column]
             limit = unknowns.model.routine.volumes[tank][0, empty - 1]
+            limit -= self._guess.inputs[unknowns.levels[tank]]
             heads[unread, network.tanks[tank] - len(usual.leaks)] = limit
         return usual._replace(
             demands=usual.demands[rows] + more,

@@ -14,7 +14,6 @@ from sensorctl.plugin import FloatArray
 from sensorctl_localisation._estimate.estimator import Estimator
 from sensorctl_localisation._estimate.sensors import HEAD, INFLOW, Block
 from sensorctl_localisation._estimate.sparse import log_odds
-from sensorctl_localisation._estimate.unknowns import RESISTANCE
 
 _LEARNING = 0.15
 _PATIENCE = 3.0  # A first fit may be surprised this much more than a watch before it doubts.
@@ -24,7 +23,7 @@ MISFIT, _UNEXPLAINED = 4.0, 0.1
 _GROSS_METRES, _GROSS_GAIN, _GROSS_RESISTANCE = 3.0, 0.5, 10.0
 _MOST_ERRORS, _MOST_PIPES = 8, 3
 _TRIAL_WORK, _FEWEST_TRIALS, _MOST_TRIALS = 2e7, 3, 30
-_FIRST_OPENING = 0.05
+_FIRST_OPENING, _ROUGHEST = 0.05, 0.5
 
 AnyEstimator = TypeVar("AnyEstimator", bound=Estimator)
 
@@ -101,10 +100,10 @@ def diagnose(
     found: list[Shut] = []
     for _ in range(most_errors):
         fit = settle(estimator, blocks, 1)
-        trials = [_with_gross_error(estimator)]
         best, gain = estimator, NEEDED
-        for trial in filter(None, trials):
-            if (more := settle(trial, blocks, 2).gain_on(fit)) > gain:
+        # That all pipes are further off than usual is likelier beforehand than any one fault.
+        for trial, favour in ((_with_gross_error(estimator), 0), (_rougher(estimator), NEEDED - 4)):
+            if trial and (more := settle(trial, blocks, 2).gain_on(fit) + favour) > gain:
                 best, gain = trial, more
         shut = Shut([], [], [])
         for link in _worth_trying(estimator, blocks, worth_a_trial, gain)[:most_trials]:
@@ -135,12 +134,21 @@ def _odds_of_more(
     return log_odds(np.abs(belief[part]) * precisions, precisions - left * precisions**2, size)
 
 
+def _rougher(estimator: AnyEstimator) -> AnyEstimator | None:
+    """A copy in which each pipe may be twice as far off, if they seem to be."""
+    if estimator.roughness > _ROUGHEST or estimator.strain() < 1:
+        return None
+    trial = copied(estimator)
+    trial.roughness *= 2
+    trial.belief.mean[trial.belief.parts["resistance"]] /= 2
+    return trial
+
+
 def _with_gross_error(estimator: AnyEstimator) -> AnyEstimator | None:
     """A copy in which the likeliest sensor or setting may be far off, if any is likely."""
     kinds, unknowns = estimator.sensors.kinds, estimator.unknowns
     errors = np.where(kinds == HEAD, _GROSS_METRES, _GROSS_GAIN) * (kinds != INFLOW)
-    lasting = np.maximum(_GROSS_METRES, 4 * unknowns.lasting) * (unknowns.lasting > 0)
-    lasting[unknowns.factors] = 0
+    lasting = np.maximum(_GROSS_METRES, 4 * unknowns.lasting) * unknowns.fixed
     odds = np.append(
         _odds_of_more(estimator, "errors", estimator.errors, errors * (estimator.errors < errors)),
         _odds_of_more(
@@ -168,8 +176,8 @@ def _worth_trying(
     )
     own = belief.parts["resistance"]
     learnt = (np.eye(len(own)) - belief.covariance[np.ix_(own, own)]).astype("f4")
-    information = np.einsum("ij,ij->j", learnt @ basis, basis) / RESISTANCE**2
-    scores = belief["resistance"] @ basis / RESISTANCE
+    information = np.einsum("ij,ij->j", learnt @ basis, basis) / estimator.roughness**2
+    scores = belief["resistance"] @ basis / estimator.roughness
     odds = np.max([log_odds(scores, information, _GROSS_RESISTANCE * k) for k in (1, 10)], axis=0)
     odds[estimator.throttled] = 0
     if len(estimator.throttled) >= _MOST_PIPES or odds.max() < max(least, (to_beat - NEEDED) / 3):

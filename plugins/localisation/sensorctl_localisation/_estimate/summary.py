@@ -62,6 +62,7 @@ def summarise(instants: Instants, guess: Guess, unknowns: Unknowns) -> Summary:
 
     found, solution = instants.sensitivities, instants.solution
     pressures = (solution.heads - unknowns.model.network.elevations)[:, : len(unknowns.scales)]
+    pressures = pressures * unknowns.supplied
     rows = np.einsum("ti,tir->r", residuals, mixing)
     return Summary(
         guess=guess,

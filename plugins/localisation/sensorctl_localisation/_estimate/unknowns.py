@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import attrs
 import numpy as np
 
-from sensorctl.plugin import FloatArray, IntArray
+from sensorctl.plugin import BoolArray, FloatArray, IntArray
 from sensorctl_localisation._estimate.sensors import DAY, FLOW, HEAD, Sensors
 from sensorctl_network import LinkKind, NodeKind, SteadyModel, find_zones
 
@@ -31,7 +31,8 @@ class Unknowns:
     and reservoir; and a loss of head at each of the `devices`.
 
     Each input has a deviation that is `lasting`, and one that is `passing`. `scales` are the
-    junctions' mean demands, with `idle` added since even a junction with none may draw water.
+    junctions' mean demands, with `idle` added since even a junction with none may draw water, if
+    it is `supplied` whichever pumps are off.
     `points` says how much of a leak at each point along the pipes each junction bears, and
     `lengths` how much pipe the point stands for. `leak_flow` is that of a fair-sized leak.
     """
@@ -44,6 +45,7 @@ class Unknowns:
     passing: FloatArray
     scales: FloatArray
     idle: float
+    supplied: BoolArray
     total_demand: float
     leak_flow: float
     points: csr_array
@@ -64,7 +66,8 @@ class Unknowns:
         ranges = iter(np.ptp(volumes[0]) for volumes in routine.volumes)
         for node in range(len(zones), len(network.node_ids)):
             if network.node_kinds[node] == NodeKind.TANK:
-                spreads.append((0.0, max(next(ranges) / 2, 0.5)))
+                half = max(next(ranges) / 2, 0.5)
+                spreads.append((half / 2 * (sensors.column(HEAD, node) is None), half))
             else:
                 spreads.append((SETTING, 0.01 if sensors.column(HEAD, node) is None else 1.0))
         devices = np.flatnonzero(
@@ -75,7 +78,7 @@ class Unknowns:
             spreads.append((4.0, 4.0 if link in meters else 0.3) if is_pump else (SETTING, 0.01))
         lasting, passing = np.transpose(spreads)
         idle = _IDLE_SHARE * total / len(demands)
-        points, lengths = _points(model)
+        points, lengths = _points(model, supplied := _supplied(model, demands))
         return cls(
             model=model,
             areas=areas,
@@ -85,6 +88,7 @@ class Unknowns:
             passing=passing,
             scales=demands + idle,
             idle=idle,
+            supplied=supplied,
             total_demand=total,
             leak_flow=float(np.clip(0.05 * total, 1e-3, 2e-2)),
             points=points,
@@ -99,6 +103,18 @@ class Unknowns:
     @property
     def heads(self) -> slice:
         return slice(self.factors.stop, len(self.lasting) - len(self.devices))
+
+    @property
+    def levels(self) -> IntArray:
+        """Which inputs are the heads of tanks."""
+        return self.heads.start + self.model.network.tanks - len(self.scales)
+
+    @property
+    def fixed(self) -> BoolArray:
+        """The inputs that should not change from week to week: neither demands nor levels."""
+        fixed = np.ones(len(self.lasting), bool)
+        fixed[self.factors] = fixed[self.levels] = False
+        return fixed
 
     @property
     def losses(self) -> slice:
@@ -137,7 +153,21 @@ def _largest(demands: FloatArray, most: int) -> IntArray:
     return chosen if len(chosen) > 1 else chosen[:0]
 
 
-def _points(model: SteadyModel) -> tuple[csr_array, FloatArray]:
+def _supplied(model: SteadyModel, demands: FloatArray) -> BoolArray:
+    """All junctions but those in pockets with no user, as between two pumps in a row. A leak there
+    would empty the pocket whenever it is shut in, which no slope foretells."""
+    from scipy.sparse import csgraph, csr_array
+
+    network, ways = model.network, model.routine.ways.copy()
+    ways[model.routine.switches] = 0
+    ends, count = network.link_nodes[ways > 0].T.astype(np.int32), len(network.node_ids)
+    graph = csr_array((np.ones(ends.shape[1]), tuple(ends)), (count, count))
+    parts = csgraph.connected_components(graph, directed=False)[1]
+    wet = np.append(demands > 0, np.ones(count - len(demands), bool))
+    return np.isin(parts[: len(demands)], parts[wet])
+
+
+def _points(model: SteadyModel, supplied: BoolArray) -> tuple[csr_array, FloatArray]:
     """Each junction, and three points along each pipe between two of them."""
     from scipy.sparse import csr_array
 
@@ -151,4 +181,4 @@ def _points(model: SteadyModel) -> tuple[csr_array, FloatArray]:
     points = csr_array((weights, (rows, pairs.ravel())), (len(along), count))
     metres = np.append(own[:count], lengths[inner].repeat(3) / 4) + 1e-3
     # No leak flows where there is no pressure.
-    return points, metres * np.where(points @ model.routine.pressures > 1, 1, 1e-9)
+    return points, metres * np.where(points @ (model.routine.pressures * supplied) > 1, 1, 1e-9)

@@ -127,7 +127,9 @@ def refine(
         shut=[network.link_ids[link] for link in found.estimator.throttled],
         meters=tuple(network.link_ids[link] for link in sensors.places[sensors.kinds == FLOW]),
         fits=fits,
-        inferred=not np.isin([*3 * network.tanks + HEAD, *3 * model.routine.switches + FLOW], sensors.codes).all(),
+        inferred=not np.isin(
+            [*3 * network.tanks + HEAD, *3 * model.routine.switches + FLOW], sensors.codes
+        ).all(),
         deviations=1000 * found.deviations,
     )
 

@@ -64,9 +64,12 @@ def reconciled(
     sizes = [amount(leak["flow_l_s"], "L/s", digits=2) for leak in leaks]
     one = len(leaks) == 1
     if one and refined.inferred and answer.finding != _ONE and not refined.shut:
-        one, remark = False, (
-            f"A leak of about {sizes[0]} near {leaks[0]['id']} would explain the change. So might a "
-            "pump or a tank, since not all are logged: check those first."
+        one, remark = (
+            False,
+            (
+                f"A leak of about {sizes[0]} near {leaks[0]['id']} would explain the change. So "
+                "might a pump or a tank, since not all are logged: check those first."
+            ),
         )
     elif one:
         remark = f"Its flow is about {sizes[0]}. To walk least, start at {leaks[0]['id']}."

@@ -15,7 +15,7 @@ from sensorctl_localisation._watch.tracks import INPUT, LEAK, PIPE, SENSOR, Trac
 from sensorctl_localisation._watch.watcher import Watcher
 
 Row: TypeAlias = dict[str, Any]
-_SAME_PLACE = 600.0  # metres
+_SAME_PLACE, _SAME_TIME = 600.0, 3 * DAY  # metres and seconds
 _MISFIT, _SCATTER, _FEWEST_SENSORS = 4.0, 3.0, 3
 
 
@@ -55,6 +55,12 @@ def leaks(watcher: Watcher, context: Context) -> list[Leak]:
             end, probabilities = mended.began, mended.probabilities
         flows = np.array([[watcher.since, old.flow, np.nan], [end, old.flow, np.nan]])
         found.append(Leak(old.noticed, None, end if mended else None, probabilities, flows))
+    least = watcher.tracker.estimator.unknowns.least_flow
+    if loose := sum(old.flow for old in watcher.old if old.noticed is None and old.flow > least):
+        context.warn(
+            f"About {amount(1000 * loose, 'L/s', digits=1)} may have been leaking since before the "
+            "first reading, but these sensors cannot say where. It is not among the leaks."
+        )
     for fall in falls:
         context.warn(
             f"From {stamp(fall.began)}, {amount(1000 * fall.peak, 'L/s', digits=2)} less was drawn "
@@ -125,7 +131,7 @@ def faults(watcher: Watcher) -> list[Row]:
                 )
             )
     for track in watcher.tracker.tracks:
-        if track.kind == SENSOR and track.noticed:
+        if track.kind == SENSOR and track.noticed and not _is_a_leaks(track, watcher):
             errors = track.history[:, 1] * track.sign
             jumped = np.median(errors[: 2 * DAY // QUARTER]) > np.quantile(errors, 0.9) / 2
             kind = "jump" if track.sudden and jumped else "drift"
@@ -149,6 +155,20 @@ def faults(watcher: Watcher) -> list[Row]:
         }
         for sensor, kind, began, ended, error in sorted(found, key=lambda each: each[2] or 0)
     ]
+
+
+def _is_a_leaks(fault: Track, watcher: Watcher) -> bool:
+    """Whether a logger seemed to read low only until a leak was met, or only while one ran."""
+
+    def together(one: int | None, other: int | None) -> bool:
+        return one is not None and other is not None and abs(one - other) < _SAME_TIME
+
+    return fault.sign < 0 and any(
+        together(fault.ended, leak.met)
+        or (together(fault.met, leak.met) and together(fault.ended, leak.ended))
+        for leak in watcher.tracker.tracks
+        if leak.kind == LEAK and leak.noticed
+    )
 
 
 def by_day(watcher: Watcher, values: FloatArray) -> tuple[IntArray, FloatArray]:

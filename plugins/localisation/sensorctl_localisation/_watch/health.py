@@ -18,8 +18,9 @@ _MOVEMENT, _AT_LIMIT = 0.08, 0.05  # metres
 @attrs.define(eq=False)
 class Health:
     """By sensor: how far the model usually has it move within a block, which is infinite if it
-    has never been seen to, the least step of its readings, the state that it is in, and `since` when. `spells` has rows of a
-    sensor, a state, a start and an end, for each that lasted a day and is over."""
+    has never been seen to, the least step of its readings, the state that it is in, and `since`
+    when. `spells` has rows of a sensor, a state, a start and an end, for each that lasted a day
+    and is over."""
 
     movements: FloatArray
     digits: FloatArray

@@ -24,12 +24,13 @@ _DATUMS, _DIFFUSE = (0.01, 0.1, 1.0), (0.03, 0.1, 0.3)
 _NEEDED, _UNLIKELY = 10.0, 6.0
 _MOST, _OUT_OF_THE_RUNNING = 10, 150.0
 _SHARPNESS = 0.5
+_WIDEST_JUNCTIONS, _WIDEST_SHARE = 25, 0.08  # Of a search area that is worth a crew.
 
 
 @attrs.define(eq=False, kw_only=True)
 class OldLeak:
     """`flow` is at the usual pressure, and `probabilities` are by junction. One that is too
-    small to send a crew to is not `noticed`."""
+    small or too loosely placed to send a crew to is not `noticed`."""
 
     noticed: int | None
     junction: int
@@ -64,12 +65,15 @@ def review(estimator: Estimator, known: list[OldLeak], doubted: BoolArray, time:
         odds = search.odds(causes.chosen[:place] + causes.chosen[place + 1 :])
         flow = max(float(size), 0) * unknowns.leak_flow
         noticed = known[place].noticed if place < len(known) else None
+        probabilities = softened(odds, lengths, _SHARPNESS)
+        area = (np.sort(probabilities)[::-1].cumsum() < 0.9).sum()
+        placed = area < max(_WIDEST_JUNCTIONS, _WIDEST_SHARE * len(lengths))
         known[place : place + 1] = [
             OldLeak(
-                noticed=noticed or (time if flow > unknowns.least_flow else None),
+                noticed=noticed or (time if placed and flow > unknowns.least_flow else None),
                 junction=junction,
                 flow=flow,
-                probabilities=softened(odds, lengths, _SHARPNESS),
+                probabilities=probabilities,
             )
         ]
 
@@ -97,7 +101,7 @@ def _searches(estimator: Estimator, doubted: BoolArray) -> list[tuple[float, Sea
     # The datums and settings that were found to be far off stay as free as they are.
     loggers = (estimator.sensors.kinds == HEAD) & (estimator.errors <= DATUM) & ~doubted
     loggers[loggers] = ~_standing_out(belief, belief.parts["errors"][loggers])
-    settings, parts = estimator.lasting == SETTING, belief.parts
+    settings, parts = (estimator.lasting == SETTING) & unknowns.fixed, belief.parts
     which = np.concatenate([parts["leakage"], parts["errors"][loggers], parts["inputs"][settings]])
     spreads = np.hstack(
         [np.ones(len(basis)), estimator.errors[loggers], estimator.lasting[settings]]

@@ -16,7 +16,7 @@ from sensorctl_localisation._estimate.summary import Summary
 from sensorctl_localisation._watch.tracks import INPUT, LEAK, PIPE, SENSOR, Track
 
 # In log odds. A sensor is one of a few and a junction one of many, and a crew costs more to send.
-_FEW, _KNOWN, _UNUSUAL = 10.0, 14.0, -10.0
+_FEW, _KNOWN, _UNUSUAL, _WAITING = 10.0, 14.0, -10.0, 20.0
 _SHUTTING = 10.0  # The rise in the logarithm of its resistance that a shut pipe resembles.
 _MEDIAN_OF_CHI_SQUARED = 0.455
 
@@ -36,6 +36,11 @@ class Change(NamedTuple):
     variance: float
     by_junction: FloatArray | None = None
 
+    @property
+    def favour(self) -> float:
+        """What was likely beforehand, without the margins that allow for bent hydraulics."""
+        return float(np.clip(self.merit - self.odds, 2 * _UNUSUAL, 2 * _KNOWN))
+
 
 class Columns:
     """The ways in which things can change: each input, each sensor's error, and leakage along
@@ -49,9 +54,8 @@ class Columns:
         self._junctions = estimator.junction_basis / unknowns.scales.astype("f4")
         kinds = estimator.sensors.kinds
         self._sizes = np.append(
-            unknowns.lasting, np.select([kinds == HEAD, kinds != INFLOW], [1, 0.2])
+            unknowns.lasting * unknowns.fixed, np.select([kinds == HEAD, kinds != INFLOW], [1, 0.2])
         )
-        self._sizes[unknowns.factors] = 0
 
     @staticmethod
     def effects(summary: Summary, equations: Equations) -> FloatArray:
@@ -70,11 +74,10 @@ class Columns:
         own = information[self.singles :, self.singles :].astype("f4")
         return np.asarray(np.einsum("ij,ij->j", own @ self._junctions, self._junctions), float)
 
-    def likeliest(
+    def changes(
         self, scores: FloatArray, information: FloatArray, tracks: Sequence[Track]
-    ) -> tuple[Change, float]:
-        """The best change. Then how much more the other junctions' scores scatter than they
-        should, once it is allowed for."""
+    ) -> tuple[list[Change], FloatArray]:
+        """The best change of each kind, and the information on a leak at each junction."""
         flow, singles = 2 * self._estimator.unknowns.leak_flow, self.singles
 
         def change(
@@ -114,12 +117,31 @@ class Columns:
                 margin = 1.3 if found.size * track.sign < 0 else 1.02
                 if track.growing or found.size * track.sign < 0 or track.noticed is None:
                     changes.append(found._replace(odds=gain, merit=margin * gain + _KNOWN))
+        return changes, known
+
+    def likeliest(
+        self, scores: FloatArray, information: FloatArray, tracks: Sequence[Track]
+    ) -> tuple[Change, float]:
+        """The best change. Then how much more the junctions' scores scatter than they should, once
+        it and one leak more are allowed for, since a leak that waits its turn is no noise."""
+        changes, known = self.changes(scores, information, tracks)
         found = max(changes, key=lambda each: each.merit)
-        shared = (information @ found.direction)[singles:].astype("f4") @ self._junctions
-        left = known - shared.astype(float) ** 2 * found.variance
-        informed = left > 0.05 * known + 1e-3 / flow**2
-        ratios = (own - shared * found.size)[informed] ** 2 / left[informed]
-        return found, float(np.median(ratios)) / _MEDIAN_OF_CHI_SQUARED if len(ratios) else 1.0
+        flow, direction, left = 2 * self._estimator.unknowns.leak_flow, found.direction, known
+        for _ in range(2):
+            shared = information @ direction
+            variance = 1 / max(float(direction @ shared), 1e-30)
+            scores = scores - shared * (scores @ direction) * variance
+            information = information - np.outer(shared, shared * variance)
+            own, shared = np.array([scores, shared], "f4")[:, self.singles :] @ self._junctions
+            left = left - shared.astype(float) ** 2 * variance
+            informed = left > 0.05 * known + 1e-3 / flow**2
+            ratios = np.where(informed, own.astype(float) ** 2 / left.clip(1e-30), 0)
+            if ratios[best := (ratios * (own > 0)).argmax()] < _WAITING:
+                break
+            direction = np.append(np.zeros(self.singles), self._junctions[:, best])
+        if not informed.any():
+            return found, 1.0
+        return found, float(np.median(ratios[informed])) / _MEDIAN_OF_CHI_SQUARED
 
 
 def valve_change(summary: Summary, update: Update, columns: int) -> Change:

@@ -22,6 +22,7 @@ from sensorctl_localisation._watch.trends import DAYS, Trends
 
 # In a day, growth changes by a share of itself and of the size, and the size by a share too.
 _BENDING, _STIRRING, _CREEPING = 0.15, 3e-4, 2e-3
+_CLOSE_LOOKS = 3
 
 
 class Look(NamedTuple):
@@ -116,17 +117,40 @@ class Tracker:
         surprise = float(update.pull @ (readings - design @ belief.mean))
         return Look(instants, summary, equations, update, surprise)
 
-    def look_again(self, block: Block, look: Look) -> Look:
+    def look_closely(self, block: Block) -> Look:
         """About what the block itself would teach. A leak's size and place are each linearised
         about the other, so a wrong start would leave both too sure and wrong."""
+        look = self.look(block)
+        for _ in range(_CLOSE_LOOKS):
+            trial = self._copied(None)[0]
+            trial.estimator.belief.apply(look.update)
+            trial.place([track for track in trial.followed if not len(track.history)])
+            for track, tried in zip(self.followed, trial.followed, strict=True):
+                if track.whereabouts is not None and tried.whereabouts is not None:
+                    track.whereabouts.shares = tried.whereabouts.shares
+            look = self.look(block, trial.estimator.belief.mean)
+        return look
+
+    def best_of(
+        self, changes: list[Change], block: Block, information: FloatArray, time: int
+    ) -> Change:
+        """A large change bends the hydraulics, so each explanation is tried in full."""
+
+        def cost(change: Change) -> float:
+            trial, track = self._copied(change.track)
+            trial.adopt(change._replace(track=track), information, time, None)
+            look = trial.look_closely(block)
+            spread = np.linalg.slogdet(look.update.precision)[1] + look.summary.log_precision
+            lost = (np.isfinite(block.values) & ~look.instants.usable).sum()
+            return float(look.surprise - spread + 20 * lost - change.favour)
+
+        return min(changes, key=cost) if len(changes) > 1 else changes[0]
+
+    def _copied(self, track: Track | None) -> tuple[Tracker, Track | None]:
+        """Without the trends; and this track's copy."""
         unknowns = self.estimator.unknowns
-        trial = copy.deepcopy(attrs.evolve(self, trends=Trends(), columns=0 * self.columns), {id(unknowns): unknowns})
-        trial.estimator.belief.apply(look.update)
-        trial.place([track for track in trial.followed if not len(track.history)])
-        for track, tried in zip(self.followed, trial.followed, strict=True):
-            if track.whereabouts is not None and tried.whereabouts is not None:
-                track.whereabouts.shares = tried.whereabouts.shares
-        return self.look(block, trial.estimator.belief.mean)
+        light = attrs.evolve(self, trends=Trends(), columns=0 * self.columns)
+        return copy.deepcopy((light, track), {id(unknowns): unknowns})
 
     def take(self, update: Update, effects: FloatArray | float = 0.0) -> None:
         self.cover()

@@ -26,6 +26,7 @@ _LEARNING, _LEARNING_SCATTER = 0.02, 0.02
 _CONFIRMED_AFTER, _DEVIATIONS = 2 * QUARTER, 4.0
 _MENDED_SHARE, _HOPELESS = 0.2, 1e3
 _FIRST_PASSES = 3
+_RIVALS, _CLOSE = 3, 0.6
 # When old leaks are looked for. Later readings add little, and newer leaks blur them.
 _REVIEW_DAYS = (3, 4, 6, 9, 13, 20, 30, 45)
 _STEADY_BLOCKS, _STEADY_SHARE = 48, 1.04
@@ -125,12 +126,13 @@ class Watcher:
         tracker, held = self.tracker, self.held
         look, self.held = tracker.look(block), None
         for _ in range(3):
-            change, scores, information = self._sudden_change(look)
-            if change is None:
+            changes, scores, information = self._sudden_changes(look)
+            if not changes:
                 break
             if held is None:
                 self.held = scores
                 return None
+            change = tracker.best_of(changes, block, information, self.time)
             track = tracker.adopt(change, information, self.time, None)
             # How much of the held block had the change tells when it came.
             share = np.clip(
@@ -139,12 +141,11 @@ class Watcher:
             track.changed = self.time - round((1 + float(share)) * QUARTER)
             if change.track is None:
                 track.began = track.changed
-            look = tracker.look(block)
-            for _ in range(3):
-                look = tracker.look_again(block, look)
+            look = tracker.look_closely(block)
         return look
 
-    def _sudden_change(self, look: Look) -> tuple[Change | None, FloatArray, FloatArray]:
+    def _sudden_changes(self, look: Look) -> tuple[list[Change], FloatArray, FloatArray]:
+        """If something has changed, the explanations that are in the running."""
         update, effects = look.update, Columns.effects(look.summary, look.equations)
         scores, information = update.pull @ effects, effects.T @ update.precision @ effects
         needed = _SUDDEN * max(self.scatter[0], 1)
@@ -152,13 +153,17 @@ class Watcher:
             min(look.surprise / max(len(effects), 1), 3 * self.scatter[0]) - self.scatter[0]
         )
         if look.surprise < needed:
-            return None, scores, information
-        change = Columns(self.tracker.estimator).likeliest(
+            return [], scores, information
+        changes = Columns(self.tracker.estimator).changes(
             scores, information, self.tracker.followed
         )[0]
-        change = max(change, valve_change(look.summary, update, len(scores)), key=lambda each: each.merit)
+        changes.append(valve_change(look.summary, update, len(scores)))
+        changes.sort(key=lambda each: -each.merit)
         excess = look.surprise - 2 * len(effects) * max(self.scatter[0], 1)
-        return change if change.odds > max(needed, excess / 2) else None, scores, information
+        if changes[0].odds < max(needed, excess / 2):
+            return [], scores, information
+        close = [each for each in changes[:_RIVALS] if each.merit > _CLOSE * changes[0].merit]
+        return close, scores, information
 
     def _take_in(self, look: Look) -> None:
         update, estimator = look.update, self.tracker.estimator

@@ -23,6 +23,7 @@ _SETTLED_METRES, _SETTLED_FLOW = 2e-4, 2e-5
 _SHUT = 1e-9  # A conductance, in m2/s.
 _LEAST_GRADIENT, _CREEP = 1e-3, 1e-6
 _HEAD_SLACK, _FLOW_SLACK = 2e-4, 1e-6
+_TRAPPED = 1e3  # Metres against a closed link, where water is put in and has no way out.
 
 
 class Links(NamedTuple):
@@ -146,11 +147,18 @@ def conductance_slots(
 
 
 @compiled
-def _switch(links: Links, given: Conditions, solution: Solution, instant: int) -> bool:
-    """Put each link in the state that its heads and flow call for. Says if any changed."""
+def _switch(
+    links: Links, given: Conditions, solution: Solution, instant: int, vents: BoolArray
+) -> bool:
+    """Put each link in the state that its heads and flow call for. Says if any changed.
+
+    A fitted demand may be just below nothing in a zone that only a valve or a pump feeds. That link
+    becomes one of the `vents`, which may run backward, so that the heads stay smooth in the demand.
+    """
     heads, flows = solution.heads[instant], solution.flows[instant]
     states = solution.states[instant]
     laws, ends, ways, changed = links.laws, links.ends, given.ways[instant], False
+    vent, least, vented = -1, -np.inf, OPEN
     for link in range(len(laws)):
         law, way = laws[link], ways[link]
         if not way or (way == FORWARD + BACKWARD and law < REDUCING):
@@ -170,15 +178,19 @@ def _switch(links: Links, given: Conditions, solution: Solution, instant: int) -
             if forward or (way & BACKWARD and drive < -_HEAD_SLACK):
                 state = ACTIVE if spare < drive and law != LIMITING else OPEN
                 flows[link] = math.copysign(1e-3, drive)
+            elif way == FORWARD and least < min(drive, spare) < -_TRAPPED:
+                vent, least, vented = link, min(drive, spare), ACTIVE if spare < drive else OPEN
         elif abs(flow) > _FLOW_SLACK and not way & (FORWARD if flow > 0 else BACKWARD):
-            state = CLOSED
+            state = state if vents[link] else CLOSED
         elif state == OPEN and spare < -_HEAD_SLACK:
             state = ACTIVE
         elif state == ACTIVE and drive < links.numbers[link, 3] * flow**2 - _HEAD_SLACK:
             state = OPEN
         changed |= state != states[link]
         states[link] = state
-    return changed
+    if vent >= 0 and not changed:
+        states[vent], vents[vent], flows[vent] = vented, True, 0.0
+    return changed or vent >= 0
 
 
 @compiled
@@ -267,13 +279,13 @@ def balance(links: Links, order: Elimination, given: Conditions, solution: Solut
                 flows[link] = 1e-3
             elif states[link] == ACTIVE and math.isnan(settings[link]):
                 states[link] = OPEN
-        solution.solved[instant] = False
+        solution.solved[instant], vents = False, np.zeros(len(states), np.bool_)
         for trial in range(_MOST_TRIALS):
             size = _step(links, order, given, solution, instant)
             if math.isnan(size):
                 break
             switched = (size < 1 or trial < _FREE_TRIALS or trial % _FREE_TRIALS == 0) and _switch(
-                links, given, solution, instant
+                links, given, solution, instant, vents
             )
             if size < 1 and not switched:
                 solution.solved[instant] = True

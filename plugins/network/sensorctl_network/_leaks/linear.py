@@ -1,4 +1,4 @@
-"""A network's linearised equations, solved for many right-hand sides in the order of elimination."""
+"""A network's linearised equations, solved for many right-hand sides, in elimination order."""
 
 from __future__ import annotations
 

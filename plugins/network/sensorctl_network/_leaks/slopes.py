@@ -10,7 +10,13 @@ from __future__ import annotations
 import numpy as np
 
 from sensorctl.plugin import FloatArray, IntArray, compiled
-from sensorctl_network._leaks.balancing import REDUCING, SUSTAINING, Links, Solution, conductance_slots
+from sensorctl_network._leaks.balancing import (
+    REDUCING,
+    SUSTAINING,
+    Links,
+    Solution,
+    conductance_slots,
+)
 from sensorctl_network._leaks.elimination import Elimination
 from sensorctl_network._leaks.linear import PINNED, solve_pinned
 
@@ -74,7 +80,10 @@ def forward(
     laws, places, numbered, causes = links.laws, links.places, order.places, changes.shape[1]
     for instant in range(len(changes)):
         slots, pins, held, others = conductance_slots(links, order, leaks, solution, instant)
-        passing, sides = solution.conductances[instant].copy(), np.zeros((len(order.starts), causes + len(pins)))
+        passing, sides = (
+            solution.conductances[instant].copy(),
+            np.zeros((len(order.starts), causes + len(pins))),
+        )
         for pin in pins:
             passing[pin] = PINNED
         for cause in range(outflows.shape[1]):
@@ -91,7 +100,9 @@ def forward(
                     continue
                 pinned = passing[link] == PINNED
                 drop = 0.0 if pinned and laws[link] == REDUCING else sides[places[link, 0], cause]
-                drop -= 0.0 if pinned and laws[link] == SUSTAINING else sides[places[link, 1], cause]
+                drop -= (
+                    0.0 if pinned and laws[link] == SUSTAINING else sides[places[link, 1], cause]
+                )
                 for row in range(len(shifts)):
                     if shifts[row, 0] == cause and shifts[row, 1] == link:
                         drop -= shifts[row, 2]

@@ -142,7 +142,11 @@ class SteadyModel:
         changes = np.zeros((len(outflows), first + len(causes), len(gauges.kinds)))
         for gauge in np.flatnonzero((gauges.kinds == _HEAD) & (gauges.places >= junctions)):
             changes[:, first + gauges.places[gauge] - junctions, gauge] = 1
-        given = self._terms(gauges), np.ascontiguousarray(outflows, np.float32), np.array(shifts, np.int64)
+        given = (
+            self._terms(gauges),
+            np.ascontiguousarray(outflows, np.float32),
+            np.array(shifts, np.int64),
+        )
         slopes.forward(self._links, self._order, conditions.leaks, solution, *given, changes)
         return changes
 
