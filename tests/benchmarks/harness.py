@@ -1,6 +1,7 @@
 """Timing, memory and tables for the benchmarks. Run one with `python -m tests.benchmarks.NAME`."""
 
 import contextlib
+import functools
 import json
 import os
 import subprocess
@@ -8,9 +9,14 @@ import sys
 import tempfile
 import time
 from dataclasses import dataclass
+from pathlib import Path
 from unittest import mock
 
 import psutil
+
+from tests.data import ROOT
+
+RELEASE = "aced683"
 
 
 @dataclass
@@ -59,6 +65,23 @@ def measure(*command):
 def sensorctl(*arguments):
     """Measure a whole sensorctl command."""
     return measure(sys.executable, "-m", "sensorctl", *arguments)
+
+
+@functools.cache
+def _installed(commit):
+    """An earlier commit of this repository, on today's libraries. It is kept, to stay compiled."""
+    folder = Path(tempfile.gettempdir(), f"sensorctl-{commit}")
+    if not (folder / "sensorctl").exists():
+        source = f"git+{ROOT.as_uri()}@{commit}"
+        pip = (sys.executable, "-m", "pip", "install", "--quiet", "--no-deps")
+        subprocess.run([*pip, "--target", folder, source], check=True)
+    return folder
+
+
+def released(*arguments, commit=RELEASE):
+    """Measure the same at an earlier commit."""
+    with mock.patch.dict(os.environ, PYTHONPATH=str(_installed(commit))):
+        return sensorctl(*arguments)
 
 
 def first_and_second(*arguments):

@@ -9,10 +9,10 @@ from scipy import stats
 import sensorctl
 from sensorctl._store import instances
 from sensorctl.plugin import Placement
-from sensorctl_localisation._objective import Confusion
 from sensorctl_localisation._plugin import Localisation
 from tests.benchmarks import harness
 from tests.data import network, outside
+from tests.localisation.conftest import objective_of
 from tests.localisation.judge import Fieldwork, Judge, logged
 from tests.localisation.onsets import KINDS, TimedTown, hours_of
 from tests.localisation.town import EMITTERS, HOURS, NOISE, Town
@@ -63,7 +63,7 @@ def _judged(name, count, rounds):
     random = np.random.default_rng(SEED)
     plans = [random.choice(len(judge.ids), count, replace=False) for _ in range(40)]
     study = instances.load(Path(saved), Localisation()).instance
-    objective = Confusion(study, NOISE, study.tanks)
+    objective = objective_of(study)
     values = [objective.value(Placement(each)) for each in plans]
     errors = [judge.error([judge.ids[site] for site in each]) for each in plans]
     tracking = stats.spearmanr(values, errors).statistic

@@ -28,8 +28,8 @@ from sensorctl.plugin import (
 from tests.core.plugins import Scripted, installed
 from tests.core.terminal import cli as cli
 from tests.core.test_isolation import MATRIX, listener
-from tests.core.test_session import loads as loads
-from tests.core.test_session import score
+from tests.features.test_session import loads as loads
+from tests.features.test_session import score
 
 
 @attrs.frozen

@@ -7,6 +7,8 @@ import pytest
 
 import sensorctl
 from sensorctl._store import instances
+from sensorctl.plugin import Context, Question
+from sensorctl_localisation._options import LocalisationOptions
 from sensorctl_localisation._plugin import Localisation
 
 SIDE = 7
@@ -42,3 +44,8 @@ def grid(tmp_path_factory):
     sensorctl.build("localisation", path, out=saved, workers=1)
     study = instances.load(saved, Localisation()).instance
     return SimpleNamespace(path=path, saved=saved, study=study)
+
+
+def objective_of(study, weights=None):
+    question = Question(study, "distance", LocalisationOptions(), weights)
+    return Localisation().objective(question, Context())

@@ -8,7 +8,7 @@ from scipy import optimize, stats
 import sensorctl
 from sensorctl.plugin import Placement
 from sensorctl_localisation import _objective, _simulating
-from sensorctl_localisation._objective import Confusion
+from tests.localisation.conftest import objective_of
 from tests.localisation.judge import Judge
 from tests.localisation.town import Town
 
@@ -46,7 +46,7 @@ def test_the_swings_are_those_of_real_days_once_the_tank_is_read(grid, judge):
 
 def test_the_value_is_what_its_definition_says(grid):
     study, sites = grid.study, [3, 20, 41]
-    objective = Confusion(study, NOISE, study.tanks, np.eye(49)[17])
+    objective = objective_of(study, np.eye(49)[17])
     nodes = [*sites, *study.tanks]
     swings = study.swings[:, nodes].astype(float)
     inverse = np.linalg.inv(swings.T @ swings + NOISE**2 * np.eye(4))
@@ -61,7 +61,7 @@ def test_the_value_is_what_its_definition_says(grid):
 
     sizes, metres = objective._sizes, np.sort(study.distances([17])[0, :49])
     rings = np.split(metres[1:], sizes.cumsum()[:-1])
-    beyond = (sizes * [odds(rival) for rival in objective._rivals[17]])[::-1].cumsum()[::-1]
+    beyond = (sizes * [odds(rival) for rival in objective._others[17]])[::-1].cumsum()[::-1]
     within = 1 + sizes.cumsum() - sizes
     expected = np.diff([0, *map(np.mean, rings)]) @ (beyond / (beyond + within))
     assert objective.value(Placement(sites)) == pytest.approx(expected, rel=1e-5)
@@ -72,7 +72,7 @@ def test_the_value_is_what_its_definition_says(grid):
 def test_gains_and_losses_are_true_and_no_sensor_does_harm(grid, monkeypatch, most):
     monkeypatch.setattr(_objective, "_MOST_LEAKS", most)
     monkeypatch.setattr(_objective, "_SITES_AT_ONCE", 16)
-    objective, random = Confusion(grid.study, NOISE, grid.study.tanks), np.random.default_rng(0)
+    objective, random = objective_of(grid.study), np.random.default_rng(0)
     order, state = random.permutation(49), objective.start()
     for count in range(1, 49, 4):
         chosen, others = order[:count], order[count:]
@@ -87,7 +87,7 @@ def test_gains_and_losses_are_true_and_no_sensor_does_harm(grid, monkeypatch, mo
 
 
 def test_the_value_tracks_the_error_of_an_independent_locator(grid, judge):
-    objective, random = Confusion(grid.study, NOISE, grid.study.tanks), np.random.default_rng(0)
+    objective, random = objective_of(grid.study), np.random.default_rng(0)
     plans = [random.choice(49, 5, replace=False) for _ in range(40)]
     values = [objective.value(Placement(plan)) for plan in plans]
     errors = [judge.error([judge.ids[site] for site in plan]) for plan in plans]

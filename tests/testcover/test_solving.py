@@ -200,13 +200,14 @@ def test_augmented_greedy_takes_the_best_site_at_each_step(seed):
     assert (result.status, result.bound) == ("feasible", None)
 
 
-@pytest.mark.parametrize(
-    ("problem", "options", "cause"),
-    [("coverage", {}, "only test cover"), ("testcover", {"at_most": "1:a,b"}, "--at-most")],
-)
-def test_augmented_greedy_says_what_it_cannot_take(problem, options, cause):
-    with pytest.raises(InputError, match=cause):
-        sensorctl.solve(problem, BURSTS, solver="augmented-greedy", **options)
+def test_augmented_greedy_keeps_a_groups_cap_and_takes_no_other_problem():
+    how = {"solver": "augmented-greedy", "sensors": 2}
+    first = ids(sensorctl.solve("testcover", BURSTS, **how))
+    capped = sensorctl.solve("testcover", BURSTS, at_most=f"1:{','.join(first)}", **how)
+    assert len(first) == 2
+    assert len(set(ids(capped)) & set(first)) == 1
+    with pytest.raises(InputError, match="only test cover"):
+        sensorctl.solve("coverage", BURSTS, **how)
 
 
 class TestAugmentedGreedy(SolverSuite):

@@ -123,6 +123,9 @@ def show_series(series: Series) -> None:
         _say()
         for sentence in series.comparisons or _BOUNDS:
             _say(sentence)
+        if overview := series.overview:
+            _say()
+            _show_report(overview)
     assumed = {each["option"]: each for result in series for each in result.assumptions}
     if assumed:
         rows = ((flag(str(k)), each["default"], each["meaning"]) for k, each in assumed.items())

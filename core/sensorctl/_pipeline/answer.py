@@ -37,7 +37,7 @@ def answer(
             for feature in reversed(registry().ordered_features()):
                 proceed = partial(_around, feature.search, search, proceed)
             outcome = proceed(1)
-            reason = _why_none(search, search.task, outcome)
+            reason = search.reason or _why_none(search, search.task, outcome)
         task, placement = search.task, outcome.placement
         seconds = {"build": round(loaded.build_seconds, 3), "solve": round(search.seconds, 3)}
         _warn(search, task, outcome)

@@ -15,7 +15,7 @@ from sensorctl._protocols.sites import Placement
 from sensorctl._protocols.solver import Outcome
 from sensorctl._protocols.task import Task
 from sensorctl._results.result import Result, Series
-from sensorctl.tables._report import Table
+from sensorctl.tables._report import Report, Table
 
 
 class Feature(Protocol):
@@ -26,7 +26,7 @@ class Feature(Protocol):
     is taken is spelled `PREFIX_NAME`, by default with its `name`. Hooks find them by
     `options.of(...)`. Features take their turns by rising `order`: scenarios are pooled at 10, and
     plans list the choices anew at 90. Its `keys` are in every result's `extra` and JSON, as None
-    unless `describe` sets them.
+    unless `describe` sets them. If it names `problems`, only those take its options.
     """
 
     name: str
@@ -35,6 +35,7 @@ class Feature(Protocol):
     prefix: str = ""
     order: int = 50
     keys: tuple[str, ...] = ()
+    problems: tuple[str, ...] = ()
 
     def prepare(self, loaded: Loaded) -> None:
         """Before the long work: refuse bad options, and read what the simulation depends on."""
@@ -82,6 +83,14 @@ class Feature(Protocol):
     def tables(self, result: Result) -> Iterable[Table]:
         """What there is to list of it, in those and in a workbook."""
         return ()
+
+    def describe_series(self, series: Series) -> Series:
+        """Add to the results of a sweep what only all of them together tell."""
+        return series
+
+    def overview(self, series: Series) -> Report | None:
+        """A page to stand before a sweep's own, in the terminal, the report and a workbook."""
+        return None
 
     def series_sentences(self, series: Series) -> Iterable[str]:
         """What there is to say of several together."""

@@ -38,7 +38,10 @@ def declared(
     plugins, searches = registry(), scope == "solve"
     solvers = list(plugins.solvers.values()) if searches else []
     kernel = [Common] if scope == "analyse" else [Setup, *[Request] * searches]
-    features = [(each.prefix or each.name, each.options) for each in plugins.features.values()]
+    fitting = (
+        f for f in plugins.features.values() if problem.name in (f.problems or [problem.name])
+    )
+    features = [(each.prefix or each.name, each.options) for each in fitting]
     owners = [
         (problem.name, problem.options, False),
         *((each.name, each.options, True) for each in solvers if each.name in named),

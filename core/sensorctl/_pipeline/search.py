@@ -23,12 +23,14 @@ class Search:
     """A `formulation`'s `solver`, and the clock that all its solves share.
 
     `task` is the task as `answer` last put it. `listeners` hear of each better plan or bound.
+    A feature that finds no placement may give the `reason`.
     """
 
     def __init__(self, formulation: Formulation, interruption: Interruption) -> None:
         self.formulation, self.task = formulation, formulation.task
         self.solver = choose_solver(self.task, formulation.options.request.solver)
         self.listeners: list[Callable[[Run], None]] = []
+        self.reason: str | None = None
         self._began, self._interruption = time.monotonic(), interruption
 
     @property

@@ -43,7 +43,8 @@ class Instance(Protocol):
 class ObjectiveSpec:
     """An objective as users meet it. `label` completes "Best possible ...": `bursts detected`.
 
-    `note` is a sentence on why its value is not the figure in the headline.
+    `note` is a sentence on why its value is not the figure in the headline. Curves and tables show
+    the metrics that it `stands_for`.
     """
 
     name: str
@@ -51,6 +52,7 @@ class ObjectiveSpec:
     unit: str = ""
     capabilities: tuple[str, ...] = ("incremental", "linear")
     note: str = attrs.field(default="", kw_only=True)
+    stands_for: tuple[Metric, ...] = attrs.field(default=(), kw_only=True)
 
 
 @attrs.frozen(eq=False)

@@ -14,6 +14,7 @@ import attrs
 from sensorctl._errors import InputError
 from sensorctl._plain import plain
 from sensorctl._protocols.metric import Metric
+from sensorctl._protocols.problem import ObjectiveSpec
 from sensorctl._protocols.scene import Scene
 from sensorctl._protocols.sensor import RESULT_FORMAT, Sensor
 from sensorctl._registry import registry
@@ -21,7 +22,8 @@ from sensorctl._results import sentences
 from sensorctl._results.record import Record, assumptions, cautions
 from sensorctl._store.files import atomic_path, check_writable
 from sensorctl._wording import some
-from sensorctl.tables._report import Figure, Report, Table, figures, is_short
+from sensorctl.tables._placements import sensor_columns
+from sensorctl.tables._report import Figure, Report, Table, figures, metric_tables
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -56,9 +58,18 @@ class Result(Record):
     @property
     def objective_sentence(self) -> str:
         """The objective's value under its own name, and how it differs from the headline."""
+        value = sentences.objective_value(self)
+        return f"Objective '{self.objective}', {value}. {self._spec.note}".rstrip()
+
+    @property
+    def stands_for(self) -> tuple[Metric, ...]:
+        """The metrics for which the objective is only a stand-in."""
+        return self._spec.stands_for
+
+    @property
+    def _spec(self) -> ObjectiveSpec:
         specs = getattr(registry().problems.get(self.problem), "objectives", ())
-        note = next((spec.note for spec in specs if spec.name == self.objective), "")
-        return f"Objective '{self.objective}', {sentences.objective_value(self)}. {note}".rstrip()
+        return next((each for each in specs if each.name == self.objective), ObjectiveSpec("", ""))
 
     @property
     def comparisons(self) -> tuple[str, ...]:
@@ -88,17 +99,7 @@ class Result(Record):
     @property
     def metric_tables(self) -> tuple[Table, ...]:
         """The metrics that do not fit on a line."""
-        found = []
-        for name, value in self.metrics.items():
-            if is_short(value):
-                continue
-            if isinstance(value, Mapping):
-                value = [{"name": key, **_row(item, "value")} for key, item in value.items()]
-            rows = [_row(item, name) for item in value]
-            keys = dict.fromkeys(key for row in rows for key in row)
-            columns = tuple(Metric.among(self._declared, key) for key in keys)
-            found.append(Table(Metric.among(self._declared, name).heading, rows, columns))
-        return tuple(found)
+        return metric_tables(self.metrics, self._declared)
 
     @property
     def _declared(self) -> tuple[Metric, ...]:
@@ -135,10 +136,6 @@ class Result(Record):
         if self.sensors:
             lines.append("Sensors: " + some([sensor.id for sensor in self.sensors], 20))
         return "\n".join([*filter(None, lines), *(f"Warning: {each}" for each in self.warnings)])
-
-
-def _row(item: object, name: str) -> Mapping[str, object]:
-    return item if isinstance(item, Mapping) else {name: item}
 
 
 @attrs.frozen(kw_only=True, repr=False, slots=False)
@@ -229,6 +226,11 @@ class Series(Sequence[Result]):
         features = registry().ordered_features()
         return tuple(sentence for each in features for sentence in each.series_sentences(self))
 
+    @property
+    def overview(self) -> Report | None:
+        """What a feature makes of the whole sweep, such as a business case."""
+        return next(filter(None, (f.overview(self) for f in registry().ordered_features())), None)
+
     def to_json(self) -> str:
         """One object for a single result, else a list."""
         found = [result.to_dict() for result in self]
@@ -254,23 +256,15 @@ class Series(Sequence[Result]):
         """
         if self.report is not None:
             return self.report.tables[0].values() if self.report.tables else {}
-        sensors = [sensor for result in self for sensor in result.sensors]
-        columns: dict[str, list[object]] = {
-            "id": [],
-            "rank": [rank + 1 for result in self for rank in range(len(result.sensors))],
-        }
-        fields = attrs.fields_dict(Sensor)
-        usual = list(fields).index("existing")
-        for at, field in enumerate(fields.values()):
-            values = [getattr(sensor, field.name) for sensor in sensors]
-            if every_field or at < usual or any(v is not field.default for v in values):
-                columns[field.name] = values
+        columns = sensor_columns([result.sensors for result in self], every_field)
         owners = [index for index, result in enumerate(self) for _ in result.sensors]
         if self.steps:
             columns["step"] = [self.steps[index] for index in owners]
         if self.kind != "single":
             for name in ("solver", "status", "value", "total_cost", "bound", "gap"):
                 columns[name] = [getattr(self[i], name.removeprefix("total_")) for i in owners]
+            for metric in self[0].stands_for:
+                columns[metric.name] = [self[i].metrics[metric.name] for i in owners]
         return columns
 
     def write(self, path: str | os.PathLike[str]) -> None:

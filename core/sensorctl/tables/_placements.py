@@ -1,4 +1,4 @@
-"""Reading a placement that the user already has: ids, a Result, or a Result's JSON file."""
+"""A placement as a list of sensors: read from ids, a Result or its JSON file, and written out."""
 
 from __future__ import annotations
 
@@ -233,3 +233,16 @@ def _warn_if_astray(name: str, points: FloatArray, sites: Sites, context: Contex
         if beyond.any():
             astray = counted(int(beyond.sum()), "device")
             context.warn(f"{name} has {astray} far off the map. Is it from another network?")
+
+
+def sensor_columns(plans: Sequence[Sequence[Sensor]], every_field: bool) -> dict[str, list[object]]:
+    """A row for each sensor of each plan. A field from `existing` on is left out if unused."""
+    sensors, fields = [sensor for plan in plans for sensor in plan], attrs.fields_dict(Sensor)
+    columns: dict[str, list[object]] = {"id": []}
+    columns["rank"] = [rank + 1 for plan in plans for rank in range(len(plan))]
+    usual = list(fields).index("existing")
+    for at, field in enumerate(fields.values()):
+        values = [getattr(sensor, field.name) for sensor in sensors]
+        if every_field or at < usual or any(value is not field.default for value in values):
+            columns[field.name] = values
+    return columns

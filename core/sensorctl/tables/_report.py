@@ -36,13 +36,16 @@ class Table:
     """Rows of JSON values. People see the `columns`, or else all; a file gets all.
 
     A row with `x` and `y` is a point of a layer. In a `route`, the rows are pipes of the map by
-    `id`, in walking order: they make a crew's sheet, and a layer of lines.
+    `id`, in walking order: they make a crew's sheet, and a layer of lines. A workbook also shows
+    how columns are worked out, by `formulas` such as `{flow} * {price}`. Each name is a column, or
+    else the `name` of a row in another table, which has a `value`.
     """
 
     title: str
     rows: Sequence[Mapping[str, Any]]
     columns: tuple[Metric, ...] = ()
     route: bool = False
+    formulas: Mapping[str, str] = attrs.field(factory=dict)
 
     def values(self) -> dict[str, list[Any]]:
         """Column by column, with any list as one text."""
@@ -106,6 +109,25 @@ def figures(metrics: Mapping[str, object], declared: Iterable[Metric]) -> tuple[
             filled = value if metric.unit == "%" and isinstance(value, int | float) else None
             found.append(Figure(label, text, filled=filled, main=metric.main))
     return tuple(found)
+
+
+def metric_tables(metrics: Mapping[str, Any], declared: Sequence[Metric]) -> tuple[Table, ...]:
+    """The metrics that do not."""
+    found = []
+    for name, value in metrics.items():
+        if is_short(value):
+            continue
+        if isinstance(value, Mapping):
+            value = [{"name": key, **_row(item, "value")} for key, item in value.items()]
+        rows = [_row(item, name) for item in value]
+        keys = dict.fromkeys(key for row in rows for key in row)
+        columns = tuple(Metric.among(declared, key) for key in keys)
+        found.append(Table(Metric.among(declared, name).heading, rows, columns))
+    return tuple(found)
+
+
+def _row(item: object, name: str) -> Mapping[str, object]:
+    return item if isinstance(item, Mapping) else {name: item}
 
 
 def _with_unit(metric: Metric, value: object) -> str:

@@ -6,6 +6,7 @@ import json
 import tempfile
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
 import attrs
 import numpy as np
@@ -48,8 +49,11 @@ def _placements(case: Case) -> list[Placement]:
 
 
 def _same(first: object, second: object) -> bool:
+    def facts(each: Any) -> object:
+        return attrs.asdict(each, filter=lambda _, value: not callable(value))
+
     try:
-        np.testing.assert_equal(*(attrs.asdict(each) for each in (first, second)))  # type: ignore[arg-type]
+        np.testing.assert_equal(facts(first), facts(second))
     except AssertionError:
         return False
     return True

@@ -1,20 +1,16 @@
-"""A result's sensors as a GIS layer or a workbook."""
+"""A result's sensors as a GIS layer."""
 
 from __future__ import annotations
 
-import io
 import re
 import shutil
 import sqlite3
-import sys
 import tempfile
 import warnings
-import zipfile
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import closing
 from pathlib import Path
 from typing import NamedTuple
-from xml.parsers import expat
 
 import attrs
 import numpy as np
@@ -30,47 +26,8 @@ _KINDS = {field.name: str(field.type).split()[0] for field in attrs.fields(Senso
 _KINDS |= {"rank": "int", "order": "int", "solver": "str", "status": "str"}
 _SHAPEFILE_NAME, _SHAPEFILE_TEXT = 10, 254
 _LONGEST_CAUSE = 200  # GDAL quotes whole SQL statements.
-_CUT_SHORT = "it was cut short. Free some space, in the temporary folder (TMPDIR) too"
-_NOT_IN_TITLE = re.compile(r"[][\\/?*:]")
+CUT_SHORT = "it was cut short. Free some space, in the temporary folder (TMPDIR) too"
 _NOT_IN_XML = re.compile("[\0-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
-
-
-def write_workbook(series: Series, path: Path) -> None:
-    import openpyxl
-
-    book, report = openpyxl.Workbook(), series.report
-    book.remove(book.active)
-    sheets = {} if report else {"sensors": series.sensor_columns(every_field=True)}
-    sheets |= {
-        table.title.lower(): table.values() for table in series[0].tables if len(series) == 1
-    }
-    if report is not None:
-        said = [report.headline, *report.remarks, *series[0].warnings]
-        sheets["finding"] = {"finding": list(said)}
-    for title, columns in sheets.items():
-        sheet = book.create_sheet(_NOT_IN_TITLE.sub(" ", title)[:31])
-        sheet.freeze_panes = "B2"
-        for column, (name, values) in enumerate(columns.items(), 1):
-            for row, value in enumerate([name, *values], 1):
-                cell = sheet.cell(row, column, _legible(value))
-                if isinstance(cell.value, str):  # Never a formula, even once the cell is edited.
-                    cell.data_type, cell.number_format, cell.quotePrefix = "s", "@", True
-            sheet.column_dimensions[cell.column_letter].width = max(12, len(name) + 2)
-    # Each sheet passes through a temporary file, and lxml loses the error if that is cut short.
-    try:
-        book.save(packed := io.BytesIO())
-        with zipfile.ZipFile(packed) as archive:
-            for name in archive.namelist():
-                expat.ParserCreate().Parse(archive.read(name), True)
-    except _xml_errors() as error:
-        raise OSError(_CUT_SHORT) from error
-    path.write_bytes(packed.getvalue())
-
-
-def _xml_errors() -> tuple[type[Exception], ...]:
-    """openpyxl writes with lxml, if that is installed."""
-    lxml = sys.modules.get("lxml.etree")
-    return (expat.ExpatError, lxml.LxmlError) if lxml else (expat.ExpatError,)
 
 
 def write_layer(series: Series, path: Path, suffix: str) -> None:
@@ -137,7 +94,7 @@ def _write(layer: _Layer, path: Path, crs: str | None) -> None:
         unlisted = next((type(v).__name__ for v in values if isinstance(v, str | bool)), "")
         kind = _TYPES.get(_KINDS.get(name, unlisted), float)
         blank = "" if kind is object else 0
-        fields.append(np.array([blank if v is None else _legible(v) for v in values], kind))
+        fields.append(np.array([blank if v is None else legible(v) for v in values], kind))
         nulls.append(np.array([value is None for value in values], bool))
     if is_shapefile:
         _require_short(columns)
@@ -156,7 +113,7 @@ def _write(layer: _Layer, path: Path, crs: str | None) -> None:
         dataset_options=None if is_shapefile else {"VERSION": "1.2"},
     )
     if not _reads_back(path, layer, system is not None):
-        raise OSError(_CUT_SHORT)
+        raise OSError(CUT_SHORT)
 
 
 def _reads_back(path: Path, layer: _Layer, has_system: bool) -> bool:
@@ -199,7 +156,7 @@ def _reads_back(path: Path, layer: _Layer, has_system: bool) -> bool:
 def _is_kept(value: object, stored: object) -> bool:
     """A shapefile trims text and rounds numbers."""
     if isinstance(value, str):
-        return str(_legible(value)).strip() == str(stored or "").strip()
+        return str(legible(value)).strip() == str(stored or "").strip()
     return value is None or stored is not None
 
 
@@ -232,14 +189,14 @@ def _crs(series: Series) -> str | None:
     return "EPSG:4326" if drawn is not None and drawn.unit == "degree" else None
 
 
-def _legible(value: object) -> object:
+def legible(value: object) -> object:
     return _NOT_IN_XML.sub("\ufffd", value) if isinstance(value, str) else value
 
 
 def _require_short(columns: Mapping[str, Sequence[object]]) -> None:
     for name, values in columns.items():
         for value in values:
-            if isinstance(value, str) and len(str(_legible(value)).encode()) > _SHAPEFILE_TEXT:
+            if isinstance(value, str) and len(str(legible(value)).encode()) > _SHAPEFILE_TEXT:
                 raise SensorctlError(
                     f"a shapefile holds {_SHAPEFILE_TEXT} bytes of text, and the {name} "
                     f"{value[:20]!r}... is longer. Write a .gpkg instead"

@@ -6,8 +6,9 @@ from pathlib import Path
 
 from sensorctl import Series
 from sensorctl.plugin import Context, Points, Sites, Writer, hookimpl
-from sensorctl_gis._exports import layer_advice, write_layer, write_workbook
+from sensorctl_gis._exports import layer_advice, write_layer
 from sensorctl_gis._projection import coordinate_system
+from sensorctl_gis._workbook import write_workbook
 
 SENSORCTL_API = 1
 

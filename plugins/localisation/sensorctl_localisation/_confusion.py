@@ -6,19 +6,19 @@ import numpy as np
 
 from sensorctl.plugin import FloatArray, IntArray, compiled
 
-# A rival whose best fit misses by a chi-square of x has odds (1 + x / 4) ** -4: a likelihood ratio,
-# with the long tail that smaller leaks and a wrong model give it.
+# Another leak whose best fit misses by a chi-square of x has odds (1 + x / 4) ** -4: a likelihood
+# ratio, with the long tail that smaller leaks and a wrong model give it.
 _SOFTNESS = 4.0
 _BLOCK = 256
 
 
 @compiled(fastmath=True)
-def products(whitened: FloatArray, rivals: IntArray) -> FloatArray:
-    """The product of each leak's signature with that of each of its rivals."""
-    found = np.zeros(rivals.shape)
-    for leak in range(len(rivals)):
-        for ring in range(rivals.shape[1]):
-            own, other, total = whitened[leak], whitened[rivals[leak, ring]], 0.0
+def products(whitened: FloatArray, others: IntArray) -> FloatArray:
+    """The product of each leak's signature with that of each of the others in its rings."""
+    found = np.zeros(others.shape)
+    for leak in range(len(others)):
+        for ring in range(others.shape[1]):
+            own, other, total = whitened[leak], whitened[others[leak, ring]], 0.0
             for sensor in range(len(own)):
                 total += own[sensor] * other[sensor]
             found[leak, ring] = total
@@ -31,7 +31,7 @@ def errors(
     sign: float,
     squares: FloatArray,
     crossed: FloatArray,
-    rivals: IntArray,
+    others: IntArray,
     widths: FloatArray,
     sizes: IntArray,
 ) -> FloatArray:
@@ -44,14 +44,14 @@ def errors(
     for start in range(0, len(totals), _BLOCK):
         total = totals[start : start + _BLOCK]
         odds = all_odds[: len(total)]
-        for leak in range(len(rivals)):
+        for leak in range(len(others)):
             own, square = extra[leak, start : start + _BLOCK], squares[leak] + _SOFTNESS
             odds[:] = 0
             nearer = 1.0 + sizes.sum()
             for ring in range(len(sizes) - 1, -1, -1):
-                rival, size, width = rivals[leak, ring], sizes[ring], widths[leak, ring]
-                other = extra[rival, start : start + _BLOCK]
-                other_square, cross = squares[rival], crossed[leak, ring]
+                drawn, size, width = others[leak, ring], sizes[ring], widths[leak, ring]
+                other = extra[drawn, start : start + _BLOCK]
+                other_square, cross = squares[drawn], crossed[leak, ring]
                 nearer -= size
                 for column in range(len(total)):
                     mine, theirs = own[column], other[column]

@@ -1,10 +1,10 @@
-"""How far from a leak its look-alikes lie: a smooth stand-in for the error of locating it.
+"""How far from a leak lie those that read alike: a smooth stand-in for the error of locating it.
 
-The junctions round a leak are cut into rings by their rank in distance, and one rival is drawn
-from each. A rival's odds fall with the misfit between its signature, at the best size, and the
-leak's. The chance of being sent beyond a ring is the odds of all that lie beyond, against the
-count of all within; summed over the rings' widths, that is a mean distance. A misfit only grows
-as sensors are added, so the value never worsens, which simulated trials could not promise.
+The junctions round a leak are cut into rings by their rank in distance, and one other leak is drawn
+from each. Its odds fall with the misfit between its signature, at the best size, and the leak's.
+The chance of being sent beyond a ring is the odds of all that lie beyond, against the count of all
+within; summed over the rings' widths, that is a mean distance. A misfit only grows as sensors are
+added, so the value never worsens, which simulated trials could not promise.
 """
 
 from __future__ import annotations
@@ -15,40 +15,38 @@ import numpy as np
 
 from sensorctl.plugin import FloatArray, IntArray, Placement
 from sensorctl_localisation._confusion import errors, products
-from sensorctl_localisation._instance import LeakStudy
+from sensorctl_localisation._devices import Gauges
 from sensorctl_localisation._noise import Whitener
 
 _MOST_LEAKS = 1500
 _RINGS = 32
-# As if one more sensor read this of every leak: a rival may be about twice as large, but not so
+# As if one more sensor read this of every leak: another may be about twice as large, but not so
 # large that one which no sensor notices could explain anything.
 _SIZE_PRIOR = 1.0
 _SITES_AT_ONCE = 2048
 
 
 class Confusion:
-    """In metres. The nodes of `gauges` are always read. `weights` has one for each leak."""
+    """In metres. `weights` has one for each leak."""
 
     sense: Literal["min"] = "min"
     submodular = False
     perfect = 0.0
 
-    def __init__(
-        self, study: LeakStudy, noise: float, gauges: IntArray, weights: FloatArray | None = None
-    ) -> None:
-        random = np.random.default_rng(0)
+    def __init__(self, gauges: Gauges, weights: FloatArray | None = None) -> None:
+        study, random = gauges.study, np.random.default_rng(0)
         weights = np.ones(len(study.leaks)) if weights is None else weights
         leaks, shares = _sample(weights / weights.sum(), random)
-        self._signatures = study.drops[:, study.usual_size, leaks].mean(axis=0, dtype=np.float64)
-        self._gauges = gauges
-        self._swings, self._noise = study.swings.astype(np.float64), noise
-        self._variances = noise**2 + (self._swings**2).sum(axis=0)
-        metres = study.distances(study.leaks[leaks])[:, study.leaks[leaks]]
+        self._signatures, self._swings = gauges.signatures(leaks), gauges.swings()
+        self._gauges = np.arange(len(gauges.columns) - gauges.always, len(gauges.columns))
+        self._noise = gauges.noise
+        self._variances = gauges.noise**2 + (self._swings**2).sum(axis=0)
+        metres = study.apart(leaks)[:, leaks]
         order = np.argsort(metres - np.eye(len(leaks)), axis=1, kind="stable")
         edges = np.unique(np.geomspace(1, len(leaks), _RINGS + 1).round().astype(np.int64))
         self._sizes = np.diff(edges)
         drawn = edges[:-1] + random.integers(self._sizes, size=(len(leaks), len(self._sizes)))
-        self._rivals = np.take_along_axis(order, drawn, axis=1)
+        self._others = np.take_along_axis(order, drawn, axis=1)
         running = np.take_along_axis(metres, order, axis=1).cumsum(axis=1)[:, edges - 1]
         radii = np.diff(running, axis=1) / self._sizes
         self._widths = shares[:, None] * np.diff(radii, axis=1, prepend=0)
@@ -63,7 +61,7 @@ class Confusion:
 def _sample(shares: FloatArray, random: np.random.Generator) -> tuple[IntArray, FloatArray]:
     """The leaks to work with, and the share that each stands for.
 
-    Half of a sample follows the weights; the rest is even, since any junction can be a rival.
+    Half of a sample follows the weights; the rest is even, since any junction can pass for a leak.
     """
     if len(shares) <= _MOST_LEAKS:
         return np.arange(len(shares)), shares
@@ -74,7 +72,7 @@ def _sample(shares: FloatArray, random: np.random.Generator) -> tuple[IntArray, 
 
 
 class _Fit:
-    """What one set of sensors makes of every leak and its rivals."""
+    """What one set of sensors makes of every leak and the others in its rings."""
 
     def __init__(self, objective: Confusion, sites: IntArray) -> None:
         sites = np.concatenate([sites, objective._gauges])
@@ -82,7 +80,7 @@ class _Fit:
         self._whiten = Whitener(objective._swings[:, sites], objective._noise)
         self._whitened = np.ascontiguousarray(self._whiten(objective._signatures[:, sites]))
         self._squares = _SIZE_PRIOR + (self._whitened**2).sum(axis=1)
-        self._crossed = _SIZE_PRIOR + products(self._whitened, objective._rivals)
+        self._crossed = _SIZE_PRIOR + products(self._whitened, objective._others)
         self.value = float(self._changed(np.zeros((len(self._squares), 1)), 1.0)[0])
 
     def with_each(self, sites: IntArray) -> FloatArray:
@@ -99,7 +97,7 @@ class _Fit:
 
     def _changed(self, extra: FloatArray, sign: float) -> FloatArray:
         of, extra = self._of, np.ascontiguousarray(extra)
-        return errors(extra, sign, self._squares, self._crossed, of._rivals, of._widths, of._sizes)
+        return errors(extra, sign, self._squares, self._crossed, of._others, of._widths, of._sizes)
 
 
 class _State:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import attrs
 
@@ -22,6 +22,7 @@ METRES_OF_WATER = {
     "MPa": 101.972,
 }
 _SQUARE_METRES = {"m2": 1.0, "cm2": 1e-4, "mm2": 1e-6, "in2": 0.0254**2}
+_CUBIC_METRES_A_SECOND = {"L/s": 1e-3, "m3/h": 1 / 3600, "m3/s": 1.0, "gpm": 6.309e-5}
 _WEEK = 7 * 86400
 
 
@@ -37,6 +38,41 @@ def _spread(value: Any) -> float:
     if (share := parse.fraction()(value)) > 0.5:
         raise ValueError(f"must be at most 50%, not {value}")
     return share
+
+
+class Accuracy(NamedTuple):
+    """A standard deviation: a `share` of the usual reading, and an `amount` in SI units."""
+
+    share: float = 0.0
+    amount: float = 0.0
+
+
+def _flow_noise(value: Any) -> Accuracy:
+    if str(value).strip().endswith("%"):
+        return Accuracy(share=parse.fraction(zero=False)(value))
+    try:
+        return Accuracy(amount=parse.quantity(_CUBIC_METRES_A_SECOND, None)(value))
+    except ValueError:
+        raise ValueError(f"a flow meter's noise is such as 1% or 0.2L/s, not {value!r}") from None
+
+
+_pressure_noise = parse.quantity(METRES_OF_WATER, "m")
+
+
+@attrs.frozen
+class Device:
+    """A row of a catalogue. With no `noise`, that of the options holds."""
+
+    measures: str = option("pressure", "what it reads", parse=parse.choice("pressure", "flow"))
+    noise: str | None = option(None, "its error in the change of a daily mean", parse=str)
+
+    def __attrs_post_init__(self) -> None:
+        self.accuracy(LocalisationOptions())
+
+    def accuracy(self, options: LocalisationOptions) -> Accuracy:
+        if self.measures == "flow":
+            return options.meter_noise if self.noise is None else _flow_noise(self.noise)
+        return Accuracy(amount=options.noise if self.noise is None else _pressure_noise(self.noise))
 
 
 @attrs.frozen
@@ -62,10 +98,23 @@ class LocalisationOptions:
     noise: float = option(
         "5mm",
         "a sensor's error in the change of its daily mean, as a standard deviation",
-        parse=parse.quantity(METRES_OF_WATER, "m"),
+        parse=_pressure_noise,
         metavar="PRESSURE",
         caution="The change in a sensor's daily mean was taken to be good to {}; loggers that "
         "drift more will locate leaks less well.",
+    )
+    meter_noise: Accuracy = option(
+        "1%",
+        "the same for a flow meter, as a share of its usual flow or as a flow",
+        parse=_flow_noise,
+        metavar="SHARE",
+        caution="The change in a flow meter's daily mean was taken to be good to {} of its flow.",
+    )
+    meter_links: Any = option(
+        None,
+        "in a network of over 4,000 junctions, further pipes that have or may get a flow meter",
+        metavar="IDS",
+        building=True,
     )
     demand_spread: float = option(
         "10%",

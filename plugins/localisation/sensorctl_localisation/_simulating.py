@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
 from typing import NamedTuple
 
 import attrs
@@ -9,10 +10,11 @@ import numpy as np
 
 from sensorctl import InputError
 from sensorctl.plugin import Context, FloatArray, IntArray, counted, some
-from sensorctl_localisation._instance import LeakStudy, Trials
+from sensorctl.tables import match_ids, read_ids
+from sensorctl_localisation._instance import LeakStudy, Meters, Trials, pipe_graph
 from sensorctl_localisation._options import LocalisationOptions
-from sensorctl_localisation._towns import Days, Leaks, Model, live_days, normal_heads, open_leaks
-from sensorctl_network import Network, take_snapshots
+from sensorctl_localisation._towns import Days, Leaks, Model, live_days, open_leaks
+from sensorctl_network import LinkKind, Network, Snapshot, VariedInstant, take_snapshots
 
 
 class _Design(NamedTuple):
@@ -29,7 +31,9 @@ class _Design(NamedTuple):
 _FULL = _Design(sizes=(0.4, 1.0, 2.5, 8.0), towns=16, days=20, trials=(20, 3))
 _LEAN = _Design(sizes=(1.0,), towns=8, days=20, trials=(8, 16))
 _MOST_FOR_FULL = 4000
-_LEAKS_PER_CHUNK = 400
+# In leaks times nodes. Beyond the first there is a sample of leaks; a chunk stays in the cache.
+_MOST_CELLS, _CELLS_PER_CHUNK = 1_000_000_000, 1_600_000
+_LEAKS_PER_BATCH, _WIDEST_PIPES = 16, 1000
 
 
 def simulate(network: Network, options: LocalisationOptions, context: Context) -> LeakStudy:
@@ -41,17 +45,15 @@ def simulate(network: Network, options: LocalisationOptions, context: Context) -
             "way of running the pumps. A leak of a very different size will be located less "
             "well: give a --leak-area near its own."
         )
-    model, pressures = _model(network, options, context, variants=design is _FULL)
-    leaks = network.junctions[pressures[network.junctions] > 0]
-    if not len(leaks):
-        raise InputError(f"{network.name}: no junction has any pressure, so no leak would flow")
-    message = "Leaks at {} were left out, for lack of pressure or supply: {}."
-    _warn(message, np.setdiff1d(network.junctions, leaks), network, context)
-    drops, flows = _signatures(model, leaks, design.sizes, context)
+    model, pressures = _model(network, options, design, context)
+    leaks, stands_for = _leaks(network, pressures, context)
+    drops, metered, flows = _signatures(model, leaks, design.sizes, context)
     swings = _swings(model, design, context)
     trials, errors = _trials(model, design, leaks, drops, flows, context)
+    nodes = len(network.node_ids)
     for values in (drops, swings, errors, trials.drops, trials.quiet):
-        values[..., np.isnan(pressures)] = 0
+        values[..., np.flatnonzero(np.isnan(pressures))] = 0
+    normal = [np.abs(instant.flows) for operation in model.operations for instant in operation]
     return LeakStudy(
         sites=network.junction_sites(),
         map=network.map,
@@ -62,76 +64,135 @@ def simulate(network: Network, options: LocalisationOptions, context: Context) -
         leaks=leaks,
         drops=drops,
         flows=flows,
-        swings=swings,
+        swings=swings[:, :nodes],
         errors=errors,
-        trials=trials,
+        trials=attrs.evolve(trials, drops=trials.drops[:, :nodes], quiet=trials.quiet[:, :nodes]),
+        meters=Meters(
+            links=model.meters,
+            flows=np.mean(normal, axis=0),
+            drops=metered,
+            swings=swings[:, nodes:],
+            trials=trials.drops[:, nodes:],
+            quiet=trials.quiet[:, nodes:],
+        ),
+        stands_for=stands_for,
     )
 
 
 def _warn(message: str, junctions: IntArray, network: Network, context: Context) -> None:
     if names := [network.node_ids[junction] for junction in junctions]:
-        context.warn(message.format(counted(len(names), "junction"), some(names)))
+        context.warn(message.format(counted(len(names), "junction"), some(names)), kind=message)
+
+
+def _leaks(
+    network: Network, pressures: FloatArray, context: Context
+) -> tuple[IntArray, FloatArray | None]:
+    """Where leaks are simulated and, if that is a sample, the metres of pipe nearest to each."""
+    leaks = network.junctions[pressures[network.junctions] > 0]
+    if not len(leaks):
+        raise InputError(f"{network.name}: no junction has any pressure, so no leak would flow")
+    message = "Leaks at {} were left out, for lack of pressure or supply: {}."
+    _warn(message, np.setdiff1d(network.junctions, leaks), network, context)
+    if len(leaks) <= (most := _MOST_CELLS // len(pressures)):
+        return leaks, None
+    from scipy.sparse import csgraph
+
+    context.warn(
+        f"For a network this large, leaks were simulated at a random {most:,} of its "
+        f"{len(leaks):,} junctions. Each stands for the pipes nearest to it, so errors shorter "
+        "than the way between them are understated. Model one zone at a time for finer figures."
+    )
+    leaks = np.sort(np.random.default_rng(context.seed).choice(leaks, most, replace=False))
+    graph = pipe_graph(network.link_nodes, network.lengths, len(pressures))
+    nearest = csgraph.dijkstra(graph, False, leaks, min_only=True, return_predecessors=True)[2]
+    owners, halves = nearest[network.link_nodes].ravel(), np.repeat(network.lengths / 2, 2)
+    metres = np.bincount(owners[owners >= 0], halves[owners >= 0], len(pressures))
+    return leaks, metres[leaks].astype(np.float64)
+
+
+def _meters(
+    network: Network, options: LocalisationOptions, design: _Design, context: Context
+) -> IntArray:
+    """The links whose flow is kept: in a large network, only those likely to have a meter."""
+    named = [] if options.meter_links is None else read_ids(options.meter_links, context)
+    kept = network.link_kinds > LinkKind.PIPE
+    kept[match_ids(named, network.link_ids, where="--meter-links", of="link")] = True
+    kept |= (network.link_nodes >= len(network.junctions)).any(axis=1) | (design is _FULL)
+    kept[np.argsort(-network.diameters, kind="stable")[:_WIDEST_PIPES]] = True
+    return np.flatnonzero(kept)
 
 
 def _model(
-    network: Network, options: LocalisationOptions, context: Context, *, variants: bool
+    network: Network, options: LocalisationOptions, design: _Design, context: Context
 ) -> tuple[Model, FloatArray]:
-    """With the normal pressures.
+    """With the normal pressures, which are NaN at a junction that is ever without supply.
 
     Pumps seldom run at just the hours that the model says. So beside the model's own run stands
     a second operation, in which all stays as at the start, if that too supplies every junction.
     """
     start, *run = take_snapshots(network, (0, *options.leak_times), context)
-    operations = [run]
-    pressures = normal_heads(network, run, options.leak_area) - network.elevations
+    least, meters = (
+        options.leak_area * min(design.sizes),
+        _meters(network, options, design, context),
+    )
+
+    def solved(snapshots: list[Snapshot]) -> tuple[list[VariedInstant], FloatArray]:
+        instants = [VariedInstant.of(network, each, least, meters) for each in snapshots]
+        return instants, np.mean([each.heads for each in instants], axis=0) - network.elevations
+
+    instants, pressures = solved(run)
+    operations = [instants]
     alike = all(
         np.array_equal(getattr(start, name), getattr(each, name), equal_nan=True)
         for each in run
         for name in ("levels", "shut", "settings")
     )
-    if variants and not alike:
-        held = [attrs.evolve(start, time=each.time) for each in run]
-        try:
-            other = normal_heads(network, held, options.leak_area) - network.elevations
-        except InputError:
-            other = np.full_like(pressures, np.nan)
-        lost = (np.isnan(other) & ~np.isnan(pressures)) | ((pressures > 1) & (other <= 0))
-        if not lost[network.junctions].any():
-            operations.append(held)
+    if design is _FULL and not alike:
+        with suppress(InputError):
+            held, other = solved([attrs.evolve(start, time=each.time) for each in run])
+            lost = (np.isnan(other) & ~np.isnan(pressures)) | ((pressures > 1) & (other <= 0))
+            operations += [held] * (not lost[network.junctions].any())
     return Model(network, operations, options, context.seed), pressures
 
 
 def _signatures(
     model: Model, leaks: IntArray, sizes: tuple[float, ...], context: Context
-) -> tuple[FloatArray, FloatArray]:
+) -> tuple[FloatArray, FloatArray, FloatArray]:
+    """The drops at the nodes, those at the meters for the usual size, and the leaks' flows."""
     shape = len(model.operations), len(sizes), len(leaks), len(model.network.node_ids)
     context.require_memory(
         6.0 * np.prod(shape), f"The signatures of {len(leaks):,} leaks", "Model one zone at a time."
     )
-    drops, flows = np.empty(shape, np.float32), np.empty(shape[:-1])
-    failed = np.zeros(len(leaks), dtype=bool)
+    drops, flows = np.zeros(shape, np.float32), np.empty(shape[:-1])
+    metered = np.empty((shape[0], len(leaks), len(model.meters)), np.float32)
+    failed, junctions = np.zeros(len(leaks), dtype=bool), len(model.network.junctions)
+    step = _LEAKS_PER_BATCH * max(8, _CELLS_PER_CHUNK // len(sizes) // shape[3] // _LEAKS_PER_BATCH)
     cuts = [
-        (operation, slice(start, start + _LEAKS_PER_CHUNK))
+        (operation, slice(start, start + step))
         for operation in range(shape[0])
-        for start in range(0, len(leaks), _LEAKS_PER_CHUNK)
+        for start in range(0, len(leaks), step)
     ]
     chunks = [Leaks(operation, leaks[cut], sizes) for operation, cut in cuts]
     parts = context.map(open_leaks, model, chunks, "Simulating leaks")
     for part, (operation, cut) in zip(parts, cuts, strict=True):
-        drops[operation, :, cut], flows[operation, :, cut] = part["drops"], part["flows"]
+        drops[operation, :, cut, :junctions], flows[operation, :, cut] = (
+            part["drops"],
+            part["flows"],
+        )
+        metered[operation, cut] = part["metered"][sizes.index(1.0)]
         failed[cut] |= part["failed"]
     message = "Some runs with a leak at {} did not converge, and were left out: {}."
     _warn(message, leaks[failed], model.network, context)
-    return drops, flows
+    return drops, metered, flows
 
 
 def _swings(model: Model, design: _Design, context: Context) -> FloatArray:
     chunks = [Days(town, np.empty((design.days, 0), np.int64)) for town in range(design.towns)]
     parts = context.map(live_days, model, chunks, "Simulating days with no leak")
-    towns = [part["heads"][np.isfinite(part["heads"][:, 0])] for part in parts]
+    towns = [part["falls"][np.isfinite(part["falls"][:, 0])] for part in parts]
     _require_most(sum(map(len, towns)), design.towns * design.days, "days", model, context)
-    towns = [heads for heads in towns if len(heads)]
-    swings = np.concatenate([heads - heads.mean(axis=0) for heads in towns])
+    towns = [falls for falls in towns if len(falls)]
+    swings = np.concatenate([falls.mean(axis=0) - falls for falls in towns])
     # A difference of two days has twice the variance of one.
     return np.asarray(swings * np.sqrt(2 / (len(swings) - len(towns))), np.float32)
 
@@ -149,10 +210,10 @@ def _trials(
     order = np.resize(np.random.default_rng(model.seed).permutation(len(leaks)), shape)
     chunks = [Days(*each) for each in enumerate(leaks[order], design.towns)]
     parts = list(context.map(live_days, model, chunks, "Simulating trial leaks"))
-    heads = np.array([part["heads"] for part in parts])
-    quiet = (np.roll(heads, 1, axis=1) - heads).astype(np.float32)
+    falls = np.array([part["falls"] for part in parts])
+    quiet = (falls - np.roll(falls, 1, axis=1)).astype(np.float32)
     errors = np.array([part["drops"] for part in parts])
-    drops = quiet[:, :, None] + errors
+    drops, errors = quiet[:, :, None] + errors, errors[..., : signatures.shape[-1]]
     solved = np.isfinite(drops[..., 0])
     _require_most(int(solved.sum()), solved.size, "trial leaks", model, context)
     leaked = np.array([part["flows"] for part in parts])

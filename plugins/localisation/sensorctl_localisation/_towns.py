@@ -1,6 +1,7 @@
 """The hydraulic runs, a chunk at a time: leaks in the model, and days in towns that differ from it.
 
-Every run is a steady state. A day is the mean of the instants of one operation.
+Every run is a steady state. A day is the mean of the instants of one operation. Readings have a
+column for each node, then one for each link that may be metered.
 """
 
 from __future__ import annotations
@@ -11,31 +12,25 @@ import attrs
 import numpy as np
 from numpy.typing import NDArray
 
-from sensorctl import InputError
-from sensorctl.plugin import BoolArray, FloatArray, IntArray
+from sensorctl.plugin import IntArray
 from sensorctl_localisation._options import LocalisationOptions
-from sensorctl_network import (
-    LeakSolver,
-    LinkValue,
-    Network,
-    NodeValue,
-    Project,
-    Snapshot,
-    TimeValue,
-)
+from sensorctl_network import Network, Town, VariedInstant
 
 _TRIAL_SIZES = (0.5, 2.0)
-_NEAR_LIMIT = 0.005  # metres
 
 
 @attrs.frozen(eq=False)
 class Model:
-    """An operation is a way to run the pumps, valves and tanks: a snapshot for each instant."""
+    """An operation is a way to run the pumps, valves and tanks, at each instant of a day."""
 
     network: Network
-    operations: list[list[Snapshot]]
+    operations: list[list[VariedInstant]]
     options: LocalisationOptions
     seed: int
+
+    @property
+    def meters(self) -> IntArray:
+        return self.operations[0][0].meters
 
     def operation_of(self, town: int) -> int:
         return town % len(self.operations)
@@ -54,117 +49,66 @@ class Days(NamedTuple):
     leaks: IntArray
 
 
-def normal_heads(network: Network, snapshots: list[Snapshot], area: float) -> FloatArray:
-    """The mean at each node; NaN at a junction that is ever without supply."""
-    heads = []
-    for snapshot in snapshots:
-        with Project(network) as project:
-            live = LeakSolver(project, network, snapshot, area).live
-            heads.append(project.node_values(NodeValue.HEAD) * project.length_unit)
-        heads[-1][network.junctions[~live]] = np.nan
-    return np.asarray(np.mean(heads, axis=0))
-
-
 def open_leaks(model: Model, chunk: Leaks) -> dict[str, NDArray[Any]]:
     """The mean drops and flows, sizes by junctions, over the instants that could be solved."""
-    network, snapshots = model.network, model.operations[chunk.operation]
     junctions = np.tile(chunk.junctions, len(chunk.sizes))
     areas = model.options.leak_area * np.repeat(chunk.sizes, len(chunk.junctions))
-    drops = np.zeros((len(junctions), len(network.node_ids)), np.float32)
-    flows, runs = np.zeros((2, len(junctions)))
-    for snapshot in snapshots:
-        with Project(network) as project:
-            solver = LeakSolver(project, network, snapshot, areas.min())
-            runs += _add_leaks(solver, junctions, areas, drops, flows)
+    first, *others = model.operations[chunk.operation]
+    drops, metered, flows, solved = first.leaks(junctions, areas)
+    runs = solved.astype(np.float32)
+    for instant in others:
+        more = instant.leaks(junctions, areas)
+        drops += more.heads
+        metered, flows, runs = metered + more.flows, flows + more.outflows, runs + more.solved
     shape, counts = (len(chunk.sizes), len(chunk.junctions)), np.maximum(runs, 1)
     drops /= counts[:, None]
     return {
         "drops": drops.reshape(*shape, -1),
+        "metered": (metered / counts[:, None]).reshape(*shape, -1),
         "flows": (flows / counts).reshape(shape),
-        "failed": runs.reshape(shape).min(axis=0) < len(snapshots),
+        "failed": runs.reshape(shape).min(axis=0) <= len(others),
     }
 
 
-def _add_leaks(
-    solver: LeakSolver, junctions: IntArray, areas: FloatArray, drops: FloatArray, flows: FloatArray
-) -> BoolArray:
-    """Add each leak's effects to its row, and say which were solved."""
-    rows, solved = np.flatnonzero(solver.normal[junctions] > 0), np.ones(len(junctions), bool)
-    effects = solver.solve(junctions[rows], areas[rows])
-    solved[rows] = effects.solved
-    drops[rows[effects.solved], : len(solver.normal)] += effects.drops[effects.solved]
-    flows[rows[effects.solved]] += effects.outflows[effects.solved]
-    return solved
-
-
 def live_days(model: Model, chunk: Days) -> dict[str, NDArray[Any]]:
-    """Each day's heads without a leak, and the drops and flows of its leaks. NaN if a run fails."""
-    network, options, leaks = model.network, model.options, chunk.leaks
+    """Each day's `falls` from the model with no leak, and the `drops` and `flows` of its leaks.
+
+    They are NaN if a run fails.
+    """
+    network, leaks = model.network, chunk.leaks
+    town, areas = _draw(model, chunk)
+    junctions, nodes = len(network.junctions), len(network.node_ids)
+    falls = np.zeros((len(leaks), nodes + len(model.meters)))
+    drops, flows = np.zeros((leaks.size, falls.shape[1]), np.float32), np.zeros(leaks.size)
+    instants = model.operations[model.operation_of(chunk.town)]
+    for instant in instants:
+        quiet, leaking = instant.days(town, leaks, areas)
+        for total, found in ((falls, quiet), (drops, leaking)):
+            total[:, :junctions] += found.heads
+            total[:, nodes:] += found.flows
+            total[~found.solved] = np.nan
+        falls[:, network.tanks] -= instant.raised(town)
+        flows += leaking.outflows
+    return {
+        "falls": falls / len(instants),
+        "drops": drops.reshape(*leaks.shape, falls.shape[1]) / len(instants),
+        "flows": flows.reshape(leaks.shape) / len(instants),
+    }
+
+
+def _draw(model: Model, chunk: Days) -> tuple[Town, NDArray[Any]]:
+    """A roughness of its own, and each day other demands, tank levels and sizes of leak."""
+    network, options = model.network, model.options
     random = np.random.default_rng([model.seed, chunk.town])
-    snapshots = model.operations[model.operation_of(chunk.town)]
-    heads = np.zeros((len(leaks), len(network.node_ids)))
-    drops, flows = np.zeros((*leaks.shape, heads.shape[1]), np.float32), np.zeros(leaks.shape)
-    with Project(network) as project:
-        town = _Town(project, network, options, random)
-        for day, junctions in enumerate(leaks):
-            town.begin_day()
-            areas = options.leak_area * random.uniform(*_TRIAL_SIZES, len(junctions))
-            for snapshot in snapshots:
-                if (solver := town.solved(snapshot)) is None:
-                    heads[day] = drops[day] = np.nan
-                    break
-                heads[day] += project.node_values(NodeValue.HEAD) * project.length_unit
-                drops[day, ~_add_leaks(solver, junctions, areas, drops[day], flows[day])] = np.nan
-    count = len(snapshots)
-    return {"heads": heads / count, "drops": drops / count, "flows": flows / count}
-
-
-class _Town:
-    """The network with a roughness of its own, and each day other demands and tank levels."""
-
-    def __init__(
-        self,
-        project: Project,
-        network: Network,
-        options: LocalisationOptions,
-        random: np.random.Generator,
-    ) -> None:
-        self._project, self._network, self._options = project, network, options
-        self._random, self._raised = random, np.zeros(len(network.tanks))
-        self._start = project.get_time("gettimeparam", TimeValue.PATTERNSTART)
-        self._range = [
-            project.node_values(limit, network.tanks) + inward * _NEAR_LIMIT / project.length_unit
-            for limit, inward in ((NodeValue.MINLEVEL, 1), (NodeValue.MAXLEVEL, -1))
-        ]
-        self._demands = [
-            (junction, category, base)
-            for junction in network.junctions.tolist()
-            for category in range(1, project.get_int("getnumdemands", junction + 1) + 1)
-            if (base := project.get("getbasedemand", junction + 1, category))
-        ]
-        roughness = project.link_values(LinkValue.ROUGHNESS, network.pipes)
-        roughness *= 1 + options.roughness_spread * random.uniform(-1, 1, len(roughness))
-        for pipe, value in zip(network.pipes[roughness > 0], roughness[roughness > 0], strict=True):
-            project.call("setlinkvalue", pipe + 1, LinkValue.ROUGHNESS, value)
-
-    def begin_day(self) -> None:
-        random, options = self._random, self._options
-        own = random.normal(1, options.demand_spread, len(self._network.junctions)).clip(0)
-        factors = (own * max(0, random.normal(1, options.total_spread))).tolist()
-        for junction, category, base in self._demands:
-            self._project.call("setbasedemand", junction + 1, category, base * factors[junction])
-        self._raised = random.normal(0, options.level_spread, len(self._raised))
-
-    def solved(self, snapshot: Snapshot) -> LeakSolver | None:
-        """This instant of the day, or None if its hydraulics do not converge."""
-        project = self._project
-        project.call("closeH")
-        project.set_time(TimeValue.PATTERNSTART, self._start)
-        # A tank that is full or empty shuts its pipes: that is another operation, and not noise.
-        levels = (snapshot.levels + self._raised / project.length_unit).clip(*self._range)
-        at_limit = snapshot.levels != snapshot.levels.clip(*self._range)
-        today = attrs.evolve(snapshot, levels=np.where(at_limit, snapshot.levels, levels))
-        try:
-            return LeakSolver(project, self._network, today, self._options.leak_area)
-        except InputError:
-            return None
+    roughness = 1 + options.roughness_spread * random.uniform(-1, 1, len(network.pipes))
+    days = [
+        (
+            random.normal(1, options.demand_spread, len(network.junctions)).clip(0)
+            * max(0, random.normal(1, options.total_spread)),
+            random.normal(0, options.level_spread, len(network.tanks)),
+            options.leak_area * random.uniform(*_TRIAL_SIZES, len(leaks)),
+        )
+        for leaks in chunk.leaks
+    ]
+    demands, levels, areas = map(np.array, zip(*days, strict=True))
+    return Town(roughness, demands, levels), areas

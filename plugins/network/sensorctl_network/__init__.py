@@ -40,6 +40,7 @@ if TYPE_CHECKING:
         simulate_leaks,
     )
     from sensorctl_network._leaks.steady import Gauges, Sensitivities, SteadyModel
+    from sensorctl_network._leaks.varied import Town, VariedInstant
     from sensorctl_network._reading.rewriting import rewrite_network
 
 __all__ = [
@@ -70,6 +71,8 @@ __all__ = [
     "SourceKind",
     "SteadyModel",
     "TimeValue",
+    "Town",
+    "VariedInstant",
     "example_names",
     "find_zones",
     "is_network",
@@ -95,6 +98,7 @@ __getattr__, __dir__ = lazy_names(
         "._leaks.emitters": "LeakSolver",
         "._leaks.signatures": "Leaks Signatures leak_signatures simulate_leaks",
         "._leaks.steady": "Gauges Sensitivities SteadyModel",
+        "._leaks.varied": "Town VariedInstant",
         "._reading.rewriting": "rewrite_network",
     },
 )

@@ -29,11 +29,12 @@ class Axis:
         return round(self.start + along * (self.end - self.start), 1)
 
 
-def axes_for(curve: Curve) -> tuple[Axis, Axis]:
+def axes_for(curve: Curve, low: bool = False) -> tuple[Axis, Axis]:
     heights = [
         value for p in curve.placed for value in (p.y, p.bound, p.rival) if value is not None
     ]
-    upright = axis_over(heights or [0], 7, _HEIGHT - 26, 8, from_zero=curve.from_zero)
+    ticks, bottom = (4, _HEIGHT // 3) if low else (7, _HEIGHT - 26)
+    upright = axis_over(heights or [0], ticks, bottom, 8, from_zero=curve.from_zero)
     left = 12 + _DIGIT_WIDTH * _longest(upright)
     steps = [point.x for point in curve.points]
     most = (_WIDTH - left) // (_DIGIT_WIDTH * _longest(axis_over(steps, 8, 0, 1)) + 22)

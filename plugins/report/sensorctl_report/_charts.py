@@ -31,8 +31,17 @@ _MOST_BARS = 25
 
 
 def draw_curve(figure: Figure, curve: Curve) -> None:
-    axes = figure.add_subplot()
+    curves = [curve, *curve.beside]
+    figure.set_figheight(figure.get_figheight() + 1.6 * len(curve.beside))
+    heights = [2, *[1] * len(curve.beside)]
+    panels = figure.subplots(len(curves), sharex=True, squeeze=False, height_ratios=heights)[:, 0]
+    for axes, each in zip(panels, curves, strict=True):
+        _draw_curve(axes, each)
+        axes.label_outer()
+    panels[0].legend(frameon=True, edgecolor="white", framealpha=0.9)
 
+
+def _draw_curve(axes: Axes, curve: Curve) -> None:
     def plot(points: Sequence[Point], field: str, label: str | None, **style: Any) -> None:
         if points:
             heights = np.array([getattr(point, field) for point in points], dtype=float)
@@ -62,7 +71,6 @@ def draw_curve(figure: Figure, curve: Curve) -> None:
     _number(axes.xaxis, curve.x_label, [point.x for point in curve.points])
     _number(axes.yaxis, curve.y_label, [point.y for point in curve.points])
     axes.grid()
-    axes.legend(frameon=True, edgecolor="white", framealpha=0.9)
 
 
 def draw_comparison(figure: Figure, series: Series) -> None:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import attrs
 
 from sensorctl import Result, Series
-from sensorctl.plugin import amount
+from sensorctl.plugin import Metric, amount
 from sensorctl_report._words import capital, is_share, measured, titled, worth
 
 
@@ -62,12 +62,15 @@ class Point:
 
 @attrs.frozen
 class Curve:
+    """`beside` it are those of further figures, along the same axis."""
+
     title: str
     x_label: str
     y_label: str
     points: tuple[Point, ...]
     is_front: bool
     is_stress: bool = False
+    beside: tuple[Curve, ...] = ()
 
     @property
     def found_label(self) -> str:
@@ -109,6 +112,22 @@ def curve_of(series: Series) -> Curve:
     # Along a Pareto front no option changes: the steps are values of a second objective.
     is_front = len(series) > 1 and all(r.options == series[0].options for r in series)
     title = f"{score.label} against {series.axis}"
-    return Curve(
+    own = Curve(
         title, capital(series.axis), score.label, points, is_front and not is_stress, is_stress
     )
+    others = [_of_metric(series, own, metric) for metric in series[0].stands_for]
+    # A stand-in gives way to the user's own figures, unless the curve is about the stand-in.
+    first, *rest = (
+        others if others and not (score.by_cost or is_front or is_stress) else [own, *others]
+    )
+    return attrs.evolve(first, beside=tuple(rest))
+
+
+def _of_metric(series: Series, like: Curve, metric: Metric) -> Curve:
+    label, scale = titled(metric.label, metric.unit), 100 if metric.unit == "%" else 1
+    values = (result.metrics.get(metric.name) for result in series)
+    points = tuple(
+        Point(step, value and scale * value, None, False)
+        for step, value in zip(series.steps, values, strict=True)
+    )
+    return attrs.evolve(like, title=f"{label} against {series.axis}", y_label=label, points=points)

@@ -49,7 +49,8 @@ def fragments(series: Series) -> dict[str, Any]:
         series: one result or several.
 
     Returns:
-        The `curve` of a sweep, or None, whose points have their index as `data-choose`; a report's
+        The `curve` of a sweep, or None, whose points have their index as `data-choose`; its
+        `overview`, if it has one; a report's
         `sheets` and `charts`; and for each of the `results` its `lead`, `tiles`, `comparisons`,
         `cautions` and `figures`.
     """
@@ -57,6 +58,7 @@ def fragments(series: Series) -> dict[str, Any]:
     names = ("lead", "tiles", "comparisons", "cautions", "figures")
     return {
         "curve": str(vars(parts)["curve_chart"]()) if series.steps else None,
+        "overview": str(vars(parts)["overview_page"]()),
         "sheets": str(vars(parts)["sheets"]()),
         "charts": str(vars(parts)["charts"]()),
         "results": [{name: str(vars(parts)[name](each)) for name in names} for each in series],
@@ -82,7 +84,7 @@ def _shared(series: Series) -> dict[str, Any]:
         "score": Score.of(series),
         "names": _words.point_names(series),
         "curve": curve,
-        "axes": curve and axes_for(curve),
+        "overview": series.overview,
     }
 
 
@@ -95,7 +97,7 @@ def _template(name: str) -> jinja2.Template:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.globals.update(amount=amount, some=some, bar_groups=bar_groups)
+    environment.globals.update(amount=amount, some=some, bar_groups=bar_groups, axes_for=axes_for)
     environment.globals.update(words=_words, listings=_listings, plotted=plotted, sheet=_sheet)
     environment.tests["wide"] = _listings.is_wide
     return environment.get_template(name)
@@ -106,7 +108,9 @@ def _source(name: str) -> str:
 
 
 def _opening(series: Series, score: Score) -> int:
-    """The result shown first: a sweep's middle, or a comparison's best."""
+    """The result shown first: one that is recommended, a sweep's middle, or a comparison's best."""
+    if recommended := [at for at, each in enumerate(series) if each.extra.get("recommended")]:
+        return recommended[0]
     reached = {i: n for i, result in enumerate(series) if (n := score.reached(result)) is not None}
     if not reached:
         return 0

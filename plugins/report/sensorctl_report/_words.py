@@ -79,6 +79,7 @@ def title(series: Series) -> tuple[str, str]:
     kinds = {"single": "Sensor plan", "location": "Search area", "compare": "Solvers compared"}
     kind = "Trade-off" if series.steps else kinds.get(series.kind, capital(series.kind))
     kind = "Stress test" if series[0].stress else kind
+    kind = overview.title if (overview := series.overview) else kind
     return question(series), f"{kind} for {subject(series)}"
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping, Sequence
 from functools import cached_property
 
@@ -38,11 +39,14 @@ class Zones:
         zones = self.of("nodes", ids)
         if self.map is None:
             return zones
-        nodes = set(self.map.node_ids)
-        for at in (at for at, name in enumerate(ids) if name not in nodes):
-            apart = np.linalg.norm(self.map.node_points - positions[at, :2], axis=1)
-            if ids[at] in self._of_link or np.isnan(apart).all():
-                zones[at] = self._of_link.get(ids[at], OUTSIDE)
-            else:
-                zones[at] = self.of_node.get(self.map.node_ids[np.nanargmin(apart)], OUTSIDE)
+        points = self.map.node_points
+        nodes = dict(zip(self.map.node_ids, points.tolist(), strict=True))
+        for at, (name, point) in enumerate(zip(ids, positions[:, :2].tolist(), strict=True)):
+            # A link may have a node's id, but lies elsewhere.
+            if name in self._of_link and (name not in nodes or math.dist(nodes[name], point) > 0):
+                zones[at] = self._of_link[name]
+            elif name not in nodes:
+                apart = np.linalg.norm(points - point, axis=1)
+                nearest = None if np.isnan(apart).all() else self.map.node_ids[np.nanargmin(apart)]
+                zones[at] = self.of_node.get(nearest or "", OUTSIDE)
         return zones

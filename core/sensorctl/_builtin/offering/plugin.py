@@ -14,6 +14,7 @@ from sensorctl.features import (
     Setup,
     declared,
     registry,
+    specs,
     writers,
 )
 from sensorctl.plugin import ObjectiveSpec, Problem
@@ -110,7 +111,8 @@ def _problem(problem: Problem) -> OfferedProblem:
     shared = [Setup, *(each.options for each in plugins.features.values())]
     judging = _options(problem, "evaluate", shared)
     searching = _options(problem, "solve", [Request, *shared])
-    sensing = getattr(problem, "device_options", ())
+    own = specs(getattr(problem, "device", None)).keys() & specs(problem.options).keys()
+    sensing = getattr(problem, "device_options", ()) or sorted(own)
     return OfferedProblem(
         summary=problem.summary,
         objectives=tuple(problem.objectives),
@@ -136,7 +138,7 @@ def _options(
     return tuple(
         _option(name, spec, features.get(kind, ""))
         for kind in filter(None, classes)
-        for name, spec in found[kind].items()
+        for name, spec in found.get(kind, {}).items()
     )
 
 

@@ -6,6 +6,7 @@ import attrs
 import numpy as np
 
 from sensorctl import InputError
+from sensorctl._builtin.plans.equipping import on_links
 from sensorctl._builtin.plans.options import AccessOptions
 from sensorctl.features import Loaded, registry
 from sensorctl.plugin import Context, IntArray, Points, Sites, amount, counted, some
@@ -43,7 +44,7 @@ def read_access(loaded: Loaded, plan: AccessOptions) -> Access:
     from scipy.spatial import KDTree
 
     sites, places, context = loaded.sites, loaded.sites.places, loaded.context()
-    drawn = np.flatnonzero(np.isfinite(sites.positions[:, :2]).all(axis=1))
+    drawn = np.flatnonzero(np.isfinite(sites.positions[:, :2]).all(axis=1) & ~on_links(loaded))
     if not len(drawn):
         raise InputError(
             f"--access-points has no meaning here: {loaded.name} does not say where its sites are. "
@@ -74,4 +75,5 @@ def read_access(loaded: Loaded, plan: AccessOptions) -> Access:
     order = np.lexsort((metres, costs, np.array([point not in named for point in points.ids])))
     serves = {points.ids[point]: places[drawn[nearest[point]]] for point in order if near[point]}
     best = {serves[points.ids[point]]: point for point in order[::-1] if near[point]}
-    return Access(points, np.array([best.get(place, NO_POINT) for place in places]), serves)
+    point_of = np.array([best.get(place, NO_POINT) for place in places])
+    return Access(points, np.where(on_links(loaded), NO_POINT, point_of), serves)

@@ -15,6 +15,7 @@ import numpy as np
 from sensorctl import InputError
 from sensorctl._builtin.plans.access import NO_POINT, Access
 from sensorctl._builtin.plans.devices import UNLISTED, Catalogue
+from sensorctl._builtin.plans.equipping import on_links
 from sensorctl._builtin.plans.existing import existing_sites
 from sensorctl._builtin.plans.options import PlanOptions
 from sensorctl.features import Formulation
@@ -42,6 +43,12 @@ def point_of(formulation: Formulation) -> IntArray:
     if (access := formulation.loaded.stash.get(Access)) is None:
         return np.full(len(formulation.site_of), NO_POINT)
     return np.where(formulation.installed, NO_POINT, access.point_of[formulation.site_of])
+
+
+def reachable(formulation: Formulation) -> BoolArray:
+    """The choices that a crew can fit: all, unless there are access points."""
+    anywhere = on_links(formulation.loaded) | (formulation.loaded.stash.get(Access) is None)
+    return anywhere[formulation.site_of] | (point_of(formulation) != NO_POINT)
 
 
 def is_rearranged(formulation: Formulation) -> bool:
@@ -82,6 +89,7 @@ def choose(formulation: Formulation) -> Formulation:
             )
         usable &= ~sites.free
         owned = np.isin(type_of(sites), type_of(sites)[existing]) & ~existing & bool(plan.move)
+        owned &= ~on_links(loaded)
         new = [usable & for_sale & bool(buying)] * plan.phase_count
         found = _rearranged(found, sites.costs, [existing, usable & owned, *new])
     return found if found.given is None else attrs.evolve(found, given=_given(found, found.given))
@@ -93,7 +101,7 @@ def _usable(formulation: Formulation, existing: BoolArray) -> BoolArray:
     plan, usable = options.of(PlanOptions), formulation.task.allowed.copy()
     if loaded.stash.get(Access) and options.scope == "solve":
         required = formulation.named(options.request.require, "--require")
-        usable &= required | (point_of(formulation) != NO_POINT)
+        usable &= required | reachable(formulation)
     if not existing.any():
         return usable
     forbidden = formulation.named(options.request.forbid, "--forbid")
@@ -160,7 +168,8 @@ def _given(formulation: Formulation, given: Placement) -> Placement:
 
 def constrain(formulation: Formulation) -> Task:
     task, plan = formulation.task, formulation.options.of(PlanOptions)
-    required = np.flatnonzero(formulation.installed & (not plan.move))
+    stays = on_links(formulation.loaded)[formulation.site_of] | (not plan.move)
+    required = np.flatnonzero(formulation.installed & stays)
     groups = (*task.groups, *_groups(formulation, plan))
     return attrs.evolve(task, required=np.union1d(task.required, required), groups=groups)
 

@@ -22,12 +22,13 @@ UNLISTED = ""
 @attrs.frozen(eq=False)
 class Catalogue:
     """For each of the `types`: its price, its values of the problem's options, and perhaps its
-    reliability."""
+    reliability. Where the problem has a class of `device`, there are `devices` and no settings."""
 
     types: tuple[str, ...]
     prices: FloatArray
     settings: tuple[Mapping[str, str], ...]
     reliabilities: FloatArray | None = None
+    devices: Mapping[str, Any] = attrs.field(factory=dict)
 
     def as_lists(self, options: Options) -> dict[str, list[Any]]:
         """The settings, for a problem whose options take a value for each type."""
@@ -76,7 +77,8 @@ def with_devices(loaded: Loaded, catalogue: Catalogue) -> None:
 
 def read_catalogue(loaded: Loaded) -> Catalogue:
     problem, options, context = loaded.problem, loaded.options, loaded.context()
-    columns = getattr(problem, "device_options", ())
+    device: Any = getattr(problem, "device", None)
+    columns = tuple(specs(device)) or getattr(problem, "device_options", ())
     columns = columns if isinstance(columns, Mapping) else {name: name for name in columns}
     if not columns:
         raise InputError(f"--devices has no meaning for {problem.name}: its sensors are all alike")
@@ -100,7 +102,9 @@ def read_catalogue(loaded: Loaded) -> Catalogue:
     ]:
         context.warn(f"{table.name}: these columns play no part in the plan: {some(unused)}.")
     types, prices = table.ids(named), table.numbers(priced)
-    settings = tuple(_setting(table, row, sensing, options) for row in range(len(table)))
+    rows = range(len(table))
+    devices = {types[row]: _device(table, row, sensing, device) for row in rows if device}
+    settings = tuple({} if device else _setting(table, row, sensing, options) for row in rows)
     chances = None if reliable is None else table.numbers(reliable)
     if chances is not None and chances[row := int(chances.argmax())] > 1:
         raise InputError(
@@ -112,9 +116,21 @@ def read_catalogue(loaded: Loaded) -> Catalogue:
         if chances is not None:
             context.warn("An existing sensor of no type has no reliability from the catalogue.")
             chances = np.append(chances, 1)
-        return Catalogue((*types, UNLISTED), np.append(prices, 0), (*settings, {}), chances)
-    context.reject(*sensing.values(), because=f"{table.name} gives it for each type of device")
-    return Catalogue(types, prices, settings, chances)
+        devices |= {UNLISTED: device()} if device else {}
+        return Catalogue(
+            (*types, UNLISTED), np.append(prices, 0), (*settings, {}), chances, devices
+        )
+    if device is None:
+        context.reject(*sensing.values(), because=f"{table.name} gives it for each type of device")
+    return Catalogue(types, prices, settings, chances, devices)
+
+
+def _device(table: Records, row: int, columns: Mapping[int, str], device: type) -> object:
+    cells = {name: text for at, name in columns.items() if (text := table.text(at)[row])}
+    try:
+        return device(**cells)
+    except (InputError, ValueError) as error:
+        raise InputError(f"{table.place(row)}: {str(error).removeprefix('--')}") from None
 
 
 def _setting(

@@ -10,6 +10,7 @@ import numpy as np
 from sensorctl import InputError
 from sensorctl._builtin.plans import choices, devices, existing, results, searching
 from sensorctl._builtin.plans.access import NO_POINT, read_access
+from sensorctl._builtin.plans.equipping import equip
 from sensorctl._builtin.plans.options import PlanOptions
 from sensorctl.features import Feature, Loaded, Simulation, Variant
 from sensorctl.plugin import hookimpl
@@ -53,7 +54,10 @@ class Plans(Feature):
 
     def loaded(self, loaded: Loaded) -> None:
         plan = loaded.options.of(PlanOptions)
-        if catalogue := loaded.stash.get(devices.Catalogue):
+        catalogue = loaded.stash.get(devices.Catalogue)
+        if getattr(loaded.problem, "device", None):
+            equip(loaded, *((catalogue.devices, catalogue.prices) if catalogue else ({}, None)))
+        elif catalogue:
             devices.with_devices(loaded, catalogue)
         if loaded.sites.free.any():
             existing.add_own_sites(loaded)

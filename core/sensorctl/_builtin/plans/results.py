@@ -10,7 +10,7 @@ import numpy as np
 
 from sensorctl import Result, Sensor
 from sensorctl._builtin.plans.access import NO_POINT, Access
-from sensorctl._builtin.plans.choices import point_of, type_of
+from sensorctl._builtin.plans.choices import point_of, reachable, type_of
 from sensorctl._builtin.plans.options import PlanOptions
 from sensorctl._builtin.plans.searching import AtOnce
 from sensorctl.features import Formulation, plain, worth
@@ -25,7 +25,8 @@ def describe(result: Result, formulation: Formulation, placement: Placement | No
     if placement is None:
         return result
     sensors = tuple(_sensors(result, formulation, placement, plan.phased))
-    unserved = [each.id for each in sensors if not each.existing and each.access_point is None]
+    served = reachable(formulation)[placement.sites]
+    unserved = [s.id for s, fits in zip(sensors, served, strict=True) if not (s.existing or fits)]
     if plan.access_points is not None and unserved:
         formulation.context.warn(
             f"No access point serves {some(unserved)}, where this plan has a sensor."

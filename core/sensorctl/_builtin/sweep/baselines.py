@@ -4,8 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from sensorctl._builtin.plans.access import NO_POINT, Access
-from sensorctl._builtin.plans.choices import place_of, point_of, type_of
+from sensorctl._builtin.plans.choices import place_of, reachable, type_of
 from sensorctl.features import Formulation, sign
 from sensorctl.plugin import FloatArray, IntArray, Placement
 
@@ -20,9 +19,7 @@ def baselines(
     sites, objective = choices.task.sites, choices.task.objective
     settled = choices.installed | choices.named(choices.options.request.require, "--require")
     kept, bought = placement[settled[placement.sites]], placement.sites[~settled[placement.sites]]
-    open_sites = choices.task.allowed & ~settled & ~sites.free
-    if choices.loaded.stash.get(Access):
-        open_sites &= point_of(choices) != NO_POINT
+    open_sites = choices.task.allowed & ~settled & ~sites.free & reachable(choices)
     if not len(bought) or not open_sites.any():
         return None
     kinds = 2 * (type_of(sites) * (1 + choices.tier_of.max()) + np.maximum(choices.tier_of, 1))

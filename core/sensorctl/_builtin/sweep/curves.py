@@ -20,6 +20,7 @@ from sensorctl.features import (
     constrain,
     formulate,
     plain,
+    registry,
     sign,
 )
 from sensorctl.plugin import Limit, Objective, Placement
@@ -63,7 +64,10 @@ def along(loaded: Loaded, name: str, values: list[Any]) -> Series:
 
 def curve(coming: Iterable[Result], name: str, values: Sequence[Any]) -> Series:
     results, (axis, steps) = in_turn(coming), _axis(name, values)
-    return Series(results, "sweep", axis, steps[: len(results)])
+    series = Series(results, "sweep", axis, steps[: len(results)])
+    for feature in registry().ordered_features():
+        series = feature.describe_series(series)
+    return series
 
 
 def _axis(name: str, values: Sequence[Any]) -> tuple[str, tuple[float, ...]]:

@@ -18,6 +18,8 @@ from sensorctl_network._toolkit import FOOT, NodeValue, Setting
 
 VACUUM = -10.3  # m
 _GRAVITY = 9.80665
+# With no leak, the tolerances are those of a usual one.
+_USUAL_METRES, _USUAL_AREA = 30.0, 1e-4
 # By less than these, the engine too leaves a link as it is.
 _HEAD_TOLERANCE, _FLOW_TOLERANCE = 5e-4 * FOOT, 1e-4 * FOOT**3
 
@@ -30,6 +32,16 @@ class Effects(NamedTuple):
     outflows: FloatArray
     tank_draws: FloatArray
     solved: BoolArray
+
+
+class Varied(NamedTuple):
+    """Days that differ from the model: by the `laws` of aged pipes, and each by more `demands` at
+    the junctions in m3/s, and higher `levels` at each device's two ends. `day` is each leak's."""
+
+    laws: Laws
+    demands: FloatArray
+    levels: FloatArray
+    day: IntArray
 
 
 def orifice_flow(area: float | FloatArray, metres: float | FloatArray) -> FloatArray:
@@ -81,41 +93,59 @@ class BatchSolver:
 
     def solve(self, junctions: IntArray, areas: FloatArray) -> Effects:
         """Leaves unsolved, for the engine, a leak that would switch something or has no supply."""
+        return self.metered(junctions, areas, np.zeros(0, np.int64))[0]
+
+    def metered(
+        self, junctions: IntArray, areas: FloatArray, meters: IntArray, varied: Varied | None = None
+    ) -> tuple[Effects, FloatArray]:
+        """As `solve`, with the fall in the flow of these links. An area of 0 is no leak."""
         from sensorctl_network._leaks.newton import Work, copy_drops, solve_batch
         from sensorctl_network._vectors import WIDTH
 
-        count, places = len(junctions), self.order.places
+        count, places, watched = len(junctions), self.order.places, self.laws.watched
         drops, outflows = np.empty((count, len(self.live)), np.float32), np.empty(count + WIDTH)
-        flows = np.empty((count + WIDTH, len(self.laws.watched)))
-        heads = np.empty((count + WIDTH, 2, len(self.laws.watched)))
-        steady = np.empty(count + WIDTH, bool)
+        read = np.append(watched, self.laws.rows[meters])
+        flows = np.empty((count + WIDTH, len(read)), np.float32)
+        heads, steady = np.empty((count + WIDTH, 2, len(watched))), np.empty(count + WIDTH, bool)
         deepest = ((self.normal - VACUUM) * self.live).astype(np.float32)
         live = np.zeros(len(self.live), np.float32)
         live[places[: len(live)]] = self.live
-        work, ends, bounded = (
-            Work.of(self.laws, self.order),
-            places[self.devices.ends],
-            places[self.bounded],
-        )
+        ends, bounded, once = places[self.devices.ends], places[self.bounded], np.unique(read)
+        work, opened = Work.of(self.laws, self.order, varied is not None), areas > 0
+        pressures = np.where(opened, self.normal[junctions], _USUAL_METRES)
+        nominal = orifice_flow(np.where(opened, areas, _USUAL_AREA), pressures).astype(np.float32)
+
+        def run(laws: Laws, rows: IntArray, opened: BoolArray, into: FloatArray) -> None:
+            leaks = places[junctions[rows]], pressures[rows], nominal[rows], opened, self.exponent
+            solve_batch(laws, self.order, work, live, *leaks, laws is self.laws, once, into)
+
+        if varied is not None:
+            run(self.laws, np.zeros(WIDTH, np.int64), np.zeros(WIDTH, bool), outflows)
         for start in range(0, count, WIDTH):
-            batch, rows = (
-                slice(start, start + WIDTH),
-                np.arange(start, start + WIDTH).clip(max=count - 1),
-            )
-            pressures = self.normal[junctions[rows]]
-            nominal = orifice_flow(areas[rows], pressures).astype(np.float32)
-            leaks = places[junctions[rows]], pressures, nominal, self.exponent
-            solve_batch(self.laws, self.order, work, live, *leaks, outflows[batch])
+            batch = slice(start, start + WIDTH)
+            rows = np.arange(start, start + WIDTH).clip(max=count - 1)
+            if varied is not None:
+                levels = varied.levels[varied.day[rows]]
+                work.demands[places[: len(live)]] = varied.demands[varied.day[rows]].T
+                work.lifts[1:] = (levels[..., 0] - levels[..., 1]).T
+            run(varied.laws if varied else self.laws, rows, opened[rows], outflows[batch])
             copy_drops(work.heads, places, deepest, drops[batch])
-            flows[batch], heads[batch] = work.flows[self.laws.watched].T, work.heads[ends].T
+            flows[batch], heads[batch] = work.flows[read].T, work.heads[ends].T
             crossed = (self.margins + work.heads[bounded].T > 0) != (self.margins > 0)
             steady[batch] = ~crossed.any(axis=1)
-        solved = (steady & np.isfinite(outflows))[:count] & self.live[junctions]
-        solved &= np.isfinite(drops.sum(axis=1)) & ~self._switches(flows[:count], heads[:count])
-        effects = Effects(drops, outflows[:count], -flows[:count] @ self.feeds, solved)
-        for values in effects[:3]:
+        flows, falls, heads = (
+            flows[:count, : len(watched)],
+            -flows[:count, len(watched) :],
+            heads[:count],
+        )
+        if varied is not None:
+            heads += varied.levels[varied.day].transpose(0, 2, 1)
+        solved = (steady & np.isfinite(outflows))[:count] & (self.live[junctions] | ~opened)
+        solved &= np.isfinite(drops.sum(axis=1)) & ~self._switches(flows, heads)
+        effects = Effects(drops, outflows[:count] * opened, -flows @ self.feeds, solved)
+        for values in (*effects[:3], falls):
             values[~solved] = 0
-        return effects
+        return effects, falls
 
     def _switches(self, flows: FloatArray, heads: FloatArray) -> BoolArray:
         """Whether any device is further from its state with these changes than without."""

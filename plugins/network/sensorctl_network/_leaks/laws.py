@@ -84,9 +84,9 @@ def _leaky_areas(project: Project, network: Network) -> FloatArray:
 class Laws(NamedTuple):
     """The network's links and outlets, sorted to suit an Elimination.
 
-    `ends` has each one's two places and its slot. `numbers` has its normal flow, then a scale, a
-    factor and a shape, its minor loss over the flow squared, and its gradient over the flow to the
-    power 0.852. The loss over the flow q is, by kind:
+    `ends` has each one's two places, its slot, and its number among the devices, from 1. `numbers`
+    has its normal flow, then a scale, a factor and a shape, its minor loss over the flow squared,
+    and its gradient over the flow to the power 0.852. The loss over the flow q is, by kind:
 
     - POWER: factor * (scale * q) ** (shape - 1)
     - FRICTION: factor * f * q, for Darcy's f at Reynolds number scale * q and roughness shape
@@ -94,7 +94,7 @@ class Laws(NamedTuple):
     - FIXED: none, since the flow stays as it is, or is set by `pins`: links and the places that
       they hold at a head.
 
-    `watched` gives where each device is.
+    `rows` gives where each link is, and `watched` each device.
     """
 
     kinds: IntArray
@@ -102,6 +102,7 @@ class Laws(NamedTuple):
     numbers: FloatArray
     points: FloatArray
     pins: IntArray
+    rows: IntArray
     watched: IntArray
 
     @classmethod
@@ -125,18 +126,30 @@ class Laws(NamedTuple):
         ends = order.places[np.concatenate([network.link_nodes, to_air])]
         slots = order.slots(*ends.T)
         by_slot = np.argsort(slots, kind="stable")
-        watched = np.argsort(by_slot)[devices.links]
+        rows, device = np.argsort(by_slot), np.zeros(len(slots), np.int64)
+        watched, device[devices.links] = rows[devices.links], 1 + np.arange(len(devices.links))
         holds = devices.regulating(now, LinkKind.PRV, LinkKind.PSV)
         holds &= now.states == LinkState.ACTIVE
         held = ends[devices.links, (devices.kinds == LinkKind.PRV).astype(int)]
         return cls(
             np.append(kinds, np.full(len(extra), POWER, np.int8))[by_slot],
-            unsigned(np.column_stack([ends, slots])[by_slot]),
+            unsigned(np.column_stack([ends, slots, device])[by_slot]),
             np.concatenate([numbers, extra]).astype(np.float32)[by_slot],
             points,
             np.column_stack([watched[holds], held[holds]]).astype(np.int64),
+            rows,
             watched,
         )
+
+    def aged(self, pipes: IntArray, factors: FloatArray) -> Laws:
+        """With these pipes' roughness coefficients multiplied."""
+        rows, numbers = self.rows[pipes], self.numbers.copy()
+        darcy, shapes = self.kinds[rows] == FRICTION, numbers[rows, _SHAPE]
+        numbers[rows[darcy], _SHAPE] *= factors[darcy]
+        # A rougher pipe has a higher coefficient by Manning, and a lower one by Hazen and Williams.
+        powers = np.where(shapes == 2, 2, -shapes)
+        numbers[rows[~darcy], _FACTOR] *= (factors**powers)[~darcy]
+        return self._replace(numbers=numbers)
 
 
 def pipe_laws(project: Project, network: Network) -> tuple[IntArray, FloatArray]:

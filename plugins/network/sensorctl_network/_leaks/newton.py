@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sensorctl.plugin import FloatArray, IntArray, compiled
+from sensorctl.plugin import BoolArray, FloatArray, IntArray, compiled
 from sensorctl_network._leaks.elimination import Elimination
 from sensorctl_network._leaks.laws import CURVE, FRICTION, POWER, Laws
 from sensorctl_network._vectors import (
@@ -42,7 +42,8 @@ _LOG10_OF_2, _LN_10 = math.log10(2), math.log(10)
 
 class Work(NamedTuple):
     """A row for each link, slot or junction, and a column for each leak. `flows` and `heads` end
-    as the changes that the leaks make."""
+    as the changes that the leaks make. Each column may also have more `demands`, and `lifts`: a
+    first row of 0, then for each device the head that its tanks' levels add across it."""
 
     flows: FloatArray
     conductances: FloatArray
@@ -52,13 +53,14 @@ class Work(NamedTuple):
     steps: FloatArray
     surplus: FloatArray
     errors: FloatArray
+    demands: FloatArray
+    lifts: FloatArray
 
     @classmethod
-    def of(cls, laws: Laws, order: Elimination) -> Work:
-        links, nodes = len(laws.kinds), len(order.starts)
-        flows, conductances, *others = map(
-            _aligned, (links, links, len(order.neighbours) + 1, nodes, nodes, nodes, 1)
-        )
+    def of(cls, laws: Laws, order: Elimination, varied: bool) -> Work:
+        links, nodes, slots = len(laws.kinds), len(order.starts), len(order.neighbours) + 1
+        rows = links, links, slots, nodes, nodes, nodes, 1, nodes * varied, 1 + len(laws.watched)
+        flows, conductances, *others = map(_aligned, rows)
         return cls(flows, conductances, np.zeros(links, np.float32), *others)
 
 
@@ -92,7 +94,7 @@ def _friction(size: Vector, per_flow: float, roughness: float) -> tuple[Vector, 
 
 
 @compiled
-def _assemble(laws: Laws, work: Work, least: Vector, first: bool) -> None:
+def _assemble(laws: Laws, work: Work, least: Vector, first: bool, normal: bool) -> None:
     """Take the last step in flows, and linearise each link about its new flow."""
     flows, heads, steps, surplus, slots = (
         work.flows,
@@ -103,6 +105,9 @@ def _assemble(laws: Laws, work: Work, least: Vector, first: bool) -> None:
     )
     numbers, ends, kinds, points = laws.numbers, laws.ends, laws.kinds, laws.points
     conductances, normal_losses, errors = work.conductances, work.normal_losses, work.errors
+    lifts, demands = work.lifts, work.demands
+    for node in range(len(demands)):
+        store(surplus, node, load(surplus, node) - load(demands, node))
     for link in range(len(kinds)):
         start, end, kind = ends[link, 0], ends[link, 1], kinds[link]
         scale, factor, shape = numbers[link, 1], numbers[link, 2], numbers[link, 3]
@@ -131,15 +136,16 @@ def _assemble(laws: Laws, work: Work, least: Vector, first: bool) -> None:
         minor = numbers[link, 4] * size
         loss = (ratio + minor) * flow
         gradient = larger(gradient + 2.0 * minor, _LEAST_GRADIENT)
-        if first:
+        if first and normal:
             store(errors, 0, loss)
             normal_losses[link] = errors[0, 0]
+        if first:
             # A still pipe has no gradient, and would draw the whole leak.
             gradient = larger(gradient, numbers[link, 5] * least)
         conductance = 1.0 / gradient
         if kind <= CURVE:
-            misfit = loss - normal_losses[link] - (load(heads, start) - load(heads, end))
-            change = change - conductance * misfit
+            drive = load(heads, start) - load(heads, end) + load(lifts, ends[link, 3])
+            change = change - conductance * (loss - normal_losses[link] - drive)
         store(flows, link, change)
         store(conductances, link, conductance)
         store(slots, ends[link, 2], load(slots, ends[link, 2]) + conductance)
@@ -193,12 +199,17 @@ def solve_batch(
     nodes: IntArray,
     pressures: FloatArray,
     flows: FloatArray,
+    opened: BoolArray,
     exponent: float,
+    normal: bool,
+    read: IntArray,
     outflows: FloatArray,
 ) -> None:
-    """Open WIDTH leaks, which would pass these `flows` at these normal `pressures`.
+    """WIDTH leaks, which if `opened` would pass these `flows` at these normal `pressures`.
 
-    Fills `work` and the `outflows`, which are NaN where a leak has not settled.
+    Fills `work`, whose flows are final in the links that are `read`, and the `outflows`, which are
+    NaN where a leak has not settled. Laws that are not the `normal` ones need a `work` that has
+    been used with those.
     """
     heads, steps, errors, surplus, slots = (
         work.heads,
@@ -212,10 +223,12 @@ def solve_batch(
     for lane in range(WIDTH):
         outflows[lane] = flows[lane]
         errors[0, lane] = (_FIRST_SHARE * flows[lane]) ** 0.852
-    least, conductances = load(errors, 0), np.empty(WIDTH)
+    least, conductances = load(errors, 0), np.zeros(WIDTH)
     for trial in range(1, _MOST_TRIALS + 1):
-        _assemble(laws, work, least, trial == 1)
+        _assemble(laws, work, least, trial == 1, normal)
         for lane in range(WIDTH):
+            if not opened[lane]:
+                continue
             node = nodes[lane]
             needed = pressures[lane] * (outflows[lane] / flows[lane]) ** (1 / exponent)
             conductances[lane] = exponent * outflows[lane] / needed
@@ -250,7 +263,7 @@ def solve_batch(
                     outflows[lane] = np.nan
         if settled:
             break
-    for link in laws.watched:
+    for link in read:
         step = load(steps, laws.ends[link, 0]) - load(steps, laws.ends[link, 1])
         store(work.flows, link, load(work.flows, link) + load(work.conductances, link) * step)
 

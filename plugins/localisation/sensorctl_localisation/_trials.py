@@ -1,0 +1,61 @@
+"""Locating the trial leaks, which the search never sees, with a placement's sensors."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+from weakref import WeakKeyDictionary
+
+import numpy as np
+
+from sensorctl.plugin import FloatArray, Placement, Question
+from sensorctl_localisation._devices import Gauges
+from sensorctl_localisation._instance import LeakStudy
+from sensorctl_localisation._matching import Matcher, probabilities
+
+
+class Outcomes(NamedTuple):
+    """For each trial. `metres` is along the pipes to each leak of the study. A leak stands out
+    from the changes between two days if its `signals` is above 1. `flows` are in m3/s."""
+
+    metres: FloatArray
+    errors: FloatArray
+    signals: FloatArray
+    area_metres: FloatArray
+    flows: FloatArray
+    weights: FloatArray
+
+
+# A result's figures, its map and its business case all ask for the same placement.
+_metres: WeakKeyDictionary[LeakStudy, FloatArray] = WeakKeyDictionary()
+_latest: WeakKeyDictionary[Question, tuple[bytes, Outcomes]] = WeakKeyDictionary()
+
+
+def outcomes_of(question: Question, placement: Placement) -> Outcomes:
+    sites = np.unique(placement.sites)
+    if (known := _latest.get(question)) is None or known[0] != sites.tobytes():
+        known = _latest[question] = (
+            sites.tobytes(),
+            _try(Gauges.of(question, sites), question.weights),
+        )
+    return known[1]
+
+
+def _try(gauges: Gauges, weights: FloatArray | None) -> Outcomes:
+    study, trials = gauges.study, gauges.study.trials
+    fit, limits = Matcher(gauges.as_study(), np.arange(len(gauges.columns)), gauges.noise).try_out()
+    chances = probabilities(study, fit.scores, limits.sharpness)
+    if (metres := _metres.get(study)) is None:
+        metres = _metres[study] = study.apart(trials.leaks)
+    # Among equals, the crew is as likely to be sent to one as to another.
+    likeliest = chances >= chances.max(axis=1, keepdims=True) * (1 - 1e-9)
+    order = np.argsort(-chances, axis=1)
+    ranked = np.take_along_axis(chances, order, axis=1)
+    weights = None if weights is None else weights[trials.leaks]
+    return Outcomes(
+        metres,
+        metres.mean(axis=1, where=likeliest),
+        fit.signal / (max(limits.signal, 0) + 1e-9),
+        study.pipe_metres()[order].sum(axis=1, where=ranked.cumsum(axis=1) - ranked < 0.9),
+        trials.flows,
+        weights if weights is not None and weights.any() else np.ones(len(trials.leaks)),
+    )
