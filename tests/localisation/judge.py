@@ -11,26 +11,29 @@ from tests.localisation.town import EMITTERS, NOISE, Town
 
 _QUIET_PAIRS = 300
 _TOWNS = 16
+_LEAST_FLOW = 0.02  # L/s that a meter resolves
 
 
 class Judge:
-    """The trials are simulated once, at every junction, and serve for any placement."""
+    """The trials are simulated once, at every junction and link, and serve for any placement."""
 
     def __init__(self, path, seed=0, rounds=1):
         random, town = np.random.default_rng(seed), Town(path)
-        self.ids, self.distances = town.ids, town.distances()
+        self.ids, self._links, self.distances = town.ids, town.link_ids, town.distances()
         count = len(self.ids)
 
         def reading(leaks, new_day=True):
             if new_day:
                 town.new_day(random)
             town.open_leaks(leaks)
-            return town.steady_day().mean(axis=0)
+            return np.append(town.steady_day().mean(axis=0), town.link_flows)
 
         normal = reading({}, new_day=False)
-        self.signatures = normal - [reading({j: np.mean(EMITTERS)}, False) for j in range(count)]
-        self.quiet = np.array([reading({}) - reading({}) for _ in range(_QUIET_PAIRS)])
-        self.quiet += random.normal(0, NOISE, self.quiet.shape)
+        self._usual = np.abs(normal[count:])
+        self._signatures = normal - [reading({j: np.mean(EMITTERS)}, False) for j in range(count)]
+        self._quiet = np.array([reading({}) - reading({}) for _ in range(_QUIET_PAIRS)])
+        self._quiet_noise = random.normal(size=self._quiet.shape)
+        self.quiet = (self._quiet + NOISE * self._quiet_noise)[:, :count]
         self.places = random.permutation(np.tile(np.arange(count), rounds))
         drops, self.flows = [], []
         for places in np.array_split(self.places, _TOWNS):
@@ -38,15 +41,26 @@ class Judge:
             for place in places:
                 drops.append(reading({}) - reading({place: random.uniform(*EMITTERS)}))
                 self.flows.append(town.leak_flow)
-        self.drops = np.array(drops) + random.normal(0, NOISE, (len(drops), count))
+        self._drops = np.array(drops)
+        self._noise = random.normal(size=self._drops.shape)
 
-    def error(self, sensors):
-        """The mean metres along the pipes from each leak to the junction picked."""
-        columns = [self.ids.index(sensor) for sensor in sensors]
-        whiten = np.linalg.inv(np.linalg.cholesky(np.cov(self.quiet[:, columns].T))).T
-        signatures = self.signatures[:, columns] @ whiten
+    def error(self, sensors, meters=None):
+        """The mean metres along the pipes from each leak to the junction picked.
+
+        `sensors` may map to their noise in metres, and `meters` map links to a share of the flow.
+        """
+        sensors = sensors if isinstance(sensors, dict) else dict.fromkeys(sensors, NOISE)
+        noise = {self.ids.index(name): metres for name, metres in sensors.items()}
+        for name, share in (meters or {}).items():
+            link = self._links.index(name)
+            noise[len(self.ids) + link] = np.hypot(share * self._usual[link], _LEAST_FLOW)
+        columns, noise = list(noise), list(noise.values())
+        quiet = self._quiet[:, columns] + self._quiet_noise[:, columns] * noise
+        whiten = np.linalg.inv(np.linalg.cholesky(np.cov(quiet.T))).T
+        signatures = self._signatures[:, columns] @ whiten
         signatures /= np.linalg.norm(signatures, axis=1, keepdims=True) + 1e-12
-        picked = (self.drops[:, columns] @ whiten @ signatures.T).argmax(axis=1)
+        drops = self._drops[:, columns] + self._noise[:, columns] * noise
+        picked = (drops @ whiten @ signatures.T).argmax(axis=1)
         return float(self.distances[self.places, picked].mean())
 
     def random_error(self, count, placements=40):

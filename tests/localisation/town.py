@@ -17,7 +17,7 @@ HOURS = (3, 9, 15, 21)
 EMITTERS = (0.22, 0.97)  # L/s per root metre
 NOISE = 0.005
 _LITRES = (28.317, 0.06309, 43.813, 52.617, 14.276, 1, 1 / 60, 11.574, 1 / 3.6, 1 / 86.4)
-_DIAMETER, _LENGTH, _ROUGHNESS = 0, 1, 2
+_DIAMETER, _LENGTH, _ROUGHNESS, _FLOW = 0, 1, 2, 8
 _EMITTER, _LEVEL, _HEAD, _OUTFLOW, _LOWEST, _HIGHEST = 3, 8, 10, 29, 20, 21
 _DURATION, _HYDRAULIC_STEP, _PATTERN_STEP, _PATTERN_START, _REPORT_STEP = 0, 1, 3, 4, 5
 
@@ -54,6 +54,7 @@ class Town:
             for kind in range(1, self._whole("getnumdemands", junction + 1) + 1)
             if (base := self._real("getbasedemand", junction + 1, kind))
         ]
+        self.link_ids = [self._id("link", k) for k in range(self._links)]
         self._leaks = {}
         self._call("openH")
 
@@ -136,6 +137,7 @@ class Town:
     def _solve(self):
         time = self._answer(ctypes.c_long, "runH")
         self._flows.append(self._all("node", _OUTFLOW)[list(self._leaks)].sum() * self._litres)
+        self._in_links.append(self._all("link", _FLOW) * self._litres)
         return time, self._all("node", _HEAD)[: len(self.ids)] * self._metres
 
     @property
@@ -143,9 +145,14 @@ class Town:
         """The mean of the last day, in L/s."""
         return float(np.mean(self._flows))
 
+    @property
+    def link_flows(self):
+        """The same, in each link."""
+        return np.mean(self._in_links, axis=0)
+
     def steady_day(self):
         """The heads at each of HOURS, each solved as a steady state."""
-        self._flows, heads = [], []
+        self._flows, self._in_links, heads = [], [], []
         self._time(_DURATION, 0)
         for hour in HOURS:
             self._time(_PATTERN_START, 3600 * hour)
@@ -156,7 +163,7 @@ class Town:
     def logged_day(self):
         """The heads at every hour of a day in which tanks fill and pumps switch."""
         self._hourly_patterns()
-        self._flows, heads = [], []
+        self._flows, self._in_links, heads = [], [], []
         self._time(_PATTERN_START, 0)
         self._time(_DURATION, 23 * 3600)
         self._call("initH", 10)
