@@ -28,7 +28,8 @@ class Option:
     `units` are known where its parser is from `sensorctl.parse`, or the metavar lists the choices.
     It may shape the simulation (`building`), `repeat`, and have a default that is `assumed` with a
     warning. It belongs to a `feature`, if it is named. It may be refused without the option that it
-    `needs`, and beside the one that it stands `instead_of`.
+    `needs`, and beside the one that it stands `instead_of`. If its parser has `entries`, each a
+    meaning and a default by name, it also takes `NAME=X,NAME=Y`.
     """
 
     name: str
@@ -43,6 +44,7 @@ class Option:
     feature: str = ""
     needs: str | None = None
     instead_of: str | None = None
+    entries: Mapping[str, tuple[str, str]] = attrs.field(factory=dict, hash=False)
 
 
 @attrs.frozen(kw_only=True)
@@ -158,4 +160,5 @@ def _option(name: str, spec: OptionSpec, feature: str) -> Option:
         feature=feature,
         needs=spec.needs,
         instead_of=spec.instead_of,
+        entries=getattr(spec.parse, "entries", {}),
     )
