@@ -61,3 +61,27 @@ def test_readings_that_name_their_sensors_are_not_given_the_plans(desk, problem)
     with pytest.raises(Refused, match=r"“(Readings|Before|During)”") as refusal:
         desk.do("locate")
     assert "the plan" not in str(refusal.value) and "--" not in str(refusal.value)
+
+
+def test_a_business_case_outlasts_saving_and_gives_a_plan(desk, tmp_path):
+    desk.example("Net1").do("choose", problem="localisation").set(solver="greedy", counts="0 1 2")
+    with pytest.raises(Refused, match="at least one price"):
+        desk.set(target_error="1km").do("case")
+    desk.add("prices.csv", "name,value\nwater_price,0.02\n", "economics").do("case")
+    shown, cases = desk.shown("case"), [r["economics"] for r in desk.export(slot="case")]
+    assert cases == [result["economics"] for result in desk.repeated(tmp_path, "case")]
+    assert cases[shown["first"]]["recommended"] and "command line" not in shown["overview"]
+    assert desk.elsewhere().shown("case")["overview"] == shown["overview"]
+
+    plan = desk.do("adopt", slot="case", index=2).export()
+    assert plan["value"] == shown["results"][2]["value"] and plan["economics"] is None
+    desk.add("prices.csv", "name,value\nwater_price,3\n")
+    assert desk.result("case")["stale"] and not desk.result()["stale"]
+
+
+def test_a_flow_meter_can_be_pinned_on_a_link_with_a_junctions_id(desk, tmp_path):
+    catalogue = "type,cost,measures,noise\nlogger,1,pressure,5mm\nmeter,2,flow,1%\n"
+    desk.example("Net1").do("choose", problem="localisation").set(budget="3", solver="greedy")
+    plan = desk.add("d.csv", catalogue, "devices").use("pin", "22", type="meter").do("solve")
+    assert {s["id"]: s["type"] for s in plan.export()["sensors"]}["22"] == "meter"
+    assert plan.value == desk.repeated(tmp_path)["value"]

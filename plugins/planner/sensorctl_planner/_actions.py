@@ -21,6 +21,7 @@ from sensorctl_planner._view import model_of, shown_records, view
 from sensorctl_planner._work import File, Inputs, Json, Record, Work, sensor_of, typed
 
 Action = Callable[[Work, Json], Awaitable[Work]]
+_SEVERAL = r",|\.\."
 
 
 class Planner:
@@ -280,7 +281,10 @@ class Planner:
 
     async def _adopt(self, work: Work, request: Json) -> Work:
         slot, index = typed(request.get("slot"), str, "its slot"), request.get("index")
-        return _editing.with_point(work, slot, typed(index, int, "its point"))
+        work = _editing.with_point(work, slot, typed(index, int, "its point"))
+        if slot == "case":  # Its savings belong to the case, and would not follow a new price.
+            return await self._scorer.scored(work, work.results["plan"].sensors)
+        return work
 
     async def _search(self, work: Work, request: Json) -> Work:
         kind, analysis = request["kind"], ""
@@ -290,11 +294,13 @@ class Planner:
             raise InputError("A stress test needs a plan. Make one under Plan.")
         if kind == "stress":
             vary, values = (value_of(work, field) for field in _forms.stress_fields(work.problem))
-            if not re.search(r"\d" if vary == "draws" else r",|\.\.", values):
+            if not re.search(r"\d" if vary == "draws" else _SEVERAL, values):
                 raise InputError("Give the values to try: two or more, or a number of draws.")
         record = asked(work, kind, analysis)
         if kind == "case" and _forms.ECONOMICS not in record.inputs.options:
-            raise InputError(f"Add a file of “{_forms.label_of(_forms.ECONOMICS)}” first.")
+            raise InputError("Give at least one price or leak rate of your own, or a file of them.")
+        if kind == "case" and not re.search(_SEVERAL, str(record.inputs.options["sensors"])):
+            raise InputError("Give two or more numbers of sensors to try.")
         record = await self._scorer.run(record)
         work = work.with_result(analysis or ("plan" if kind == "solve" else kind), record)
         return _editing.with_asked_point(work) if kind == "curve" else work

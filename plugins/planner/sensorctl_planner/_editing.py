@@ -53,6 +53,13 @@ def _written(field: Field, given: object, work: Work) -> Value:
         return bool(typed(given, bool, field.label))
     if field.name in PHASED and given != "":
         return _totals(field, typed(given, list, field.label))
+    if field.option.entries and isinstance(given, dict):
+        typed_in = {name: typed(given.get(name, ""), str, name) for name in field.option.entries}
+        return ",".join(
+            f"{name}={_number(text, f'“{label_of(name)}”'):.12g}"
+            for name, text in typed_in.items()
+            if text.strip()
+        )
     text: str = typed(given, str, field.label).strip()
     if len(text) > _limits.VALUE_CHARACTERS:
         raise _limits.TooLarge(f"“{field.label}”: is too long to type. Put it in a file.")
@@ -71,13 +78,15 @@ def _totals(field: Field, phases: Sequence[object]) -> str:
     texts = [typed(each, str, field.label).strip() for each in phases]
     while texts and not texts[-1]:
         texts.pop()
-    amounts = []
-    for phase, text in enumerate(texts, 1):
-        try:
-            amounts.append(parse.number(zero=True)(text or "0"))
-        except ValueError as error:
-            raise InputError(f"“{field.label}”, phase {phase}: {error}") from None
+    amounts = (_number(t or "0", f"“{field.label}”, phase {n}") for n, t in enumerate(texts, 1))
     return ",".join(f"{total:.12g}" for total in accumulate(amounts))
+
+
+def _number(text: str, where: str) -> float:
+    try:
+        return parse.number(zero=True)(text)
+    except ValueError as error:
+        raise InputError(f"{where}: {error}") from None
 
 
 def edited(work: Work, tool: str, site: Json) -> tuple[Work, tuple[Json, ...]]:
@@ -125,8 +134,7 @@ def with_point(work: Work, slot: str, index: int) -> Work:
     step = f"{plan['step']:.10g}"
     if plan["value"] is None:
         raise InputError(f"There is no plan with “{label_of(name)}” at {step}.")
-    options = {k: v for k, v in curve.inputs.options.items() if k != _forms.ECONOMICS}
-    inputs = attrs.evolve(curve.inputs, options=options | {name: step})
+    inputs = attrs.evolve(curve.inputs, options=curve.inputs.options | {name: step})
     if not changes(curve, work):
         work = attrs.evolve(work, values=work.values | {f":{name}": step})
     return work.with_result("plan", Record("solve", inputs, [plan]))

@@ -87,7 +87,8 @@ class Field:
             **{name: getattr(option, name) for name in ("name", "units", "repeat")},
             "key": self.key,
             "label": self.label,
-            "help": in_page_words(option.help),
+            "help": "" if option.entries else in_page_words(option.help),
+            "entries": dict(option.entries),
             "default": None if option.default is None else str(option.default),
             "form": option.metavar if re.search("[:=]", option.metavar or "") else None,
             "switch": option.default is False,
@@ -222,7 +223,9 @@ def _is_amount(option: Option) -> bool:
 
 
 def counts_field() -> Field:
-    return _asked("case", "counts", "Numbers of sensors to try", "From..to:step", "0..40:5")
+    return _asked(
+        "case", "counts", "Numbers of sensors to try", "A list, or from..to:step", "0..40:5"
+    )
 
 
 def use_plan_field(locator: str) -> Field:
@@ -248,11 +251,12 @@ def forms(problem: str, locator: str, solver: str) -> dict[str, list[tuple[str, 
     own = [each.name for each in sorted(offer.options, key=lambda each: not each.assumed)]
     judged = ["objective"] * (len(offer.objectives) > 1)
     means = ["solver", "gap", "seed", *(each.name for each in offer.solvers.get(solver, ()))]
+    limits = [*LIMITS[:2], *(k for k, f in fields.items() if f.is_limit and k not in LIMITS)]
     more = [name for name, field in fields.items() if name not in means and not field.option.needs]
     found = {
         "model": [("", utility)],
         "plan": [
-            ("", take(["sensors", "budget", *(offer.sensing[:1] or own[:2]), *judged])),
+            ("", take([*limits, *(offer.sensing[:1] or own[:2]), *judged])),
             ("", take(["time_limit"])),
             ("Assumptions", take(own)),
             ("Phases, failures and more", with_dependants([*PHASED, *more])),

@@ -91,7 +91,8 @@ def vetted_value(field: Field, value: Value, files: Collection[str]) -> Value | 
         named = _FILE.fullmatch(part)
         if part in option.choices or (named and named[1] in files and "crs" not in field.name):
             continue
-        if option.metavar == "FILE" and not part.isalpha():  # A word, as `auto`, may stand for one.
+        # A word, such as `auto`, or its entries may stand for a file.
+        if option.metavar == "FILE" and not (part.isalpha() or (option.entries and "=" in part)):
             raise InputError(f"{where}: {part[:60]!r} is not among the files that were added.")
         plain = _ITEMS.get(field.name, _ID_ITEM if field.lists_ids else _ITEM)
         for item in (item.strip() for item in part.split(",")):

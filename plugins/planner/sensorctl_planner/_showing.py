@@ -81,7 +81,10 @@ def shown(record: Record, series: Series, model: Drawing, sites: NetworkMap | No
     if _plans.placement(record):
         notes.append(f"It needs {EDITED_PLAN}, which is among its files.")
     own = series.report.files if series.report else {}
-    sentences = [in_page_words(each) for each in series.comparisons]
+    overview = series.overview
+    said = (*([overview.headline] if overview else ()), *series.comparisons)
+    sentences = [in_page_words(each) for each in said]
+    recommended = (index for index, each in enumerate(series) if each.extra.get("recommended"))
     return {
         "base": None if drawing is model else drawing.base,
         "drawing": drawing.pack(series),
@@ -89,6 +92,8 @@ def shown(record: Record, series: Series, model: Drawing, sites: NetworkMap | No
         # What a whole curve says comes before what any point on it does.
         "headline": sentences.pop(0) if series.steps and sentences else None,
         "sentences": sentences,
+        "overview": parts.pop("overview").strip(),
+        "first": next(recommended, len(series) // 2),
         "command": series.command,
         "commandNotes": notes,
         "formats": dict.fromkeys(own, "its own format") | dict(offered().writers),

@@ -50,6 +50,7 @@ function connect(planner, { problems, events, analyses, priced, examples, limits
   const chooser = (key) => (name) => planner.act(() => planner.job("choose", { [key]: name }), { always: true });
   const eventLabels = Object.fromEntries(Object.entries(events).map(([name, event]) => [name, `The ${event}`]));
   byId("questions").append(...radios("What are the sensors for?", problems, chooser("problem")));
+  byId("unpriced").append(...priced.map((name) => element("button", { onclick: () => chooser("problem")(name) }, problems[name])));
   byId("events").append(...radios("What is to be found?", eventLabels, chooser("locator")));
   for (const [id, kind] of Object.entries({ solve: "solve", trace: "curve", stress: "stress", case: "case", locate: "locate" })) byId(id).onclick = () => planner.search(kind);
   does("by-hand", "score");

@@ -43,7 +43,7 @@ class Forms {
     const unnamed = field.units.length > 1 && field.units.length < 9 && !field.help.includes(field.units.at(-1));
     const help = [field.help && capital(field.help.replace(/\.?$/, ".")), unnamed && `In ${field.units.join(", ")}.`, field.repeat && "Part several with “;”."];
     const hint = element("p", { className: "hint", id: `${id}-help` }, field.phased ? "What each phase adds to those before it." : help.filter(Boolean).join(" "));
-    const [parts, show] = field.phased ? this.phases(field, id) : this.single(field, id);
+    const [parts, show] = field.phased ? this.phases(field, id) : Object.keys(field.entries).length ? this.entries(field, id) : this.single(field, id);
     const made = element("div", { className: "field" }, ...parts, hint);
     this.fieldAt.set(made, field);
     this.shows.set(made, show);
@@ -91,6 +91,24 @@ class Forms {
       shows.forEach((each, phase) => each(phase < totals.length ? `${Number((totals[phase] - (totals[phase - 1] ?? 0)).toPrecision(12))}` : ""));
     };
     return [[element("label", {}, field.label), grid], show];
+  }
+
+  // A field for each entry, or else one file for them all. The value is the file, or NAME=X,NAME=Y.
+  entries(field, id) {
+    const [[label, ...rest], showFile] = this.single(field, id);
+    const [grid, shows] = [element("div", { className: "entries" }), {}];
+    const send = () => this.onChange(field, Object.fromEntries([...grid.querySelectorAll("input")].map(({ name, value }) => [name, value])));
+    for (const [name, [meaning, placeholder]] of Object.entries(field.entries)) {
+      const input = element("input", { type: "text", name, placeholder, title: `By default, ${placeholder}`, inputMode: "decimal" });
+      shows[name] = this.watched(input, send);
+      grid.append(element("label", {}, capital(meaning.replace(/^the /, "")), input));
+    }
+    const show = (value) => {
+      const given = Object.fromEntries(value.split(",").map((pair) => pair.split("=")));
+      showFile(value.includes("=") ? "" : value);
+      for (const name in shows) shows[name](given[name] ?? "");
+    };
+    return [[label, grid, element("p", { className: "hint" }, "Or a table of name,value in their place:"), ...rest], show];
   }
 
   input(field) {

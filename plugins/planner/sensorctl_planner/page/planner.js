@@ -6,7 +6,7 @@ const ADVICE = {
   model: "Add what you have, such as existing sensors and hydrants, or go straight on to the plan.",
   plan: "Say what the sensors are for and find the best plan, or click on the map to place them by hand.",
   stress: "See how the plan fares if an assumption is wrong, beside the best plan for each case.",
-  case: "Add your prices and leak rates, to see what each number of sensors saves and when it pays back.",
+  case: "Give your prices and leak rates, to see what each number of sensors saves and when it pays back.",
   locate: "Drop in what the sensors read, to see where to search.",
   watch: "Drop in the exports of pressures, flows and tank levels, to list the leaks and faulty sensors.",
   calibrate: "Drop in some days of readings, to fit the model to them and find valves that may be shut.",
@@ -171,7 +171,7 @@ class Planner {
     const [record, planning] = [work.results[slot], slot === "plan"];
     const curved = planning ? work.results.curve : record;
     const curve = this.shown.get(curved?.key)?.curve ? this.shown.get(curved.key) : null;
-    const point = planning || !curve ? 0 : Math.min(this.points[slot] ?? Math.floor(curve.results.length / 2), curve.results.length - 1);
+    const point = planning || !curve ? 0 : Math.min(this.points[slot] ?? curve.first, curve.results.length - 1);
     const shown = this.result(record, point);
     screen.show(shown, model, (extension) => this.act(() => this.take(this.work.results[this.slot], extension)));
     screen.showStanding(shown && record, planning);
@@ -203,7 +203,7 @@ class Planner {
   }
 
   renderSteps(model) {
-    const { work, forms, offer } = this;
+    const { work, forms } = this;
     for (const tab of document.querySelectorAll("[data-step]")) tab.setAttribute("aria-current", tab.dataset.step === this.step && "step");
     for (const panel of document.querySelectorAll("[data-panel]")) panel.hidden = panel.dataset.panel !== this.step;
     for (const [step, groups] of Object.entries(work.forms)) forms.fillGroups(byId(`${step}-fields`), groups);
@@ -213,7 +213,7 @@ class Planner {
     showChosen(byId("events"), work.locator);
     for (const button of document.querySelectorAll("#save, .actions button")) button.disabled = !work.source;
     byId("case").disabled ||= !work.forms.case.length;
-    byId("unpriced").textContent = work.forms.case.length ? "" : `Under Plan, first choose: ${offer.priced.map((name) => offer.problems[name]).join(", or ")}.`;
+    byId("unpriced").hidden = work.forms.case.length > 0;
     byId("undo").disabled = !work.undos;
     byId("redo").disabled = !work.redos;
     byId("model-name").textContent = work.files[work.source]?.original ?? work.source.replace(/^example:/, "");

@@ -103,8 +103,9 @@ class Screen {
     this.view?.show(shown?.drawn ?? { ...NOTHING, shapes: this.base.shapes });
     for (const name of ["comparisons", "figures"]) setFragment(name, shown?.parts[name]);
     this.showWords(shown, model);
-    const { more, sheets, isReport, sentences = [], command, commandNotes = [], formats = {}, ownFormats = [] } = shown?.answer ?? {};
+    const { more, overview, sheets, isReport, sentences = [], command, commandNotes = [], formats = {}, ownFormats = [] } = shown?.answer ?? {};
     setFragment("more", more);
+    setFragment("overview", overview);
     setFragment("sheet-list", sheets);
     byId("sheets").hidden = !sheets?.trim();
     byId("stage").classList.toggle("reporting", Boolean(isReport));
@@ -143,8 +144,8 @@ class Screen {
     const standing = JSON.stringify([stale, changes, notes, isPlan]);
     if (standing === this.standing) return;
     this.standing = standing;
-    setFragment("tiles", this.shown?.parts.tiles);
-    for (const id of ["headline", "tiles"]) byId(id).classList.toggle("stale", stale);
+    setFragment("tiles", byId("overview").querySelector(".tiles:has(.tile)")?.outerHTML ?? this.shown?.parts.tiles);
+    for (const id of ["headline", "tiles", "overview"]) byId(id).classList.toggle("stale", stale);
     const verdict = byId("tiles").querySelector(".verdict");
     if (verdict && changes.length && this.shown.solved) {
       const [, strong, small] = verdict.children;
@@ -228,7 +229,7 @@ class Screen {
     }
     const name = byId("chart").querySelector("[aria-current=true]")?.textContent.trim() ?? null;
     byId("point").ariaValueText = name;
-    if (name && !record) byId("headline").dataset.point = `Below is one case. ${name.split(". ")[0]}`;
+    if (name && !record && !curve.overview) byId("headline").dataset.point = `Below is one case. ${name.split(". ")[0]}`;
     byId("point-name").textContent = name ? `On show. ${name.split(". ")[0]}.` : "Pick a point to make it the plan.";
     Object.assign(byId("point"), { max: curve.results.length - 1, onchange: (event) => onChoose(event.target.valueAsNumber) });
     byId("point").value = current ?? Math.floor((curve.results.length - 1) / 2);
