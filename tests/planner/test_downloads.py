@@ -2,13 +2,12 @@
 
 import csv
 import io
-import shutil
-import subprocess
 import zipfile
 
 import pytest
 
 from tests.planner.desk import Desk, ids
+from tests.planner.outside import first_sheet, run
 
 
 @pytest.fixture(scope="module")
@@ -19,17 +18,8 @@ def plan(_server):
     return desk.export(), {e: desk.export(e) for e in (".xlsx", ".gpkg", ".geojson", ".shp")}
 
 
-def run(*words):
-    if shutil.which(words[0]) is None:
-        pytest.skip(f"there is no {words[0]}")
-    return subprocess.run(words, capture_output=True, check=True, encoding="utf-8").stdout
-
-
 def test_libreoffice_opens_the_spreadsheet(plan, tmp_path):
-    (path := tmp_path / "plan.xlsx").write_bytes(plan[1][".xlsx"])
-    profile = f"-env:UserInstallation={(tmp_path / 'profile').as_uri()}"
-    run("soffice", profile, "--headless", "--convert-to", "csv", "--outdir", tmp_path, path)
-    rows = csv.DictReader(io.StringIO(path.with_suffix(".csv").read_text("utf-8")))
+    rows = first_sheet(plan[1][".xlsx"], tmp_path)
     assert [(row["id"], float(row["adds"])) for row in rows] == [
         (sensor["id"], sensor["adds"]) for sensor in plan[0]["sensors"]
     ]
