@@ -33,6 +33,7 @@ nav:
       - length.md
       - contamination.md
   - A plan that fits:
+      - business-case.md
       - plans.md
       - zones.md
       - uncertainty.md

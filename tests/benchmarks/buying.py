@@ -13,9 +13,9 @@ from tests.localisation.town import EMITTERS, HOURS, NOISE
 from tests.localisation.town import Town as SteadyTown
 from tests.watch.simulated import Engine, Leak, Town, export
 
-SEED = 1
+SEED = 2
 LEAKS, DAYS_UNNOTICED = 24, 28
-COUNTS = {"L-TOWN": (2, 6, 20), "ky4": (5, 15, 30), "ky2": (5, 15, 30)}
+COUNTS = {"L-TOWN": (5, 15, 30), "ky4": (5, 15, 30), "ky6": (5, 15, 30)}
 CATALOGUE = pd.DataFrame(
     [
         ("rough", 400, "pressure", "20mm"),

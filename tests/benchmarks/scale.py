@@ -64,5 +64,22 @@ def growth():
     harness.table(title, ("problem", "sensors", "gap", "seconds", "GB"), solving)
 
 
+def simulating():
+    """It takes most of an hour."""
+    (large := Path("large.inp")).write_text(generated_network(125_000))
+    rows = []
+    for problem, *more in (
+        ("localisation",),
+        ("impact",),
+        ("contamination", "--start-every", "24h"),
+    ):
+        run = harness.sensorctl("solve", problem, large, "--sensors", 30, *more, "--json")
+        gap = "" if run.result["gap"] is None else f"{run.result['gap']:.1%}"
+        rows.append((problem, gap, f"{run.seconds / 60:.0f}", f"{run.gigabytes:.1f}"))
+    title = "30 sensors among 125,000 generated junctions"
+    harness.table(title, ("problem", "gap", "minutes", "GB"), rows)
+
+
 if __name__ == "__main__":
-    harness.run_parts({"start-up": start_up, "first-run": first_run, "growth": growth})
+    parts = (start_up, first_run, growth, simulating)
+    harness.run_parts({part.__name__.replace("_", "-"): part for part in parts})

@@ -107,6 +107,18 @@ def budget(seconds=20):
     )
 
 
+def budgets(seconds=20):
+    rows = []
+    for name in (f"ky{number}" for number in range(1, 16)):
+        gaps = []
+        for count in (10, 30, 50):
+            found = sensorctl.solve("testcover", network(name), sensors=count, time_limit=seconds)
+            gaps.append(f"{(found.bound - found.value) / (found.perfect - found.value):.0%}")
+        rows.append([name, *gaps])
+    title = f"Test cover: the gap over the pairs left, within {seconds:g} s"
+    harness.table(title, ["network", "10 sensors", "30", "50"], rows)
+
+
 def noisy(seconds=5):
     random = np.random.default_rng(0)
     states, shape = random.integers(50, size=5000), (5000, 150)
@@ -147,5 +159,5 @@ def noisy(seconds=5):
 
 
 if __name__ == "__main__":
-    parts = (reduction, solvers, largest, budget, noisy)
+    parts = (reduction, solvers, largest, budget, budgets, noisy)
     harness.run_parts({part.__name__: part for part in parts})

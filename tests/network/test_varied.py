@@ -18,7 +18,8 @@ from sensorctl_network import (
 from tests.data import network
 
 # The check valve carries little, so that some days shut it.
-SWITCHING = """[JUNCTIONS]\nA 0 5\nB 0 5\nC 2 4\nD 0 3\n[RESERVOIRS]\nR 50\n[TANKS]\nT 44 4.4 0 8 10 0
+SWITCHING = """[JUNCTIONS]
+A 0 5\nB 0 5\nC 2 4\nD 0 3\n[RESERVOIRS]\nR 50\n[TANKS]\nT 44 4.4 0 8 10 0
 [PIPES]\n1 R A 900 150 {0}\n2 A B 500 150 {0}\n3 T B 300 100 {0} 0 CV\n4 B C 400 100 {0}
 [VALVES]\n5 C D 100 PRV 30\n[OPTIONS]\nUnits LPS\nHeadloss {1}\n"""
 

@@ -1,11 +1,13 @@
 """The manual's `sh` and `python` blocks run, page by page, in an empty folder.
 
+The CSV files that a page links to are there too.
 A block with `title="PATH"` is written to that file instead. `bash` blocks are for a checkout.
 """
 
 import json
 import os
 import re
+import shutil
 import sys
 import sysconfig
 from pathlib import Path
@@ -14,6 +16,7 @@ import pytest
 
 from tests.data import ROOT
 from tests.project.environments import copy_of_source, fresh_environment, run
+from tests.project.walkthrough import LEAK
 
 BLOCK = re.compile(r'^```(\w*)(?: title="(.+?)")?\n(.*?)^```$', re.MULTILINE | re.DOTALL)
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -21,6 +24,8 @@ TUTORIAL = ROOT / "docs" / "tutorial.md"
 
 
 def follow(page, folder, env):
+    for target in re.findall(r"\]\(([^)]+\.csv)\)", page.read_text(encoding="utf-8")):
+        shutil.copy(page.parent / target, folder)
     for language, title, text in BLOCK.findall(page.read_text(encoding="utf-8")):
         if title:
             (folder / title).parent.mkdir(exist_ok=True)
@@ -35,6 +40,10 @@ def follow(page, folder, env):
 def test_the_commands_run(page, tmp_path):
     path = [str(Path(sys.executable).parent), sysconfig.get_path("scripts"), os.environ["PATH"]]
     follow(page, tmp_path, os.environ | {"PATH": os.pathsep.join(path)})
+    if page.name == "walkthrough.md":
+        (leak,) = json.loads((tmp_path / "leaks.json").read_text())["leaks"]
+        assert LEAK.pipe in [pipe["id"] for pipe in leak["route"]]
+        assert leak["flow_l_s"] == pytest.approx(1000 * LEAK.flow, rel=0.3)
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

@@ -66,7 +66,7 @@ def _metrics(outcomes: Outcomes, weights: FloatArray) -> dict[str, float]:
         "median_error_m": quantile(outcomes.errors, 0.5),
         "nine_in_ten_within_m": quantile(outcomes.errors, 0.9),
         "share_within_300_m": mean(outcomes.errors <= _NEAR),
-        "share_noticed": mean(outcomes.signals > 1),
+        "share_noticed": mean(outcomes.noticed),
         "median_search_area_m": quantile(outcomes.area_metres, 0.5),
         "trials": int(np.count_nonzero(weights)),
     }
@@ -83,6 +83,6 @@ def draw(question: Question, placement: Placement) -> Scene:
     layers = (
         layer("Error in locating a leak here", outcomes.errors, "m"),
         layer("Pipe in its search area", outcomes.area_metres, "m"),
-        layer("Leaks noticed", 100.0 * (outcomes.signals > 1), "%"),
+        layer("Leaks noticed", 100.0 * outcomes.noticed, "%"),
     )
     return Scene(study.map, layers)

@@ -7,18 +7,21 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from sensorctl.plugin import FloatArray, Placement, Question
+from sensorctl.plugin import BoolArray, FloatArray, Placement, Question
 from sensorctl_localisation._devices import Gauges
 from sensorctl_localisation._instance import LeakStudy
 from sensorctl_localisation._matching import Matcher, probabilities
+from sensorctl_localisation._noise import Whitener
 
 
 class Outcomes(NamedTuple):
-    """For each trial. `metres` is along the pipes to each leak of the study. A leak stands out
-    from the changes between two days if its `signals` is above 1. `flows` are in m3/s."""
+    """For each trial. `metres` is along the pipes to each leak of the study. It was `noticed` if it
+    stood out between its own two days; `signals` is the chi-square of its signature alone, against
+    the changes between days. `flows` are in m3/s."""
 
     metres: FloatArray
     errors: FloatArray
+    noticed: BoolArray
     signals: FloatArray
     area_metres: FloatArray
     flows: FloatArray
@@ -51,10 +54,13 @@ def _try(gauges: Gauges, weights: FloatArray | None) -> Outcomes:
     order = np.argsort(-chances, axis=1)
     ranked = np.take_along_axis(chances, order, axis=1)
     weights = None if weights is None else weights[trials.leaks]
+    plain = Whitener(gauges.swings(), gauges.noise)(gauges.signatures(trials.leaks))
+    usual = study.flows[:, study.usual_size, trials.leaks].mean(axis=0)
     return Outcomes(
         metres,
         metres.mean(axis=1, where=likeliest),
-        fit.signal / (max(limits.signal, 0) + 1e-9),
+        fit.signal > limits.signal + 1e-9,
+        (plain**2).sum(axis=1) * (trials.flows / np.maximum(usual, 1e-12)) ** 2,
         study.pipe_metres()[order].sum(axis=1, where=ranked.cumsum(axis=1) - ranked < 0.9),
         trials.flows,
         weights if weights is not None and weights.any() else np.ones(len(trials.leaks)),

@@ -12,7 +12,7 @@ from sensorctl_testcover._cells import Cells, random_keys
 _ROUNDING = 1e-12
 
 
-class _Grouping(NamedTuple):
+class Grouping(NamedTuple):
     """Each reading's name for its group, and a hash table of the groups.
 
     A slot of `table` holds a name and a size, and one of `totals` a chance and a length.
@@ -23,7 +23,7 @@ class _Grouping(NamedTuple):
     totals: FloatArray
 
     @classmethod
-    def of(cls, cells: Cells, groups: IntArray) -> _Grouping:
+    def of(cls, cells: Cells, groups: IntArray) -> Grouping:
         slots, count = 1 << (4 * len(groups)).bit_length(), groups.max() + 1
         # The low bits send each first group to a slot of its own.
         homes = np.arange(count) * (slots // count)
@@ -45,9 +45,9 @@ class GroupTally:
     def __init__(self, cells: Cells) -> None:
         self._cells = cells.site_starts, cells.readings, cells.site_keys
         self._weights = cells.chances, cells.lengths
-        self._everyone = _Grouping.of(cells, cells.instants)
+        self._everyone = Grouping.of(cells, cells.instants)
         alone = np.bincount(cells.states).max() == 1
-        self._fellows = None if alone else _Grouping.of(cells, cells.states)
+        self._fellows = None if alone else Grouping.of(cells, cells.states)
 
     def changes(self, sites: IntArray, step: int) -> FloatArray:
         return self._parted(sites, step, keep=False)
@@ -59,8 +59,8 @@ class GroupTally:
         # A copy, since numba compiles anew for each kind of array.
         sites = np.array(sites, dtype=np.int64)
 
-        def parting(grouping: _Grouping) -> FloatArray:
-            return _move(*grouping, *self._cells, *self._weights, sites, step, keep)
+        def parting(grouping: Grouping) -> FloatArray:
+            return move_sites(*grouping, *self._cells, *self._weights, sites, step, keep)
 
         parted = parting(self._everyone)
         if self._fellows is None:
@@ -70,7 +70,7 @@ class GroupTally:
 
 
 @compiled
-def _move(
+def move_sites(
     names: IntArray,
     table: IntArray,
     totals: FloatArray,

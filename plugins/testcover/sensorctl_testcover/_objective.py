@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import cached_property
 from typing import ClassVar, Literal, Protocol
 
@@ -11,12 +11,14 @@ import numpy as np
 
 from sensorctl.linear import Cover, Program
 from sensorctl.plugin import BoolArray, FloatArray, IntArray, Limit, Placement, State, Task
+from sensorctl_testcover._annealing import anneal
 from sensorctl_testcover._cells import Cells, Signatures, excerpt, refine
 from sensorctl_testcover._distances import DistanceTally
 from sensorctl_testcover._groups import GroupTally
 from sensorctl_testcover._listed import ListedPairs, ListedTally, is_small, suits_listing
 from sensorctl_testcover._program import pair_program
 from sensorctl_testcover._reduction import reduced_rows
+from sensorctl_testcover._relaxation import least_confused, suits
 from sensorctl_testcover._silence import with_silence
 
 _COVERS_KEPT = 4
@@ -152,6 +154,20 @@ class Confusion:
             program = with_silence(program, signatures, confused)
         offset = self.perfect + self.unit * program.offset
         return attrs.evolve(program, value=self.unit * program.value, offset=offset)
+
+    def bounds(self, task: Task, start: Placement) -> Iterator[float]:
+        """Ever tighter ones on the value of a task's placements, or none."""
+        if self._all_rivals and suits(self.cells):
+            signatures = Signatures.of(self.cells, task.allowed)
+            for weight in least_confused(signatures, task, start):
+                yield self.perfect + self.unit * weight
+
+    def improvements(
+        self, task: Task, start: Placement, random: np.random.Generator
+    ) -> Iterator[Placement]:
+        """Placements from one short search, or none."""
+        if self._all_rivals and self._by_groups and suits(self.cells) and not task.groups:
+            yield from anneal(self.cells, task, start, random)
 
     def reachable(self, allowed: BoolArray) -> float:
         return self.value(Placement(np.flatnonzero(allowed)))

@@ -1,8 +1,4 @@
-"""The water and money that a plan saves, if `watch` reads its sensors.
-
-A leak's signal is how far it stands out from the changes between two days, against what chance
-allows. `watch` asks for more than that, but adds up the evidence of many days.
-"""
+"""The water and money that a plan saves, if `watch` reads its sensors."""
 
 from __future__ import annotations
 
@@ -18,7 +14,8 @@ from sensorctl_localisation._devices import Equipped
 
 Case = Mapping[str, Any]
 
-_LEAST_SIGNAL, _DAYS_AT_LIMIT, _LEAST_DAYS = 1.0, 4.0, 1.0
+# The chi-square from which `watch` noticed leaks in simulated years, and how soon it did.
+_LEAST_SIGNAL, _DAYS_AT_LIMIT, _LEAST_DAYS = 12.0, 4.0, 1.0
 # For the range: leaks half or twice as plain, and the luck of nine years in ten.
 _PLAINER, _DEVIATIONS = 4.0, 1.64
 _CUBIC_METRES_A_DAY = 86.4  # at 1 L/s
@@ -138,9 +135,9 @@ def _noticed(
     weights, leaks = weights / weights.sum(), inputs["leaks_per_year"]
 
     def days_gained(plainer: float) -> Any:
-        plain = signals * plainer
-        days = _LEAST_DAYS + _DAYS_AT_LIMIT / plain.clip(_LEAST_SIGNAL)
-        return (inputs["days_unnoticed"] - days).clip(0) * (plain > _LEAST_SIGNAL)
+        plain = signals * plainer / _LEAST_SIGNAL
+        days = _LEAST_DAYS + _DAYS_AT_LIMIT / plain.clip(1)
+        return (inputs["days_unnoticed"] - days).clip(0) * (plain > 1)
 
     def water(plainer: float, deviations: float) -> float:
         each = flows * _CUBIC_METRES_A_DAY * days_gained(plainer)

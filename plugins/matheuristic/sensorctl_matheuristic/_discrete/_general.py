@@ -68,6 +68,7 @@ def solve_general(run: Run) -> Outcome:
         return _search_alone(run)
     side = side_run(run)
     with searching(side, _move(side), run.workers - 1):
+        _own_bounds(run)
         return prove_and_search(run, run, side, _move(side))
 
 
@@ -82,6 +83,16 @@ def _solve_detection(run: Run, objective: FirstDetection) -> Outcome:
     from sensorctl_matheuristic._discrete._detection import solve_detection
 
     return solve_detection(run, objective)
+
+
+def _own_bounds(run: Run) -> None:
+    """An objective may bound itself far sooner than an engine solves its relaxation."""
+    bounds, least = getattr(run.task.objective, "bounds", None), run.seconds_left / 3
+    if bounds and run.task.optimised == "value" and run.best is not None:
+        for bound in bounds(run.task, run.best):
+            run.prove(bound)
+            if run.closed or run.seconds_left < least:
+                break
 
 
 def _try_briefly(run: Run, share: float = 0.2) -> None:
@@ -103,7 +114,25 @@ def _move(run: Run) -> Move:
     moves: list[Move] = [partial(resolve, run)]
     if _offers(run.task, Incremental):
         moves += [partial(rebuild, run)] * 5
-    return lambda random: moves[random.integers(len(moves))](random)
+
+    def move(random: np.random.Generator) -> None:
+        _own_search(run, random)
+        moves[random.integers(len(moves))](random)
+
+    return move
+
+
+def _own_search(run: Run, random: np.random.Generator) -> None:
+    """An objective may search far faster than general moves can."""
+    task, search = run.task, getattr(run.task.objective, "improvements", None)
+    # Where costs differ, swaps alone cannot trade one sensor for two, so general moves lead.
+    if task.budget is not None and np.ptp(task.sites.costs) and random.random() < 0.95:
+        return
+    if search and task.optimised == "value" and run.best is not None and not task.limits:
+        for found in search(task, run.best, random):
+            run.offer(found)
+            if run.finished:
+                break
 
 
 def _objectives(task: Task) -> list[Objective]:

@@ -1,0 +1,33 @@
+"""Make the walkthrough's readings and pictures again: `python -m tests.project.walkthrough`."""
+
+import sensorctl
+from sensorctl_network._reading.source import _example
+from tests.data import ROOT
+from tests.watch.simulated import Engine, Leak, Town, export, simulate
+
+DOCS = ROOT / "docs"
+LEAK = Leak("P-500", 0.010, 19.5, 19.5)
+
+
+def picture(found, name):
+    (DOCS / "images" / f"walkthrough-{name}.png").write_bytes(found.plot().png(dpi=100))
+
+
+if __name__ == "__main__":
+    picture(
+        sensorctl.sweep("localisation", "example:ky4", sensors="0..30:5", solver="greedy"), "curve"
+    )
+    picture(
+        plan := sensorctl.solve("localisation", "example:ky4", sensors=15, time_limit=5), "plan"
+    )
+    with Engine(model := _example("example:ky4")) as engine:
+        pumps = [
+            name for name, kind in zip(engine.links, engine.link_kinds, strict=True) if kind == 2
+        ]
+        tanks = [
+            name for name, kind in zip(engine.nodes, engine.node_kinds, strict=True) if kind == 2
+        ]
+    town = Town(model, [each.id for each in plan.sensors], pumps, tanks, [LEAK], days=28, step=3600)
+    path = export(simulate(town).readings.round(2), town, DOCS / "walkthrough" / "readings.csv")
+    picture(found := sensorctl.watch("example:ky4", readings=path), "leak")
+    print(found)
