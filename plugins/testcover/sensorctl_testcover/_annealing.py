@@ -15,6 +15,7 @@ _STAGES, _SWAPS_PER_SENSOR = 40, 150
 # As shares of what a typical sensor is worth.
 _HOT, _COLD = 0.07, 0.01
 _ANYWHERE = 0.2
+_move: Any = move_sites
 
 
 def anneal(
@@ -74,10 +75,10 @@ def _swap(
         if not vacant[new] or costs[new] - costs[old] > state[2]:
             continue
         out[0], into[0] = old, new
-        worse = move_sites(*arrays, out, drop, keep)[0] - move_sites(*arrays, into, add, keep)[0]
+        worse = _move(*arrays, out, drop, keep)[0] - _move(*arrays, into, add, keep)[0]
         if worse > draws[row, 3]:
-            move_sites(*arrays, into, drop, keep)
-            move_sites(*arrays, out, add, keep)
+            _move(*arrays, into, drop, keep)
+            _move(*arrays, out, add, keep)
             continue
         chosen[at], vacant[old], vacant[new] = new, True, False
         state[0] += worse
