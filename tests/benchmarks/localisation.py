@@ -14,7 +14,6 @@ from tests.benchmarks import harness
 from tests.data import network, outside
 from tests.localisation.conftest import objective_of
 from tests.localisation.judge import Fieldwork, Judge, logged
-from tests.localisation.onsets import KINDS, TimedTown, hours_of
 from tests.localisation.town import EMITTERS, HOURS, NOISE, Town
 
 LEAKS = ("p158", "p232", "p461", "p866")
@@ -133,51 +132,32 @@ def coverage():
     harness.table("Whole days without one leak", ("truth", *FINDINGS), rows)
 
 
-def onsets():
-    rows = []
-    for name in ("L-TOWN", "ky4", "ky3", "Net3"):
-        town, random = TimedTown(network(name)), np.random.default_rng(SEED)
-        sensors = competition() if name == "L-TOWN" else random.choice(town.ids, 20, replace=False)
-
-        def locate(*days, town=town, sensors=sensors, name=name):
-            before, during = (logged(day, town.ids, sensors) for day in days)
-            return sensorctl.locate("localisation", built(name)[0], before=before, during=during)
-
-        for emitter in (0, 0.8, 3):
-            cases = [town.case(random, kind, emitter) for kind in KINDS for _ in range(5)]
-            found = [(case, locate(case.before, case.during)) for case in cases]
-            counts = [sum(each.finding == finding for _, each in found) for finding in FINDINGS]
-            timed = [(case, each) for case, each in found if hours_of(each) == case.edges]
-            errors = [
-                abs(each.metrics["flow_l_s"] / case.flow - 1) for case, each in timed if emitter
-            ]
-            error = f"{np.median(errors):.0%}" if errors else ""
-            rows.append(
-                (name, f"{np.mean([c.flow for c in cases]):.0f}", *counts, len(errors), error)
-            )
-    header = ("network", "L/s", *FINDINGS, "at the right hours", "their median flow error")
-    harness.table("Leaks that start or are mended within either day", header, rows)
-
-
-def _timed(name, runs):
-    rows = [(what, f"{run.seconds:.1f}", f"{run.gigabytes:.2f}") for what, run in runs]
-    harness.table(f"{name}, whole commands", ("command", "seconds", "GB"), rows)
-
-
 def speed():
-    saved, build = built("L-TOWN")
-    flags = [word for day, path in exports(LEAKS[0]).items() for word in (f"--{day}", path)]
-    located = harness.sensorctl("locate", "localisation", saved, *flags)
-    _timed("L-TOWN", [("`build`", build), ("`locate`, on the saved instance", located)])
-
-
-def large():
-    saved, build = built("BWSN_Network_2")
-    solved = harness.sensorctl("solve", "localisation", saved, "--sensors", 30, "--json")
-    _timed("BWSN_Network_2", [("`build`", build), ("`solve --sensors 30`", solved)])
-    print(f"\n{solved.result['lead']}")
+    saved, rows = built("L-TOWN")[0], []
+    harness.released("build", "localisation", "example:ky4", "--out", "warm.npz")
+    harness.released("solve", "localisation", "warm.npz", "--sensors", 2, "--time-limit", 5)
+    sensorctl.solve("localisation", saved, sensors=2, solver="greedy")
+    judge = Judge(network("L-TOWN"), SEED, 2)
+    for name, count in (("L-TOWN", 33), ("BWSN_Network_2", 30)):
+        for command in (
+            ("build", "localisation", network(name), "--out", "{}.npz"),
+            ("solve", "localisation", "{}.npz", "--sensors", count, "--json"),
+        ):
+            then, now = (
+                run(*(str(word).format(run.__name__) for word in command))
+                for run in (harness.released, harness.sensorctl)
+            )
+            figures = [f"{then.seconds:.1f}", f"{now.seconds:.1f}", f"{then.seconds / now.seconds:.1f}x"]
+            plans = [run.result for run in (then, now) if command[0] == "solve"]
+            errors = [
+                judge.error([each["id"] for each in plan["sensors"]]) if name == "L-TOWN" else plan["metrics"]["mean_error_m"]
+                for plan in plans
+            ]
+            rows.append((name, command[0], *figures, f"{now.gigabytes:.2f}", " → ".join(f"{e:,.0f}" for e in errors)))
+    header = ("network", "command", f"{harness.RELEASE}, s", "now, s", "faster", "GB", "crew's error, m")
+    harness.table("Whole commands", header, rows)
 
 
 if __name__ == "__main__":
-    parts = (speed, leaks, coverage, onsets, placement, large)
+    parts = (speed, leaks, coverage, placement)
     harness.run_parts({part.__name__: part for part in parts})

@@ -17,6 +17,7 @@ cluster_module = pytest.importorskip("sensorctl_dask._cluster")
 JOBS = {
     "contamination": {"start_every": "20min", "start_window": "12h"},
     "impact": {},
+    "localisation": {"leak_times": "9h"},
 }
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import time
 from collections.abc import Callable
 
 import numpy as np
@@ -15,6 +16,7 @@ GRACE = 0.5
 _SHORTLIST = 32
 # After this long in a hurry, all remaining sites are taken unasked.
 _HURRY_SECONDS = 5
+_LEAST_SAMPLE, _USUAL_STEPS = 600, 50
 
 
 class Climb:
@@ -22,7 +24,8 @@ class Climb:
 
     Gains of a submodular objective only fall, so they are followed lazily.
     Otherwise the objective's guide is followed lazily, and
-    the objective itself picks among the guide's favourites; with no guide, every site is asked.
+    the objective itself picks among the guide's favourites; with no guide, every site is asked,
+    or as many as there is time for.
     """
 
     def __init__(self, objective: Incremental, selection: Selection, prices: FloatArray) -> None:
@@ -33,7 +36,9 @@ class Climb:
         self.submodular = objective.submodular
         self._leader = self.state if self.submodular or guide is None else self._started(guide)
         self.ceilings = np.zeros(len(prices))
+        began = time.perf_counter()
         self._queue = LazyGreedy(self._worth, np.flatnonzero(selection.open))
+        self._seconds_a_site = (time.perf_counter() - began) / (1 + selection.open.sum()) + 1e-12
 
     def ascend(self, run: Run, goal: Limit | None, watch: Callable[[], None]) -> None:
         """Until the goal is met, nothing fits or nothing helps. `watch` sees every state."""
@@ -41,7 +46,7 @@ class Climb:
             watch()
             if run.overtime > GRACE:
                 return self._hurry(run, goal)
-            if (site := self._choose()) is None:
+            if (site := self._choose(run)) is None:
                 return None
             self.add(site)
         return None
@@ -76,19 +81,32 @@ class Climb:
         worth[fitting] = gains / self._prices[sites]
         return worth
 
-    def _choose(self) -> int | None:
+    def _choose(self, run: Run) -> int | None:
         if not self.selection.open.any():
             return None
         if self.submodular:
             return next(self._queue, None)
         if self._leader is self.state:
-            sites = np.flatnonzero(self.selection.open)
+            sites = self._in_time(run, np.flatnonzero(self.selection.open))
             return int(sites[self._worth(sites).argmax()])
         if not len(sites := np.array(self._queue.take(_SHORTLIST))):
             return None
         worth = (self.state.gains(sites) + self.ceilings[sites]) / self._prices[sites]
         self._queue.put_back(np.delete(sites, worth.argmax()))
         return int(sites[worth.argmax()])
+
+    def _in_time(self, run: Run, sites: IntArray) -> IntArray:
+        """All, if every step can ask so many in half the time; else the likeliest and a sample."""
+        task, chosen = run.task, self.selection.placement
+        steps = [] if task.sensors is None else [task.sensors - len(chosen)]
+        if task.budget is not None:
+            steps.append((task.budget - task.cost(chosen)) / max(task.sites.costs[sites].mean(), 1e-12))
+        count = run.seconds_left / 2 / max(min(steps, default=_USUAL_STEPS), 1) / self._seconds_a_site
+        if (count := max(count, _LEAST_SAMPLE)) >= len(sites):
+            return sites
+        likeliest = sites[np.argsort(-self.ceilings[sites] / self._prices[sites])[: int(count / 3)]]
+        random = np.random.default_rng([run.seed, len(chosen)])
+        return np.union1d(likeliest, random.choice(sites, int(count) - len(likeliest), False))
 
     def _hurry(self, run: Run, goal: Limit | None) -> None:
         """Out of time: one pass in the last known order, taking whatever still helps."""

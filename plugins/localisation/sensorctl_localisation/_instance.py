@@ -58,7 +58,7 @@ class LeakStudy:
     the covariance of the drops between two days with no leak. `pressures` are the normal ones, and
     NaN where a node is cut off. `errors` is such a factor too, of how signatures in a real town
     differ from the model's, for each m3/s. Where the leaks are a sample, each `stands_for` some
-    metres of pipe. Format 1 has no `meters`.
+    metres of pipe. `model` is the network's text. Format 1 has neither that nor `meters`.
     """
 
     sites: Sites
@@ -75,6 +75,7 @@ class LeakStudy:
     trials: Trials
     meters: Meters | None = None
     stands_for: FloatArray | None = None
+    model: str | None = None
 
     @property
     def events(self) -> tuple[str, ...]:

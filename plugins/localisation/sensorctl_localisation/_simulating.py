@@ -76,6 +76,7 @@ def simulate(network: Network, options: LocalisationOptions, context: Context) -
             quiet=trials.quiet[:, nodes:],
         ),
         stands_for=stands_for,
+        model=network.inp,
     )
 
 
