@@ -20,6 +20,7 @@ from tests.data import network
 from tests.localisation.conftest import grid_text
 from tests.localisation.judge import Fieldwork, logged
 from tests.planner.desk import ids, printed
+from tests.planner.outside import first_sheet
 from tests.planner.samples import DEVICES, HYDRANTS, NET1
 from tests.planner.server import TUTORIAL
 from tests.planner.visit import Visit
@@ -246,6 +247,27 @@ def test_a_model_and_its_exports_give_a_list_of_leaks_and_a_fitted_model(visit, 
     assert "town-fitted.inp" in page.inner_text("#command")
     with zipfile.ZipFile(io.BytesIO(visit.download("Download its files"))) as files:
         assert files.read("town-fitted.inp") == fitted != model.read_bytes()
+
+
+def test_typed_prices_give_a_managers_page_and_a_workbook(visit, tmp_path):
+    page = visit.page
+    page.select_option("#example", "Net1")
+    visit.settled().press("Business case").page.click("#unpriced button")
+    visit.settled().fill("water_price", "1,5", fails=True)
+    expect(page.locator("#message")).to_contain_text("“Water price”: '1,5' has a comma")
+    visit.fill("water_price", "0.05").fill("years", "8").fill("counts", "0..2")
+    visit.press("Make the case")
+    prices = {"water_price": 0.05, "years": 8}
+    direct = sensorctl.sweep("localisation", "example:Net1", sensors="0..2", economics=prices)
+    assert page.inner_text("#headline") == direct.overview.headline
+    assert page.inner_text("#tiles strong >> nth=0") == direct.overview.figures[0].text
+    assert [each["economics"] for each in repeated(visit)] == [each.economics for each in direct]
+    assert direct.overview.headline.encode() in visit.download("Report")
+    expect(visit.fill("years", "9").page.locator("#overview")).to_have_class("stale")
+    saved = [
+        float(row["net_saving"]) for row in first_sheet(visit.download("Spreadsheet"), tmp_path)
+    ]
+    assert saved == pytest.approx([each.economics["net_saving"] for each in direct])
 
 
 def test_the_tutorials_problem_and_solver(visit, server, tmp_path):

@@ -9,7 +9,7 @@ import attrs
 from sensorctl import Result, Series, parse
 from sensorctl.features import Feature, Formulation, Loaded, Search, plain
 from sensorctl.plugin import Outcome, Placement, Report, Task, option
-from sensorctl_localisation._buying.inputs import NAMES, Inputs, read_inputs
+from sensorctl_localisation._buying.inputs import NAMES, Inputs, as_given, read_inputs
 from sensorctl_localisation._buying.least_cost import least_cost
 from sensorctl_localisation._buying.page import business_case, in_words
 from sensorctl_localisation._buying.savings import best, economics
@@ -26,7 +26,10 @@ class BuyingOptions:
         instead_of="target",
     )
     economics: object = option(
-        None, f"a business case, from a table of name,value: {', '.join(NAMES)}", metavar="FILE"
+        None,
+        f"a business case, from a table of name,value, or as NAME=X,NAME=Y: {', '.join(NAMES)}",
+        parse=as_given,
+        metavar="FILE",
     )
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 import re
 from collections.abc import Mapping
 from typing import NamedTuple
@@ -70,7 +71,21 @@ class Inputs:
         return rows
 
 
+def as_given(source: object) -> object:
+    """The option's parser, whose `entries` let a form ask for each input."""
+    return source
+
+
+vars(as_given)["entries"] = {
+    name: (each.meaning, f"{each.default:g}" + " for each km" * (name == "leaks_per_year"))
+    for name, each in NAMES.items()
+}
+
+
 def read_inputs(source: object, context: Context) -> Inputs:
+    if isinstance(source, str) and "=" in source and not os.path.exists(source):
+        names, _, values = zip(*(pair.partition("=") for pair in source.split(",")), strict=True)
+        source = {"name": list(names), "value": list(values)}
     if isinstance(source, Mapping) and source.keys().isdisjoint(("name", "value")):
         source = {"name": list(source), "value": list(source.values())}
     table = read_records(source, context, expect=("name", "value"), name="--economics")
