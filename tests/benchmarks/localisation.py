@@ -147,14 +147,36 @@ def speed():
                 run(*(str(word).format(run.__name__) for word in command))
                 for run in (harness.released, harness.sensorctl)
             )
-            figures = [f"{then.seconds:.1f}", f"{now.seconds:.1f}", f"{then.seconds / now.seconds:.1f}x"]
+            figures = [
+                f"{then.seconds:.1f}",
+                f"{now.seconds:.1f}",
+                f"{then.seconds / now.seconds:.1f}x",
+            ]
             plans = [run.result for run in (then, now) if command[0] == "solve"]
             errors = [
-                judge.error([each["id"] for each in plan["sensors"]]) if name == "L-TOWN" else plan["metrics"]["mean_error_m"]
+                judge.error([each["id"] for each in plan["sensors"]])
+                if name == "L-TOWN"
+                else plan["metrics"]["mean_error_m"]
                 for plan in plans
             ]
-            rows.append((name, command[0], *figures, f"{now.gigabytes:.2f}", " → ".join(f"{e:,.0f}" for e in errors)))
-    header = ("network", "command", f"{harness.RELEASE}, s", "now, s", "faster", "GB", "crew's error, m")
+            rows.append(
+                (
+                    name,
+                    command[0],
+                    *figures,
+                    f"{now.gigabytes:.2f}",
+                    " → ".join(f"{e:,.0f}" for e in errors),
+                )
+            )
+    header = (
+        "network",
+        "command",
+        f"{harness.RELEASE}, s",
+        "now, s",
+        "faster",
+        "GB",
+        "crew's error, m",
+    )
     harness.table("Whole commands", header, rows)
 
 

@@ -100,8 +100,12 @@ class Climb:
         task, chosen = run.task, self.selection.placement
         steps = [] if task.sensors is None else [task.sensors - len(chosen)]
         if task.budget is not None:
-            steps.append((task.budget - task.cost(chosen)) / max(task.sites.costs[sites].mean(), 1e-12))
-        count = run.seconds_left / 2 / max(min(steps, default=_USUAL_STEPS), 1) / self._seconds_a_site
+            steps.append(
+                (task.budget - task.cost(chosen)) / max(task.sites.costs[sites].mean(), 1e-12)
+            )
+        count = (
+            run.seconds_left / 2 / max(min(steps, default=_USUAL_STEPS), 1) / self._seconds_a_site
+        )
         if (count := max(count, _LEAST_SAMPLE)) >= len(sites):
             return sites
         likeliest = sites[np.argsort(-self.ceilings[sites] / self._prices[sites])[: int(count / 3)]]
