@@ -98,7 +98,7 @@ class Climb:
     def _in_time(self, run: Run, sites: IntArray) -> IntArray:
         """All, if every step can ask so many in half the time; else the likeliest and a sample."""
         task, chosen = run.task, self.selection.placement
-        steps = [] if task.sensors is None else [task.sensors - len(chosen)]
+        steps: list[float] = [] if task.sensors is None else [task.sensors - len(chosen)]
         if task.budget is not None:
             steps.append(
                 (task.budget - task.cost(chosen)) / max(task.sites.costs[sites].mean(), 1e-12)
