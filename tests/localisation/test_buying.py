@@ -178,7 +178,8 @@ def test_defaults_are_named_and_a_plan_that_never_pays_says_so(grid):
     how = {"sensors": [2, 4], "solver": "greedy", "economics": {"Water price": 0}}
     series = sensorctl.sweep("localisation", grid.saved, **how)
     assert series.overview.headline == "None of these plans pays for itself within 5 years."
-    assert sum("rests on a default" in each for each in series[0].cautions) == 6
+    (assumed,) = (each for each in series[0].cautions if "rests on these defaults" in each)
+    assert [name for name in PRICES if f" {name} " not in assumed] == ["water_price"]
     assert series[0].economics["payback_years"] is None
     assert solve(grid, sensors=1).economics is None
 
@@ -223,3 +224,11 @@ def test_the_spreadsheets_formulas_give_the_same_figures(case, tmp_path):
     worked = sheets["plans, worked"]
     expected = sheets["plans"][worked.columns]
     pd.testing.assert_frame_equal(worked, expected, check_dtype=False, atol=0.01)
+
+
+def test_a_stress_test_leads_with_the_crews_figures(grid):
+    series = sensorctl.sweep(
+        "localisation", grid.saved, at="J33,J60", noise="5..45mm:40", solver="greedy"
+    )
+    errors = sorted(f"{each.metrics['mean_error_m']:.3g}" for each in series)
+    assert f"crew's error {errors[0]} to {errors[1]} m" in series.comparisons[0]

@@ -156,3 +156,12 @@ def test_junctions_without_supply_or_pressure_are_left_out(tmp_path, monkeypatch
     assert any("left out, for lack of pressure" in each for each in result.warnings)
     assert any("For a network this large" in each for each in result.warnings)
     assert (result.status, result.metrics["mean_error_m"]) == ("optimal", 0)
+
+
+def test_with_no_time_greedy_still_spreads_its_sensors(grid, monkeypatch):
+    whole = sensorctl.solve("localisation", grid.saved, sensors=6, solver="greedy")
+    monkeypatch.setattr("sensorctl_greedy._climb._LEAST_SAMPLE", 18)
+    monkeypatch.setattr("sensorctl.plugin.Run.overtime", 1.0)
+    monkeypatch.setattr("sensorctl.plugin.Run.seconds_left", 0.0)
+    hurried = sensorctl.solve("localisation", grid.saved, sensors=6, solver="greedy")
+    assert hurried.value < 1.25 * whole.value < hurried.obvious["random"]

@@ -39,12 +39,16 @@ class Climb:
         began = time.perf_counter()
         self._queue = LazyGreedy(self._worth, np.flatnonzero(selection.open))
         self._seconds_a_site = (time.perf_counter() - began) / (1 + selection.open.sum()) + 1e-12
+        # In the first order, sensors of such an objective would all stand side by side.
+        sampled = self._leader is self.state and not self.submodular
+        quick = _LEAST_SAMPLE * self._seconds_a_site < GRACE
+        self._grace = _HURRY_SECONDS if sampled and quick else GRACE
 
     def ascend(self, run: Run, goal: Limit | None, watch: Callable[[], None]) -> None:
         """Until the goal is met, nothing fits or nothing helps. `watch` sees every state."""
         while goal is None or not goal.met_by(self.state.value):
             watch()
-            if run.overtime > GRACE:
+            if run.overtime > self._grace:
                 return self._hurry(run, goal)
             if (site := self._choose(run)) is None:
                 return None

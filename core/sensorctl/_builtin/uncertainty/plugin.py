@@ -81,6 +81,12 @@ class Uncertainties(Feature):
             return {}
         return {
             series.axis: [str(case["setting"]) for case in cases],
+            **{
+                metric.heading.lower(): [
+                    metric.text(each.metrics.get(metric.name)) for each in series
+                ]
+                for metric in series[0].stands_for
+            },
             "this plan": [amount(each.value) for each in series],
             "best for the case": [amount(case["best"]) for case in cases],
             "bound": [amount(case["bound"]) for case in cases],

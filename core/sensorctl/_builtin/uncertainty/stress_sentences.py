@@ -19,7 +19,20 @@ def stress_sentences(series: Series) -> tuple[str, ...]:
     if len(cases) < 2:
         return ()
     degrades = _on_draws(cases) if cases[0].stress["option"] == "draw" else _along(cases)
-    return (degrades, *_regret(cases), *_sensors(cases))
+    return (*_own_figures(cases), degrades, *_regret(cases), *_sensors(cases))
+
+
+def _own_figures(cases: list[_Case]) -> list[str]:
+    """Where the objective is only a stand-in, the figures that it stands for come first."""
+    spans = []
+    for metric in cases[0].result.stands_for:
+        values = [case.result.metrics[metric.name] for case in cases]
+        unit = f" {metric.unit}" * (metric.unit != "%")
+        spans.append(
+            f"{metric.label} {metric.text(min(values))} to {metric.text(max(values))}{unit}"
+        )
+    said = f"Over these cases: {'; '.join(spans)}. What follows is of the objective."
+    return [said] * bool(spans)
 
 
 class _Case:

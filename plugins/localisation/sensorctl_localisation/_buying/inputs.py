@@ -50,8 +50,8 @@ class Inputs:
         self, kilometres: float, priced: bool, context: Context
     ) -> list[dict[str, object]]:
         """Each with its `name`, `value` and `source`. A plan that is `priced` has its own costs."""
-        rows = []
-        for name, (meaning, value, source) in NAMES.items():
+        rows, assumed = [], []
+        for name, (_, value, source) in NAMES.items():
             if name == "leaks_per_year":
                 value, source = float(f"{value * kilometres:.2g}"), f"{value} {source}"
             if name in self.given:
@@ -59,15 +59,13 @@ class Inputs:
             elif name == "sensor_cost" and priced:
                 value, source = 0, "none beyond the plan's own costs"
             else:
-                context.warn(
-                    f"The business case rests on a default for {meaning}: "
-                    f"{name} {amount(value)}, {source}.",
-                    name,
-                )
+                assumed.append(f"{name} {amount(value)} ({source})")
                 source = f"default: {source}"
             if name in self.given and name == "sensor_cost" and priced and value:
                 context.warn("The sensor_cost was added to the plan's own cost of each sensor.")
             rows.append({"name": name, "value": value, "source": source})
+        if assumed:
+            context.warn(f"The business case rests on these defaults: {'; '.join(assumed)}.")
         return rows
 
 
