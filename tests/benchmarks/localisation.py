@@ -13,13 +13,9 @@ from sensorctl_localisation._plugin import Localisation
 from tests.benchmarks import harness
 from tests.data import network, outside
 from tests.localisation.conftest import objective_of
-from tests.localisation.judge import Fieldwork, Judge, logged
-from tests.localisation.town import EMITTERS, HOURS, NOISE, Town
+from tests.localisation.judge import Judge
 
-LEAKS = ("p158", "p232", "p461", "p866")
 SEED = 1
-CASES = 120
-FINDINGS = ("no event", "one event", "fits no single event")
 
 
 @cache
@@ -32,25 +28,6 @@ def built(name):
 
 def competition():
     return outside("ltown/sensors.txt").read_text().split()
-
-
-def exports(pipe):
-    return {day: outside(f"ltown/{pipe}-{day}.csv") for day in ("before", "during")}
-
-
-def leaks():
-    town, rows = Town(network("L-TOWN")), []
-    distances = town.distances()
-    for pipe in LEAKS:
-        found = sensorctl.locate("localisation", built("L-TOWN")[0], **exports(pipe))
-        ends, length = town.pipe(pipe)
-        metres = distances[town.ids.index(found.candidates[0].id), ends].min() + length / 2
-        held = any(each.in_area and town.ids.index(each.id) in ends for each in found.candidates)
-        area, flow = f"{found.area.pipe_m:,.0f}", found.metrics["flow_l_s"]
-        rows.append((pipe, found.finding, round(metres), "yes" if held else "no", area, flow))
-    rows.append(("mean", "", round(np.mean([row[2] for row in rows])), "", "", ""))
-    header = ("leak", "finding", "metres to its middle", "in the area", "area (m)", "flow (L/s)")
-    harness.table("Four leaks of BattLeDIM, by default options", header, rows)
 
 
 def _judged(name, count, rounds):
@@ -77,59 +54,6 @@ def placement():
     rows += [_judged(name, 12, rounds) for name, rounds in others]
     header = ("network", "sensors", "random", "baseline", "ours", "ratio", "reported", "tracking")
     harness.table("Mean metres from the leak, by the judge", header, rows)
-
-
-def _steady_cases(town, random):
-    def day(emitters):
-        town.new_day(random)
-        town.open_leaks(emitters)
-        # Noise of this size in each reading leaves NOISE in the difference of two days' means.
-        return town.steady_day() + random.normal(0, NOISE * 2**0.5, (len(HOURS), len(town.ids)))
-
-    for place in random.integers(len(town.ids), size=CASES):
-        town.age(random)
-        yield day({}), day({place: random.uniform(*EMITTERS)}), place, town.leak_flow
-
-
-def coverage():
-    town, sensors = Town(network("L-TOWN")), competition()
-    field = Fieldwork(network("L-TOWN"), CASES, SEED)
-
-    def locate(*days):
-        hours = HOURS if len(days[0]) == len(HOURS) else range(24)
-        before, during = (logged(day, town.ids, sensors, hours) for day in days)
-        return sensorctl.locate("localisation", built("L-TOWN")[0], before=before, during=during)
-
-    rows = []
-    for name, cases in (
-        ("as the judge's", _steady_cases(town, np.random.default_rng(SEED))),
-        ("whole days", zip(field.before, field.one, field.places, field.flows, strict=True)),
-    ):
-        figures = []
-        for before, during, place, flow in cases:
-            found = locate(before, during)
-            first, area = found.candidates[0], [c.id for c in found.candidates if c.in_area]
-            metres = field.distances[place, town.ids.index(first.id)]
-            off = abs(first.details["flow_l_s"] / flow - 1)
-            one = found.finding == "one event"
-            figures.append((one, town.ids[place] in area, metres, found.area.pipe_m, off))
-        one, held, metres, pipe, off = np.transpose(figures)
-        shares = (f"{each:.0%}" for each in (one.mean(), held.mean(), np.median(off)))
-        rows.append((name, *shares, f"{metres.mean():.0f}", f"{np.median(pipe):,.0f}"))
-    header = (
-        "trials",
-        "one event",
-        "in the area",
-        "median flow error",
-        "metres",
-        "median area (m)",
-    )
-    harness.table(f"{CASES} leaks on L-TOWN, from the competition's sensors", header, rows)
-    rows = []
-    for name, days in (("no leak", field.none), ("two leaks, far apart", field.two)):
-        found = [locate(*pair).finding for pair in zip(field.before, days, strict=False)]
-        rows.append((name, *map(found.count, FINDINGS)))
-    harness.table("Whole days without one leak", ("truth", *FINDINGS), rows)
 
 
 def speed():
@@ -181,5 +105,5 @@ def speed():
 
 
 if __name__ == "__main__":
-    parts = (speed, leaks, coverage, placement)
+    parts = (speed, placement)
     harness.run_parts({part.__name__: part for part in parts})

@@ -1,4 +1,4 @@
-"""`locate localisation` from a network, where one leak on a sound model is not the whole story."""
+"""`locate localisation`, in towns that differ from their models."""
 
 from dataclasses import replace
 
@@ -7,9 +7,88 @@ import numpy as np
 import sensorctl
 from tests.benchmarks import harness, years
 from tests.benchmarks.calibrate import mains
+from tests.benchmarks.localisation import built, competition
+from tests.data import network, outside
+from tests.localisation.judge import Fieldwork, logged
+from tests.localisation.onsets import KINDS, TimedTown, hours_of
+from tests.localisation.town import EMITTERS, HOURS, NOISE, Town
 from tests.watch.simulated import Engine, Leak, export, simulate
 
-CASES = 20
+CASES, TRIALS = 20, 40
+LEAKS = ("p158", "p232", "p461", "p866")
+FINDINGS = ("no event", "one event", "fits no single event")
+
+
+def exports(pipe):
+    return {day: outside(f"ltown/{pipe}-{day}.csv") for day in ("before", "during")}
+
+
+def leaks():
+    town, rows = Town(network("L-TOWN")), []
+    distances = town.distances()
+    for pipe in LEAKS:
+        found = sensorctl.locate("localisation", built("L-TOWN")[0], **exports(pipe))
+        ends, length = town.pipe(pipe)
+        metres = distances[town.ids.index(found.candidates[0].id), ends].min() + length / 2
+        held = any(each.in_area and town.ids.index(each.id) in ends for each in found.candidates)
+        area, flow = f"{found.area.pipe_m:,.0f}", found.metrics["flow_l_s"]
+        rows.append((pipe, found.finding, round(metres), "yes" if held else "no", area, flow))
+    rows.append(("mean", "", round(np.mean([row[2] for row in rows])), "", "", ""))
+    header = ("leak", "finding", "metres to its middle", "in the area", "area (m)", "flow (L/s)")
+    harness.table("Four leaks of BattLeDIM, by default options", header, rows)
+
+
+def _steady_cases(town, random):
+    def day(emitters):
+        town.new_day(random)
+        town.open_leaks(emitters)
+        # Noise of this size in each reading leaves NOISE in the difference of two days' means.
+        return town.steady_day() + random.normal(0, NOISE * 2**0.5, (len(HOURS), len(town.ids)))
+
+    for place in random.integers(len(town.ids), size=TRIALS):
+        town.age(random)
+        yield day({}), day({place: random.uniform(*EMITTERS)}), place, town.leak_flow
+
+
+def coverage():
+    town, sensors = Town(network("L-TOWN")), competition()
+    field = Fieldwork(network("L-TOWN"), TRIALS, 1)
+
+    def locate(*days):
+        hours = HOURS if len(days[0]) == len(HOURS) else range(24)
+        before, during = (logged(day, town.ids, sensors, hours) for day in days)
+        return sensorctl.locate("localisation", built("L-TOWN")[0], before=before, during=during)
+
+    rows = []
+    for name, cases in (
+        ("as the judge's", _steady_cases(town, np.random.default_rng(1))),
+        ("whole days", zip(field.before, field.one, field.places, field.flows, strict=True)),
+    ):
+        figures = []
+        for before, during, place, flow in cases:
+            found = locate(before, during)
+            first, area = found.candidates[0], [c.id for c in found.candidates if c.in_area]
+            metres = field.distances[place, town.ids.index(first.id)]
+            off = abs(first.details["flow_l_s"] / flow - 1)
+            one = found.finding == "one event"
+            figures.append((one, town.ids[place] in area, metres, found.area.pipe_m, off))
+        one, held, metres, pipe, off = np.transpose(figures)
+        shares = (f"{each:.0%}" for each in (one.mean(), held.mean(), np.median(off)))
+        rows.append((name, *shares, f"{metres.mean():.0f}", f"{np.median(pipe):,.0f}"))
+    header = (
+        "trials",
+        "one event",
+        "in the area",
+        "median flow error",
+        "metres",
+        "median area (m)",
+    )
+    harness.table(f"{TRIALS} leaks on L-TOWN, from the competition's sensors", header, rows)
+    rows = []
+    for name, days in (("no leak", field.none), ("two leaks, far apart", field.two)):
+        found = [locate(*pair).finding for pair in zip(field.before, days, strict=False)]
+        rows.append((name, *map(found.count, FINDINGS)))
+    harness.table("Whole days without one leak", ("truth", *FINDINGS), rows)
 
 
 def _cases(count):
@@ -61,5 +140,31 @@ def pairs():
     harness.table("Two leaks at once", header, [(CASES, *np.sum(rows, axis=0))])
 
 
+def onsets(names=("L-TOWN", "ky4", "ky3", "Net3"), emitters=(0, 3), rounds=2):
+    rows = []
+    for name in names:
+        town, random = TimedTown(model := network(name)), np.random.default_rng(1)
+        sensors = random.choice(town.ids, 20, replace=False)
+        if name == "L-TOWN":
+            sensors = competition()
+        with sensorctl.Session():
+            for emitter in emitters:
+                cases = [town.case(random, kind, emitter) for kind in [*KINDS] * rounds]
+                found = [_of_case(case, model, town.ids, sensors) for case in cases]
+                counts = [sum(each.finding == finding for each in found) for finding in FINDINGS]
+                timed = sum(
+                    bool(emitter) and hours_of(each) == case.edges
+                    for case, each in zip(cases, found, strict=True)
+                )
+                rows.append((name, f"{np.mean([c.flow for c in cases]):.0f}", *counts, timed))
+    header = ("network", "L/s", *FINDINGS, "at the right hours")
+    harness.table("Leaks that start or are mended within either day", header, rows)
+
+
+def _of_case(case, model, ids, sensors):
+    before, during = (logged(day, ids, sensors) for day in (case.before, case.during))
+    return sensorctl.locate("localisation", model, before=before, during=during)
+
+
 if __name__ == "__main__":
-    harness.run_parts({part.__name__: part for part in (shut, pairs)})
+    harness.run_parts({part.__name__: part for part in (leaks, coverage, shut, pairs, onsets)})

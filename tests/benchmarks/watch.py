@@ -8,25 +8,32 @@ import numpy as np
 import sensorctl
 from tests.benchmarks import harness, years
 from tests.data import network, outside
-from tests.watch.simulated import Leak, export, score
+from tests.watch.simulated import Engine, Leak, export, score
 
 HOURLY = {"step": 3600}
 # The network, the seed, and how its town differs from the usual.
 LEAKY = (
     ("L-TOWN", 1, {}),
     ("L-TOWN", 2, {}),
-    ("L-TOWN", 3, {}),
     ("L-TOWN", 4, {"meters": False, "levels": False}),
-    ("KL", 1, HOURLY),
+    ("ky2", 1, HOURLY),
     ("ky4", 1, HOURLY | {"scale": 0.5}),
+    ("ky6", 1, HOURLY),
+    ("KL", 1, HOURLY | {"scale": 4}),
+    ("Net3", 1, HOURLY | {"scale": 5, "sensors": 20}),
 )
-SCORES = ("found of 23", "false", "EUR", "median metres")
+SCORES = ("found of 23", "false", "EUR", "listed", "areas that hold a leak")
 
 
 def _scores(model, truth, leaks):
     euros, found, false = score(model, truth.leak_flows, [(e["noticed"], e["id"]) for e in leaks])
-    metres = np.median([each for _, each in found.values()] or [np.nan])
-    return len(found), len(false), f"{euros:,.0f}", f"{metres:.0f}"
+    with Engine(model) as engine:
+        pipes = [engine.links.index(pipe) for pipe in truth.leak_flows]
+        ends, held = np.array(engine.nodes)[engine.ends[pipes]], 0
+    for leak in leaks:
+        flowing = truth.leak_flows[: leak["noticed"]].iloc[-1].to_numpy() > 0
+        held += any(e["in_area"] and e["id"] in ends[flowing] for e in leak["candidates"])
+    return len(found), len(false), f"{euros:,.0f}", len(leaks), held
 
 
 def _measured(*arguments):
@@ -56,10 +63,9 @@ def others(towns=LEAKY):
         truth = years.readings(town := years.town(name, seed, **more))
         result = sensorctl.watch(town.model, readings=export(truth.readings, town, "year.csv"))
         read = f"{len(town.pressures)}, {len(town.flows)}, {len(town.levels)}"
-        rows.append(
-            (name, seed, read, *_scores(town.model, truth, result.leaks), len(result.faults))
-        )
-    header = ("network", "seed", "pressures, flows, levels", *SCORES, "false faults")
+        figures = *_scores(town.model, truth, result.leaks), len(result.faults)
+        rows.append((name, seed, read, *figures, result.noticeable_flow_l_s))
+    header = ("network", "seed", "pressures, flows, levels", *SCORES, "false faults", "L/s")
     harness.table("Other years", header, rows)
 
 

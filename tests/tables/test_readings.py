@@ -5,6 +5,7 @@ import gzip
 import lzma
 import zipfile
 
+import attrs
 import numpy as np
 import pandas as pd
 import pytest
@@ -151,6 +152,14 @@ def test_heads_that_fall_to_the_models_pressures_stay_heads():
     }
     _, during = read_periods(ELEMENTS, PeriodOptions(**days), Context())
     assert during.wide("head").to_numpy().tolist() == [[52]]
+
+
+def test_a_low_logger_is_of_the_same_kind_as_the_rest():
+    normal = np.array([[37.0, 3, 14, 72], PRESSURES, [np.nan] * 4])
+    elements = attrs.evolve(ELEMENTS, normal=lambda: normal)
+    export = {"time": ["2024-03-12 01:00"], "n1": [41.0], "J-3": [55.0]}
+    found = read_readings(elements, ReadingOptions(readings=export), Context())
+    assert set(found.frame["quantity"]) == {"pressure"}
 
 
 def test_tags_give_ids_units_and_a_loggers_own_elevation(read):

@@ -406,6 +406,8 @@ def head_error(town, model):
                     level = np.clip(heads[tank] - ground[tank], low[tank], high[tank])
                     fitted.call("setnodevalue", tank + 1, 8, float(level))
                 for link in switched:
+                    if true.link_kinds[link] == 2:  # A pump that starts closed has no speed.
+                        fitted.call("setlinkvalue", link + 1, 5, float(true.of_links(12)[link]))
                     fitted.call("setlinkvalue", link + 1, 4, float(running[link] > 0))
                 fitted.call("settimeparam", 4, ctypes.c_long(offset + time))
                 fitted.call("initH", 0)

@@ -1,4 +1,4 @@
-"""What the estimator adds to `locate localisation`, given a network and not a saved instance."""
+"""What the estimator adds to `locate localisation`, from the model in a saved instance."""
 
 import pytest
 
@@ -10,15 +10,15 @@ from tests.watch.small import small_town
 @pytest.fixture(scope="module")
 def locate(model, tmp_path_factory):
     path = tmp_path_factory.mktemp("days") / "days.csv"
+    sensorctl.build("localisation", model, out=(saved := path.with_name("town.npz")))
 
     def run(**more):
         town = small_town(model, days=2, **more)
         export(simulate(town).readings, town, path)
         days = {"before": "2023-01-01", "during": "2023-01-02"}
-        return sensorctl.locate("localisation", model, readings=path, **days)
+        return sensorctl.locate("localisation", saved, readings=path, **days)
 
-    with sensorctl.Session():
-        yield run
+    return run
 
 
 def area(candidates):

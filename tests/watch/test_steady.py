@@ -48,6 +48,16 @@ def test_heads_are_the_engines_and_sensitivities_are_their_slopes(name):
         )
 
 
+def test_heads_hold_where_a_zone_behind_a_valve_draws_just_under_nothing(model):
+    town = read_network(model, Context())
+    steady, low = SteadyModel.of(town, Context()), town.node_ids.index("L1")
+    given = steady.routine.conditions(np.zeros(2, int))
+    given.demands[:, low] = 1e-5, -1e-5
+    solution = steady.solve(given)
+    assert solution.solved.all()
+    assert solution.heads[:, low] == pytest.approx(30, abs=0.05)
+
+
 def test_zones_follow_meters_pumps_and_valves():
     town = read_network(network("L-TOWN"), Context())
     meters = [town.link_ids.index(name) for name in ("p227", "p235", "PUMP_1")]

@@ -28,7 +28,7 @@ _DOUBTS, _LEAKAGES = (0.03, 0.25, 1.0), (0.1, OLD_LEAKAGE)
 _TRIAL_INSTANTS = 48
 # In log odds: against a given pipe being shut, and what a pipe must show to be worth a trial.
 _NONE_SHUT, _WORTH_A_TRIAL = 10.0, 2.0
-_SHARPNESS, _LEAST_PROBABILITY, _MOST_SUSPECTS = 0.5, 1e-3, 20
+_SHARPNESS, _LEAST_PROBABILITY, _RUNNERS_UP, _MOST_SUSPECTS = 0.5, 1e-3, 5, 20
 
 
 class Calibration(NamedTuple):
@@ -110,12 +110,14 @@ def suspects(shut: Sequence[Shut], network: Network) -> list[dict[str, object]]:
         for link, weight, opening in zip(group.links, weights, group.openings, strict=False):
             if opening < 0.7:
                 found[link] = max(found.get(link, (0, 0)), (weight / weights.sum(), opening))
+    ranked = sorted(found.items(), key=lambda each: -each[1][0])
+    helpful = {k for group in shut for k, odds in zip(*group[:2], strict=True) if odds > NEEDED}
     return [
         {
             "id": network.link_ids[link],
             "probability": float(f"{probability:.3g}"),
             "opening": round(max(float(opening), 0), 2),
         }
-        for link, (probability, opening) in sorted(found.items(), key=lambda each: -each[1][0])
-        if probability >= _LEAST_PROBABILITY
+        for rank, (link, (probability, opening)) in enumerate(ranked)
+        if probability >= _LEAST_PROBABILITY or (rank < _RUNNERS_UP and link in helpful)
     ][:_MOST_SUSPECTS]

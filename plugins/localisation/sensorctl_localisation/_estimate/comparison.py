@@ -75,13 +75,15 @@ class Leak(NamedTuple):
 
 class Compared(NamedTuple):
     """`fit` is with the leaks allowed for, and
-    `gain` is in log odds. `deviations` are those of a leak's flow, were it at each junction."""
+    `gain` is in log odds. Were there one leak, at each junction in turn, it would have these
+    `flows` and `deviations`."""
 
     estimator: Comparing
     leaks: list[Leak]
     shut: list[Shut]
     fit: Fit
     gain: float
+    flows: FloatArray
     deviations: FloatArray
 
 
@@ -181,7 +183,8 @@ def compare(
             odds, lengths, _SHARPNESS / (max(1, fit.misfit) + odds.max() / 500)
         )
         leaks.append(Leak(probabilities, search.sizes(others) * size))
-    return Compared(estimator, leaks, shut, fit, causes.gain, size * search.deviations())
+    alone = size * search.sizes([]), size * search.deviations()
+    return Compared(estimator, leaks, shut, fit, causes.gain, *alone)
 
 
 def _causes(search: Search, most: int) -> Causes:

@@ -27,10 +27,12 @@ _CUT_OFF = 1e4  # Metres for a doubling of demand, as behind a closed link.
 @attrs.define(eq=False)
 class Operation:
     """What the last instants leave to the next: the latest ways in which things were `switched`,
-    and the usual `misfit`."""
+    and the usual `misfit`. Blocks that are fitted again start from their last `fits`, by their
+    first time: the switches, the inputs and the solution."""
 
     switched: BoolArray
     misfit: float = 0.0
+    fits: dict[int, tuple[BoolArray, FloatArray, Solution]] = attrs.field(factory=dict)
 
 
 class _State(NamedTuple):
@@ -79,12 +81,14 @@ class Instants:
         own = noise.sensors * self.units**2 + block.doubts
         self._own_noise = own[:, :, None] * np.eye(len(sensors))
 
-        state = self._first_state(operation)
+        state = self._first_state(operation, guess)
         by_input = self._by_input(state)
         self._lenient = self._lenient_noise(state, by_input)
         self._lenient_weights = np.linalg.inv(self._lenient)
         self._descend(state, by_input)
         self._switch(state, operation)
+        fit = state.switched, guess.inputs + state.departures, state.solution
+        operation.fits[int(block.times[0])] = fit
         self._state, self.by_input = state, self._by_input(state)
         self.sensitivities = self._sensitivities(state)
         costs = self._costs(state)
@@ -212,10 +216,16 @@ class Instants:
             if not len(moving := moving[surprising & (costs < before - _SETTLED / 20)]):
                 break
 
-    def _first_state(self, operation: Operation) -> _State:
+    def _first_state(self, operation: Operation, guess: Guess) -> _State:
         """With what is not logged in whichever of its recent states comes nearest the readings."""
         setting = self._setting
         rows, unknown = np.arange(len(self._read)), setting.free & ~setting.hinted
+        last = operation.fits.get(int(self._block.times[0]))
+        if last is not None and len(last[0]) == len(rows):
+            departures = (last[1] - guess.inputs).clip(-setting.reach, setting.reach)
+            state = self._solved(rows, last[0].copy(), departures, last[2])
+            if not self._lost(state).any():
+                return state
         departures = np.zeros((len(rows), len(self._noise.inputs)))
         ways = [np.where(unknown, each, setting.switched) for each in operation.switched]
         first, *others = {way.tobytes(): way for way in (*ways, setting.switched)}.values()

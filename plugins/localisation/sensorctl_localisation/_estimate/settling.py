@@ -22,8 +22,8 @@ NEEDED = 18.0
 MISFIT, _UNEXPLAINED = 4.0, 0.1
 _GROSS_METRES, _GROSS_GAIN, _GROSS_RESISTANCE = 3.0, 0.5, 10.0
 _MOST_ERRORS, _MOST_PIPES = 8, 3
-_TRIAL_WORK, _FEWEST_TRIALS, _MOST_TRIALS = 2e7, 3, 30
-_FIRST_OPENING, _ROUGHEST = 0.05, 0.5
+_TRIAL_WORK, _FEWEST_TRIALS, _MOST_TRIALS = 2e7, 4, 30
+_FIRST_OPENING, _ROUGHEST, _STRAINED = 0.05, 0.5, 2.0
 
 AnyEstimator = TypeVar("AnyEstimator", bound=Estimator)
 
@@ -55,27 +55,44 @@ class Shut(NamedTuple):
 
 
 def settle(estimator: Estimator, blocks: Sequence[Block], passes: int, learn: bool = False) -> Fit:
-    """Leave the estimator as if it had begun well, and had seen each block once."""
-    for _ in range(passes):
-        guesses = [estimator.guess(block.times[0]) for block in blocks]
-        estimator.forget()
-        odd: list[bool] = []
-        last, cost, surprise, rows = blocks[0].times[0], 0.0, 0.0, 0
-        for block, guess in zip(blocks, guesses, strict=True):
-            estimator.wait(block.times[0] - last)
-            instants, summary = estimator.follow(block, guess)
-            equations = estimator.equations(summary, last := block.times[0])
-            update = estimator.belief.weigh(*equations[:3])
-            expected = update.design @ estimator.belief.mean
-            surprise += (own := float(update.pull @ (equations.readings - expected)))
-            odd.extend(instants.unexplained)
-            rows += len(update.pull)
-            cost -= np.linalg.slogdet(update.precision)[1] + summary.log_precision
-            # A guess that cannot be solved does not get off for having no readings to explain.
-            cost += 20 * (np.isfinite(block.values) & ~instants.usable).sum()
-            estimator.belief.apply(update.tempered(own / _PATIENCE))
-            if learn:
-                estimator.learn_noise(summary, equations, update, _LEARNING)
+    """Leave the estimator as if it had begun well, and had seen each block once.
+
+    It keeps the best pass, since one can be led astray by a tank on the point of filling.
+    """
+    found = [
+        (
+            _pass(estimator, blocks, learn),
+            estimator.belief,
+            estimator.pipe_basis,
+            estimator.junction_basis,
+        )
+        for _ in range(passes)
+    ]
+    best = min(found, key=lambda each: each[0].cost)
+    fit, estimator.belief, estimator.pipe_basis, estimator.junction_basis = best
+    return fit
+
+
+def _pass(estimator: Estimator, blocks: Sequence[Block], learn: bool) -> Fit:
+    guesses = [estimator.guess(block.times[0]) for block in blocks]
+    estimator.forget()
+    odd: list[bool] = []
+    last, cost, surprise, rows = blocks[0].times[0], 0.0, 0.0, 0
+    for block, guess in zip(blocks, guesses, strict=True):
+        estimator.wait(block.times[0] - last)
+        instants, summary = estimator.follow(block, guess)
+        equations = estimator.equations(summary, last := block.times[0])
+        update = estimator.belief.weigh(*equations[:3])
+        expected = update.design @ estimator.belief.mean
+        surprise += (own := float(update.pull @ (equations.readings - expected)))
+        odd.extend(instants.unexplained)
+        rows += len(update.pull)
+        cost -= np.linalg.slogdet(update.precision)[1] + summary.log_precision
+        # A guess that cannot be solved does not get off for having no readings to explain.
+        cost += 20 * (np.isfinite(block.values) & ~instants.usable).sum()
+        estimator.belief.apply(update.tempered(own / _PATIENCE))
+        if learn:
+            estimator.learn_noise(summary, equations, update, _LEARNING)
     return Fit(
         float(cost + surprise), float(surprise / rows) if rows else np.inf, float(np.mean(odd))
     )
@@ -99,30 +116,53 @@ def diagnose(
     """
     found: list[Shut] = []
     for _ in range(most_errors):
-        fit = settle(estimator, blocks, 1)
+        fit = settle(estimator, blocks, 2)
         best, gain = estimator, NEEDED
         # That all pipes are further off than usual is likelier beforehand than any one fault.
         for trial, favour in ((_with_gross_error(estimator), 0), (_rougher(estimator), NEEDED - 4)):
             if trial and (more := settle(trial, blocks, 2).gain_on(fit) + favour) > gain:
                 best, gain = trial, more
         shut = Shut([], [], [])
-        for link in _worth_trying(estimator, blocks, worth_a_trial, gain)[:most_trials]:
+        # A fit that has strained to explain a shut main is a worse start than the model as it is.
+        start = scout = estimator
+        if estimator.strain() > _STRAINED:
+            settle(scout := copied(start := _afresh(estimator)), blocks, 1)
+        for link in _worth_trying(scout, blocks, worth_a_trial, gain)[:most_trials]:
+            if len(shut.odds) >= _FEWEST_TRIALS and max(shut.odds) < 0:
+                break
             progress()
-            (trial := copied(estimator)).throttle(link, _FIRST_OPENING)
+            (trial := copied(start)).throttle(link, _FIRST_OPENING)
             # One pipe of many is less likely than one sensor of a few.
-            more = settle(trial, blocks, 3).gain_on(fit) - 4
+            if (more := settle(trial, blocks, 2).gain_on(fit) - 4) > 0:
+                more = max(more, settle(trial, blocks, 1).gain_on(fit) - 4)
             shut.links.append(link)
             shut.odds.append(more)
             shut.openings.append(trial.belief["openings"][-1])
             if more > gain:
                 best, gain = trial, more
-        throttled = len(best.throttled) > len(estimator.throttled)
+        if throttled := len(best.throttled) > len(estimator.throttled):
+            # A trial may gain only by shaking the fit out of a rut, so the pipe is opened again.
+            (opened := copied(best)).throttled = estimator.throttled
+            opened.belief.parts["openings"] = opened.belief.parts["openings"][:-1]
+            shaken = max(settle(opened, blocks, 3).gain_on(fit), 0)
+            shut = shut._replace(odds=[each - shaken for each in shut.odds])
+            if gain - shaken < NEEDED:
+                return opened, [*found, shut]
         if shut.links and (throttled or best is estimator):
             found.append(shut)
         if best is estimator:
             break
         estimator = best
     return estimator, found
+
+
+def _afresh(estimator: AnyEstimator) -> AnyEstimator:
+    """A copy that has seen nothing, but for the noise and the pipes that are throttled."""
+    fresh = copied(estimator)
+    fresh.forget()
+    fresh.operation.fits.clear()
+    fresh.belief.mean[fresh.belief.parts["openings"]] = estimator.belief["openings"]
+    return fresh
 
 
 def _odds_of_more(

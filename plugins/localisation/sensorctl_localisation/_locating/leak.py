@@ -12,7 +12,7 @@ from sensorctl.tables import Readings
 from sensorctl_localisation._instance import LeakStudy
 from sensorctl_localisation._locating.changes import Change, Comparison
 from sensorctl_localisation._locating.days import SLOT, Days
-from sensorctl_localisation._locating.loggers import read_days
+from sensorctl_localisation._locating.loggers import network_of, read_days
 from sensorctl_localisation._locating.matches import (
     Match,
     hidden_flow,
@@ -33,12 +33,12 @@ _LIKE_A_PUMP, _MUCH_ALIKE = 0.98, 0.9  # cosines
 
 
 def locate(evidence: Evidence, context: Context) -> Likelihoods:
-    days, before, during = read_days(evidence, context)
-    frame, modelled = during.frame, evidence.source is not None
-    for quantity in ("concentration", "alarm", *["flow"] * (not modelled)):
+    days, before, during = read_days(evidence, network := network_of(evidence, context), context)
+    frame = during.frame
+    for quantity in ("concentration", "alarm", *["flow"] * (network is None)):
         if unused := list(frame["sensor"][frame["quantity"] == quantity].unique()):
             why = (
-                "give the network, and not a saved instance"
+                "give the network, or build the instance again"
                 if quantity == "flow"
                 else "a leak is located by pressures"
             )
@@ -47,12 +47,12 @@ def locate(evidence: Evidence, context: Context) -> Likelihoods:
     context.assume(evidence.options, "noise")
     own = attrs.evolve(context, warnings=[])
     answer, found = _by_patterns(study, days, during, evidence.options.noise, own)
-    if modelled and not found.stopped:
+    if network is not None and not found.stopped:
         from sensorctl_localisation._locating.refining import refine
         from sensorctl_localisation._locating.verdict import reconciled
 
         change = found.change if answer.finding == "one event" else None
-        refined = refine(evidence.source, days, (before, during), change, context)
+        refined = refine(network, days, (before, during), change, context)
         answer, stands = reconciled(answer, refined, study, during, context)
         own.warnings *= stands
     for warning in own.warnings:
@@ -74,6 +74,9 @@ def _by_patterns(
             remark = (
                 f"The other sensors agree without {name}: check it, and run again without its "
                 f"readings. {remark}"
+            )
+            candidates = attrs.evolve(
+                candidates, metrics={**candidates.metrics, "odd_sensor": name}
             )
     elif found.shows:
         if switched:
@@ -168,6 +171,7 @@ def _candidates(study: LeakStudy, days: Days, found: Match) -> Likelihoods:
             "start_at": None,
             "ended": None,
             "leaks": None,
+            "odd_sensor": None,
             "signal": round(found.signal, 1),
             "signal_needed": round(found.limits.signal, 1),
             "misfit": round(found.misfit, 2),

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import tempfile
 from functools import cache
+from pathlib import Path
 
 import attrs
 import numpy as np
@@ -12,13 +14,31 @@ from sensorctl.plugin import Context, Evidence, some
 from sensorctl.tables import Elements, Readings, match_ids, read_periods
 from sensorctl_localisation._instance import LeakStudy
 from sensorctl_localisation._locating.days import Days, comparable_days, gauged
-from sensorctl_network import NodeKind, read_network
+from sensorctl_network import Network, NodeKind, read_network
 from sensorctl_network.readings import elements_of
 
 _FEWEST_SENSORS = 3
 
 
-def read_days(evidence: Evidence, context: Context) -> tuple[Days, Readings, Readings]:
+def network_of(evidence: Evidence, context: Context) -> Network | None:
+    """An instance that was saved in format 1 has none."""
+    quiet = attrs.evolve(context, warnings=[])
+    if evidence.source is not None:
+        return read_network(evidence.source, quiet)
+    study: LeakStudy = evidence.instance()
+    if (text := study.model) is None:
+        return None
+    with tempfile.TemporaryDirectory(prefix="sensorctl-") as folder:
+        (path := Path(folder, "the saved model.inp")).write_text(text, "utf-8")
+        network = read_network(path, quiet)
+    if (network.node_ids, network.link_ids) != (study.map.node_ids, study.map.link_ids):
+        raise InputError("the saved instance is damaged: its model and its map differ")
+    return attrs.evolve(network, map=study.map)
+
+
+def read_days(
+    evidence: Evidence, network: Network | None, context: Context
+) -> tuple[Days, Readings, Readings]:
     """And the readings from before and during, flows and all, of which the days are made."""
     options = evidence.readings
     if not options.before or not options.during:
@@ -27,7 +47,7 @@ def read_days(evidence: Evidence, context: Context) -> tuple[Days, Readings, Rea
             "files, or with --readings days such as 2024-03-12"
         )
     # The files are read before any simulation, so that a fault in them is told at once.
-    elements = _elements(evidence, context)
+    elements = _elements(evidence, network)
     before, during = read_periods(elements, options, context)
     assert before is not None
     before, during = (
@@ -37,9 +57,9 @@ def read_days(evidence: Evidence, context: Context) -> tuple[Days, Readings, Rea
     return _usable(days, evidence.instance(), context), before, during
 
 
-def _elements(evidence: Evidence, context: Context) -> Elements:
-    if evidence.source is not None:
-        elements = elements_of(read_network(evidence.source, attrs.evolve(context, warnings=[])))
+def _elements(evidence: Evidence, network: Network | None) -> Elements:
+    if network is not None:
+        elements = elements_of(network)
         return attrs.evolve(elements, normal=elements.normal and cache(elements.normal))
     study: LeakStudy = evidence.instance()
     ids = study.map.node_ids

@@ -1,5 +1,5 @@
 """What the estimator adds to a location, given the model itself: it uses flow meters, tells two
-leaks apart, and finds shut valves. A saved instance has no model, and goes without."""
+leaks apart, and finds shut valves. An instance of format 1 has no model, and goes without."""
 
 from __future__ import annotations
 
@@ -19,17 +19,17 @@ from sensorctl_localisation._estimate.settling import diagnose, settle
 from sensorctl_localisation._estimate.unknowns import WANDER_SECONDS, Unknowns
 from sensorctl_localisation._locating.changes import Change
 from sensorctl_localisation._locating.days import SLOT, Days, Period
-from sensorctl_network import Network, SteadyModel, read_network
+from sensorctl_network import Network, SteadyModel
 
 _MOST_DAYS = 2
-_SPELL_GAIN = 45.0  # In log odds, for a leak whose spell was the best of many.
+_SPELL_GAIN = 35.0  # In log odds, for a leak whose spell was the best of many.
 
 
 class Refined(NamedTuple):
     """`shut` names the links that the fit throttled, and `meters` those whose flow was used.
     `times` are the slots at which the leaks began and ended, if within the readings. `inferred`
-    says that some tank or pump was not logged. `deviations`
-    are in L/s, of a leak's flow at each junction."""
+    says that some tank or pump was not logged. Were there one leak, at each junction in turn, it
+    would have these `flows` and `deviations`, in L/s."""
 
     network: Network
     leaks: list[Leak]
@@ -39,6 +39,7 @@ class Refined(NamedTuple):
     meters: tuple[str, ...]
     fits: bool
     inferred: bool
+    flows: FloatArray
     deviations: FloatArray
 
     def described(self) -> list[dict[str, Any]]:
@@ -59,15 +60,14 @@ class Refined(NamedTuple):
 
 
 def refine(
-    source: object,
+    network: Network,
     days: Days,
     readings: tuple[Readings, Readings],
     change: Change | None,
     context: Context,
 ) -> Refined:
     """`change` says when a leak seems to have run, if one does."""
-    quiet = attrs.evolve(context, warnings=[])
-    model = SteadyModel.of(network := read_network(source, quiet), quiet)
+    model = SteadyModel.of(network, attrs.evolve(context, warnings=[]))
     before, during = (
         _heads(period, days).followed_by(own)
         for period, own in zip(
@@ -113,6 +113,12 @@ def refine(
     found, times = compared(spell), (slot(spell[0]), slot(spell[1]))
     if change is None and times != (None, None) and found.gain < _SPELL_GAIN:
         found = found._replace(leaks=[])
+    # Large leaks bend the hydraulics, and can mislead the search for a spell.
+    is_settled = found.leaks and found.fit.is_good(found.estimator)
+    if times != (None, None) and not is_settled:
+        whole = compared((second, np.inf))
+        if whole.leaks and whole.fit.cost < found.fit.cost + _SPELL_GAIN:
+            found, times = whole, (None, None)
     shut = found.shut
     if not (fits := found.fit.is_good(found.estimator)):
         # A valve may have been shut between the periods.
@@ -130,6 +136,7 @@ def refine(
         inferred=not np.isin(
             [*3 * network.tanks + HEAD, *3 * model.routine.switches + FLOW], sensors.codes
         ).all(),
+        flows=1000 * found.flows,
         deviations=1000 * found.deviations,
     )
 
@@ -147,7 +154,9 @@ def _flows(readings: tuple[Readings, Readings], network: Network, context: Conte
     useless = []
     for name in sorted({*frames[0]["sensor"], *frames[1]["sensor"]}):
         one, other = (frame["value"][frame["sensor"] == name].to_numpy() for frame in frames)
-        if not (len(one) and len(other)) or (one.any() and np.array_equal(one, other)):
+        if not (len(one) and len(other)) or (
+            one.any() and np.array_equal(np.unique(one), np.unique(other))
+        ):
             useless.append(name)
     if useless:
         context.warn(

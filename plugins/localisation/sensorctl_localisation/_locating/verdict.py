@@ -20,7 +20,7 @@ from sensorctl_localisation._locating.refining import Refined
 _ONE: Final = "one event"
 _NONE: Final = "no event"
 _UNFIT: Final = "fits no single event"
-_AGREEMENT, _PLAIN_DEVIATIONS = 0.02, 10.0
+_AGREEMENT, _PLAIN_DEVIATIONS = 0.02, 3.0
 
 
 def reconciled(
@@ -41,13 +41,19 @@ def reconciled(
         return answer, True
     chances = answer.probabilities / answer.probabilities.sum()
     if not refined.leaks:
-        plain = answer.details["flow_l_s"] / refined.deviations[study.leaks] > _PLAIN_DEVIATIONS
-        if answer.finding == _ONE and chances @ plain > 0.9:
+        fitted, deviations = refined.flows[study.leaks], refined.deviations[study.leaks]
+        absent = answer.details["flow_l_s"] > 2 * fitted + _PLAIN_DEVIATIONS * deviations
+        if answer.finding == _ONE and chances @ absent > 0.7:
             remark = "The change looks like a leak, but pumps, tanks and demand explain it better."
             metrics = {**answer.metrics, "flow_l_s": None, "start_at": None, "ended": None}
             return attrs.evolve(
                 answer, finding=_UNFIT, remark=remark, metrics=metrics, began=None
             ), False
+        if answer.finding == _ONE and chances @ (fitted < _PLAIN_DEVIATIONS * deviations) > 0.7:
+            context.warn(
+                "A fit of the model to both periods neither confirms this leak nor rules it out. "
+                "Longer periods, flows and tank levels would settle it."
+            )
         return answer, True
     probabilities, flows = (each[study.leaks] for each in refined.mixed())
     knows_more = refined.meters or refined.shut or len(refined.leaks) > 1
@@ -78,6 +84,8 @@ def reconciled(
             f"Two leaks fit: about {sizes[0]} near {leaks[0]['id']}, and {sizes[1]} near "
             f"{leaks[1]['id']}. The candidates cover both."
         )
+    if odd := answer.metrics["odd_sensor"]:
+        remark += f" But the other sensors agree without {odd}: check it first."
     metrics = {
         **answer.metrics,
         "flow_l_s": leaks[0]["flow_l_s"] if one else None,

@@ -91,6 +91,7 @@ class Watch:
 
 
 _STORED = (Watch, Watcher, Tracker, Estimator, Sensors, Belief, Noise, Operation, Trends, Track)
+_DERIVED = ("unknowns", "fits")
 _CLASSES = {each.__name__: each for each in (*_STORED, Whereabouts, OldLeak, Health, Balance)}
 
 
@@ -108,7 +109,7 @@ def save(watch: Watch, path: Path, network: Network) -> None:
             return {"array": name}
         if isinstance(value, np.generic):
             return value.item()
-        fields = (each.name for each in attrs.fields(type(value)) if each.name != "unknowns")
+        fields = (each.name for each in attrs.fields(type(value)) if each.name not in _DERIVED)
         return {"class": type(value).__name__} | {name: getattr(value, name) for name in fields}
 
     state = {"kind": KIND, "format": FORMAT, "model": digest(network), "watch": watch}

@@ -66,6 +66,7 @@ class Watcher:
         settle(estimator, blocks, 1, learn=True)
         estimator = diagnose(estimator, blocks)[0]
         fit = settle(estimator, blocks, 1, learn=True)
+        estimator.operation.fits.clear()
         return cls(
             tracker=Tracker(estimator=estimator),
             health=health,
@@ -87,6 +88,7 @@ class Watcher:
         tracker.wait(start + QUARTER - self.time)
         self.time = start + QUARTER
         look = self._look(block)
+        estimator.operation.fits.clear()
         if look is not None:
             rows = len(look.update.pull)
             lost = look.instants.unexplained.mean() > 0.5

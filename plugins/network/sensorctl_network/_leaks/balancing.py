@@ -23,7 +23,6 @@ _SETTLED_METRES, _SETTLED_FLOW = 2e-4, 2e-5
 _SHUT = 1e-9  # A conductance, in m2/s.
 _LEAST_GRADIENT, _CREEP = 1e-3, 1e-6
 _HEAD_SLACK, _FLOW_SLACK = 2e-4, 1e-6
-_TRAPPED = 1e3  # Metres against a closed link, where water is put in and has no way out.
 
 
 class Links(NamedTuple):
@@ -147,6 +146,23 @@ def conductance_slots(
 
 
 @compiled
+def _reached(ends: IntArray, states: IntArray, junctions: int, nodes: int) -> BoolArray:
+    """The nodes that links which are not closed join to a tank or a reservoir."""
+    parents = np.arange(nodes)
+    for link in range(len(ends)):
+        if states[link] != CLOSED:
+            one, other = ends[link, 0], ends[link, 1]
+            while parents[one] != parents[other]:  # Rem's method: the highest node is the root.
+                if parents[one] > parents[other]:
+                    one, other = other, one
+                above, parents[one] = parents[one], parents[other]
+                one = above
+    for node in range(nodes - 1, -1, -1):
+        parents[node] = parents[parents[node]]
+    return parents >= junctions
+
+
+@compiled
 def _switch(
     links: Links, given: Conditions, solution: Solution, instant: int, vents: BoolArray
 ) -> bool:
@@ -158,7 +174,7 @@ def _switch(
     heads, flows = solution.heads[instant], solution.flows[instant]
     states = solution.states[instant]
     laws, ends, ways, changed = links.laws, links.ends, given.ways[instant], False
-    vent, least, vented = -1, -np.inf, OPEN
+    vent, least, vented, reached = -1, -np.inf, OPEN, np.zeros(0, np.bool_)
     for link in range(len(laws)):
         law, way = laws[link], ways[link]
         if not way or (way == FORWARD + BACKWARD and law < REDUCING):
@@ -178,10 +194,16 @@ def _switch(
             if forward or (way & BACKWARD and drive < -_HEAD_SLACK):
                 state = ACTIVE if spare < drive and law != LIMITING else OPEN
                 flows[link] = math.copysign(1e-3, drive)
-            elif way == FORWARD and least < min(drive, spare) < -_TRAPPED:
-                vent, least, vented = link, min(drive, spare), ACTIVE if spare < drive else OPEN
-        elif abs(flow) > _FLOW_SLACK and not way & (FORWARD if flow > 0 else BACKWARD):
-            state = state if vents[link] else CLOSED
+            elif way == FORWARD and least < min(drive, spare) < 0 and not changed:
+                if not len(reached):
+                    reached = _reached(ends, states, len(given.leaks), len(heads))
+                if reached[ends[link, 0]] and not reached[ends[link, 1]]:
+                    vent, least = link, min(drive, spare)
+                    vented = ACTIVE if spare < drive and law == REDUCING else OPEN
+        elif abs(flow) > _FLOW_SLACK and not (
+            vents[link] or way & (FORWARD if flow > 0 else BACKWARD)
+        ):
+            state = CLOSED
         elif state == OPEN and spare < -_HEAD_SLACK:
             state = ACTIVE
         elif state == ACTIVE and drive < links.numbers[link, 3] * flow**2 - _HEAD_SLACK:
