@@ -144,6 +144,7 @@ def test_a_steady_logger_and_a_full_tank_are_used(field, locate):
     assert not any("eft out" in each for each in found.warnings)
 
 
+@pytest.mark.usefixtures("patterns_only")
 def test_days_are_picked_from_a_long_export_and_repeated_files_add(grid, field):
     normal = field.before[0]
     week = np.tile(normal, (6, 1)) + np.random.default_rng(0).normal(0, 0.005, (144, 49))

@@ -21,6 +21,8 @@ from sensorctl_localisation._locating.matches import (
     signal_of,
     switching_patterns,
 )
+from sensorctl_localisation._locating.refining import refine
+from sensorctl_localisation._locating.verdict import one_leak_in_words, reconciled
 
 _MOST_TO_START_AT = 100
 # A spell is the best of many that were tried, so it must show more than a whole period must.
@@ -48,9 +50,6 @@ def locate(evidence: Evidence, context: Context) -> Likelihoods:
     own = attrs.evolve(context, warnings=[])
     answer, found = _by_patterns(study, days, during, evidence.options.noise, own)
     if network is not None and not found.stopped:
-        from sensorctl_localisation._locating.refining import refine
-        from sensorctl_localisation._locating.verdict import reconciled
-
         change = found.change if answer.finding == "one event" else None
         refined = refine(network, days, (before, during), change, context)
         answer, stands = reconciled(answer, refined, study, during, context)
@@ -191,18 +190,12 @@ def _one_leak(
 ) -> Likelihoods:
     flow, start = round(float(found.chances @ found.flows), 2), _middle(study, found.chances)
     began, ended = _times(found.change, readings)
-    when = [
-        f"{verb} at about {at.replace('T', ' ')}"
-        for verb, at in (("began", began), ("stopped", ended))
-        if at
-    ]
-    if when and found.change.hours < _SHORT_HOURS:
+    if (began or ended) and found.change.hours < _SHORT_HOURS:
         context.warn(
             f"The leak was compared over {found.change.hours:.3g} hours. A leak lowers pressures "
             "less at night and more at peak hours, so its flow is less sure than from a whole day."
         )
-    remark = f"It {' and '.join(when)}. " * bool(when)
-    remark += f"Its flow is about {amount(flow, 'L/s', digits=2)}. To walk least, start at {start}."
+    remark = one_leak_in_words(began, ended, amount(flow, "L/s", digits=2), start)
     metrics = {**candidates.metrics, "flow_l_s": flow, "start_at": start, "ended": ended}
     return attrs.evolve(candidates, metrics=metrics, began=began, remark=remark)
 

@@ -1,7 +1,6 @@
 """One finding from two accounts: the simulated patterns', and the estimator's.
 
-The patterns' stands unless the estimator knows more, so that a network and its saved instance give
-the same answer wherever the instance is enough.
+The patterns' search area is sized on trial leaks, so it stands unless the estimator knows more.
 """
 
 from __future__ import annotations
@@ -21,6 +20,16 @@ _ONE: Final = "one event"
 _NONE: Final = "no event"
 _UNFIT: Final = "fits no single event"
 _AGREEMENT, _PLAIN_DEVIATIONS = 0.02, 3.0
+
+
+def one_leak_in_words(began: str | None, ended: str | None, flow: str, start: str) -> str:
+    when = [
+        f"{verb} at about {at.replace('T', ' ')}"
+        for verb, at in (("began", began), ("stopped", ended))
+        if at
+    ]
+    remark = f"It {' and '.join(when)}. " * bool(when)
+    return f"{remark}Its flow is about {flow}. To walk least, start at {start}."
 
 
 def reconciled(
@@ -78,7 +87,7 @@ def reconciled(
             ),
         )
     elif one:
-        remark = f"Its flow is about {sizes[0]}. To walk least, start at {leaks[0]['id']}."
+        remark = one_leak_in_words(began, ended, sizes[0], leaks[0]["id"])
     else:
         remark = (
             f"Two leaks fit: about {sizes[0]} near {leaks[0]['id']}, and {sizes[1]} near "
