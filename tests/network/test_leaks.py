@@ -292,7 +292,9 @@ def test_memory_is_estimated_first(tmp_path, monkeypatch):
         leaks_of(model, threshold=0.001)
 
 
-def test_travel_times(tmp_path):
+@pytest.mark.parametrize("small", [0, 2000])
+def test_travel_times(tmp_path, monkeypatch, small):
+    monkeypatch.setattr("sensorctl_network._graph.travel._SMALL_NETWORK", small)
     added = "[JUNCTIONS]\nEnd 5\n[PIPES]\nP5 C End 60 100 100\nP6 A End 1 100 100 Closed"
     model, _ = read(tmp_path, town(added))
     leaks, _ = leaks_of(model, threshold=0.01)

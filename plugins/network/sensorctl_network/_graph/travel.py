@@ -9,6 +9,7 @@ from sensorctl_network._leaks.signatures import Leaks
 from sensorctl_network._network import Network
 
 _STAGNANT_SPEED = 0.05
+_SMALL_NETWORK, _WIDENINGS = 2000, 16
 _FLOOR_BY_FLOW, _FLOOR_BY_WAVE = 10.0, 0.1
 
 
@@ -48,20 +49,23 @@ def travel_times(
 def _fill(
     times: FloatArray, network: Network, leaks: Leaks, costs: FloatArray, context: Context
 ) -> None:
-    """Work out those of the times that are still infinite."""
+    """Work out those of the times that are still infinite.
+
+    The sites that sense a leak are mostly near it, so a large network is searched ever further.
+    """
     from sensorctl_network._graph.paths import Arcs, search
 
-    starts, sites = leaks.matrix.indptr, leaks.matrix.indices
-    waiting = np.flatnonzero(np.diff(np.searchsorted(np.flatnonzero(np.isinf(times)), starts)))
-    limits = np.full(len(waiting), np.finfo(float).max)
-    reach, done = np.empty(leaks.matrix.shape[1]), 0
-    for counts, found, seconds in search(
-        Arcs.of(network), costs, waiting[:, None], limits, len(reach)
-    ):
-        for end, count in zip(np.cumsum(counts), counts, strict=True):
-            reach.fill(np.inf)
-            reach[found[end - count : end]] = seconds[end - count : end]
-            row = slice(starts[waiting[done]], starts[waiting[done] + 1])
-            times[row] = np.where(np.isinf(times[row]), reach[sites[row]], times[row])
-            done += 1
-        context.progress("Travel times", done, len(waiting))
+    starts, sites, arcs = leaks.matrix.indptr, leaks.matrix.indices, Arcs.of(network)
+    reach, passable = np.full(leaks.matrix.shape[1], np.inf), costs[np.isfinite(costs)]
+    limit = float(passable.sum()) * (1 + 1e-9)
+    widenings = _WIDENINGS if len(reach) > _SMALL_NETWORK else 1
+    for shorter in reversed(range(widenings)):
+        waiting = np.flatnonzero(np.diff(np.searchsorted(np.flatnonzero(np.isinf(times)), starts)))
+        limits, done = np.full(len(waiting), limit / 2**shorter), 0
+        for counts, found, seconds in search(arcs, costs, waiting[:, None], limits, len(reach)):
+            for end, count in zip(np.cumsum(counts), counts, strict=True):
+                reach[near := found[end - count : end]] = seconds[end - count : end]
+                row = slice(starts[waiting[done]], starts[waiting[done] + 1])
+                times[row] = np.where(np.isinf(times[row]), reach[sites[row]], times[row])
+                reach[near], done = np.inf, done + 1
+            context.progress("Travel times", done, len(waiting))
