@@ -63,7 +63,8 @@ def leaks(watcher: Watcher, context: Context) -> list[Leak]:
         )
     for fall in falls:
         context.warn(
-            f"From {stamp(fall.began)}, {amount(1000 * fall.peak, 'L/s', digits=2)} less was drawn "
+            f"From {stamp(max(fall.began, watcher.since))}, "
+            f"{amount(1000 * fall.peak, 'L/s', digits=2)} less was drawn "
             f"near {network.node_ids[fall.probabilities.argmax()]}: an old leak may have been "
             "mended, a large user have stopped, or a valve have been moved."
         )

@@ -14,9 +14,11 @@ import numpy as np
 from sensorctl.plugin import BoolArray, FloatArray, IntArray
 from sensorctl_localisation._estimate.belief import Belief
 from sensorctl_localisation._estimate.estimator import DATUM, Estimator
+from sensorctl_localisation._estimate.places import metres_from, start_at
 from sensorctl_localisation._estimate.sensors import HEAD
 from sensorctl_localisation._estimate.sparse import Search, log_odds, softened
 from sensorctl_localisation._estimate.unknowns import OLD_LEAKAGE, SETTING
+from sensorctl_network import Network
 
 # Shares of the filter's own deviations, among which the readings choose.
 _DATUMS, _DIFFUSE = (0.01, 0.1, 1.0), (0.03, 0.1, 0.3)
@@ -24,7 +26,8 @@ _DATUMS, _DIFFUSE = (0.01, 0.1, 1.0), (0.03, 0.1, 0.3)
 _NEEDED, _UNLIKELY = 10.0, 6.0
 _MOST, _OUT_OF_THE_RUNNING = 10, 150.0
 _SHARPNESS = 0.5
-_WIDEST_JUNCTIONS, _WIDEST_SHARE = 25, 0.08  # Of a search area that is worth a crew.
+_WIDEST_JUNCTIONS, _WIDEST_SHARE = 25, 0.08
+_SURVEY_METRES, _FAIR_CHANCE = 500.0, 0.25
 
 
 @attrs.define(eq=False, kw_only=True)
@@ -66,8 +69,7 @@ def review(estimator: Estimator, known: list[OldLeak], doubted: BoolArray, time:
         flow = max(float(size), 0) * unknowns.leak_flow
         noticed = known[place].noticed if place < len(known) else None
         probabilities = softened(odds, lengths, _SHARPNESS)
-        area = (np.sort(probabilities)[::-1].cumsum() < 0.9).sum()
-        placed = area < max(_WIDEST_JUNCTIONS, _WIDEST_SHARE * len(lengths))
+        placed = _is_placed(unknowns.model.network, probabilities)
         known[place : place + 1] = [
             OldLeak(
                 noticed=noticed or (time if placed and flow > unknowns.least_flow else None),
@@ -76,6 +78,14 @@ def review(estimator: Estimator, known: list[OldLeak], doubted: BoolArray, time:
                 probabilities=probabilities,
             )
         ]
+
+
+def _is_placed(network: Network, probabilities: FloatArray) -> bool:
+    """Whether a crew would have a small area to search, or a fair chance in one survey."""
+    area = (np.sort(probabilities)[::-1].cumsum() < 0.9).sum()
+    metres = metres_from(network, np.array([start_at(network, probabilities)]))[0]
+    is_small = area < max(_WIDEST_JUNCTIONS, _WIDEST_SHARE * len(probabilities))
+    return bool(is_small or probabilities @ (metres < _SURVEY_METRES) > _FAIR_CHANCE)
 
 
 def _standing_out(belief: Belief, datums: IntArray) -> BoolArray:

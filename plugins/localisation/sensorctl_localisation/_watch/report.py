@@ -152,10 +152,13 @@ def _charts(watcher: Watcher, leaks: list[Leak], data: Row) -> Iterator[Chart]:
             yield Chart(f"Zone {zone['id']}", _instants(days), lines, unit="L/s")
     for leak, row in zip(leaks, data["leaks"], strict=True):
         times, flows, deviations = leak.flows.T
-        lines = {"Flow": 1000 * flows}
-        if np.isfinite(deviations).any():
-            lines["At least"] = 1000 * (flows - 2 * deviations).clip(0)
-            lines["At most"] = 1000 * (flows + 2 * deviations)
+        if leak.began is None:  # An old leak is taken to be steady.
+            continue
+        lines = {
+            "Flow": 1000 * flows,
+            "At least": 1000 * (flows - 2 * deviations).clip(0),
+            "At most": 1000 * (flows + 2 * deviations),
+        }
         title = f"Leak near {row['id']}, noticed {row['noticed'][:10]}"
         yield Chart(title, _instants(times), lines, unit="L/s")
 
