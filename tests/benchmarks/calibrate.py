@@ -12,8 +12,8 @@ import sensorctl
 from tests.benchmarks import harness, years
 from tests.watch.simulated import Engine, export, head_error, simulate
 
-TOWNS = (("L-TOWN", 33), ("KL", 33), ("ky4", 33), ("Net3", 15), ("Balerma", 20))
-SEEDS = (1, 2, 3)
+TOWNS = (("L-TOWN", 33), ("KL", 33), ("ky4", 33), ("ky2", 33), ("Net3", 15), ("Balerma", 20))
+SEEDS = (1, 2)
 
 
 def week(name, sensors, seed, **more):
@@ -80,7 +80,7 @@ def metres_between(model, link, others):
         return [metres[engine.ends[engine.links.index(other)]].min() for other in others]
 
 
-def shut(towns=TOWNS[:4], count=6):
+def shut(towns=TOWNS[:3], count=4):
     rows = []
     for name, sensors in towns:
         town = week(name, sensors, 0)

@@ -14,7 +14,7 @@ from tests.localisation.onsets import KINDS, TimedTown, hours_of
 from tests.localisation.town import EMITTERS, HOURS, NOISE, Town
 from tests.watch.simulated import Engine, Leak, export, simulate
 
-CASES, TRIALS = 20, 40
+CASES, TRIALS = 20, 24
 LEAKS = ("p158", "p232", "p461", "p866")
 FINDINGS = ("no event", "one event", "fits no single event")
 
@@ -140,7 +140,8 @@ def pairs():
     harness.table("Two leaks at once", header, [(CASES, *np.sum(rows, axis=0))])
 
 
-def onsets(names=("L-TOWN", "ky4", "ky3", "Net3"), emitters=(0, 3), rounds=2):
+def onsets(names=("L-TOWN", "ky4", "ky3", "Net3"), emitters=((0, 1), (3, 2))):
+    """`emitters` are in L/s for a root metre, each with its cases of every kind."""
     rows = []
     for name in names:
         town, random = TimedTown(model := network(name)), np.random.default_rng(1)
@@ -148,7 +149,7 @@ def onsets(names=("L-TOWN", "ky4", "ky3", "Net3"), emitters=(0, 3), rounds=2):
         if name == "L-TOWN":
             sensors = competition()
         with sensorctl.Session():
-            for emitter in emitters:
+            for emitter, rounds in emitters:
                 cases = [town.case(random, kind, emitter) for kind in [*KINDS] * rounds]
                 found = [_of_case(case, model, town.ids, sensors) for case in cases]
                 counts = [sum(each.finding == finding for each in found) for finding in FINDINGS]

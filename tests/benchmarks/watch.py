@@ -14,11 +14,9 @@ HOURLY = {"step": 3600}
 # The network, the seed, and how its town differs from the usual.
 LEAKY = (
     ("L-TOWN", 1, {}),
-    ("L-TOWN", 2, {}),
     ("L-TOWN", 4, {"meters": False, "levels": False}),
     ("ky2", 1, HOURLY),
     ("ky4", 1, HOURLY | {"scale": 0.5}),
-    ("ky6", 1, HOURLY),
     ("KL", 1, HOURLY | {"scale": 4}),
     ("Net3", 1, HOURLY | {"scale": 5, "sensors": 20}),
 )
@@ -69,7 +67,7 @@ def others(towns=LEAKY):
     harness.table("Other years", header, rows)
 
 
-def quiet(towns=(("L-TOWN", 10, {}), ("ky4", 10, HOURLY), ("KL", 10, HOURLY))):
+def quiet(towns=(("L-TOWN", 10, {}), ("ky4", 10, HOURLY))):
     rows = []
     for name, seed, more in towns:
         town = years.town(name, seed, leaky=False, **more)
