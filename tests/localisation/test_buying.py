@@ -13,8 +13,10 @@ import pytest
 
 import sensorctl
 from sensorctl import InputError
+from sensorctl._cli import main
 from sensorctl_localisation import _simulating
 from sensorctl_localisation._plugin import Localisation
+from tests.chromium import browser as browser
 from tests.localisation.judge import Judge
 from tests.localisation.town import Town
 
@@ -232,3 +234,47 @@ def test_a_stress_test_leads_with_the_crews_figures(grid):
     )
     errors = sorted(f"{each.metrics['mean_error_m']:.3g}" for each in series)
     assert f"crew's error {errors[0]} to {errors[1]} m" in series.comparisons[0]
+
+
+def test_an_option_of_another_problem_is_named_as_such(capsys):
+    assert main(["solve", "coverage", "example:Net1", "--target-error", "1km"]) == 2
+    assert "It is for localisation." in capsys.readouterr().err
+
+
+def test_the_order_in_which_meters_are_named_does_not_count(grid):
+    assert score(grid, "P30,P45,J33").metrics == score(grid, "J33,P45,P30").metrics
+
+
+def test_a_plan_scores_the_same_beside_the_typed_list_of_its_existing_meters(grid):
+    plan = solve(grid, existing="P30:meter,J00", sensors=1, move=1)
+    again = score(grid, None, existing="P30:meter,J00", placement=plan)
+    assert again.metrics == plan.metrics and len(again.sensors) == 3
+    more = score(grid, None, existing="P45:meter", placement=plan)
+    assert [s.id for s in more.sensors if s.type == "meter"].count("P45") == 1
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"existing": "P30:good"}, "'P30' cannot have the type 'good': it takes mag"),
+        ({"existing": "J33:mag,J00"}, "'J33' cannot have the type 'mag': it takes cheap, good"),
+        ({"existing": "P30:meter"}, "The types are cheap, good, mag"),
+        ({"devices": CATALOGUE | {"noise": ["20", "5mm", "1%"]}}, "such as 5mm .* not '20'"),
+    ],
+)
+def test_a_device_is_never_taken_for_another(grid, options, message):
+    with pytest.raises(InputError, match=message):
+        solve(grid, sensors=1, **{"devices": CATALOGUE} | options)
+
+
+def test_a_target_for_the_error_says_that_it_counts_no_outage(grid):
+    plan = solve(grid, target_error="400m", survive=1, sensors=4)
+    assert any("with every sensor working" in each for each in plan.warnings)
+
+
+def test_the_case_prints_on_one_page_in_any_currency(grid, browser, tmp_path):
+    asked = {"sensors": "0..8", "solver": "greedy", "economics": {"water_price": 12_000}}
+    sensorctl.sweep("localisation", grid.saved, **asked).write(tmp_path / "case.html")
+    page = browser.new_page()
+    page.goto((tmp_path / "case.html").as_uri())
+    assert len(pytest.importorskip("pypdfium2").PdfDocument(page.pdf(format="A4"))) == 1

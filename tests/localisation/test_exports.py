@@ -197,6 +197,7 @@ def test_only_the_hours_that_both_files_have_are_compared(compare):
         ("time\n0:00\n0:15\n", "no column of readings"),
         ("time,sensor,a,b\n0:00,n1,4.5,4.6\n", "needs a column 'pressure'"),
         ("time,n1\n0:00,\n0:15,0\n", "no sensor has usable readings"),
+        ("time,id,value,quality\n0:00,n1,30,Bad\n", "usable readings.*1 reading marked 'Bad'"),
     ],
 )
 def test_bad_files_are_refused_with_the_cause(compare, text, message):

@@ -188,6 +188,8 @@ def test_a_budget_without_costs_says_what_it_counts():
         ("", {"move": 1}, "--move goes with --existing"),
         ("", {"snap": "9m"}, "--snap goes with"),
         ("", {"existing": "Z"}, "--existing: there is no site 'Z'"),
+        ("", {"existing": "A:logger"}, "'logger' is no type .* Types come from --devices"),
+        ("type,cost,range\na,1,1\n", {"devices": "x.csv", "require": "A:b"}, "The types are a"),
         ("", {"existing": "A", "forbid": "A"}, "--existing and --forbid both name A"),
     ],
 )
@@ -231,3 +233,25 @@ def test_a_required_or_forbidden_site_may_name_its_type():
     assert type_at_113(require="113") == "long"
     assert type_at_113(require="113:short") == "short"
     assert type_at_113(candidates="113,205", forbid="113:long") == "short"
+
+
+@pytest.mark.parametrize("heading", ["range (km)", "Range [ km ]"])
+def test_a_catalogues_unit_may_stand_in_its_heading(heading):
+    def heard(**column):
+        devices = {"type": ["a", "b"], "cost": [1, 2], **column}
+        return sensorctl.evaluate(
+            "coverage", "example:Net1", devices=devices, at="11:a,32:b"
+        ).unseen
+
+    assert heard(**{heading: ["1", "2500m"]}) == heard(range=["1000m", "2500m"])
+    assert heard(range=["1m", "2500m"]) != heard(range=["1000m", "2500m"])
+
+
+@pytest.mark.parametrize("move", [None, 1])
+def test_a_plan_scores_the_same_beside_the_hydrants_that_named_its_existing_sensors(move):
+    hydrants = {"id": ["H10", "H12", "H22", "H31"], "x": [20, 50, 50, 30], "y": [70, 70, 40, 10]}
+    asked = {"access_points": hydrants, "snap": 1, "existing": "H10"}
+    plan = sensorctl.solve("coverage", "example:Net1", sensors=1, move=move, **asked)
+    assert [s.moved_from for s in plan.sensors if s.existing] == ["10" if move else None]
+    again = sensorctl.evaluate("coverage", "example:Net1", placement=plan, **asked)
+    assert (again.value, len(again.sensors)) == (plan.value, 2)

@@ -110,3 +110,29 @@ def test_bad_zones_are_refused(options, message):
 def test_junctions_in_no_zone_are_named():
     found = sensorctl.evaluate("coverage", "example:Net1", at="10", zones=POLYGONS[:1])
     assert any("5 junctions in no zone" in warning for warning in found.warnings)
+
+
+def test_a_zone_that_is_spelt_in_several_ways_is_one():
+    zones = {**ZONE_OF, "11": "WEST", "21": "west.", "12": "\uff45ast"}
+    found, plain = (
+        sensorctl.evaluate("coverage", "example:Net1", at="11,23", zones=each)
+        for each in (zones, ZONE_OF)
+    )
+    assert found.zones == plain.zones
+    assert any("'WEST' as 'west'" in each for each in found.warnings)
+
+
+def test_too_few_sensors_for_the_zones_are_explained():
+    found = sensorctl.solve(
+        "coverage", "example:Net1", zones=ZONE_OF, per_zone=2, sensors=3, solver="greedy"
+    )
+    assert found.value is None and any("takes 4 sensors" in each for each in found.warnings)
+
+
+def test_a_meter_bounds_a_zone_though_a_junction_has_its_id():
+    asked = {"existing": "111,112,113", "zones": "auto", "leak_times": "9h"}
+    two = sensorctl.evaluate("localisation", "example:Net1", **asked)
+    asked["existing"] += ",12:meter"
+    three = sensorctl.evaluate("localisation", "example:Net1", **asked)
+    # Pipes 12 and 113 are all that join junction 13 to the rest.
+    assert len(three.zones) == len(two.zones) + 1

@@ -103,8 +103,12 @@ def _unknown_argument(command: Command, arguments: argparse.Namespace, word: str
     if not word.startswith("-") or not isinstance(command, Declared):
         return f"{command.name} did not expect {word!r}"
     problem = command.analysis or registry().problem(arguments.problem)
-    classes = command.options(problem).values()
-    hint = suggestion(word, [flag(name) for names in classes for name in names], 0.75)
+    flags = {
+        each.name: [flag(name) for names in command.options(each).values() for name in names]
+        for each in ([problem] if command.analysis else registry().problems.values())
+    }
+    owners = ", ".join(name for name in flags if word in flags[name])
+    hint = f" It is for {owners}." if owners else suggestion(word, flags[problem.name], 0.75)
     return f"{' '.join(dict.fromkeys([command.name, problem.name]))} has no option {word}." + (
         hint or f" See --help. It may belong to a plugin. {INSTALL_ADVICE}"
     )

@@ -133,13 +133,9 @@ def show_series(series: Series) -> None:
 
 
 def _show_result(result: Result) -> None:
-    if result.value is None:
-        _say(result.headline, "bold")
-    elif result.lead:
-        _say(result.lead, "bold")
+    _say(result.headline, "bold")
+    if result.value is not None and result.lead:
         _say(f"It has {sensors_bought(result)}.")
-    else:
-        _say(result.headline, "bold")
     if result.figures:
         _table(("", ""), ((each.label, each.text) for each in result.figures), right=1)
     if result.value is not None:
@@ -172,7 +168,8 @@ def _show_sensors(result: Result) -> None:
         return f"{value:.10g}" if type(value) in (int, float) else _fact(value)
 
     rows = (
-        (s.id, *(cell(getattr(s, name)) for name in varied), *map(_figure, (s.adds, s.loses)))
+        [s.id, *(cell(getattr(s, name)) for name in varied)]
+        + [amount(value, digits=3) for value in (s.adds, s.loses)]
         for s in sensors
     )
     titles = (name.replace("_", " ") for name in varied)
@@ -198,10 +195,6 @@ def _show_tables(tables: Iterable[report.Table]) -> None:
         _table(columns, zip(*columns.values(), strict=True), right=1)
         if (hidden := len(table.rows) - _MOST_REPORTED) > 0:
             _say(f" ... and {hidden:,} more: --out FILE.xlsx or --json lists them all", "dim")
-
-
-def _figure(value: float | None) -> str:
-    return amount(value, digits=3)
 
 
 def _fact(value: Any) -> str:

@@ -71,20 +71,20 @@ def listed_sensors(
     if _is_result(spec):
         return result_sensors(spec, context)[1]
     if isinstance(spec, list | tuple) and any(isinstance(e, Sensor | Mapping) for e in spec):
-        return [_listed(each) for each in spec]
+        return [_typed(_listed(each), types) for each in spec]
     ids = read_ids(spec, context, sites=sites)
     if types and (isinstance(spec, os.PathLike) or file_of_ids(spec, sites)):
         table = read_records(path, context, expect=("id", "type"))
         if table.has_header and (column := table.find("type")) is not None:
             pairs = zip(ids, table.text(column), strict=True)
             return [{"id": site, "type": kind or None} for site, kind in pairs]
-    parts = (name.rpartition(":") for name in ids)
-    return [
-        {"id": site, "type": kind}
-        if site and kind and kind in types
-        else {"id": site + colon + kind}
-        for site, colon, kind in parts
-    ]
+    return [_typed({"id": name}, types) for name in ids]
+
+
+def _typed(sensor: Listed, types: Sequence[str]) -> Listed:
+    site, _, kind = sensor["id"].rpartition(":")
+    split = site and kind and kind in types and not sensor.get("type")
+    return {**sensor, "id": site, "type": kind} if split else sensor
 
 
 def _is_result(value: object) -> bool:
@@ -112,6 +112,8 @@ def named_sites(
         name = site if typed else name
         names.append(name if name in ids else aliases.get(name, name))
         kinds.append(kind if typed else None)
+        if names[-1] not in ids:
+            _refuse_unknown_type(where, names[-1], sites)
     known = list(ids)
     found = match_ids(names, known, where=where, of="site")
     return {(known[site], kind) for site, kind in zip(found, kinds, strict=True)}
@@ -127,7 +129,8 @@ def result_sensors(source: Any, context: Context) -> tuple[str, list[Listed]]:
         try:
             source = json.loads(read_text(Path(name), context))
         except json.JSONDecodeError as error:
-            raise InputError(f"{name}, line {error.lineno}: not JSON: {error.msg}") from None
+            hint = "" if name.lower().endswith(".json") else ". Give a table of sensors by --at"
+            raise InputError(f"{name}, line {error.lineno}: not JSON: {error.msg}{hint}") from None
         except RecursionError:
             raise InputError(f"{name}: is nested too deeply to be a result") from None
     if not isinstance(source, Mapping) or not isinstance(source.get("sensors"), list):
@@ -154,7 +157,7 @@ def placement_of(
     if not listed:
         return Placement()
     by_id = _fixed_by_id(sites.ids, sites.free.tobytes())
-    if not sites.types and any(each.get("type") for each in listed):
+    if any((kind := each.get("type")) and kind not in sites.types for each in listed):
         context.warn(f"{name} gives types of device, which play no part here.")
     axes = "xyz"[: sites.positions.shape[1]]
     ids, points = [], np.full((len(listed), len(axes)), np.nan)
@@ -176,6 +179,8 @@ def placement_of(
                     f"{some(sites.ids, 3)}"
                 )
             site = sites.ids[same[-1]]
+        elif site not in by_id:
+            _refuse_unknown_type(name, site, sites)
         ids.append(site)
     loose, names = np.isfinite(points[:, 0]), list(by_id)
     fixed = [site for site, free in zip(ids, loose, strict=True) if not free]
@@ -195,6 +200,16 @@ def placement_of(
     return Placement(chosen, points)
 
 
+def _refuse_unknown_type(name: str, written: str, sites: Sites) -> None:
+    site, _, kind = written.rpartition(":")
+    if site in sites.ids:
+        types = ", ".join(filter(None, sites.types))
+        raise InputError(
+            f"{name}: in {written!r}, {kind!r} is no type of device that {site!r} can have. "
+            + (f"The types are {types}" if types else "Types come from --devices")
+        )
+
+
 def _known(sensor: Listed, axes: str) -> list[bool]:
     values = (sensor.get(axis) for axis in axes)
     return [isinstance(value, int | float) and math.isfinite(value) for value in values]
@@ -210,12 +225,17 @@ def _fixed_by_id(ids: tuple[str, ...], free: bytes) -> dict[str, list[int]]:
 
 
 def _of_type(name: str, sensor: Listed, found: list[int], sites: Sites, owned: bool) -> int:
-    if len(found) == 1 or sites.type_of is None:
+    if sites.type_of is None:
         return found[0]
     by_type = {sites.types[sites.type_of[site]]: site for site in found}
     kind, listed = sensor.get("type"), list(filter(None, by_type))
     if kind in listed:
         return by_type[kind]
+    if kind and kind in sites.types:
+        takes = f": it takes {', '.join(listed)}" if listed else ""
+        raise InputError(f"{name}: {sensor['id']!r} cannot have the type {kind!r}{takes}")
+    if len(found) == 1:
+        return found[0]
     if owned and "" in by_type:
         return by_type[""]
     if kind is None and len(listed) == 1:

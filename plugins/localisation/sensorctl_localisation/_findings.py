@@ -42,10 +42,12 @@ def describe(question: Question, placement: Placement, context: Context) -> Find
             f"Only {noticed:.0%} of the trial leaks stand out from the changes between days, so "
             "most cannot be located. Use more sensors, or plan for a larger --leak-area."
         )
+    metres = metrics["median_search_area_m"]
+    pipe = amount(metres, "m") if metres < 1e4 else amount(metres / 1000, "km", digits=3)
     headline = (
         f"These sensors notice {percent(noticed)} of {len(trials.leaks):,} trial leaks within a "
         f"day. A crew is sent {amount(round(error), 'm')} from the leak on average, and "
-        f"typically has {amount(metrics['median_search_area_m'], 'm')} of pipe to search."
+        f"typically has {pipe} of pipe to search."
     )
     return Findings(metrics, unseen_label="", lead=headline, within=within)
 

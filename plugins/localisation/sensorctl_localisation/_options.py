@@ -56,7 +56,12 @@ def _flow_noise(value: Any) -> Accuracy:
         raise ValueError(f"a flow meter's noise is such as 1% or 0.2L/s, not {value!r}") from None
 
 
-_pressure_noise = parse.quantity(METRES_OF_WATER, "m")
+def _pressure_noise(value: Any) -> float:
+    """A catalogue's bare 5 is as likely to be millimetres as metres."""
+    try:
+        return parse.quantity(METRES_OF_WATER, None)(value)
+    except ValueError:
+        raise ValueError(f"a logger's noise is such as 5mm or 0.1kPa, not {value!r}") from None
 
 
 @attrs.frozen
@@ -98,14 +103,14 @@ class LocalisationOptions:
     noise: float = option(
         "5mm",
         "a sensor's error in the change of its daily mean, as a standard deviation",
-        parse=_pressure_noise,
+        parse=parse.quantity(METRES_OF_WATER, "m"),
         metavar="PRESSURE",
         caution="The change in a sensor's daily mean was taken to be good to {}; loggers that "
         "drift more will locate leaks less well.",
     )
     meter_noise: Accuracy = option(
         "1%",
-        "the same for a flow meter, as a share of its usual flow or as a flow",
+        "a flow meter's error in the change of its daily mean, as a share of it or as a flow",
         parse=_flow_noise,
         metavar="SHARE",
         caution="The change in a flow meter's daily mean was taken to be good to {} of its flow.",

@@ -70,7 +70,7 @@ class Localisation(Problem):
         Metric("nine_in_ten_within_m", "nine in ten are found within", "m"),
         Metric("share_within_300_m", "found within 300 m", "%"),
         Metric("trials", "trial leaks"),
-        Metric("median_trial_flow_l_s", "their median flow", "L/s"),
+        Metric("median_trial_flow_l_s", "median flow of a trial leak", "L/s"),
         Metric("flow_l_s", "flow", "L/s"),
         Metric("start_at", "start at"),
     )

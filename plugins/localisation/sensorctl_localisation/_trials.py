@@ -8,7 +8,7 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from sensorctl.plugin import BoolArray, FloatArray, Placement, Question
-from sensorctl_localisation._devices import Gauges
+from sensorctl_localisation._devices import Equipped, Gauges
 from sensorctl_localisation._instance import LeakStudy
 from sensorctl_localisation._matching import Matcher, probabilities
 from sensorctl_localisation._noise import Whitener
@@ -35,6 +35,8 @@ _latest: WeakKeyDictionary[Question, tuple[bytes, Outcomes]] = WeakKeyDictionary
 
 def outcomes_of(question: Question, placement: Placement) -> Outcomes:
     sites = np.unique(placement.sites)
+    # Noise is drawn column by column, so the order in which meters were named must not count.
+    sites = sites[np.argsort(Equipped.of(question.instance).columns[sites], kind="stable")]
     if (known := _latest.get(question)) is None or known[0] != sites.tobytes():
         known = _latest[question] = (
             sites.tobytes(),

@@ -31,7 +31,7 @@ class Axis:
 
 def axes_for(curve: Curve, low: bool = False) -> tuple[Axis, Axis]:
     heights = [
-        value for p in curve.placed for value in (p.y, p.bound, p.rival) if value is not None
+        value for p in curve.placed for value in (p.y, p.bound, p.case_best) if value is not None
     ]
     ticks, bottom = (4, _HEIGHT // 3) if low else (7, _HEIGHT - 26)
     upright = axis_over(heights or [0], ticks, bottom, 8, from_zero=curve.from_zero)

@@ -57,7 +57,14 @@ def _draw_curve(axes: Axes, curve: Curve) -> None:
     marks |= {"color": _ACCENT, "clip_on": False}
     plot([p for p in curve.placed if p.proved], "y", "Proved best", **marks)
     plot([p for p in curve.placed if not p.proved], "y", curve.found_label, mfc="white", **marks)
-    plot(curve.rivalled, "rival", "The best plan for each case", color=_MUTED, ls="--", marker="_")
+    plot(
+        curve.with_case_best,
+        "case_best",
+        "The best plan for each case",
+        color=_MUTED,
+        ls="--",
+        marker="_",
+    )
     plot(curve.bounded, "bound", "No placement beats this", color=_MUTED, ls="", marker="_")
     for point in curve.bounded:
         axes.plot([point.x] * 2, np.array([point.y, point.bound]), color=_MUTED, lw=0.6, zorder=1.5)

@@ -50,14 +50,14 @@ class Score:
 class Point:
     """`y` is None where there is no placement; `bound` is None where nothing is proved.
 
-    In a stress test, `rival` is the value of the best plan that was found for this case.
+    In a stress test, `case_best` is the value of the best plan that was found for this case.
     """
 
     x: float
     y: float | None
     bound: float | None
     proved: bool
-    rival: float | None = None
+    case_best: float | None = None
 
 
 @attrs.frozen
@@ -77,8 +77,8 @@ class Curve:
         return "This plan" if self.is_stress else "Best found"
 
     @property
-    def rivalled(self) -> list[Point]:
-        return [point for point in self.points if point.rival is not None]
+    def with_case_best(self) -> list[Point]:
+        return [point for point in self.points if point.case_best is not None]
 
     @property
     def placed(self) -> list[Point]:

@@ -9,7 +9,7 @@ import attrs
 import numpy as np
 
 from sensorctl import InputError, Result, parse
-from sensorctl.features import Feature, Formulation, Loaded, plain, registry
+from sensorctl.features import Feature, Formulation, plain, registry
 from sensorctl.plugin import (
     BoolArray,
     Findings,
@@ -53,11 +53,17 @@ class ByZone(Feature):
     summary = "figures by zone (DMA), and a least number of sensors in each"
     options, keys = ZoneOptions, ("zones",)
 
-    def loaded(self, loaded: Loaded) -> None:
-        if (source := loaded.options.of(ZoneOptions).zones) is not None:
+    def choose(self, formulation: Formulation) -> Formulation:
+        """Only now have the sites their types, which tell a meter from a logger of the same id."""
+        loaded, said = formulation.loaded, len(formulation.loaded.warnings)
+        source = loaded.options.of(ZoneOptions).zones
+        if source is not None and loaded.stash.get(Zones) is None:
             from sensorctl_zones._reading import read_zones
 
             loaded.stash.keep(read_zones(source, loaded))
+            for warning in loaded.warnings[said:]:
+                formulation.context.warn(warning)
+        return formulation
 
     def constrain(self, formulation: Formulation) -> Task:
         task, zones = formulation.task, formulation.loaded.stash.get(Zones)
@@ -69,6 +75,11 @@ class ByZone(Feature):
         room = ({task.sites.ids[at] for at in g.sites[task.allowed[g.sites]]} for g in groups)
         if few := [name for name, own in zip(zones.ids, room, strict=True) if len(own) < least]:
             raise InputError(f"--per-zone: there are under {least} open sites in zone {some(few)}")
+        if task.sensors is not None and task.sensors < least * len(groups):
+            formulation.context.warn(
+                f"--per-zone {least} in {len(groups):,} zones takes {least * len(groups):,} "
+                f"sensors, and the plan may have only {task.sensors:,}."
+            )
         return attrs.evolve(task, groups=(*task.groups, *groups))
 
     def describe(

@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import os
+from collections import Counter
 from collections.abc import Mapping, Sequence
+from unicodedata import normalize
 
 import numpy as np
 import shapely
@@ -25,12 +27,12 @@ _TABLES = (".csv", ".tsv", ".txt", ".xlsx")
 def read_zones(source: object, loaded: Loaded) -> Zones:
     context, drawn = loaded.context(), loaded.map
     if drawn is not None and drawn.link_nodes is None:
-        raise InputError(f"{loaded.name}: was built before zones could be had. Build it again")
+        raise InputError(f"{loaded.name}: is from a release without zones. Build it again")
     if isinstance(source, str) and source.lower() == "auto":
         name, found = "--zones auto", _from_network(loaded, context)
     elif (table := _table_of_nodes(source, context)) is not None:
         ids = drawn.node_ids if drawn else tuple(dict.fromkeys(loaded.sites.places))
-        name, found = table.name, _from_table(table, ids)
+        name, found = table.name, _from_table(table, ids, context)
     else:
         name, found = _from_polygons(source, drawn, context)
     nodes = (
@@ -47,12 +49,16 @@ def _in_order(zone: str) -> tuple[int, str]:
 
 
 def _from_network(loaded: Loaded, context: Context) -> dict[str, str]:
-    """Existing sensors that name a link, and no node, are flow meters."""
+    """Existing sensors are flow meters if they name a link and no node, or have a meter's type."""
     if loaded.is_saved or not is_network(loaded.source):
         raise InputError(f"--zones auto needs the network itself, and {loaded.name} is none")
     network = read_network(loaded.source, context)
     listed = listed_sensors(loaded.options.given.get("existing"), context, types=loaded.sites.types)
+    sites, on_links = loaded.sites, getattr(loaded.instance, "on_links", None)
+    kinds = () if on_links is None or sites.type_of is None else sites.type_of[on_links]
+    meters = {sites.types[kind] for kind in kinds}
     named = {each["id"] for each in listed} - set(network.node_ids)
+    named |= {each["id"] for each in listed if each.get("type") in meters}
     zones = find_zones(network, [at for at, link in enumerate(network.link_ids) if link in named])
     context.warn(
         f"The network was cut into {counted(zones.max() + 1, 'zone')} at its pumps, control "
@@ -73,16 +79,31 @@ def _table_of_nodes(source: object, context: Context) -> Records | None:
     return table if table.find(*_SHAPE) is None else None
 
 
-def _from_table(table: Records, ids: Sequence[str]) -> dict[str, str]:
+def _from_table(table: Records, ids: Sequence[str], context: Context) -> dict[str, str]:
     node, zone = table.find(*_NODE), table.find(*_ZONE)
     if node is None or zone is None:
         if len(table.header) != 2:
             raise InputError(f"{table.name}: needs two columns, a node's id and its zone")
         node, zone = (1, 0) if node == 1 or zone == 0 else (0, 1)
     nodes = match_ids(table.ids(node), ids, where=table.place, of="node")
-    if not (found := {ids[at]: z for at, z in zip(nodes, table.text(zone), strict=True) if z}):
+    names = _spelt_alike(table.text(zone), table.name, context)
+    if not (found := {ids[at]: z for at, z in zip(nodes, names, strict=True) if z}):
         raise InputError(f"{table.name}: names no zone")
     return found
+
+
+def _spelt_alike(names: Sequence[str], table: str, context: Context) -> list[str]:
+    """`North`, `NORTH` and `north.` are one zone, under its commonest spelling."""
+    usual: dict[str, str] = {}
+    spelling = {
+        name: usual.setdefault(
+            " ".join(normalize("NFKC", name).casefold().split()).rstrip("."), name
+        )
+        for name, _ in Counter(names).most_common()
+    }
+    if others := [f"{name!r} as {own!r}" for name, own in spelling.items() if name != own]:
+        context.warn(f"{table}: some zones are spelt in several ways, so read {some(others)}.")
+    return [spelling[name] for name in names]
 
 
 def _from_polygons(
@@ -99,6 +120,7 @@ def _from_polygons(
     if column is None:
         context.warn(f"{table.name}: has no column zone or name, so its polygons were numbered.")
     texts = [""] * len(table) if column is None else table.text(column)
+    texts = _spelt_alike(texts, table.name, context)
     placed = np.flatnonzero(np.isfinite(drawn.node_points).all(axis=1))
     points, polygons = drawn.node_points[placed], shapely.STRtree(features.shapes[rows])
 

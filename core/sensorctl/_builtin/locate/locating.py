@@ -18,7 +18,7 @@ from sensorctl._builtin.locate.location import Location
 from sensorctl._builtin.locate.plugin import DeviceOptions, SearchOptions, option_classes
 from sensorctl._builtin.locate.priors import Prior
 from sensorctl._builtin.locate.route import Routes
-from sensorctl._builtin.locate.search_area import Ranking
+from sensorctl._builtin.locate.search_area import Ranking, length_in_words
 from sensorctl.features import (
     File,
     Given,
@@ -39,7 +39,7 @@ from sensorctl.features import (
     specs,
     versions,
 )
-from sensorctl.plugin import Context, Evidence, IntArray, Likelihoods, amount, counted
+from sensorctl.plugin import Context, Evidence, IntArray, Likelihoods, counted
 from sensorctl.tables import read_text
 
 
@@ -130,14 +130,9 @@ def locate(
     if search.next and (loggers := _next_sites(places, route, search, context)):
         names = ("id", "x", "y", "access_point")
         portable = tuple({name: getattr(each, name) for name in names} for each in loggers.sensors)
-        left, whole = (amount(each, "m", digits=3) for each in (loggers.value, loggers.baseline))
-        remark = (
-            f"{places.remark} On average, {counted(len(portable), 'portable logger')} would leave "
-            f"{left} of the {whole} on the route."
-            + " More would not help."
-            * (len(portable) < search.next)
+        places = attrs.evolve(
+            places, remark=f"{places.remark} {_gain(loggers, search.next)}".lstrip()
         )
-        places = attrs.evolve(places, remark=remark.lstrip())
     doubts = [] if places.finding == "one event" else [ranking.headline()]
     warnings = [*doubts, *reading.warnings, *context.warnings, *(loaded.warnings if loaded else ())]
     building = loaded.build_seconds if loaded else 0
@@ -184,6 +179,16 @@ def _next_sites(
     context.assume(search, "next_range")
     chances = {row["id"]: row["probability"] for row in route}
     return able[0].next_sites(places.map, chances, search.next, search.next_range, search, context)
+
+
+def _gain(loggers: Result, asked: int) -> str:
+    if not (count := len(loggers.sensors)):
+        return "No portable logger would narrow it, at this --next-range."
+    left, whole = (length_in_words(each or 0) for each in (loggers.value, loggers.baseline))
+    return (
+        f"On average, {counted(count, 'portable logger')} would leave {left} of the {whole} on the "
+        "route." + " More would not help." * (count < asked)
+    )
 
 
 def _one_model(

@@ -73,7 +73,8 @@ class Prior:
                 f"{self.name} found {self.found['finding']!r}, so its chances are doubtful."
             )
         chances = np.array([given.get(name, 0.0) for name in ids])
-        return chances + max(1 - chances.sum(), _LEAST_ELSEWHERE) / len(ids)
+        chances = chances + max(1 - chances.sum(), _LEAST_ELSEWHERE) / len(ids)
+        return chances / chances.sum()
 
     def narrowed(self, places: Likelihoods, context: Context) -> Likelihoods:
         """Where there is known to be an event, sensors that hear nothing say where it is not."""
@@ -86,8 +87,6 @@ class Prior:
             remark = f"These readings point outside the search area of {self.name}."
             return attrs.evolve(places, finding="fits no single event", remark=remark)
         if places.finding == "no event":
-            remark = (
-                f"Nothing was sensed, so it is in what these sensors cannot reach of {self.name}."
-            )
+            remark = f"No sensor fired, so the part of {self.name} beyond their reach is likelier."
             return attrs.evolve(places, finding="one event", remark=remark)
         return places

@@ -98,8 +98,7 @@ class Ranking:
     def _pipe(self, joint: str) -> str:
         if (metres := self.area.pipe_m) is None:
             return ""
-        length = amount(round(metres), "m") if metres < 1e4 else amount(round(metres / 1e3), "km")
-        return f"{joint}{length} of pipe"
+        return f"{joint}{length_in_words(metres)} of pipe"
 
     def scene(self) -> Scene:
         places, count = self._places, self.area.count
@@ -133,3 +132,7 @@ def _points(network: NetworkMap | None, on: str, ids: list[str]) -> FloatArray:
             along = np.hypot(*np.diff(line, axis=0, prepend=line[:1]).T).cumsum()
             points[row] = [np.interp(along[-1] / 2, along, axis) for axis in line.T]
     return points
+
+
+def length_in_words(metres: float) -> str:
+    return amount(round(metres), "m") if metres < 1e4 else amount(round(metres / 1e3), "km")

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Mapping
 from typing import Any
 
@@ -17,6 +18,7 @@ from sensorctl.tables import Records, read_records
 
 # The type of the existing sensors that are of none in the catalogue. It is not for sale.
 UNLISTED = ""
+_UNIT = re.compile(r"\s*[(\[]\s*([^()\[\]]+?)\s*[)\]]$")
 
 
 @attrs.frozen(eq=False)
@@ -90,7 +92,7 @@ def read_catalogue(loaded: Loaded) -> Catalogue:
     if priced is None:
         raise InputError(f"{table.name}: has no prices. Add a column 'cost'")
     sensing = {
-        at: name for column, name in columns.items() if (at := table.find(column)) is not None
+        at: name for column, name in columns.items() if (at := _column(table, column)) is not None
     }
     if (not sensing and reliable is None) or not len(table):
         needed = " or ".join(map(repr, columns))
@@ -125,8 +127,19 @@ def read_catalogue(loaded: Loaded) -> Catalogue:
     return Catalogue(types, prices, settings, chances, devices)
 
 
+def _column(table: Records, name: str) -> int | None:
+    """Its heading may end in a unit: `range (km)`."""
+    united = (each for each in table.header if _UNIT.sub("", each).casefold() == name)
+    return table.find(name, *united)
+
+
+def _cell(table: Records, row: int, column: int) -> str:
+    text, unit = table.text(column)[row], _UNIT.search(table.header[column])
+    return text + unit[1] if unit and re.fullmatch(r"[\d.,]+", text) else text
+
+
 def _device(table: Records, row: int, columns: Mapping[int, str], device: type) -> object:
-    cells = {name: text for at, name in columns.items() if (text := table.text(at)[row])}
+    cells = {name: text for at, name in columns.items() if (text := _cell(table, row, at))}
     try:
         return device(**cells)
     except (InputError, ValueError) as error:
@@ -138,7 +151,7 @@ def _setting(
 ) -> dict[str, str]:
     setting = {}
     for column, name in sensing.items():
-        setting[name] = table.text(column)[row]
+        setting[name] = _cell(table, row, column)
         try:
             options.changed(**{name: setting[name]})
         except InputError as error:

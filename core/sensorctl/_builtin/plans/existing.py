@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 import attrs
 import numpy as np
@@ -13,16 +14,25 @@ from sensorctl._builtin.plans.options import PlanOptions
 from sensorctl.features import Loaded, listed_sensors, placement_of
 from sensorctl.plugin import BoolArray, Context
 
+Listed = Mapping[str, Any]
+_NAMING = ("id", "moved_from", "access_point")
+
 
 def take_existing(loaded: Loaded, types: Sequence[str] = ()) -> None:
     """Those of a placement that is to be scored join `--existing`, in place of where they were."""
     given, options = loaded.given, loaded.options
     if given is None or not (owned := [each for each in given.listed if each.get("existing")]):
         return
-    known = {each.get(key) for each in owned for key in ("id", "moved_from", "access_point")}
+    known = _names(owned)
     others = listed_sensors(options.of(PlanOptions).existing, loaded.context(), types=types)
     loaded.options = options.changed(existing=owned + [s for s in others if s["id"] not in known])
     loaded.given = attrs.evolve(given, listed=[s for s in given.listed if not s.get("existing")])
+
+
+def _names(sensors: Sequence[Listed]) -> set[object]:
+    """All by which `--existing` may have named these sensors of a placement."""
+    named = [(each.get(key), each.get("type")) for each in sensors for key in _NAMING]
+    return {name for site, kind in named if site for name in (site, f"{site}:{kind}")}
 
 
 def add_own_sites(loaded: Loaded) -> None:
@@ -52,6 +62,10 @@ def add_own_sites(loaded: Loaded) -> None:
 def existing_sites(loaded: Loaded, plan: PlanOptions, context: Context) -> BoolArray:
     sites = loaded.sites
     listed = listed_sensors(plan.existing, context, sites=sites, types=sites.types)
+    # A placement knows its existing sensors by their sites, and the user perhaps by access points.
+    known, places = _names([each for each in listed if each.get("existing")]), set(sites.ids)
+    again = {point for point, site in loaded.aliases.items() if site in known} - places
+    listed = [each for each in listed if each.get("existing") or each["id"] not in again]
     found = placement_of("--existing", listed, sites, context, aliases=loaded.aliases, owned=True)
     existing = found.counts(len(sites)) > 0
     if (existing & sites.free).any():

@@ -122,7 +122,7 @@ class _Reader:
         self._expect = self._converter.expect
 
     def read(self, sources: Sequence[object]) -> Readings:
-        options, context = self._options, self._context
+        options, context, said = self._options, self._context, len(self._context.warnings)
         found = [each for source in sources for each in self._gather_all(source)]
         clocks = [each.clock for each in found]
         if order := settle_order(clocks, self._lenient, context):
@@ -139,7 +139,8 @@ class _Reader:
             [part for each in found for part in self._converter.parts(each)], dated, context
         )
         if not len(frame):
-            raise InputError(f"{name}: holds no reading, so no sensor has usable readings")
+            fault = f"{name}: holds no reading, so no sensor has usable readings"
+            raise InputError(". ".join([fault, *(w.rstrip(".") for w in context.warnings[said:])]))
         last = max(each.last for each in found)[1]
         readings = Readings(frame=frame, dated=dated, name=name, last_place=last, silent=silent)
         if options.since or options.until:

@@ -57,6 +57,12 @@ class Buying(Feature):
     def describe(
         self, result: Result, formulation: Formulation, placement: Placement | None
     ) -> Result:
+        asked = formulation.options.of(BuyingOptions).target_error
+        if asked is not None and result.failures and result.failures["counted"]:
+            formulation.context.warn(
+                "--target-error is the crew's error with every sensor working. "
+                "--survive only guides where they go."
+            )
         if (inputs := formulation.loaded.stash.get(Inputs)) is None or placement is None:
             return result
         return _marked(result, plain(economics(inputs, formulation, placement)), False)

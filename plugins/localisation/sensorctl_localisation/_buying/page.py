@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -15,19 +15,21 @@ _COLUMNS = (
     Metric("sensors", "new sensors"),
     Metric("share_noticed", "leaks noticed", "%"),
     Metric("mean_error_m", "crew's error", "m"),
-    Metric("search_km", "pipe to search", "km"),
+    Metric("searched", "pipe to search", "km"),
     Metric("water_saved", "water saved a year", "m³"),
     Metric("saving", "net saving a year"),
     Metric("purchase", "to buy"),
-    Metric("payback_years", "payback", "years"),
+    Metric("payback", "payback"),
 )
 
 
 def in_words(case: Case) -> str:
+    after = _payback(case)
+    paying = f"pay for themselves in {after}" if after else "never pay for themselves"
     return (
         f"The new sensors save about {_ranged(case, 'water_saved{}_m3')} m³ of water a year, and "
         f"{_ranged(case, 'net_saving{}')} in money after surveys and running costs. "
-        f"They cost {_round(case['purchase'])}, and pay for themselves {_payback(case)}."
+        f"They cost {_round(case['purchase'])}, and {paying}."
     )
 
 
@@ -43,8 +45,10 @@ def business_case(series: Series) -> Report:
     rows = [
         {name: value for name, value in case.items() if name != "inputs"}
         | {
-            "water_saved": _ranged(case, "water_saved{}_m3"),
-            "saving": _ranged(case, "net_saving{}"),
+            "searched": case["search_km"] if case["share_noticed"] else None,
+            "water_saved": _ranged(case, "water_saved{}_m3", _short),
+            "saving": _ranged(case, "net_saving{}", _short),
+            "payback": _payback(case),
         }
         for case in cases
     ]
@@ -131,13 +135,22 @@ def _round(value: float) -> str:
     return amount(float(f"{value:.2g}") + 0)
 
 
-def _ranged(case: Case, key: str) -> str:
-    middle, low, high = (_round(case[key.format(end)]) for end in ("", "_low", "_high"))
+def _short(value: float) -> str:
+    """So that a range fits on one line of the page, in any currency."""
+    rounded = float(f"{value:.2g}")
+    for size, letter in ((1e9, "bn"), (1e6, "M"), (1e3, "k")):
+        if abs(rounded) >= size:
+            return amount(rounded / size) + letter
+    return _round(value)
+
+
+def _ranged(case: Case, key: str, spelt: Callable[[float], str] = _round) -> str:
+    middle, low, high = (spelt(case[key.format(end)]) for end in ("", "_low", "_high"))
     return middle if low == high else f"{middle} ({low} to {high})"
 
 
-def _payback(case: Case) -> str:
+def _payback(case: Case) -> str | None:
     if (years := case["payback_years"]) is None:
-        return "never"
+        return None
     months = max(1, round(12 * years))
-    return f"in {counted(months, 'month') if months < 24 else f'{years:.1f} years'}"
+    return counted(months, "month") if months < 24 else f"{years:.1f} years"

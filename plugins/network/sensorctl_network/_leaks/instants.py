@@ -40,7 +40,7 @@ class Chunk(NamedTuple):
 
 
 @attrs.frozen(eq=False)
-class Study:
+class LeakRuns:
     """A leak of each of the `areas` at the matching one of the `junctions`, at each instant.
 
     Kept are the drops at the `sites`, or else those that reach the `threshold`.
@@ -63,7 +63,7 @@ class Study:
         *,
         sites: IntArray | None = None,
         threshold: float = 0.0,
-    ) -> Study:
+    ) -> LeakRuns:
         instants = []
         for snapshot in snapshots:
             with Project(network) as project:
@@ -119,16 +119,16 @@ class Study:
         }
 
 
-def _in_batches(study: Study, chunk: Chunk) -> Part:
-    batches = study.instants[chunk.instant].batches
+def _in_batches(runs: LeakRuns, chunk: Chunk) -> Part:
+    batches = runs.instants[chunk.instant].batches
     assert batches is not None
-    effects = batches.solve(study.junctions[chunk.rows], study.areas[chunk.rows])
+    effects = batches.solve(runs.junctions[chunk.rows], runs.areas[chunk.rows])
     kept = slice(None) if effects.solved.all() else effects.solved
-    return study.keep(chunk.rows[kept], Effects._make(values[kept] for values in effects))
+    return runs.keep(chunk.rows[kept], Effects._make(values[kept] for values in effects))
 
 
-def _in_engine(study: Study, chunk: Chunk) -> Part:
-    snapshot, rows = study.instants[chunk.instant].snapshot, chunk.rows
-    with Project(study.network) as project:
-        solver = LeakSolver(project, study.network, snapshot, study.areas.min())
-        return study.keep(rows, solver.solve_singly(study.junctions[rows], study.areas[rows]))
+def _in_engine(runs: LeakRuns, chunk: Chunk) -> Part:
+    snapshot, rows = runs.instants[chunk.instant].snapshot, chunk.rows
+    with Project(runs.network) as project:
+        solver = LeakSolver(project, runs.network, snapshot, runs.areas.min())
+        return runs.keep(rows, solver.solve_singly(runs.junctions[rows], runs.areas[rows]))

@@ -13,7 +13,7 @@ from sensorctl import InputError
 from sensorctl.plugin import BoolArray, Context, FloatArray, IntArray, counted, some
 from sensorctl_network._clock import elapsed, moment
 from sensorctl_network._engine.snapshot import Snapshot, take_snapshots
-from sensorctl_network._leaks.instants import Study
+from sensorctl_network._leaks.instants import LeakRuns
 from sensorctl_network._matrix import BYTES_PER_PAIR, boolean_rows
 from sensorctl_network._network import Network
 from sensorctl_network._options import LeakOptions
@@ -69,7 +69,7 @@ def simulate_leaks(network: Network, options: LeakOptions, context: Context) -> 
     Args:
         network: Where the leaks are.
         options: Their size and times, and the drop that a sensor notices.
-        context: Lends workers, and takes warnings and progress.
+        context: Gives workers, and takes warnings and progress.
 
     Returns:
         Which junctions sense which leaks.
@@ -83,10 +83,10 @@ def simulate_leaks(network: Network, options: LeakOptions, context: Context) -> 
     snapshots = _choose_instants(network, options, context)
     junctions, count = network.junctions, len(network.junctions)
     areas = np.full(count, options.leak_area)
-    study = Study.of(network, snapshots, junctions, areas, threshold=options.threshold)
+    runs = LeakRuns.of(network, snapshots, junctions, areas, threshold=options.threshold)
     if count > _SMALL_NETWORK:
         sample = junctions[:: count // _SAMPLED_LEAKS]
-        pairs = sum(len(part["sites"]) for part in study.sample(sample)) * count / len(sample)
+        pairs = sum(len(part["sites"]) for part in runs.sample(sample)) * count / len(sample)
         context.require_memory(
             pairs * 2 * BYTES_PER_PAIR,
             f"Sensing {counted(count, 'leak')}",
@@ -94,7 +94,7 @@ def simulate_leaks(network: Network, options: LeakOptions, context: Context) -> 
         )
     outflows, failed, greatest = np.zeros(count), np.zeros(count, bool), 0.0
     pieces: list[list[tuple[IntArray, IntArray, IntArray, FloatArray]]] = [[] for _ in snapshots]
-    for instant, rows, part in study.solve(context):
+    for instant, rows, part in runs.solve(context):
         outflows[rows] = np.maximum(outflows[rows], part["outflows"])
         failed[rows] |= ~part["solved"]
         greatest = max(greatest, part["greatest"].max(initial=0))
@@ -134,7 +134,7 @@ def leak_signatures(
 
     Args:
         network: Where the leaks are.
-        context: Lends workers, and takes warnings and progress.
+        context: Gives workers, and takes warnings and progress.
         times: Seconds into the run; each gives the hydraulic step then in force. By default, the
             first day's steps of most and of least demand.
         area: The effective area of the opening in m2, or one for each leak.
@@ -157,17 +157,17 @@ def leak_signatures(
         f"The signatures of {counted(len(leaks), 'leak')}",
         "Allow fewer sites.",
     )
-    study = Study.of(network, snapshots, leaks, np.full(len(leaks), area, float), sites=sites)
+    runs = LeakRuns.of(network, snapshots, leaks, np.full(len(leaks), area, float), sites=sites)
     found = Signatures(
         instants=tuple(snapshot.time for snapshot in snapshots),
-        pressures=np.array([instant.normal[sites] for instant in study.instants]),
-        live=np.array([instant.live[sites] for instant in study.instants]),
+        pressures=np.array([instant.normal[sites] for instant in runs.instants]),
+        live=np.array([instant.live[sites] for instant in runs.instants]),
         drops=np.zeros((*shape, len(sites)), np.float32),
         outflows=np.zeros(shape),
         tank_draws=np.zeros((*shape, len(network.tanks))),
         failed=np.zeros(shape, bool),
     )
-    for instant, rows, part in study.solve(context):
+    for instant, rows, part in runs.solve(context):
         for name in ("drops", "outflows", "tank_draws"):
             getattr(found, name)[instant, rows] = part[name]
         found.failed[instant, rows] = ~part["solved"]
