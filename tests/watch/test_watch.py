@@ -134,6 +134,17 @@ def test_with_no_meters_no_levels_and_other_units(tmp_path):
     assert result.zones[0]["net_inflow_l_s"] is None
 
 
+def test_a_source_whose_head_differs_from_day_to_day_is_no_event(tmp_path):
+    heads = 1 + 0.03 * np.sin(np.arange(72) / 72 * 2 * np.pi)
+    pattern = "".join(f" tide {each:.4f}\n" for each in heads)
+    text = model_text().replace(" R 65", " R 65 tide").replace("[TIMES]", f"{pattern}[TIMES]")
+    (model := tmp_path / "town.inp").write_text(text)
+    town = small_town(model, leaks=[BURST], days=8)
+    result, truth = watched(town, tmp_path)
+    assert scored(town, result, truth) == ({"H44"}, [])
+    assert not result.warnings
+
+
 def test_a_leak_that_is_older_than_the_readings(model, tmp_path):
     town = small_town(model, leaks=[Leak("H44", 0.004, -1, -1)], days=7)
     result, truth = watched(town, tmp_path)

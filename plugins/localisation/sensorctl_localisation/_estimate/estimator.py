@@ -218,8 +218,8 @@ class Estimator:
                 np.exp(-seconds / lasts.get(part, np.inf)),
                 own,
             )
+        kept[parts["inputs"][~self.unknowns.fixed]] = np.exp(-seconds / _LEVEL_SECONDS)
         kept[parts["inputs"][self.unknowns.factors]] = np.exp(-seconds / _SEASON_SECONDS)
-        kept[parts["inputs"][self.unknowns.levels]] = np.exp(-seconds / _LEVEL_SECONDS)
         self.belief.fade(kept, variances)
         self.belief.loosen(parts["resistance"], seconds / _AGEING_SECONDS)
         return kept

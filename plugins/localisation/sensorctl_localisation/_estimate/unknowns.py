@@ -69,7 +69,10 @@ class Unknowns:
                 half = max(next(ranges) / 2, 0.5)
                 spreads.append((half / 2 * (sensors.column(HEAD, node) is None), half))
             else:
-                spreads.append((SETTING, 0.01 if sensors.column(HEAD, node) is None else 1.0))
+                # One with a pattern may follow another on other days than the model's first.
+                varies = np.ptp(routine.heads[:, node - len(zones)])
+                least = 0.01 if sensors.column(HEAD, node) is None else 1.0
+                spreads.append((max(SETTING, varies / 2), max(least, varies)))
         devices = np.flatnonzero(
             np.isin(network.link_kinds, (LinkKind.PUMP, LinkKind.PRV, LinkKind.PSV))
         )
@@ -111,8 +114,10 @@ class Unknowns:
 
     @property
     def fixed(self) -> BoolArray:
-        """The inputs that should not change from week to week: neither demands nor levels."""
+        """The inputs that should not change from week to week: neither demands, nor levels, nor
+        the heads of reservoirs that have a pattern."""
         fixed = np.ones(len(self.lasting), bool)
+        fixed[self.heads] = np.ptp(self.model.routine.heads, axis=0) < 1e-6
         fixed[self.factors] = fixed[self.levels] = False
         return fixed
 
