@@ -278,3 +278,12 @@ def test_the_case_prints_on_one_page_in_any_currency(grid, browser, tmp_path):
     page = browser.new_page()
     page.goto((tmp_path / "case.html").as_uri())
     assert len(pytest.importorskip("pypdfium2").PdfDocument(page.pdf(format="A4"))) == 1
+
+
+@pytest.mark.parametrize("option", ["at", "existing"])
+def test_a_plans_csv_keeps_a_meter_that_has_a_junctions_id(tmp_path, option):
+    asked = {"source": "example:Net1", "leak_times": "9h"}
+    plan = sensorctl.evaluate("localisation", at="10:meter,31", **asked)
+    plan.write(tmp_path / "plan.csv")
+    again = sensorctl.evaluate("localisation", **{option: tmp_path / "plan.csv"}, **asked)
+    assert {(s.id, s.type) for s in again.sensors} == {("10", "meter"), ("31", "logger")}

@@ -39,7 +39,7 @@ def describe(question: Question, placement: Placement, context: Context) -> Find
     error, noticed = metrics["mean_error_m"], metrics["share_noticed"]
     if noticed < 0.5 and len(placement):
         context.warn(
-            f"Only {noticed:.0%} of the trial leaks stand out from the changes between days, so "
+            "Where under half of the trial leaks stand out from the changes between days, "
             "most cannot be located. Use more sensors, or plan for a larger --leak-area."
         )
     metres = metrics["median_search_area_m"]

@@ -103,7 +103,7 @@ class Localisation(Problem):
             context.assume(question.options, "meter_noise")
         if gauges.always:
             context.warn(
-                "The tanks' levels were taken to be logged, as well as the new sensors read. If "
+                "The tanks' levels were taken to be logged, with the same --noise. If "
                 "they are not, give --unlogged-tanks: a change of level can pass for a leak."
             )
         return Confusion(gauges, question.weights)

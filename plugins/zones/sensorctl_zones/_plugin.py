@@ -78,7 +78,7 @@ class ByZone(Feature):
         if task.sensors is not None and task.sensors < least * len(groups):
             formulation.context.warn(
                 f"--per-zone {least} in {len(groups):,} zones takes {least * len(groups):,} "
-                f"sensors, and the plan may have only {task.sensors:,}."
+                "sensors, so no plan with fewer meets it."
             )
         return attrs.evolve(task, groups=(*task.groups, *groups))
 

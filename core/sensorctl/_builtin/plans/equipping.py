@@ -25,9 +25,9 @@ def equip(loaded: Loaded, devices: Mapping[str, Any], prices: FloatArray | None)
     request, problem = options.of(Request), loaded.problem
     lists = options.of(PlanOptions).existing, request.require, request.candidates
     lists += (loaded.given and loaded.given.at,)  # type: ignore[assignment]
-    named = [
-        s for ids in lists for s in listed_sensors(ids, context, sites=before, types=[*devices])
-    ]
+    # With any type at all, a table's column of types is read: it may tell a link from a junction.
+    types = [*devices, ""]
+    named = [s for ids in lists for s in listed_sensors(ids, context, sites=before, types=types)]
     named += loaded.given.listed if loaded.given else ()
     found = [problem.equipped(each.instance, devices, named) for each in loaded.variants]  # type: ignore[attr-defined]
     if found[0] is loaded.instance:

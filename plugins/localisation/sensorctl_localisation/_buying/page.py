@@ -107,10 +107,10 @@ def _remarks(cases: Sequence[Case], chosen: Case, inputs: Sequence[Case]) -> tup
 
     most, flow = max(inputs, key=effect), chosen["flow_l_s"] or max(c["flow_l_s"] for c in cases)
     less, more = (_round(most[f"net_over_years_if_{word}"]) for word in ("halved", "doubled"))
+    counts = dict.fromkeys(str(most[f"sensors_if_{word}"]) for word in ("halved", "doubled"))
     remarks = [
         f"It is most sensitive to {most['meaning']}. Halved or doubled, the best number to buy is "
-        f"{most['sensors_if_halved']} or {most['sensors_if_doubled']}, and this plan gains "
-        f"{less} or {more}.",
+        f"{' or '.join(counts)}, and this plan gains {less} or {more}.",
         f"The leaks are taken to be of about {amount(flow, 'L/s', digits=2)}, and the readings to "
         "be checked daily with sensorctl watch. The ranges are for leaks half or twice as easy to "
         "notice, in nine years out of ten. Money is in the inputs' currency, undiscounted.",
