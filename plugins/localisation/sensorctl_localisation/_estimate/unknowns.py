@@ -70,7 +70,7 @@ class Unknowns:
                 spreads.append((half / 2 * (sensors.column(HEAD, node) is None), half))
             else:
                 # One with a pattern may follow another on other days than the model's first.
-                varies = np.ptp(routine.heads[:, node - len(zones)])
+                varies = float(np.ptp(routine.heads[:, node - len(zones)]))
                 least = 0.01 if sensors.column(HEAD, node) is None else 1.0
                 spreads.append((max(SETTING, varies / 2), max(least, varies)))
         devices = np.flatnonzero(
