@@ -19,7 +19,7 @@ from sensorctl_localisation._locating.refining import Refined
 _ONE: Final = "one event"
 _NONE: Final = "no event"
 _UNFIT: Final = "fits no single event"
-_AGREEMENT, _PLAIN_DEVIATIONS = 0.02, 3.0
+_AGREEMENT, _PLAIN_DEVIATIONS, _MINOR_SHARE = 0.02, 3.0, 0.4
 
 
 def one_leak_in_words(began: str | None, ended: str | None, flow: str, start: str) -> str:
@@ -30,6 +30,21 @@ def one_leak_in_words(began: str | None, ended: str | None, flow: str, start: st
     ]
     remark = f"It {' and '.join(when)}. " * bool(when)
     return f"{remark}Its flow is about {flow}. To walk least, start at {start}."
+
+
+def _without_minor(refined: Refined, context: Context) -> Refined:
+    """A second leak that is much the smaller may be a change in demand, so it is only warned of."""
+    leaks = sorted(
+        zip(refined.described(), refined.leaks, strict=True), key=lambda e: e[0]["flow_l_s"]
+    )
+    (minor, _), (major, kept) = leaks
+    if minor["flow_l_s"] > _MINOR_SHARE * major["flow_l_s"]:
+        return refined
+    context.warn(
+        f"About {amount(minor['flow_l_s'], 'L/s', digits=2)} more seems to be drawn near "
+        f"{minor['id']} too: a second leak, or a change in demand."
+    )
+    return refined._replace(leaks=[kept])
 
 
 def reconciled(
@@ -64,6 +79,8 @@ def reconciled(
                 "Longer periods, flows and tank levels would settle it."
             )
         return answer, True
+    if answer.finding == _ONE and len(refined.leaks) > 1:
+        refined = _without_minor(refined, context)
     probabilities, flows = (each[study.leaks] for each in refined.mixed())
     knows_more = refined.meters or refined.shut or len(refined.leaks) > 1
     agrees = np.minimum(chances, probabilities).sum() > _AGREEMENT
