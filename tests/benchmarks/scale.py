@@ -1,6 +1,7 @@
 """Start-up, a first run, and how building grows with ten times BWSN_Network_2."""
 
 import sys
+from functools import partial
 from pathlib import Path
 
 from tests.benchmarks import harness
@@ -64,6 +65,20 @@ def growth():
     harness.table(title, ("problem", "sensors", "gap", "seconds", "GB"), solving)
 
 
+def first_release(commit="0c6bf77"):
+    """The two take turns. A time is the best of three, after a run that compiles."""
+    ways = partial(harness.released, commit=commit), harness.sensorctl
+    curve = "sweep", "coverage", network("ky2"), "--sensors", "1..19"
+    times = [[way(*curve).seconds for way in ways] for _ in range(4)]
+    cover = "solve", "testcover", network("BWSN_Network_2"), "--time-limit", 40
+    figures = {
+        "the default solver's ky2 curve, s": [min(each[1:]) for each in zip(*times, strict=True)],
+        "test cover of BWSN_Network_2, GB": [way(*cover).gigabytes for way in ways],
+    }
+    rows = [(what, f"{a:.2f}", f"{b:.2f}", f"{b / a:.2f}") for what, (a, b) in figures.items()]
+    harness.table("Against an earlier commit", ("", commit, "now", "ratio"), rows)
+
+
 def simulating():
     """It takes most of an hour."""
     (large := Path("large.inp")).write_text(generated_network(125_000))
@@ -81,5 +96,5 @@ def simulating():
 
 
 if __name__ == "__main__":
-    parts = (start_up, first_run, growth, simulating)
+    parts = (start_up, first_run, growth, first_release, simulating)
     harness.run_parts({part.__name__.replace("_", "-"): part for part in parts})

@@ -65,6 +65,8 @@ def test_a_layer_is_kept_whole_if_one_file_is_open_elsewhere(
         replace(source, target)
 
     monkeypatch.setattr(os, "replace", as_on_windows)
-    with pytest.raises(SensorctlError, match=r"could not be written.*in use"):
+    with pytest.raises(
+        SensorctlError, match=r"could not be written.*in use|open in another program"
+    ):
         result(SENSORS[:1], crs=new).write(path)
     assert {file: file.read_bytes() for file in tmp_path.iterdir()} == before

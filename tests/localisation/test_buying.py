@@ -287,3 +287,10 @@ def test_a_plans_csv_keeps_a_meter_that_has_a_junctions_id(tmp_path, option):
     plan.write(tmp_path / "plan.csv")
     again = sensorctl.evaluate("localisation", **{option: tmp_path / "plan.csv"}, **asked)
     assert {(s.id, s.type) for s in again.sensors} == {("10", "meter"), ("31", "logger")}
+
+
+@pytest.mark.parametrize("budget", [4, 8, 9, 15])
+def test_a_mixed_catalogue_is_no_worse_than_any_one_type(grid, budget):
+    rows = pd.DataFrame(CATALOGUE | {"noise": ["3cm", "5mm", "1%"]})
+    alone = [solve(grid, devices=rows[at : at + 1], budget=budget).value for at in range(3)]
+    assert solve(grid, devices=rows, budget=budget).value <= min(alone) * (1 + 1e-9)

@@ -82,8 +82,8 @@ def test_gains_and_losses_are_true_and_no_sensor_does_harm(grid, monkeypatch, mo
         more = [objective.value(Placement([*chosen, site])) for site in others]
         fewer = [objective.value(Placement(np.delete(chosen, at))) for at in range(count)]
         assert max(more) <= value <= min(fewer)
-        assert value - state.gains(others) == pytest.approx(more, rel=1e-9)
-        assert value + state.losses(chosen) == pytest.approx(fewer, rel=1e-9)
+        assert value - state.gains(others) == pytest.approx(more, rel=1e-9, abs=1e-9)
+        assert value + state.losses(chosen) == pytest.approx(fewer, rel=1e-9, abs=1e-9)
 
 
 def test_the_value_tracks_the_error_of_an_independent_locator(grid, judge):

@@ -56,6 +56,14 @@ def _construct(run: Run, demands: list[Limit]) -> None:
                 break
             if (knapsack.room >= 0).all():
                 break
+    # With no bound to tell, a mix of types that one type alone beats would go unnoticed.
+    if task.sites.type_of is not None and run.bound is None and task.optimised == "value":
+        kinds = np.unique(task.sites.type_of[knapsack.open])
+        for kind in kinds if len(kinds) > 1 else ():
+            if run.seconds_left:
+                selection = Selection(task, knapsack)
+                selection.open &= task.sites.type_of == kind
+                run.offer(_build(run, selection, demands, flat, thrifty=False))
 
 
 def _build(
