@@ -111,7 +111,8 @@ class Watcher:
         self.tracker.cover()
         information = self.tracker.trends.information[1]
         known = float(np.median(Columns(self.tracker.estimator).at_junctions(information)))
-        return float(np.sqrt(_GRADUAL * max(self.scatter[2], 1) / known)) if known > 0 else np.inf
+        flow = float(np.sqrt(_GRADUAL * max(self.scatter[2], 1) / known)) if known > 0 else np.inf
+        return flow if flow < 10 * self.tracker.estimator.unknowns.total_demand else np.inf
 
     def _review_old_leaks(self) -> None:
         """Not while a sensor seems to be starting to drift, which would pass for one."""
