@@ -124,7 +124,7 @@ def sweep_sites(
         first[event] = second[event] = undetected[event]
         helpers[event] = 0
     regained, taken = np.empty(nobody + 1), np.empty(len(room))
-    members, rivals = np.empty(nobody + 1, np.int64), np.empty(nobody + 4, np.int64)
+    members, tried = np.empty(nobody + 1, np.int64), np.empty(nobody + 4, np.int64)
     for site in range(nobody + 1):
         regained[site] = losses[site] = 0
     for rule in range(len(room)):
@@ -140,10 +140,10 @@ def sweep_sites(
                 joining = step + nobody
         else:
             place = place + 1 if place + 1 < len(order) else 0
-            site, gain, rival_count = order[place], 0.0, 1
-            rivals[0] = nobody
+            site, gain, tried_count = order[place], 0.0, 1
+            tried[0] = nobody
             if chosen[site]:
-                rivals[0] = site
+                tried[0] = site
             else:
                 joining, gain = site, -rents[site]
                 for pair in range(site_starts[site], site_starts[site + 1]):
@@ -153,26 +153,26 @@ def sweep_sites(
                         gain += weights[event] * max(held - value, 0.0)
                         back = weights[event] * (second[event] - max(held, value))
                         if back > 0:
-                            rivals[rival_count] = other
-                            rival_count += regained[other] == 0
+                            tried[tried_count] = other
+                            tried_count += regained[other] == 0
                             regained[other] += back
                 # Cold, try every sensor. Warm, those that share no event need only a sample.
                 if temperature == 0:
                     for index in range(member_count):
-                        rivals[rival_count] = members[index]
-                        rival_count += regained[members[index]] == 0
+                        tried[tried_count] = members[index]
+                        tried_count += regained[members[index]] == 0
                 elif member_count:
-                    rivals[rival_count] = weakest
-                    rivals[rival_count + 1] = members[step % member_count]
-                    rival_count += 2
+                    tried[tried_count] = weakest
+                    tried[tried_count + 1] = members[step % member_count]
+                    tried_count += 2
 
             best, broken = -np.inf, 0
             if joining != nobody:
                 for entry in range(rule_starts[site], rule_starts[site + 1]):
                     taken[rules[entry]] = amounts[entry]
                     broken += amounts[entry] > room[rules[entry]]
-            for index in range(rival_count):
-                other, profit, unmet = rivals[index], gain, broken
+            for index in range(tried_count):
+                other, profit, unmet = tried[index], gain, broken
                 if other != nobody:
                     profit += regained[other] - losses[other] + rents[other]
                     if profit <= best or not movable[other]:
@@ -182,8 +182,8 @@ def sweep_sites(
                         unmet += int(over > amounts[entry]) - int(over > 0)
                 if profit > best and unmet == 0:
                     leaving, best = other, profit
-            for index in range(rival_count):
-                regained[rivals[index]] = 0
+            for index in range(tried_count):
+                regained[tried[index]] = 0
             for entry in range(rule_starts[site], rule_starts[site + 1]):
                 taken[rules[entry]] = 0
             cold = temperature == 0 or best < -12 * temperature
