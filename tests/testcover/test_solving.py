@@ -166,7 +166,7 @@ def test_noise_and_small_inputs_need_no_compiled_code(monkeypatch):
     noise = np.random.default_rng(0).normal(size=(1100, 50)).round(2)
     result = sensorctl.solve("testcover", noise, tolerance=0.25, solver="greedy")
     assert (result.value, result.metrics["rows"]) == (1100 * 1099 / 2, None)
-    monkeypatch.delattr(_groups, "_move")
+    monkeypatch.delattr(_groups, "move_sites")
     for options in ({}, {"sensors": 4}, {"redundancy": 2}):
         assert sensorctl.solve("testcover", "example:Net3", solver="greedy", **options).sensors
 
