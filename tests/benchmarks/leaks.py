@@ -10,6 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from sensorctl import InputError
+from sensorctl import InputError
 from sensorctl.plugin import Context
 from sensorctl_network import (
     LeakOptions,
@@ -107,7 +108,11 @@ def hydraulics():
         if path.stem == "Net1broken":
             continue
         model = read_network(path, Context())
-        run = simulate_hydraulics(model, context := Context(), 48 * 3600)
+        try:
+            run = simulate_hydraulics(model, context := Context(), 48 * 3600)
+        except InputError:
+            rows.append((path.stem, "refused", "", ""))
+            continue
         parts = ""
         with epanet(path) as engine:
             try:
