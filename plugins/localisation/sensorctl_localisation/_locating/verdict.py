@@ -19,7 +19,8 @@ from sensorctl_localisation._locating.refining import Refined
 _ONE: Final = "one event"
 _NONE: Final = "no event"
 _UNFIT: Final = "fits no single event"
-_AGREEMENT, _PLAIN_DEVIATIONS, _MINOR_SHARE = 0.02, 3.0, 0.4
+_AGREEMENT, _MINOR_SHARE = 0.02, 0.4
+_SEEN_DEVIATIONS, _PLAIN_DEVIATIONS = 2.0, 3.0
 
 
 def one_leak_in_words(began: str | None, ended: str | None, flow: str, start: str) -> str:
@@ -67,13 +68,16 @@ def reconciled(
     if not refined.leaks:
         fitted, deviations = refined.flows[study.leaks], refined.deviations[study.leaks]
         absent = answer.details["flow_l_s"] > 2 * fitted + _PLAIN_DEVIATIONS * deviations
-        if answer.finding == _ONE and chances @ absent > 0.7:
+        # Beside a tank that is not logged, the fit sees only a part of a real leak.
+        unseen = fitted < _SEEN_DEVIATIONS * deviations
+        if answer.finding == _ONE and chances @ (absent & unseen) > 0.7:
             remark = "The change looks like a leak, but pumps, tanks and demand explain it better."
             metrics = {**answer.metrics, "flow_l_s": None, "start_at": None, "ended": None}
             return attrs.evolve(
                 answer, finding=_UNFIT, remark=remark, metrics=metrics, began=None
             ), False
-        if answer.finding == _ONE and chances @ (fitted < _PLAIN_DEVIATIONS * deviations) > 0.7:
+        doubtful = absent | (fitted < _PLAIN_DEVIATIONS * deviations)
+        if answer.finding == _ONE and chances @ doubtful > 0.7:
             context.warn(
                 "A fit of the model to both periods neither confirms this leak nor rules it out. "
                 "Longer periods, flows and tank levels would settle it."
