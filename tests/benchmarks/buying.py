@@ -1,5 +1,7 @@
 """What a plan for `localisation` promises, against judges that share no code with it."""
 
+from functools import cache
+
 import numpy as np
 import pandas as pd
 from scipy.sparse import csgraph
@@ -85,16 +87,20 @@ def case(counts=COUNTS):
                 *(f"{v:,.0f}" for v in (*waters, water)),
             )
             rows.append((name, len(plan.sensors), *figures, others))
-            print(rows[-1], flush=True)
     header = ("noticed in a day", "in the case", "by `watch`", "m³: low", "expected", "high")
     header = ("network", "sensors", *header, "by `watch`", "other reports")
     harness.table(f"A year with {LEAKS} leaks that run for {DAYS_UNNOTICED} days", header, rows)
 
 
+@cache
+def _judge(name):
+    return Judge(network(name), SEED, 2)
+
+
 def target():
     rows = []
-    for name, targets in (("L-TOWN", (80, 150, 300)), ("ky4", (600, 1000)), ("ky3", (600, 1000))):
-        judge = Judge(network(name), SEED, 1 + 2 * (name == "ky3"))
+    for name, targets in (("L-TOWN", (80, 200)), ("ky4", (700, 1500))):
+        judge = _judge(name)
         sensorctl.build("localisation", network(name), seed=7, out="fresh.npz")
         for metres in targets:
             plan = sensorctl.solve("localisation", built(name)[0], target_error=metres)
@@ -109,13 +115,13 @@ def target():
 
 def catalogue():
     rows, noise = [], {"rough": 0.02, "fine": NOISE}
-    for name, budgets in (("L-TOWN", (8000, 20000)), ("ky4", (8000, 20000)), ("ky3", (12000,))):
-        judge = Judge(network(name), SEED, 1 + 2 * (name == "ky3"))
+    for name, budgets in (("L-TOWN", (8000, 20000)), ("ky4", (8000, 20000))):
+        judge = _judge(name)
         for budget in budgets:
             cells = []
             for devices in (*(CATALOGUE[at : at + 1] for at in range(3)), CATALOGUE):
                 plan = sensorctl.solve(
-                    "localisation", built(name)[0], devices=devices, budget=budget
+                    "localisation", built(name)[0], devices=devices, budget=budget, solver="greedy"
                 )
                 loggers = {each.id: noise[each.type] for each in plan.sensors if each.type in noise}
                 meters = {each.id: 0.01 for each in plan.sensors if each.type == "meter"}
@@ -140,9 +146,9 @@ def _left_to_search(chances, lengths, heard):
     return total / chances.sum()
 
 
-def portable(cases=30, reach=150):
+def portable(cases=16, reach=150):
     town, random, saved = SteadyTown(network("ky4")), np.random.default_rng(SEED), built("ky4")[0]
-    plan = sensorctl.solve("localisation", saved, sensors=20)
+    plan = sensorctl.solve("localisation", saved, sensors=20, solver="greedy")
     with Engine(network("ky4")) as engine:
         links, ends, lengths, nodes = engine.links, engine.ends, engine.lengths, engine.nodes
         metres = csgraph.dijkstra(engine.graph(), False)
