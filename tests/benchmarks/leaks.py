@@ -10,7 +10,6 @@ from pathlib import Path
 import numpy as np
 
 from sensorctl import InputError
-from sensorctl import InputError
 from sensorctl.plugin import Context
 from sensorctl_network import (
     LeakOptions,

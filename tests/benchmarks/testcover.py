@@ -107,16 +107,17 @@ def budget(seconds=20):
     )
 
 
-def budgets(seconds=20):
+def budgets(seconds=10):
+    """The gap grows with the count, so most networks are tried only with the largest."""
+    cases = [*((number, 50) for number in range(1, 16)), (2, 10), (2, 30), (8, 10), (8, 30)]
     rows = []
-    for name in (f"ky{number}" for number in range(1, 16)):
-        gaps = []
-        for count in (10, 30, 50):
-            found = sensorctl.solve("testcover", network(name), sensors=count, time_limit=seconds)
-            gaps.append(f"{(found.bound - found.value) / (found.perfect - found.value):.0%}")
-        rows.append([name, *gaps])
+    for number, count in cases:
+        model = network(f"ky{number}")
+        found = sensorctl.solve("testcover", model, sensors=count, time_limit=seconds)
+        left = found.perfect - found.value
+        rows.append([model.stem, count, f"{left:,}", f"{(found.bound - found.value) / left:.0%}"])
     title = f"Test cover: the gap over the pairs left, within {seconds:g} s"
-    harness.table(title, ["network", "10 sensors", "30", "50"], rows)
+    harness.table(title, ["network", "sensors", "pairs left", "gap"], rows)
 
 
 def noisy(seconds=5):
