@@ -10,7 +10,7 @@ from sensorctl_network import (
     LinkValue,
     NodeValue,
     Project,
-    Town,
+    Variation,
     VariedInstant,
     read_network,
     take_snapshots,
@@ -46,7 +46,7 @@ def test_each_day_and_its_leak_are_epanets(name, tmp_path):
     model = read_network(path if " " in name else network(name), context := Context())
     (snapshot,), random = take_snapshots(model, [3 * 3600], context), np.random.default_rng(0)
     instant = VariedInstant.of(model, snapshot, 1e-4, np.arange(len(model.link_ids)))
-    town = Town(
+    town = Variation(
         random.uniform(0.8, 1.2, len(model.pipes)),
         random.normal(1, 0.2, (6, len(model.junctions))),
         random.normal(0, 0.5, (6, len(model.tanks))),

@@ -13,7 +13,7 @@ from sensorctl.plugin import Context, FloatArray, IntArray, counted, some
 from sensorctl.tables import match_ids, read_ids
 from sensorctl_localisation._instance import LeakStudy, Meters, Trials, pipe_graph
 from sensorctl_localisation._options import LocalisationOptions
-from sensorctl_localisation._towns import Days, Leaks, Model, live_days, open_leaks
+from sensorctl_localisation._runs import Days, Leaks, Model, live_days, open_leaks
 from sensorctl_network import LinkKind, Network, Snapshot, VariedInstant, take_snapshots
 
 

@@ -40,7 +40,7 @@ if TYPE_CHECKING:
         simulate_leaks,
     )
     from sensorctl_network._leaks.steady import Gauges, Sensitivities, SteadyModel
-    from sensorctl_network._leaks.varied import Town, VariedInstant
+    from sensorctl_network._leaks.varied import Variation, VariedInstant
     from sensorctl_network._reading.rewriting import rewrite_network
 
 __all__ = [
@@ -71,7 +71,7 @@ __all__ = [
     "SourceKind",
     "SteadyModel",
     "TimeValue",
-    "Town",
+    "Variation",
     "VariedInstant",
     "example_names",
     "find_zones",
@@ -98,7 +98,7 @@ __getattr__, __dir__ = lazy_names(
         "._leaks.emitters": "LeakSolver",
         "._leaks.signatures": "Leaks Signatures leak_signatures simulate_leaks",
         "._leaks.steady": "Gauges Sensitivities SteadyModel",
-        "._leaks.varied": "Town VariedInstant",
+        "._leaks.varied": "Variation VariedInstant",
         "._reading.rewriting": "rewrite_network",
     },
 )

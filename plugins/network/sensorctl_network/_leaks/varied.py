@@ -19,7 +19,7 @@ from sensorctl_network._toolkit import LinkValue, NodeValue, TimeValue
 _NEAR_LIMIT = 0.005  # metres
 
 
-class Town(NamedTuple):
+class Variation(NamedTuple):
     """Factors on each pipe's `roughness` coefficient. With a row for each day: factors on each
     junction's `demands`, and the metres by which each tank's `levels` are higher."""
 
@@ -91,7 +91,7 @@ class VariedInstant:
                 batches=BatchSolver.of(project, network, live),
             )
 
-    def raised(self, town: Town) -> FloatArray:
+    def raised(self, town: Variation) -> FloatArray:
         """The town's `levels`, within what the tanks hold."""
         return np.asarray(town.levels.clip(*self._room))
 
@@ -105,7 +105,7 @@ class VariedInstant:
                 self._in_engine(project, solver, junctions, areas, rest, found)
         return found
 
-    def days(self, town: Town, junctions: IntArray, areas: FloatArray) -> tuple[Falls, Falls]:
+    def days(self, town: Variation, junctions: IntArray, areas: FloatArray) -> tuple[Falls, Falls]:
         """How each day differs from the model with no leak, and what each leak then does.
 
         `junctions` and `areas` have a row for each day, of the leaks that are opened in turn.
@@ -135,7 +135,7 @@ class VariedInstant:
         return Falls(effects.drops, flows, effects.outflows, effects.solved)
 
     def _days_in_engine(
-        self, town: Town, day: IntArray, junctions: IntArray, areas: FloatArray, found: Falls
+        self, town: Variation, day: IntArray, junctions: IntArray, areas: FloatArray, found: Falls
     ) -> None:
         network, count = self.network, len(self._demands)
         with Project(network) as project:

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 
 from sensorctl.plugin import IntArray
 from sensorctl_localisation._options import LocalisationOptions
-from sensorctl_network import Network, Town, VariedInstant
+from sensorctl_network import Network, Variation, VariedInstant
 
 _TRIAL_SIZES = (0.5, 2.0)
 
@@ -96,7 +96,7 @@ def live_days(model: Model, chunk: Days) -> dict[str, NDArray[Any]]:
     }
 
 
-def _draw(model: Model, chunk: Days) -> tuple[Town, NDArray[Any]]:
+def _draw(model: Model, chunk: Days) -> tuple[Variation, NDArray[Any]]:
     """A roughness of its own, and each day other demands, tank levels and sizes of leak."""
     network, options = model.network, model.options
     random = np.random.default_rng([model.seed, chunk.town])
@@ -111,4 +111,4 @@ def _draw(model: Model, chunk: Days) -> tuple[Town, NDArray[Any]]:
         for leaks in chunk.leaks
     ]
     demands, levels, areas = map(np.array, zip(*days, strict=True))
-    return Town(roughness, demands, levels), areas
+    return Variation(roughness, demands, levels), areas
