@@ -3,18 +3,16 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping, Sequence
-from typing import Any
+from collections.abc import Sequence
 
 import attrs
 import numpy as np
 
 from sensorctl import InputError
 from sensorctl._builtin.plans.options import PlanOptions
-from sensorctl.features import Loaded, listed_sensors, placement_of
+from sensorctl.features import Listed, Loaded, listed_sensors, placement_of
 from sensorctl.plugin import BoolArray, Context
 
-Listed = Mapping[str, Any]
 _NAMING = ("id", "moved_from", "access_point")
 
 

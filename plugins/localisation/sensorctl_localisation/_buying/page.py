@@ -132,7 +132,7 @@ def _gains(cases: Sequence[Case], years: str) -> Chart:
 
 def _round(value: float) -> str:
     """The inputs are good to no more than two digits."""
-    return amount(float(f"{value:.2g}") + 0)
+    return amount(float(f"{value:.2g}"))
 
 
 def _short(value: float) -> str:

@@ -42,7 +42,8 @@ def economics(given: Inputs, formulation: Formulation, placement: Placement) -> 
     inputs = values_of(rows)
     owned = Placement(np.flatnonzero(formulation.installed))
     new = int(np.count_nonzero(formulation.tier_of[placement.sites]))
-    without, found = (_noticed(formulation, each, inputs) for each in (owned, placement))
+    # The plan first, since its trials are still at hand from describing it.
+    found, without = (_noticed(formulation, each, inputs) for each in (placement, owned))
     facts = {
         "sensors": new,
         "plan_cost": formulation.task.cost(placement) * loaded.priced,
