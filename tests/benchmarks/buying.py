@@ -13,7 +13,8 @@ from tests.data import network
 from tests.localisation.judge import Judge, logged
 from tests.localisation.town import EMITTERS, HOURS, NOISE
 from tests.localisation.town import Town as SteadyTown
-from tests.watch.simulated import Engine, Leak, Town, export
+from tests.watch.engine import Engine
+from tests.watch.simulated import Leak, Town, export
 
 SEED = 2
 LEAKS, DAYS_UNNOTICED = 24, 28

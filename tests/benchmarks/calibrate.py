@@ -10,7 +10,9 @@ from scipy.sparse import csgraph, csr_array
 
 import sensorctl
 from tests.benchmarks import harness, years
-from tests.watch.simulated import Engine, export, head_error, simulate
+from tests.watch.engine import Engine
+from tests.watch.scoring import head_error
+from tests.watch.simulated import export, simulate
 
 TOWNS = (("L-TOWN", 33), ("KL", 33), ("ky4", 33), ("ky2", 33), ("Net3", 15), ("Balerma", 20))
 SEEDS = (1, 2)

@@ -12,7 +12,8 @@ from tests.data import network, outside
 from tests.localisation.judge import Fieldwork, logged
 from tests.localisation.onsets import KINDS, TimedTown, hours_of
 from tests.localisation.town import EMITTERS, HOURS, NOISE, Town
-from tests.watch.simulated import Engine, Leak, export, simulate
+from tests.watch.engine import Engine
+from tests.watch.simulated import Leak, export, simulate
 
 CASES, TRIALS = 20, 24
 LEAKS = ("p158", "p232", "p461", "p866")

@@ -8,7 +8,9 @@ import numpy as np
 import sensorctl
 from tests.benchmarks import harness, years
 from tests.data import network, outside
-from tests.watch.simulated import Engine, Leak, export, score
+from tests.watch.engine import Engine
+from tests.watch.scoring import score
+from tests.watch.simulated import Leak, export
 
 HOURLY = {"step": 3600}
 # The network, the seed, and how its town differs from the usual.

@@ -11,7 +11,8 @@ import pandas as pd
 
 from tests.data import network, outside
 from tests.watch import simulated
-from tests.watch.simulated import Engine, Simulated, Town, draw_leaks
+from tests.watch.engine import Engine
+from tests.watch.simulated import Simulated, Town, draw_leaks
 
 CACHE = Path(os.environ.get("SENSORCTL_BENCHMARK_CACHE", tempfile.gettempdir())) / "sensorctl-years"
 NAMES = {"C-Town": "Battle of the Calibration Networks System"}

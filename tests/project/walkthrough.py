@@ -6,7 +6,8 @@ from pathlib import Path
 import sensorctl
 from sensorctl_network._reading.source import _example
 from tests.data import ROOT
-from tests.watch.simulated import Engine, Leak, Town, export, simulate
+from tests.watch.engine import Engine
+from tests.watch.simulated import Leak, Town, export, simulate
 
 DOCS = ROOT / "docs"
 LEAK = Leak("P-409", 0.010, 19.5, 19.5)

@@ -4,9 +4,6 @@ Nothing here imports sensorctl, so that it can judge `watch` and `calibrate`.
 """
 
 import ctypes
-import importlib.util
-import sys
-import tempfile
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -15,114 +12,7 @@ import pandas as pd
 from scipy.signal import lfilter
 from scipy.sparse import csgraph, csr_array
 
-DAY = 86400
-_LIBRARY = {"win32": "win/epanet2.dll", "darwin": "mac/libepanet2.dylib"}
-_CUBIC_METRES = (0.0283168, 6.30902e-5, 0.0438126, 0.0526168, 0.0142764)
-_CUBIC_METRES += (1e-3, 1e-3 / 60, 1e3 / DAY, 1 / 3600, 1 / DAY, 1.0)
-
-
-class Engine:
-    """EPANET on one file. Indices count from 0, but in `call`."""
-
-    def __init__(self, path):
-        folder = Path(importlib.util.find_spec("epyt").origin).parent / "libraries"
-        self._library = ctypes.CDLL(str(folder / _LIBRARY.get(sys.platform, "glnx/libepanet2.so")))
-        self._project, self._scratch = ctypes.c_void_p(), tempfile.TemporaryDirectory()
-        self._library.EN_createproject(ctypes.byref(self._project))
-        self.call("open", str(path), f"{self._scratch.name}/report", "")
-        self.call("setstatusreport", 0)
-        self.call("setreport", "MESSAGES NO")
-        units = self.get("getflowunits", kind=ctypes.c_int)
-        self.flow_unit, self.metres = _CUBIC_METRES[units], 0.3048 if units < 5 else 1.0
-        self.per_metre = 1.4216 if units < 5 else 1.0
-        self.survey()
-
-    def survey(self):
-        nodes, links = (self.get("getcount", code, kind=ctypes.c_int) for code in (0, 2))
-        self.nodes, self.links = self._ids("getnodeid", nodes), self._ids("getlinkid", links)
-        self.node_kinds, self.link_kinds = (
-            np.array([self.get(name, k + 1, kind=ctypes.c_int) for k in range(count)])
-            for name, count in (("getnodetype", nodes), ("getlinktype", links))
-        )
-        self.junctions = int((self.node_kinds == 0).sum())
-        self.ends = np.zeros((links, 2), np.intc)
-        for link, row in enumerate(self.ends):
-            self.call("getlinknodes", link + 1, row[:1], row[1:])
-        self.ends -= 1
-        self.lengths = self.of_links(1) * self.metres * (self.link_kinds <= 1)
-
-    def __enter__(self):
-        return self
-
-    def __exit__(self, *_):
-        self._library.EN_deleteproject(self._project)
-        self._scratch.cleanup()
-
-    def call(self, name, *arguments):
-        def plain(value):
-            if isinstance(value, float):
-                return ctypes.c_double(value)
-            if isinstance(value, np.ndarray):
-                return value.ctypes
-            if isinstance(value, np.integer):
-                return int(value)
-            return value.encode() if isinstance(value, str) else value
-
-        code = getattr(self._library, f"EN_{name}")(self._project, *map(plain, arguments))
-        if code >= 100:
-            raise RuntimeError(f"EN_{name} gave error {code}")
-
-    def get(self, name, *arguments, kind=ctypes.c_double):
-        self.call(name, *arguments, ctypes.byref(answer := kind()))
-        return answer.value
-
-    def _ids(self, name, count):
-        text = ctypes.create_string_buffer(64)
-        return [self.call(name, k + 1, text) or text.value.decode() for k in range(count)]
-
-    def of_nodes(self, code):
-        self.call("getnodevalues", code, values := np.empty(len(self.nodes)))
-        return values
-
-    def of_links(self, code):
-        self.call("getlinkvalues", code, values := np.empty(len(self.links)))
-        return values
-
-    def graph(self):
-        shortest = {}
-        for (one, other), length in zip(np.sort(self.ends).tolist(), self.lengths, strict=True):
-            shortest[one, other] = min(max(length, 1e-3), shortest.get((one, other), np.inf))
-        places = tuple(np.array(list(shortest), np.int32).T)
-        return csr_array((list(shortest.values()), places), (len(self.nodes),) * 2)
-
-    def metres_from(self, nodes):
-        """Along the pipes, from the nearest of these nodes to each."""
-        return csgraph.dijkstra(self.graph(), False, nodes, min_only=True)
-
-    def spread(self, count):
-        """Junctions with demand, each as far along the pipes as can be from those before."""
-        graph, chosen = self.graph(), []
-        degrees = np.bincount(self.ends.ravel(), minlength=len(self.nodes))
-        used = [
-            sum(base for base, _ in self.demands(k)) > 0 and degrees[k] > 1
-            for k in range(self.junctions)
-        ]
-        far = np.where(used, 1e9, -1)
-        for _ in range(count):
-            chosen.append(int(far.argmax()))
-            far = np.minimum(far, csgraph.dijkstra(graph, False, chosen[-1])[: self.junctions])
-        return [self.nodes[node] for node in chosen]
-
-    def demands(self, junction):
-        """Each category's base and pattern."""
-        count = self.get("getnumdemands", junction + 1, kind=ctypes.c_int)
-        return [
-            (
-                self.get("getbasedemand", junction + 1, k),
-                self.get("getdemandpattern", junction + 1, k, kind=ctypes.c_int),
-            )
-            for k in range(1, count + 1)
-        ]
+from tests.watch.engine import DAY, Engine
 
 
 @dataclass
@@ -180,9 +70,9 @@ def simulate(town, heads=False):
     random = np.random.default_rng(town.seed)
     with Engine(town.model) as engine:
         junctions = engine.nodes[: engine.junctions]
-        _age(engine, town, random)
+        age(engine, town, random)
         _split_pipes(engine, town.leaks)
-        week = _Demands(engine, town, random)
+        week = Demands(engine, town, random)
         nodes = [engine.nodes.index(name) for name in town.pressures + town.levels]
         links = [engine.links.index(name) for name in town.flows]
         holes = [engine.nodes.index(f"leak{k}") for k in range(len(town.leaks))]
@@ -227,7 +117,7 @@ def simulate(town, heads=False):
     )
 
 
-def _age(engine, town, random):
+def age(engine, town, random):
     for code in (0, 2):
         values = engine.of_links(code) * random.uniform(
             1 - town.error, 1 + town.error, len(engine.links)
@@ -258,7 +148,7 @@ def _split_pipes(engine, leaks):
         engine.survey()
 
 
-class _Demands:
+class Demands:
     """Gives each junction a pattern of its own, and rewrites all the patterns each week."""
 
     def __init__(self, engine, town, random):
@@ -343,78 +233,6 @@ def draw_leaks(model, seed, scale=1.0):
         room[zones[pipe]] -= flow
         leaks.append(Leak(names[pipe], flow / 3600, start, peak, end, random.uniform(0.1, 0.9)))
     return leaks
-
-
-def score(model, leak_flows, reports, reach=300.0):
-    """As BattLeDIM did. `reports` are pairs of a time and a junction. A leak's place is taken to
-    be its pipe's middle. Gives the euros, each report's pipe and metres, and how many are false."""
-    hours = (leak_flows.index[1] - leak_flows.index[0]).total_seconds()
-    euros, found, false = 0.0, {}, []
-    with Engine(model) as engine:
-        pipes = [engine.links.index(pipe) for pipe in leak_flows]
-        for time, junction in sorted((pd.Timestamp(time), name) for time, name in reports):
-            metres = engine.metres_from([engine.nodes.index(junction)])
-            metres = metres[engine.ends[pipes]].min(axis=1) + engine.lengths[pipes] / 2
-            flowing = leak_flows[:time].iloc[-1].to_numpy() > 0
-            near = [k for k in np.argsort(metres) if flowing[k] and metres[k] <= reach]
-            if not near:
-                euros -= 500
-                false.append((time, junction))
-            elif new := [k for k in near if leak_flows.columns[k] not in found]:
-                pipe = leak_flows.columns[new[0]]
-                found[pipe] = time, metres[new[0]]
-                euros += 0.8 * leak_flows[pipe][time:].sum() * hours - 500 * metres[new[0]] / reach
-    return euros, found, false
-
-
-def head_error(town, model):
-    """Root mean square, in metres, at the junctions with no sensor, over the mean day of the first
-    five sevenths of the readings.
-
-    The model is given the town's tank levels and the states of its pumps, so that a pump which
-    starts some minutes late does not count.
-    """
-    misses = []
-    with Engine(town.model) as true, Engine(model) as fitted:
-        _age(true, town, np.random.default_rng(town.seed))
-        with Engine(town.model) as twin:
-            _age(twin, town, random := np.random.default_rng(town.seed))
-            (week := _Demands(twin, town, random)).renew(0)
-        for junction, factor in zip(week.users, week.first_factors, strict=True):
-            for category, (base, _) in enumerate(true.demands(junction), 1):
-                true.call("setbasedemand", junction + 1, category, base * factor)
-        unread = [k for k in range(true.junctions) if true.nodes[k] not in town.pressures]
-        controls = range(fitted.get("getcount", 5, kind=ctypes.c_int), 0, -1)
-        at_tanks = (true.node_kinds[true.ends] == 2).any(axis=1) & (true.link_kinds == 1)
-        switched = set(np.flatnonzero((true.link_kinds == 2) | at_tanks).tolist())
-        for control in controls:
-            numbers, link = np.zeros(4), np.zeros(1, np.intc)
-            fitted.call("getcontrol", control, numbers, link, numbers[1:], numbers[2:], numbers[3:])
-            switched.add(link[0] - 1)
-            fitted.call("deletecontrol", control)
-        for engine in (true, fitted):
-            engine.call("settimeparam", 0, ctypes.c_long(DAY))
-            engine.call("setoption", 1, 1e-4)
-            engine.call("openH")
-            engine.call("initH", 0)
-        offset = fitted.get("gettimeparam", 4, kind=ctypes.c_long)
-        while (time := true.get("runH", kind=ctypes.c_long)) < DAY:
-            if time % 3600 == 0:
-                heads, ground, running = true.of_nodes(10), true.of_nodes(0), true.of_links(11)
-                low, high = true.of_nodes(20) + 1e-6, true.of_nodes(21) - 1e-6
-                for tank in np.flatnonzero(true.node_kinds == 2):
-                    level = np.clip(heads[tank] - ground[tank], low[tank], high[tank])
-                    fitted.call("setnodevalue", tank + 1, 8, float(level))
-                for link in switched:
-                    if true.link_kinds[link] == 2:  # A pump that starts closed has no speed.
-                        fitted.call("setlinkvalue", link + 1, 5, float(true.of_links(12)[link]))
-                    fitted.call("setlinkvalue", link + 1, 4, float(running[link] > 0))
-                fitted.call("settimeparam", 4, ctypes.c_long(offset + time))
-                fitted.call("initH", 0)
-                fitted.get("runH", kind=ctypes.c_long)
-                misses.append((fitted.of_nodes(10) - heads)[unread] * true.metres)
-            true.get("nextH", kind=ctypes.c_long)
-    return float(np.sqrt(np.mean(np.square(misses))))
 
 
 def export(readings, town, path):

@@ -3,7 +3,8 @@
 import pytest
 
 import sensorctl
-from tests.watch.simulated import export, head_error, simulate
+from tests.watch.scoring import head_error
+from tests.watch.simulated import export, simulate
 from tests.watch.small import model_text, small_town
 
 

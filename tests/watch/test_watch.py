@@ -7,7 +7,8 @@ import pandas as pd
 import pytest
 
 import sensorctl
-from tests.watch.simulated import Leak, export, score, simulate
+from tests.watch.scoring import score
+from tests.watch.simulated import Leak, export, simulate
 from tests.watch.small import model_text, small_town
 
 BURST, GROWING = Leak("H44", 0.003, 5.4, 5.4, 11.6), Leak("V41", 0.003, 9, 19)
