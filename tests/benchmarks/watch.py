@@ -26,7 +26,7 @@ SCORES = ("found of 23", "false", "EUR", "listed", "areas that hold a leak")
 
 
 def _scores(model, truth, leaks):
-    euros, found, false = score(model, truth.leak_flows, [(e["noticed"], e["id"]) for e in leaks])
+    euros, found, false = score(model, truth, leaks)
     with Engine(model) as engine:
         pipes = [engine.links.index(pipe) for pipe in truth.leak_flows]
         ends, held = np.array(engine.nodes)[engine.ends[pipes]], 0

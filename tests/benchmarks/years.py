@@ -37,9 +37,7 @@ def town(name, seed, *, leaky=True, meters=True, levels=True, sensors=33, scale=
 def readings(town, heads=False):
     """`simulate`, or what it gave last time."""
     events = [(day, event.__name__) for day, event in town.events]
-    facts = repr((vars(town) | {"model": town.model.name, "events": events}, heads)).replace(
-        "'season': 0.12, ", ""
-    )
+    facts = repr((vars(town) | {"model": town.model.name, "events": events}, heads))
     path = CACHE / f"{hashlib.sha256(facts.encode()).hexdigest()[:16]}.pickle"
     if not path.exists():
         CACHE.mkdir(0o700, exist_ok=True)

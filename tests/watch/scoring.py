@@ -9,16 +9,18 @@ from tests.watch.engine import DAY, Engine
 from tests.watch.simulated import Demands, age
 
 
-def score(model, leak_flows, reports, reach=300.0):
-    """As BattLeDIM did. `reports` are pairs of a time and a junction. A leak's place is taken to
-    be its pipe's middle. Gives the euros, each report's pipe and metres, and how many are false."""
+def score(model, truth, leaks, reach=300.0):
+    """As BattLeDIM did, of a result's `leaks`. Gives the euros, each pipe's report and metres, and
+    the false reports."""
+    leak_flows, along = truth.leak_flows, truth.along
     hours = (leak_flows.index[1] - leak_flows.index[0]).total_seconds()
     euros, found, false = 0.0, {}, []
     with Engine(model) as engine:
         pipes = [engine.links.index(pipe) for pipe in leak_flows]
-        for time, junction in sorted((pd.Timestamp(time), name) for time, name in reports):
+        inside = engine.lengths[pipes, None] * np.column_stack([along, np.subtract(1, along)])
+        for time, junction in sorted((pd.Timestamp(e["noticed"]), e["id"]) for e in leaks):
             metres = engine.metres_from([engine.nodes.index(junction)])
-            metres = metres[engine.ends[pipes]].min(axis=1) + engine.lengths[pipes] / 2
+            metres = (metres[engine.ends[pipes]] + inside).min(axis=1)
             flowing = leak_flows[:time].iloc[-1].to_numpy() > 0
             near = [k for k in np.argsort(metres) if flowing[k] and metres[k] <= reach]
             if not near:

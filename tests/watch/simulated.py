@@ -59,11 +59,12 @@ class Town:
 @dataclass
 class Simulated:
     """`readings` are in metres and the model's unit of flow, and `leak_flows` in m3/s. `heads` has
-    every junction's, in metres, if they were asked for."""
+    every junction's, in metres, if they were asked for. `along` is as in each Leak."""
 
     readings: pd.DataFrame
     leak_flows: pd.DataFrame
     heads: pd.DataFrame | None
+    along: list | float = 0.5
 
 
 def simulate(town, heads=False):
@@ -114,6 +115,7 @@ def simulate(town, heads=False):
         pd.DataFrame(rows.round(4), index, town.pressures + town.levels + town.flows),
         pd.DataFrame(np.array(lost), index, [leak.pipe for leak in town.leaks]),
         pd.DataFrame(everywhere, index, junctions) if heads else None,
+        [leak.along for leak in town.leaks],
     )
 
 

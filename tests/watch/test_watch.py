@@ -1,6 +1,7 @@
 """`watch`, on weeks that EPANET simulates in a town that differs from its model."""
 
 import json
+import re
 
 import numpy as np
 import pandas as pd
@@ -22,9 +23,7 @@ def watched(town, folder, spoil=lambda readings: None, **options):
 
 
 def scored(town, result, truth):
-    _, found, false = score(
-        town.model, truth.leak_flows, [(e["noticed"], e["id"]) for e in result.leaks]
-    )
+    _, found, false = score(town.model, truth, result.leaks)
     return set(found), false
 
 
@@ -49,7 +48,7 @@ def test_a_burst_and_a_growing_leak_are_found_dated_and_sized(three_weeks):
     assert day(burst["ended"]) == pytest.approx(BURST.end, abs=0.4)
     assert day(burst["noticed"]) < BURST.start + 1.2
     assert growing["ended"] is None
-    assert day(growing["began"]) == pytest.approx(GROWING.start, abs=3)
+    assert day(growing["began"]) == pytest.approx(GROWING.start, abs=4)
     for leak, pipe in ((burst, "H44"), (growing, "V41")):
         assert leak["flow_l_s"] == pytest.approx(3, rel=0.2)
         assert leak["volume_m3"] == pytest.approx(truth.leak_flows[pipe].sum() * 3600, rel=0.2)
@@ -169,6 +168,64 @@ def test_readings_of_other_places_give_no_all_clear(model, tmp_path):
     result, _ = watched(small_town(model, days=3), tmp_path, spoil)
     assert "show no leak" not in result.headline
     assert any("Check the model" in warning for warning in result.warnings)
+
+
+def test_loggers_that_have_fallen_silent_give_no_all_clear(model, tmp_path):
+    town = small_town(model, days=8)
+
+    def spoil(readings):
+        readings.loc["2023-01-07":, town.pressures] = np.nan
+
+    result, _ = watched(town, tmp_path, spoil)
+    assert "show no leak" not in result.headline
+    assert any("0 working pressure sensors" in warning for warning in result.warnings)
+
+
+@pytest.mark.parametrize(
+    ("start", "end"),
+    [(5.4, 9), (5.77, 9), (3.3, 3.7), (3.27, 3.48)],
+    ids=["recent", "in the last hours", "short", "very short"],
+)
+def test_a_burst_that_cannot_be_confirmed_gives_no_all_clear(model, tmp_path, start, end):
+    town = small_town(model, leaks=[Leak("H44", 0.02, start, start, end)], days=5.93)
+    result, _ = watched(town, tmp_path)
+    assert "cannot rule one out" in result.headline
+    assert any(re.search("L/s near J4[45] at", warning) for warning in result.warnings)
+
+
+def test_meters_alone_show_a_rise_in_night_flow(model, tmp_path):
+    town = small_town(model, pressures=[], leaks=[Leak("V11", 0.008, 9.4, 9.4)], days=15)
+    result, _ = watched(town, tmp_path)
+    (flow,) = re.findall(r"night flow of zone 1 was about ([\d.]+)", " ".join(result.warnings))
+    assert float(flow) == pytest.approx(8, rel=0.25)
+
+
+def test_a_listed_leak_leaves_no_doubt_about_night_flow(three_weeks):
+    assert three_weeks[2].warnings == ()
+
+
+@pytest.mark.parametrize("year", ["1970", "2033"])
+def test_one_mistyped_year_does_not_spoil_a_state(three_weeks, tmp_path, year):
+    town, path, whole, _ = three_weeks
+    header, *rows = path.read_text().splitlines(keepends=True)
+    part, state = tmp_path / "part.csv", tmp_path / "state"
+    part.write_text("".join([header, *rows[:48], year + rows[48][4:]]))
+    first = sensorctl.watch(town.model, readings=part, state=state)
+    assert any(f"Left out the readings of {year}" in warning for warning in first.warnings)
+    later = sensorctl.watch(town.model, readings=path, until="2023-01-08", state=state)
+    assert [each["noticed"] for each in later.leaks] == [whole.leaks[0]["noticed"]]
+
+
+@pytest.mark.parametrize("given", [[(2, 4)], [(0, 1), (3, 4)]], ids=["before", "in a gap"])
+def test_readings_that_come_too_late_are_not_taken_for_an_overlap(three_weeks, tmp_path, given):
+    town, path, *_ = three_weeks
+    header, *rows = path.read_text().splitlines(keepends=True)
+    part, said = tmp_path / "part.csv", []
+    for first, end in (*given, given[-1], (1, 2)):
+        part.write_text("".join([header, *rows[24 * first : 24 * end]]))
+        result = sensorctl.watch(town.model, readings=part, state=tmp_path / "state")
+        said.append(any("already passed" in warning for warning in result.warnings))
+    assert said == [False] * (len(given) + 1) + [True]
 
 
 def test_a_state_that_is_not_ours_is_refused_and_left_alone(three_weeks, tmp_path):

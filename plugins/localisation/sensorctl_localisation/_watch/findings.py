@@ -6,17 +6,16 @@ from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
-from sensorctl.plugin import Context, FloatArray, IntArray, amount, counted, some
+from sensorctl.plugin import Context, FloatArray, IntArray, amount
 from sensorctl_localisation._estimate import places
 from sensorctl_localisation._estimate.estimator import DATUM, GAIN, QUARTER
 from sensorctl_localisation._estimate.sensors import DAY, HEAD, INFLOW, stamp
 from sensorctl_localisation._watch.health import STUCK
-from sensorctl_localisation._watch.tracks import INPUT, LEAK, PIPE, SENSOR, Track
+from sensorctl_localisation._watch.tracks import LEAK, SENSOR, Track
 from sensorctl_localisation._watch.watcher import Watcher
 
 Row: TypeAlias = dict[str, Any]
 _SAME_PLACE, _SAME_TIME = 600.0, 3 * DAY  # metres and seconds
-_MISFIT, _SCATTER, _FEWEST_SENSORS = 4.0, 3.0, 3
 
 
 class Leak(NamedTuple):
@@ -45,7 +44,7 @@ def leaks(watcher: Watcher, context: Context) -> list[Leak]:
                 if fall.probabilities @ (metres < _SAME_PLACE) > 0.3
                 and fall.ended is None
                 and fall.met > old.noticed
-                and fall.peak > old.flow / 2
+                and fall.peak * fall.unit > old.flow / 2
             ),
             None,
         )
@@ -64,7 +63,7 @@ def leaks(watcher: Watcher, context: Context) -> list[Leak]:
     for fall in falls:
         context.warn(
             f"From {stamp(max(fall.began, watcher.since))}, "
-            f"{amount(1000 * fall.peak, 'L/s', digits=2)} less was drawn "
+            f"{amount(1000 * fall.peak * fall.unit, 'L/s', digits=2)} less was drawn "
             f"near {network.node_ids[fall.probabilities.argmax()]}: an old leak may have been "
             "mended, a large user have stopped, or a valve have been moved."
         )
@@ -79,7 +78,7 @@ def _of_track(track: Track, since: int) -> Leak:
     if track.sudden:  # Its first figures are rough, and it has not changed since.
         flows[:2, 1:] = flows[:3][-1, 1:]
     early = flows[flows[:, 0] < track.met + 20 * DAY]
-    if not track.sudden and len(early) > 8:
+    if not track.sudden and len(early) > 8 * DAY // QUARTER:
         # An opening that widens steadily passes a flow whose root is a straight line.
         slope, first = np.polyfit(early[:, 0] - track.met, np.sqrt(early[:, 1].clip(0)), 1)
         if slope > 0 and 0 < first / slope < 60 * DAY:
@@ -89,7 +88,7 @@ def _of_track(track: Track, since: int) -> Leak:
     shares = np.ones(5) if track.sudden else np.linspace(0, 1, 6)[:-1] ** 2
     before = np.column_stack([times, shares * flows[0, 1], np.full(5, np.nan)])
     last = [[max(track.ended or 0, flows[-1, 0]), *flows[-1, 1:]]]
-    flows = np.vstack([before, flows, last]).clip(0)
+    flows = np.vstack([before, flows, last]).clip(0) * [1, track.unit, track.unit]
     return Leak(track.noticed, began, track.ended, track.probabilities, flows)
 
 
@@ -164,9 +163,10 @@ def _is_a_leaks(fault: Track, watcher: Watcher) -> bool:
     def together(one: int | None, other: int | None) -> bool:
         return one is not None and other is not None and abs(one - other) < _SAME_TIME
 
+    faded = abs(fault.history[-1, 1]) < fault.peak / 2
     return fault.sign < 0 and any(
         together(fault.ended, leak.met)
-        or (together(fault.met, leak.met) and together(fault.ended, leak.ended))
+        or (together(fault.met, leak.met) and (faded or together(fault.ended, leak.ended)))
         for leak in watcher.tracker.tracks
         if leak.kind == LEAK and leak.noticed
     )
@@ -223,49 +223,3 @@ def zones(watcher: Watcher, leak_rows: list[Row]) -> list[Row]:
             }
         )
     return rows
-
-
-def warn_of_doubts(watcher: Watcher, context: Context) -> bool:
-    """Gives whether the readings are too few, or fit too badly, for silence to mean no leak."""
-    estimator = watcher.tracker.estimator
-    unknowns, network = estimator.unknowns, estimator.unknowns.model.network
-    events = [track for track in watcher.tracker.tracks if track.kind in (PIPE, INPUT)]
-    for link, opening in zip(estimator.throttled, estimator.belief["openings"], strict=True):
-        began = next((t.began for t in events if (t.kind, t.index) == (PIPE, link)), None)
-        context.warn(
-            f"A valve on or near {network.link_ids[link]} seems to have been shut or throttled, "
-            "from "
-            f"{stamp(began) or 'the first reading'}{', and opened since' * int(opening > 0.6)}. "
-            "Leaks near it may be misplaced; sensorctl calibrate lists the suspects."
-        )
-    for track in (track for track in events if track.kind == INPUT):
-        context.warn(
-            f"{unknowns.describe(track.index)} changed at about {stamp(track.began)}.", kind="input"
-        )
-    for start, end in watcher.gaps:
-        context.warn(f"There are no readings from {stamp(start)} to {stamp(end)}.", kind="gap")
-    times, misfits = watcher.misfits.T
-    days, counts = np.unique((times[misfits > _MISFIT] - 1) // DAY, return_counts=True)
-    if bad := [str(stamp(day * DAY))[:10] for day in days[counts > 1]]:
-        context.warn(
-            f"The model does not fit the readings of {counted(len(bad), 'day')} ({some(bad)}), so "
-            "leaks may have been missed, or be false. Check the model, the units and the tags."
-        )
-    if unfit := not watcher.began_well or estimator.strain() > _MISFIT:
-        context.warn(
-            "The readings fit only a network that is far from the model, so leaks may have been "
-            "missed, misplaced or false. Check the model, the units and the tags."
-        )
-    if (scatter := watcher.scatter[1:].max()) > _SCATTER:
-        context.warn(
-            f"Pressures wander {np.sqrt(scatter):.1f} times as much as is usual, so only larger "
-            "leaks can be noticed."
-        )
-    loggers = np.isin(estimator.sensors.codes, 3 * network.junctions + HEAD).sum()
-    if loggers < _FEWEST_SENSORS:
-        context.warn(
-            f"With {counted(int(loggers), 'pressure sensor')}, only large leaks can be "
-            "noticed, and "
-            "they can hardly be placed."
-        )
-    return bool(unfit or len(bad) > 0.05 * len(times) * QUARTER / DAY or loggers < _FEWEST_SENSORS)

@@ -41,9 +41,11 @@ class OldLeak:
     probabilities: FloatArray
 
 
-def review(estimator: Estimator, known: list[OldLeak], doubted: BoolArray, time: int) -> None:
-    """Move the known leaks to where they now fit best, and add any that have become clear.
-    The datums of the `doubted` sensors are not relied on."""
+def review(
+    estimator: Estimator, known: list[OldLeak], doubted: BoolArray, least: float, time: int
+) -> None:
+    """Move the known leaks to where they now fit best, and add any that have become clear and
+    pass the `least` flow. The datums of the `doubted` sensors are not relied on."""
     if not (searches := _searches(estimator, doubted)):
         return
     needed = _NEEDED * max(1.0, estimator.strain())
@@ -72,7 +74,7 @@ def review(estimator: Estimator, known: list[OldLeak], doubted: BoolArray, time:
         placed = _is_placed(unknowns.model.network, probabilities)
         known[place : place + 1] = [
             OldLeak(
-                noticed=noticed or (time if placed and flow > unknowns.least_flow else None),
+                noticed=noticed or (time if placed and flow > least else None),
                 junction=junction,
                 flow=flow,
                 probabilities=probabilities,

@@ -25,7 +25,7 @@ from sensorctl.plugin import (
 )
 from sensorctl_localisation._estimate.places import on_map
 from sensorctl_localisation._estimate.sensors import stamp
-from sensorctl_localisation._watch import findings
+from sensorctl_localisation._watch import doubts, findings
 from sensorctl_localisation._watch.findings import Leak, Row
 from sensorctl_localisation._watch.state import Watch
 from sensorctl_localisation._watch.watcher import Watcher
@@ -65,7 +65,7 @@ def report(watch: Watch, routes: Routes, context: Context) -> Report:
     estimator = watcher.tracker.estimator
     network, leaks = estimator.unknowns.model.network, findings.leaks(watcher, context)
     rows, faults = [findings.leak_row(leak, watcher) for leak in leaks], findings.faults(watcher)
-    zones, doubtful = findings.zones(watcher, rows), findings.warn_of_doubts(watcher, context)
+    zones, doubtful = findings.zones(watcher, rows), doubts.warn(watch, leaks, rows, context)
     data = {"since": stamp(watcher.since), **data, "leaks": rows, "faults": faults, "zones": zones}
     remarks = ["The findings are doubtful: see the warnings."] * doubtful
     if np.isfinite(noticeable := watcher.noticeable_flow()):

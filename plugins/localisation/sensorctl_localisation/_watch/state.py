@@ -18,15 +18,15 @@ import attrs
 import numpy as np
 
 from sensorctl import InputError
-from sensorctl.plugin import Context, FloatArray, IntArray, atomic_path, counted, some
+from sensorctl.plugin import BoolArray, Context, FloatArray, IntArray, atomic_path, counted, some
 from sensorctl_localisation._estimate.belief import Belief
 from sensorctl_localisation._estimate.estimator import QUARTER, Estimator
 from sensorctl_localisation._estimate.instants import Operation
 from sensorctl_localisation._estimate.noise import Noise
-from sensorctl_localisation._estimate.sensors import DAY, Log, Sensors
+from sensorctl_localisation._estimate.sensors import DAY, Log, Sensors, stamp
 from sensorctl_localisation._estimate.unknowns import Unknowns
 from sensorctl_localisation._watch.balance import Balance
-from sensorctl_localisation._watch.health import Health
+from sensorctl_localisation._watch.health import SILENT, Health
 from sensorctl_localisation._watch.old_leaks import OldLeak
 from sensorctl_localisation._watch.tracker import Tracker
 from sensorctl_localisation._watch.tracks import Track, Whereabouts
@@ -35,6 +35,7 @@ from sensorctl_localisation._watch.watcher import Watcher
 from sensorctl_network import Network, SteadyModel
 
 KIND, FORMAT = "sensorctl watch", 1
+_FAR_APART, _FEWEST_INSTANTS = 14 * DAY, 4
 
 
 def _none() -> IntArray:
@@ -54,9 +55,13 @@ class Watch:
     sensors: IntArray = attrs.field(factory=_none)
     values: FloatArray = attrs.field(factory=lambda: np.zeros(0))
 
+    @property
+    def waiting(self) -> Log:
+        return Log(self.times, self.sensors, self.values)
+
     def read(self, log: Log, model: SteadyModel, context: Context) -> None:
         """Take in the readings that are new, up to the end of the last whole block."""
-        log = Log(self.times, self.sensors, self.values).followed_by(self._new(log, model, context))
+        log = self.waiting.followed_by(self._new(_without_strays(log, context), model, context))
         if len(log.times):
             # Readings on the hour and half hour finish a block that ends at the next.
             steps = np.diff(np.unique(log.times[log.times > log.times[-1] - QUARTER]))
@@ -77,17 +82,43 @@ class Watch:
         codes = np.union1d(self.codes, log.sensors)
         latest = np.full(len(codes), np.iinfo(np.int64).min)
         latest[np.searchsorted(codes, self.codes)] = self.latest
-        log = log.where(log.times > latest[np.searchsorted(codes, log.sensors)])
+        new = log.times > latest[np.searchsorted(codes, log.sensors)]
         np.maximum.at(latest, np.searchsorted(codes, log.sensors), log.times)
         self.codes, self.latest = codes, latest
-        if self.watcher is not None and (late := log.times < self.watcher.time).any():
+        passed = log.times < (self.watcher.time if self.watcher else -np.inf)
+        if (late := (new & passed) | (~new & self._missed(log))).any():
             names = some(Sensors(np.unique(log.sensors[late])).names(model.network))
             context.warn(
                 f"Left out {counted(int(late.sum()), 'reading')} of {names}, from times that the "
-                "state has already passed. Give all the exports of a day in one run."
+                "state has already passed. Give the exports in order, and all those of a day in "
+                "one run; or name a new state and give them all again."
             )
-            return log.where(~late)
-        return log
+        return log.where(new & ~passed)
+
+    def _missed(self, log: Log) -> BoolArray:
+        """Which readings are from times for which there were none, and so are no overlap."""
+        if (watcher := self.watcher) is None:
+            return np.asarray(log.times < self.times.min(initial=np.iinfo(np.int64).max))
+        missed = log.times < watcher.since
+        for start, end in watcher.gaps:
+            missed |= (log.times >= start) & (log.times < end)
+        for sensor, state, start, end in watcher.health.spells:
+            own = log.sensors == watcher.tracker.estimator.sensors.codes[sensor]
+            missed |= own & (state == SILENT) & (log.times >= start) & (log.times < end)
+        return missed
+
+
+def _without_strays(log: Log, context: Context) -> Log:
+    """One mistyped year would else be the first day, or put every later reading in the past."""
+    times = np.unique(log.times)
+    runs = np.split(times, np.flatnonzero(np.diff(times) > _FAR_APART) + 1)
+    least = min(_FEWEST_INSTANTS, max(map(len, runs)))
+    if strays := [time for run in runs if len(run) < least for time in run]:
+        context.warn(
+            f"Left out the readings of {some([str(stamp(time)) for time in strays])}. They are "
+            "weeks from any others, so their date may be wrong."
+        )
+    return log.where(~np.isin(log.times, strays))
 
 
 _STORED = (Watch, Watcher, Tracker, Estimator, Sensors, Belief, Noise, Operation, Trends, Track)

@@ -107,7 +107,7 @@ class Tracker:
                 effects = summary.leaks @ np.column_stack([where.shares, where.directions]).astype(
                     "f4"
                 )
-                about = where.shares @ where.coordinates
+                about = where.shares * where.gains @ where.coordinates
                 design[:, own[0]] = effects[:, 0] + effects[:, 1:] @ (sizes[own[2:]] - about)
                 design[:, own[2:]] = sizes[own[0]] * effects[:, 1:]
                 readings += design[:, own[2:]] @ sizes[own[2:]]
@@ -211,7 +211,7 @@ class Tracker:
         if change.kind == LEAK and change.by_junction is not None:
             unknowns, features = self.estimator.unknowns, columns.features(information)
             track.whereabouts = where = Whereabouts.of(unknowns, change.by_junction, features)
-            track.probabilities = where.shares
+            track.probabilities = where.shares * where.gains
             self.estimator.belief.add(track.name, np.ones(len(where.pull)))
         return track
 
@@ -224,6 +224,7 @@ class Tracker:
                 track.probabilities, *more = track.whereabouts.weigh(
                     self.estimator.unknowns, belief, own
                 )
+                track.unit = float(track.whereabouts.shares.sum())
                 parts.append((own, *more))
         if parts:
             which, precisions, pulls = zip(*parts, strict=True)

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import copy
+
 import attrs
 import numpy as np
 
@@ -26,9 +28,10 @@ _LEARNING, _LEARNING_SCATTER = 0.02, 0.02
 _CONFIRMED_AFTER, _DEVIATIONS = 2 * QUARTER, 4.0
 _MENDED_SHARE, _HOPELESS = 0.2, 1e3
 _FIRST_PASSES = 3
-_RIVALS, _CLOSE = 3, 0.6
+_RIVALS, _CLOSE, _AS_WELL = 3, 0.6, 0.9
 # When old leaks are looked for. Later readings add little, and newer leaks blur them.
 _REVIEW_DAYS = (3, 4, 6, 9, 13, 20, 30, 45)
+_OF_NEWER_LEAKS = 0.15  # An old leak that is smaller may be only the error in their flow.
 _STEADY_BLOCKS, _STEADY_SHARE = 48, 1.04
 
 
@@ -38,7 +41,8 @@ class Watcher:
     scatter: those of one block, and then those of each trend. `held` are the scores of the last
     block, if it was set aside because something had changed within it. `gaps` are the starts and
     ends of whole days without readings, and `misfits` has each block's time and mean squared
-    surprise."""
+    surprise. `alarms` has the time, flow and junction of each sudden change that a leak explained
+    about as well as anything, whatever came of it."""
 
     tracker: Tracker
     health: Health
@@ -51,6 +55,7 @@ class Watcher:
     old: list[OldLeak] = attrs.field(factory=list)
     gaps: IntArray = attrs.field(factory=lambda: np.zeros((0, 2), np.int64))
     misfits: FloatArray = attrs.field(factory=lambda: np.zeros((0, 2)))
+    alarms: FloatArray = attrs.field(factory=lambda: np.zeros((0, 3)))
 
     @classmethod
     def of(cls, model: SteadyModel, first_day: Log) -> Watcher:
@@ -105,6 +110,15 @@ class Watcher:
         if look is not None and len(self.misfits) / 4 + 1 in _REVIEW_DAYS:
             self._review_old_leaks()
 
+    def alarms_in(self, unfinished: Log) -> FloatArray:
+        """Those that the next block would raise, if these were all its readings."""
+        if not len(unfinished.times):
+            return self.alarms[:0]
+        unknowns = self.tracker.estimator.unknowns
+        trial = copy.deepcopy(self, {id(unknowns): unknowns})
+        trial.take(int(unfinished.times[0]) // QUARTER * QUARTER, unfinished)
+        return trial.alarms[len(self.alarms) :]
+
     def noticeable_flow(self) -> float:
         """The flow of a leak that would be noticed within days at half the junctions, or else
         infinity if there is no telling yet."""
@@ -122,7 +136,9 @@ class Watcher:
         faulty = np.zeros(len(tracker.estimator.sensors), bool)
         faulty[[track.index for track in tracker.tracks if track.kind == SENSOR]] = True
         if not (trends.scores[:, own] ** 2 > _STARTING * information)[:, ~faulty].any():
-            old_leaks.review(tracker.estimator, self.old, faulty, self.time)
+            newer = sum(each.peak * each.unit for each in tracker.followed if each.kind == LEAK)
+            least = max(tracker.estimator.unknowns.least_flow, _OF_NEWER_LEAKS * newer)
+            old_leaks.review(tracker.estimator, self.old, faulty, least, self.time)
 
     def _look(self, block: Block) -> Look | None:
         """Deal with sudden changes. A block in which one came is of no use, being half of each."""
@@ -134,6 +150,7 @@ class Watcher:
                 break
             if held is None:
                 self.held = scores
+                self._raise_alarm(changes)
                 return None
             change = tracker.best_of(changes, block, information, self.time)
             track = tracker.adopt(change, information, self.time, None)
@@ -146,6 +163,13 @@ class Watcher:
                 track.began = track.changed
             look = tracker.look_closely(block)
         return look
+
+    def _raise_alarm(self, changes: list[Change]) -> None:
+        for change in changes:
+            as_well = change.odds > _AS_WELL * changes[0].odds
+            if change.by_junction is not None and change.size > 0 and as_well:
+                alarm = self.time - QUARTER, change.size, change.by_junction.argmax()
+                self.alarms = np.vstack([self.alarms, alarm])
 
     def _sudden_changes(self, look: Look) -> tuple[list[Change], FloatArray, FloatArray]:
         """If something has changed, the explanations that are in the running."""
@@ -214,7 +238,7 @@ class Watcher:
             recent = self.time - track.changed <= DAY and track.changed > track.met
             self.tracker.stop(track, track.changed if recent else self.time)
         elif track.noticed is None and self.time >= track.met + _CONFIRMED_AFTER:
-            least = self.tracker.estimator.unknowns.least_flow * (track.kind == LEAK)
+            least = self.tracker.estimator.unknowns.least_flow / track.unit * (track.kind == LEAK)
             clear = abs(size) > max(_DEVIATIONS * deviation, track.peak / 2, least)
             track.noticed = self.time if clear else None
         elif track.growing and track.kind == LEAK and len(track.history) > _STEADY_BLOCKS:
