@@ -202,6 +202,12 @@ def test_bad_economics_name_the_place(grid, tmp_path, text, cause):
         solve(grid, sensors=1, economics=path)
 
 
+def test_units_beside_the_economics_are_not_dropped_unsaid(grid, tmp_path):
+    (path := tmp_path / "prices.csv").write_text("name,value,unit\ndays_unnoticed,3,months\n")
+    warnings = solve(grid, sensors=1, economics=path).warnings
+    assert any("no units. It took 3 as the days" in warning for warning in warnings)
+
+
 def test_every_curve_and_table_has_the_crews_figures(case, tmp_path):
     labels = [axes.get_ylabel() for axes in case.plot().axes]
     assert labels == ["Crew's error (m)", "Leaks noticed (%)", "Pipe to search (m)"]

@@ -80,6 +80,8 @@ class Prior:
         """Where there is known to be an event, sensors that hear nothing say where it is not."""
         before = self.chances(places.on, places.ids, places.map, context)
         after = before * places.probabilities
+        if places.remark and places.probabilities[after.argmax()] < places.probabilities.max():
+            places = attrs.evolve(places, remark=f"By these readings alone: {places.remark}")
         places = attrs.evolve(places, probabilities=after)
         if not self.is_sure:
             return places

@@ -101,4 +101,11 @@ def read_inputs(source: object, context: Context) -> Inputs:
         if name == "years" and not value:
             raise InputError(f"{table.place(row, valued)}: years must be above 0")
         given[name] = value
+    if len(table.header) > 2 + (table.find("source") is not None):
+        taken = "; ".join(
+            f"{amount(value)} as {NAMES[name].meaning}" for name, value in given.items()
+        )
+        context.warn(
+            f"{table.name}: only names and values are read, and no units. It took {taken}."
+        )
     return Inputs(given)

@@ -73,7 +73,8 @@ def _of_night_flows(watcher: Watcher, leaks: list[Leak], rows: list[Row], contex
         listed = np.zeros(known.sum())
         for leak, row in zip(leaks, rows, strict=True):
             if row["zone"] == str(zone + 1):
-                listed += 1000 * np.interp(days[known], *leak.flows.T[:2], left=0, right=0)
+                times, flows, _ = leak.flows.T
+                listed += 1000 * np.interp(days[known], times, flows, left=0, right=0)
         use, night = use[known] - listed, night[known] - listed
         first = slice(min(_FIRST_NIGHTS, len(use) - _NIGHTS))
         usual = np.median(use[first])

@@ -168,7 +168,7 @@ class Watcher:
         for change in changes:
             as_well = change.odds > _AS_WELL * changes[0].odds
             if change.by_junction is not None and change.size > 0 and as_well:
-                alarm = self.time - QUARTER, change.size, change.by_junction.argmax()
+                alarm = np.array([self.time - QUARTER, change.size, change.by_junction.argmax()])
                 self.alarms = np.vstack([self.alarms, alarm])
 
     def _sudden_changes(self, look: Look) -> tuple[list[Change], FloatArray, FloatArray]:
