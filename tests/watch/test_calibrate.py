@@ -4,7 +4,7 @@ import pytest
 
 import sensorctl
 from tests.watch.scoring import head_error
-from tests.watch.simulated import export, simulate
+from tests.watch.simulated import Leak, export, simulate
 from tests.watch.small import model_text, small_town
 
 
@@ -26,6 +26,7 @@ def test_heads_improve_and_only_fitted_values_change(units, headloss, tmp_path):
     assert head_error(town, path) < head_error(town, model) / 2
     assert result.error_after_m < result.error_before_m
     assert not [each for each in result.suspects if each["probability"] > 0.5]
+    assert not [each for each in result.warnings if "seems to have begun" in each]
     for old, new in zip(text.split("\r\n"), path.read_bytes().decode().split("\r\n"), strict=True):
         changed = [
             k
@@ -41,6 +42,12 @@ def test_a_shut_main_and_a_wrong_datum_are_found(model, tmp_path):
     assert result.suspects[0]["id"] == "V20"
     assert [(each["sensor"], round(each["error"], 1)) for each in result.faults] == [("J45", 1.5)]
     assert head_error(town, path) < head_error(town, model) / 4
+
+
+def test_a_burst_that_begins_meanwhile_is_warned_of(model, tmp_path):
+    town = small_town(model, days=5, leaks=[Leak("H44", 0.008, 2.4, 2.4)])
+    result, _ = calibrated(town, tmp_path)
+    assert any("seems to have begun" in each and "2023-01-0" in each for each in result.warnings)
 
 
 def test_a_few_hours_are_refused(model, tmp_path):

@@ -17,8 +17,10 @@ from sensorctl_localisation._calibrate.report import Check, report
 from sensorctl_localisation._estimate.calibration import calibrate
 from sensorctl_localisation._estimate.estimator import DATUM, GAIN, QUARTER, Estimator
 from sensorctl_localisation._estimate.instants import Instants
-from sensorctl_localisation._estimate.sensors import DAY, HEAD, Block, Log, Sensors, read_log
+from sensorctl_localisation._estimate.sensors import DAY, HEAD, Block, Log, Sensors, read_log, stamp
 from sensorctl_localisation._estimate.unknowns import Unknowns
+from sensorctl_localisation._watch.state import Watch
+from sensorctl_localisation._watch.tracks import LEAK, PIPE
 from sensorctl_network import SteadyModel, read_network
 
 _MOST_DAYS, _KEPT_BACK = 28, 2 / 7
@@ -57,7 +59,22 @@ def run(source: object, options: ReadingOptions, context: Context) -> Report:
         before=_misses(model, sensors, kept_back, errors),
         after=_misses(after, sensors, kept_back, errors),
     )
-    return report(calibration, fitted, check, (log.times[0], log.times[-1]), text, context)
+    found = report(calibration, fitted, check, (log.times[0], log.times[-1]), text, context)
+    return attrs.evolve(found, alarming=_changed(log, model, context) or found.alarming)
+
+
+def _changed(log: Log, model: SteadyModel, context: Context) -> bool:
+    """A leak that begins meanwhile is fitted as wrong pipes, and `watch` then finds it twice."""
+    (watch := Watch()).read(log, model, attrs.evolve(context, warnings=[]))
+    tracks = watch.watcher.tracker.tracks if watch.watcher else []
+    changes = [each for each in tracks if each.kind == PIPE or (each.kind == LEAK and each.noticed)]
+    if changes:
+        context.warn(
+            "A leak seems to have begun or ended, or a valve to have been moved, by "
+            f"{stamp(min(each.met for each in changes))}. That spoils the fitted model: see what "
+            "sensorctl watch finds, and choose other days with --since and --until."
+        )
+    return bool(changes)
 
 
 def _moving(log: Log, model: SteadyModel, context: Context) -> Log:
