@@ -9,29 +9,24 @@ import attrs
 
 from sensorctl._errors import InputError
 from sensorctl._wording import some
-from sensorctl.tables._dated.stamps import is_stamp
-from sensorctl.tables._dated.units import QUANTITY_WORDS, has_word, split_unit
+from sensorctl.tables._dated.timing import one_time
+from sensorctl.tables._dated.units import QUANTITY_WORDS, VALUE_WORDS, has_word, split_unit
 from sensorctl.tables._numbers import is_number
 from sensorctl.tables._words import fold
 
-DATE_WORDS = "date|day|datum|fecha|data|dato|jour"
-TIME_WORDS = (
-    "time|timestamp|datetime|timestring|instant|hours?|minutes|seconds|elapsed|epoch|last.?changed|"
-    "last.?updated|zeit|uhrzeit|zeitstempel|zeitpunkt|heure|horodatage|hora|ora|tijd|tid"
-)
 _SENSORS = re.compile(
     r"(node|junction|sensor|site|logger|location|tag|var|variable|point|item|entity|station|device"
     r"|channel|link|meter)(id|name|path|no|ref)?|id|name|messstelle|capteur"
 )
-VALUE_WORDS = (
-    "values?|val|valuey|readings?|measurement|result|detected|state|pv|wert|messwert|valeur|valor"
-)
 _QUALITY = (
     "quality|qual|qc|validity|valid|status|flags?|questionable|qualit[aä]t|qualit[eé]|calidad"
+    r"|(?<![^\W\d_])(?:is.?)?(?:not.?)?(?:good|ok|(?:in)?valid|bad|suspect)\W*$"
 )
 _REMARKS = re.compile(r"(note|comment|remark|description)s?|#|no\.?|nr\.?|index|rec(ord)?|rn|row|")
-_UNITS = "(eng)?units?|uom|einheit|unit[eé]"
-_QUANTITIES = "quantity|parameter|measure|type|variable"
+UNIT_HEADINGS = (
+    "unit|(eng|engineering)?units?|uom|eu|units?ofmeasure(ment)?|einheit|unit[eé]|unidad"
+)
+QUANTITY_HEADINGS = "quantity|parameter|measure|(sensor|measurement|signal)?type|variable|kind"
 
 
 @attrs.frozen
@@ -50,27 +45,6 @@ class Column:
     quantity: int | None = None
     above: tuple[str, ...] = ()
     below: tuple[str, ...] = ()
-
-
-def one_time(
-    stamps: Sequence[int], header: Sequence[str], rows: list[tuple[str, ...]]
-) -> tuple[int, ...]:
-    """A date's column with a time's, or else the first column that is more than a number."""
-
-    def cells(at: int) -> list[str]:
-        return [row[at] for row in rows[:50] if row[at]]
-
-    def is_date(at: int) -> bool:
-        timeless = not any(re.search(r"\d:\d", c.removesuffix(" 00:00:00")) for c in cells(at))
-        return timeless and (has_word(DATE_WORDS, header[at]) or any(map(is_stamp, cells(at))))
-
-    dates = [at for at in stamps if is_date(at) and not has_word(TIME_WORDS, header[at])]
-    times = [at for at in stamps if at not in dates]
-    times.sort(key=lambda at: all(map(is_number, cells(at))))
-    whole = [
-        at for at in times if any(re.search(r"20\d\d\D|\d/\d+/\d|\d{9}", c) for c in cells(at))
-    ]
-    return (whole[0],) if whole else (*dates[:1], *times[:1])
 
 
 class Roles:
@@ -120,18 +94,22 @@ class Roles:
         return ranked[0] if ranked else None
 
     def long(self, sensor: int, stamps: tuple[int, ...], expect: str) -> list[Column]:
-        unit = self._take(lambda text: re.fullmatch(_UNITS, fold(text)))
-        quantity = self._take(lambda text: re.fullmatch(_QUANTITIES, fold(text)))
+        unit = self._take(lambda text: re.fullmatch(UNIT_HEADINGS, fold(text)))
+        quantity = self._take(lambda text: re.fullmatch(QUANTITY_HEADINGS, fold(text)))
         quality = self._take(lambda text: has_word("opc", text) or "opcq" in fold(text))
         if quality is None:
             quality = self._take(
                 lambda text: has_word(_QUALITY, text) and not has_word("detail", text)
             )
         values: list[int | None] = []
+        remarks: list[int] = []
         while (at := self._take(lambda text: has_word(QUANTITY_WORDS, text))) is not None:
             values.append(at)
-        if len(values) > 1 and expect != "alarm":  # beside readings, an alarm is a remark
-            values = [at for at in values if not has_word("alarms?", self._header[at or 0])]
+        valued = any(has_word(VALUE_WORDS, self._header[at]) for at in self.free)
+        if expect != "alarm" and len(values) + (valued and expect == "pressure") > 1:
+            # Beside readings, an alarm is a remark.
+            remarks = [at for at in values if at and has_word("alarms?", self._header[at])]
+            values = [at for at in values if at not in remarks]
         for fits in (lambda text: has_word(VALUE_WORDS, text), lambda text: split_unit(text)[1]):
             if not values and (at := self._take(fits)) is not None:
                 values = [at]
@@ -139,6 +117,7 @@ class Roles:
             values = [self.free.pop()]
         if not values and expect == "alarm":
             values, quality = [quality], None
+        self.free += remarks
         if not values:
             raise InputError(
                 f"{self._name}: has no column 'reading'. It needs a column 'pressure', 'head', "
@@ -154,7 +133,7 @@ class Roles:
     def wide(self, stamps: list[int], named_elsewhere: list[bool]) -> list[Column]:
         """Each column has the times to its left, and the quality that names it or follows it."""
         header = self._header
-        unit = self._take(lambda text: re.fullmatch(_UNITS, fold(text)))
+        unit = self._take(lambda text: re.fullmatch(UNIT_HEADINGS, fold(text)))
         qualities = []
         while (at := self._take(lambda text: has_word(_QUALITY, text))) is not None:
             qualities.append(at)
@@ -178,7 +157,9 @@ class Roles:
             left = max((each for each in stamps if each < at), default=stamps[0])
             since = max((each for each in values if each < left), default=-1)
             if left not in times:
-                own = [each for each in stamps if since < each <= left or left == stamps[0] > at]
+                shared = not any(values[0] < each < values[-1] for each in stamps)
+                own = [each for each in stamps if shared or since < each <= left]
+                own = stamps if left > at else own
                 times[left] = one_time(own, header, self._rows)
             quality = self._quality(at, qualities, values)
             columns.append(Column(header[at], at, times[left], quality, unit=unit))

@@ -10,17 +10,10 @@ import attrs
 from sensorctl._errors import InputError
 from sensorctl._protocols.context import Context
 from sensorctl._wording import counted, some
-from sensorctl.tables._dated.columns import (
-    DATE_WORDS,
-    TIME_WORDS,
-    VALUE_WORDS,
-    Column,
-    Roles,
-    one_time,
-)
+from sensorctl.tables._dated.columns import Column, Roles
 from sensorctl.tables._dated.sheets import Sheet
 from sensorctl.tables._dated.stamps import is_stamp
-from sensorctl.tables._dated.units import QUANTITY_WORDS, has_word
+from sensorctl.tables._dated.timing import is_suffix, names_time, one_time, stamp_columns
 from sensorctl.tables._numbers import is_number
 
 _MOST_ROWS_ABOVE = 60
@@ -34,7 +27,8 @@ class NoReadings(InputError):
 class Layout:
     """The readings begin at the row `start`. `notes` are the rows above the header.
 
-    `timed` is false if the rows have nothing like a time.
+    `timed` is false if the rows have nothing like a time. `suffixes` are the columns that hold
+    a time's AM or PM, or its zone.
     """
 
     header: tuple[str, ...]
@@ -42,6 +36,7 @@ class Layout:
     columns: list[Column]
     notes: tuple[str, ...]
     timed: bool
+    suffixes: set[int]
 
 
 def find_layout(
@@ -55,13 +50,15 @@ def find_layout(
     top, header = (-1, sheet.header) if sheet.header else _header(rows, is_id, grid.name)
     header = (header[0].removeprefix("# "), *header[1:])
     body = {at: row for at, row in rows.items() if at > top}
-    stamps = _stamp_columns(header, list(body.values()), is_id, grid.name)
+    stamps, others = stamp_columns(header, list(body.values()), is_id)
+    if not stamps:
+        raise NoReadings(f"{grid.name}: has no column 'time'. It has {some(header)}")
     start = next((at for at, row in body.items() if _is_data(row, stamps)), None)
     if start is None and not body:
         raise NoReadings(f"{grid.name}: has a header but no rows below it")
     start = next(iter(body)) if start is None else start
     data = [row for at, row in body.items() if at >= start]
-    free = [at for at in range(len(header)) if at not in stamps]
+    free = [at for at in range(len(header)) if at not in stamps + others]
     free = [at for at in free if header[at] or any(row[at] for row in data)]
     above = [row for at, row in rows.items() if at < top]
     below = [row for at, row in body.items() if at < start]
@@ -77,25 +74,22 @@ def find_layout(
             context.warn(f"{grid.place(at)}: has no time, and was taken as part of the header.")
     if not columns:
         raise NoReadings(f"{grid.name}: has no column of readings beside the times")
-    if unused := [repr(header[at]) for at in roles.free if any(row[at] for row in data)]:
+    used = {at for column in columns for at in column.stamps}
+    left = sorted({*roles.free, *stamps, *others} - used)
+    if unused := [repr(header[at]) for at in left if any(row[at] for row in data)]:
         context.warn(f"{grid.name}: {counted(len(unused), 'column')} not used: {some(unused)}.")
     columns = [
         attrs.evolve(each, above=_cells(above[::-1], each), below=_cells(below, each))
         for each in columns
     ]
     notes = tuple(" ".join(filter(None, row)) for row in above)
-    timed = any(_names_time(header[at]) or is_stamp(data[0][at]) for at in stamps)
-    return Layout(header, start, columns, sheet.notes + notes, timed)
+    timed = any(names_time(header[at]) or is_stamp(data[0][at]) for at in stamps)
+    suffixes = {at for at in used if is_suffix(header[at], [row[at] for row in data[:50]])}
+    return Layout(header, start, columns, sheet.notes + notes, timed, suffixes)
 
 
 def _cells(rows: list[tuple[str, ...]], column: Column) -> tuple[str, ...]:
     return tuple(row[column.values] for row in rows if column.values and row[column.values])
-
-
-def _names_time(heading: str) -> bool:
-    return has_word(f"{TIME_WORDS}|{DATE_WORDS}", heading) and not has_word(
-        "zone|timezone|offset", heading
-    )
 
 
 def _header(
@@ -106,10 +100,10 @@ def _header(
     plain = {
         at: row
         for at, row in head.items()
-        if not any(is_stamp(c) and not is_id(c) and not _names_time(c) for c in row[:8])
+        if not any(is_stamp(c) and not is_id(c) and not names_time(c) for c in row[:8])
     }
     filled = {at: sum(map(bool, row)) for at, row in head.items()}
-    timed = [at for at, row in plain.items() if any(_names_time(c) and not is_id(c) for c in row)]
+    timed = [at for at, row in plain.items() if any(names_time(c) and not is_id(c) for c in row)]
     if timed and 2 * filled[best := max(timed, key=filled.__getitem__)] >= max(filled.values()):
         return best, rows[best]
     first, row = next(iter(head.items()))
@@ -126,27 +120,6 @@ def _header(
         raise NoReadings(f"{name}: needs a header row: time, then each sensor's node")
     best = max(named, key=lambda at: (sum(map(is_id, rows[at])), filled[at]))
     return best, rows[best]
-
-
-def _stamp_columns(
-    header: Sequence[str], rows: list[tuple[str, ...]], is_id: Callable[[str], bool], name: str
-) -> list[int]:
-    """Those that hold stamps, and those that hold numbers under a heading for times."""
-
-    def holds_stamps(at: int) -> bool:
-        cells = [row[at] for row in rows if row[at]]
-        cells = cells[:: -1 - len(cells) // 5]
-        return 2 * sum(is_stamp(cell) and not is_id(cell) for cell in cells) > len(cells)
-
-    free = [at for at, heading in enumerate(header) if not is_id(heading)]
-    named = [at for at in free if _names_time(header[at]) and any(row[at] for row in rows)]
-    # As in `Data value` or `Flow per day`, a word for time may be part of another heading.
-    named = [at for at in named if not has_word(f"{QUANTITY_WORDS}|{VALUE_WORDS}|data", header[at])]
-    found = [at for at in free if at in named or holds_stamps(at)]
-    found = [at for at in found if any(re.search(r"\d", row[at]) for row in rows)] or named[:1]
-    if not (found := found or [at for at in free if at == 0]):
-        raise NoReadings(f"{name}: has no column 'time'. It has {some(header)}")
-    return found
 
 
 def _is_data(row: Sequence[str], stamps: list[int]) -> bool:

@@ -38,7 +38,7 @@ def merged(
         groups[part.sensor, part.quantity].append(part)
     parts.clear()
     instants, values, end = np.empty(size, np.int64), np.empty(size), 0
-    counts, disputed = {}, []
+    counts, disputed = {}, {}
     for key in list(groups):
         start = end
         for part in groups.pop(key):
@@ -52,12 +52,15 @@ def merged(
             times, once, differ = _once(own, values[start:end], key[1], dated)
             end = start + len(times)
             instants[start:end], values[start:end] = times, once
-            disputed += [key[0]] * differ
+            if len(differ):
+                disputed[key[0]] = differ[0].astype("M8[ms]").astype("M8[s]")
         counts[key] = end - start
     if disputed and dated:
         context.warn(
-            f"{some(disputed)}: some instants have readings that differ, as when clocks go back. "
-            "The last was used, or of concentrations and alarms the highest."
+            f"{some(list(disputed))}: some instants have several readings that differ, first "
+            f"{min(disputed.values())}. The last was used, or of concentrations and alarms the "
+            "highest. Unless clocks went back then, check the columns of times, and files that "
+            "overlap."
         )
     read = {key: count for key, count in counts.items() if count}
     sensors = {name: at for at, name in enumerate(dict.fromkeys(sensor for sensor, _ in read))}
@@ -80,8 +83,8 @@ def merged(
 
 def _once(
     instants: IntArray, values: FloatArray, quantity: str, dated: bool
-) -> tuple[IntArray, FloatArray, bool]:
-    """One value for each instant, in order, and whether any had several that differ."""
+) -> tuple[IntArray, FloatArray, IntArray]:
+    """One value for each instant, in order, and the instants with several that differ."""
     order = np.argsort(instants, kind="stable")
     instants, values = instants[order], values[order]
     starts = np.flatnonzero(np.append(True, instants[1:] != instants[:-1]))
@@ -93,4 +96,5 @@ def _once(
         once = values[ends - 1]
     else:  # the same time of day, on several days
         once = np.add.reduceat(values, starts) / (ends - starts)
-    return instants[starts], once, not np.allclose(highest, lowest, rtol=1e-4, atol=0)
+    times = instants[starts]
+    return times, once, times[~np.isclose(highest, lowest, rtol=1e-4, atol=0)]

@@ -12,12 +12,13 @@ from sensorctl._errors import InputError
 from sensorctl._protocols.context import Context
 from sensorctl._wording import some, suggestion
 from sensorctl.tables._cells import quoted
-from sensorctl.tables._dated.columns import VALUE_WORDS
 from sensorctl.tables._dated.readings import Elements
 from sensorctl.tables._dated.series import Label
 from sensorctl.tables._dated.tags import Tag
 from sensorctl.tables._dated.units import (
     QUANTITY_WORDS,
+    RATE,
+    VALUE_WORDS,
     Unit,
     bracketed,
     has_word,
@@ -97,9 +98,8 @@ class Names:
         if name is None:
             raise Unknown(written)
         if unit is None:
-            _refuse_unknown_unit(
-                [label.unit, *(p for text in said for p in bracketed(text))], written, where
-            )
+            parts = (part for text in said for part in (*bracketed(text), *RATE.findall(text)))
+            _refuse_unknown_unit([label.unit, *parts], written, where)
         around = [*column.above, *titles, *notes]
         if unit is None:
             stated = (
@@ -242,7 +242,7 @@ def _bare(text: str) -> str:
 def _refuse_unknown_unit(texts: list[str], written: str, where: str) -> None:
     for text in texts:
         short = re.fullmatch(r"[^\s\d:-][^\s:]{0,9}", text) and not unit_named(text)
-        if short and not has_word(_FILLERS, text):
+        if RATE.search(text) or (short and not has_word(_FILLERS, text)):
             raise InputError(
                 f"{where}: in {quoted(written)}, the unit {text!r} is unknown. Give one such as m, "
                 "bar, psi, L/s or mg/L, there or in --tags"

@@ -12,7 +12,7 @@ from sensorctl._errors import InputError
 from sensorctl._protocols.context import Context
 from sensorctl._wording import some
 from sensorctl.tables._dated.converting import Converter
-from sensorctl.tables._dated.dating import check_clocks, settle_order
+from sensorctl.tables._dated.dating import check_clocks, settle_order, with_year_first
 from sensorctl.tables._dated.layout import Layout, NoReadings, find_layout
 from sensorctl.tables._dated.merging import merged
 from sensorctl.tables._dated.options import PeriodOptions, ReadingOptions, as_period
@@ -124,6 +124,12 @@ class _Reader:
     def read(self, sources: Sequence[object]) -> Readings:
         options, context, said = self._options, self._context, len(self._context.warnings)
         found = [each for source in sources for each in self._gather_all(source)]
+        if not options.date_order:
+            firsts = with_year_first([each.clock for each in found], self._lenient, context)
+            found = [
+                self._gather(each.sheet, each.layout, "ymd") if first else each
+                for each, first in zip(found, firsts, strict=True)
+            ]
         clocks = [each.clock for each in found]
         if order := settle_order(clocks, self._lenient, context):
             found = [

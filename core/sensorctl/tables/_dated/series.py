@@ -17,10 +17,11 @@ from sensorctl._wording import counted, some
 from sensorctl.tables._cells import quoted
 from sensorctl.tables._dated.blocks import Block
 from sensorctl.tables._dated.columns import Column
+from sensorctl.tables._dated.instants import instants_of
 from sensorctl.tables._dated.layout import Layout
 from sensorctl.tables._dated.quality import good_marks
 from sensorctl.tables._dated.sheets import Sheet
-from sensorctl.tables._dated.stamps import DAY, NO_TIME, Clock
+from sensorctl.tables._dated.stamps import NO_TIME, Clock
 from sensorctl.tables._dated.values import UNREADABLE, YES, read_cells
 
 _SUMMARY = re.compile(
@@ -68,7 +69,7 @@ def gather(
     numeric = {column.values for column in layout.columns if column.values is not None}
     for block in sheet.blocks(layout.start, stamps, numeric):
         times = {
-            key: _instants(block, key, layout.header, clock)
+            key: instants_of(block, key, layout, clock)
             for key in dict.fromkeys(column.stamps for column in layout.columns)
         }
         for instants in times.values():
@@ -78,23 +79,6 @@ def gather(
             _add(block, column, times[column.stamps], layout.header, verdicts, marked, context)
     _keep_good(marked, found, context)
     return found
-
-
-def _instants(
-    block: Block, columns: tuple[int, ...], header: Sequence[str], clock: Clock
-) -> IntArray:
-    """From one column, or from a date's and a time's."""
-    parts = []
-    for column in columns:
-        dated, undated = clock.dated, clock.undated
-        rows, texts = block.stamps(column)
-        parts.append(clock.read(texts, header[column])[rows])
-    if len(parts) == 1:
-        return parts[0]
-    clock.dated, clock.undated = dated, undated
-    # A spreadsheet gives a time of day a date in 1899 or 1900.
-    time = np.where(parts[1] < 0, parts[1] % DAY, parts[1])
-    return np.where((parts[0] == NO_TIME) | (parts[1] == NO_TIME), NO_TIME, parts[0] + time)
 
 
 def _add(

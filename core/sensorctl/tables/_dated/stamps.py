@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterator
+from functools import partial
 
 import attrs
 import numpy as np
@@ -16,11 +17,12 @@ from numpy.typing import NDArray
 from sensorctl._errors import InputError
 from sensorctl._protocols.arrays import BoolArray, FloatArray, IntArray
 from sensorctl._protocols.context import Context
-from sensorctl.tables._dated.spellings import Spelling, spelling_of
+from sensorctl.tables._dated.spellings import Spelling, spelling_of, zone_in
 from sensorctl.tables._dated.units import bracketed
 
 DAY = 86_400_000
 NO_TIME = np.iinfo(np.int64).min
+NO_ZONE = 9999
 _SPREADSHEET_DAYS = 25_569  # from its day 0 to 1970
 _SECONDS = {"ms": 1e-3, "s": 1, "sec": 1, "second": 1, "min": 60, "minute": 60, "h": 3600}
 _SECONDS |= {"hr": 3600, "hour": 3600, "d": 86400, "day": 86400}
@@ -28,6 +30,7 @@ _NUMBER = re.compile(r"(\d+(?:[.,]\d*)?(?:e\+?\d+)?|\.\d+) ?([a-z]*)", re.IGNORE
 _PACKED = re.compile(r"(19|20)\d\d[01]\d[0-3]\d(\d{4}(\d\d)?)?")
 # From 1973 to 2103, each way of counting time gives numbers in a range of its own.
 _PLAUSIBLE_SECONDS = (1e8, 4.2e9)
+_UNIX = [(unit, 0.0) for unit in (1, 1e-3, 1e-6, 1e-9)]
 
 
 class OtherOrder(Exception):
@@ -40,7 +43,9 @@ class Clock:
 
     `order` is assumed for dates such as 03/04/2024, and is `sure` once a date has proved it. Till
     then `doubtful` holds each such date's year and two numbers. `zones` are offsets in minutes.
-    `unread` numbers the days whose dates could only be told apart, and not read.
+    `unread` numbers the days whose dates could only be told apart, and not read. `short` holds the
+    dates whose year has two digits, and so might come first. `unmoved` says that some times state
+    no zone to move them from.
     """
 
     name: str
@@ -51,18 +56,22 @@ class Clock:
     plain_seconds: bool = False
     dated: bool = False
     undated: bool = False
+    unmoved: bool = False
+    short: set[tuple[int, ...]] = attrs.field(factory=set)
     doubtful: set[tuple[int, ...]] = attrs.field(factory=set)
     zones: set[int] = attrs.field(factory=set)
     unread: dict[str, int] = attrs.field(factory=dict)
     _scales: dict[str, tuple[float, float]] = attrs.field(factory=dict)
 
-    def read(self, texts: NDArray[np.str_ | np.bytes_], heading: str) -> IntArray:
-        """NO_TIME where a text is no time."""
+    def read(self, texts: NDArray[np.str_ | np.bytes_], heading: str) -> tuple[IntArray, IntArray]:
+        """The times as written, or NO_TIME; and the zones that they state, or NO_ZONE."""
         size = np.uint8 if texts.dtype.kind == "S" else np.uint32
         width = max(1, int(np.strings.str_len(texts).max(initial=1)))
         letters: NDArray[np.integer] = np.ascontiguousarray(texts).view(size)
         letters = letters.reshape(len(texts), -1)[:, :width]
         instants, numbers = np.full(len(texts), NO_TIME), np.full(len(texts), np.nan)
+        stated = zone_in(heading)
+        zones = np.full(len(texts), NO_ZONE if stated is None else stated)
         for rows, first in _shapes(letters):
             text = str(texts[first : first + 1].astype(str)[0])
             number = _NUMBER.fullmatch(text.strip())
@@ -77,19 +86,19 @@ class Clock:
                     continue
             if spelling := spelling_of(text):
                 instants[rows] = self._spelled(letters[rows], spelling)
+                if spelling.zone_sign is not None:
+                    part = partial(_part, letters[rows], spelling)
+                    minutes = 60 * part("zone_hour", "short_hour") + part("zone_minute")
+                    zones[rows] = spelling.zone_sign * minutes + spelling.zone
         # Among dates, a small number is a count in some status row.
         if (plain := numbers >= 30_000 * (self.dated and (instants > DAY).any())).any():
             instants[plain] = self._counted(numbers[plain], heading)
-        return instants
+            if self._scales[heading] in _UNIX:
+                zones[plain] = 0
+        return instants, zones
 
     def _spelled(self, letters: NDArray[np.integer], spelling: Spelling) -> IntArray:
-        def part(*names: str) -> IntArray:
-            start, end = next((spelling.spans[n] for n in names if n in spelling.spans), (0, 0))
-            number = np.zeros(len(letters), np.int32)
-            for place in range(start, end):
-                number = number * 10 + (letters[:, place] - ord("0")).astype(np.int32)
-            return number.astype(np.int64)
-
+        part = partial(_part, letters, spelling)
         hours, minutes, seconds = part("hour"), part("minute"), part("second")
         valid = (minutes < 60) & (seconds <= 60)
         if spelling.half is not None:
@@ -99,8 +108,13 @@ class Clock:
             instants += part("fraction") * 10 ** (3 - span[1] + span[0])
         if "year" in spelling.spans:
             year, month, day = part("year"), part("month") + (spelling.month or 0), part("day")
-            if "first" in spelling.spans:
-                year, month, day = self._ordered(part("first"), part("other"), year)
+            first, other = part("first", "day"), part("other") + month
+            if short := spelling.spans["year"][1] - spelling.spans["year"][0] == 2:
+                self.short |= _distinct(year, first, other)
+            if self.order == "ymd" and (short or "first" in spelling.spans):
+                year, month, day = first, other, year
+            elif "first" in spelling.spans:
+                year, month, day = self._ordered(first, other, year)
             days, real = days_since_1970(year, month, day)
             valid &= real & (hours <= 24)
             self.dated = True
@@ -113,41 +127,36 @@ class Clock:
             self.undated = True
         else:
             days, self.undated = part("days", "days_after"), True
-        instants += days * DAY
-        if spelling.zone_sign is not None:
-            zones = spelling.zone_sign * (
-                60 * part("zone_hour", "short_hour") + part("zone_minute")
-            )
-            instants[valid] = self._local(instants[valid], zones[valid])
-        return np.where(valid, instants, NO_TIME)
+        return np.where(valid, instants + days * DAY, NO_TIME)
 
     def _ordered(
         self, first: IntArray, other: IntArray, last: IntArray
     ) -> tuple[IntArray, IntArray, IntArray]:
         """The year, month and day."""
-        if self.order == "ymd":
-            return first, other, last
-        day, month = (first, other) if self.order == "dmy" else (other, first)
+        day, month = (other, first) if self.order == "mdy" else (first, other)
         if not self.sure:
             if (day > 12).any():
                 self.sure = True
             elif (month > 12).any():
                 raise OtherOrder
             else:
-                packed = np.unique((last * 100 + first) * 100 + other).tolist()
-                self.doubtful.update((n // 10_000, n // 100 % 100, n % 100) for n in packed)
+                self.doubtful |= _distinct(last, first, other)
         return last, month, day
 
-    def _local(self, instants: IntArray, zones: IntArray) -> IntArray:
+    def local(self, instants: IntArray, zones: IntArray) -> IntArray:
+        """On the clock of `time_zone`, if there is one. `instants` is overwritten."""
+        zoned = (zones != NO_ZONE) & (instants > DAY)
         if self.time_zone is None:
-            self.zones.update(np.flatnonzero(np.bincount(zones + 6039)) - 6039)
+            self.zones.update(np.flatnonzero(np.bincount(zones[zoned] + 6039)) - 6039)
             return instants
         import pandas as pd
         from dateutil import tz
 
-        universal = pd.DatetimeIndex((instants - 60_000 * zones).view("M8[ms]"), tz="UTC")
+        self.unmoved |= bool((instants[~zoned] != NO_TIME).any())
+        universal = pd.DatetimeIndex((instants - 60_000 * zones)[zoned].view("M8[ms]"), tz="UTC")
         local = universal.tz_convert(tz.gettz(self.time_zone)).tz_localize(None)
-        return local.to_numpy("M8[ms]").view(np.int64)
+        instants[zoned] = local.to_numpy("M8[ms]").view(np.int64)
+        return instants
 
     def _counted(self, numbers: FloatArray, heading: str) -> IntArray:
         if heading not in self._scales:
@@ -162,7 +171,7 @@ class Clock:
         steps, middle = np.diff(np.unique(numbers)), float(np.median(numbers))
         step = np.median(steps) if len(steps) else 1.0
         stated = next(filter(None, map(_seconds_in, re.findall("[a-zA-Z]+", heading))), None)
-        epochs = [("Unix time", unit, 0.0) for unit in (1, 1e-3, 1e-6, 1e-9)]
+        epochs = [("Unix time", *scale) for scale in _UNIX]
         epochs.append(("millionths of a spreadsheet's days", 0.0864, -86400.0 * _SPREADSHEET_DAYS))
         if stated in (None, 86400) and 30_000 < numbers.min() < 75_000 and not self.plain_seconds:
             epochs += [("a spreadsheet's days", 86400, -86400.0 * _SPREADSHEET_DAYS)] * bool(
@@ -212,6 +221,20 @@ def days_since_1970(year: IntArray, month: IntArray, day: IntArray) -> tuple[Int
     return days, (months == index) & (month >= 1) & (month <= 12) & (day >= 1) & (
         days < starts[index + 1]
     )
+
+
+def _part(letters: NDArray[np.integer], spelling: Spelling, *names: str) -> IntArray:
+    """The number in each stamp that has the first of these names; 0 if there is none."""
+    start, end = next((spelling.spans[n] for n in names if n in spelling.spans), (0, 0))
+    number = np.zeros(len(letters), np.int32)
+    for place in range(start, end):
+        number = number * 10 + (letters[:, place] - ord("0")).astype(np.int32)
+    return number.astype(np.int64)
+
+
+def _distinct(year: IntArray, first: IntArray, other: IntArray) -> set[tuple[int, ...]]:
+    packed = np.unique((year * 100 + first) * 100 + other).tolist()
+    return {(n // 10_000, n // 100 % 100, n % 100) for n in packed}
 
 
 def _seconds_in(word: str) -> float | None:

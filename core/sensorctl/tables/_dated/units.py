@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from itertools import product
 from typing import NamedTuple
 from unicodedata import normalize
 
@@ -30,14 +31,15 @@ def _known_units() -> dict[str, Unit]:
     lengths |= {"ft ftH2O feet foot": _FOOT, "mm mmH2O": 0.001, "inH2O inch inches": _FOOT / 12}
     pressures = {"bar": 10.1972, "psi": 0.70307, "mbar": 0.0101972, "hPa": 0.0101972}
     pressures |= {"Pa": 0.000101972, "kPa": 0.101972, "MPa": 101.972, "kgf/cm2": 10.0}
-    volumes = {"L": 1e-3, "m3": 1.0, "ML": 1e3, "gal": _GALLON, "ft3": _FOOT**3}
-    spans = {"s sec": 1, "min": 60, "h hr hour": 3600, "d day": 86400}
+    volumes = {"L litre litres liter liters": 1e-3, "m3 cum kL": 1.0, "ML": 1e3}
+    volumes |= {"gal gallon gallons": _GALLON, "ft3": _FOOT**3}
+    spans = {"s sec second": 1, "min minute": 60, "h hr hour": 3600, "d day": 86400}
     flows = {
-        f"{volume}/{span}": size / seconds
+        " ".join(map("/".join, product(volume.split(), span.split()))): size / seconds
         for volume, size in volumes.items()
-        for names, seconds in spans.items()
-        for span in names.split()
+        for span, seconds in spans.items()
     }
+    flows |= {"GPH": _GALLON / 3600, "GPD": _GALLON / 86400}
     flows |= {"LPS": 1e-3, "LPM": 1e-3 / 60, "MLD": 1e3 / 86400, "CMS m3s": 1.0, "CFS": _FOOT**3}
     flows |= {"CMH m3h": 1 / 3600, "CMD m3d": 1 / 86400, "GPM": _GALLON / 60}
     flows |= {"MGD": _GALLON / 0.0864, "IMGD": _IMPERIAL_GALLON / 0.0864, "AFD": 1233.4818 / 86400}
@@ -73,6 +75,15 @@ _WORDS = {
     "alarm": "alarms?|fired",
 }
 QUANTITY_WORDS = "|".join(_WORDS.values())
+VALUE_WORDS = (
+    "values?|val|valuey|readings?|measurement|result|detected|state|pv|wert|messwert|valeur|valor"
+)
+# As in `m3/day` or `litres per hour`, but not `Date/Hour`.
+RATE = re.compile(
+    r"(?<!\w)(?!date|da[yt]|hour|min|month)\w+(?: ?/ ?|[ _]per[ _])"
+    r"(?:s|sec(?:ond)?|min(?:ute)?|h|hr|hour|d|day|jour|heure|hora)s?(?!\w)",
+    re.IGNORECASE,
+)
 _BRACKETS = re.compile(r"[(\[\uff08]([^()\[\]\uff08\uff09]+)[)\]\uff09]")
 
 
