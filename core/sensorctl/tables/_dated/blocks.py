@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING, Protocol
 
 import attrs
@@ -32,6 +32,9 @@ class Block(Protocol):
     def numbers(self, column: int) -> FloatArray | None:
         """The column, if it is known to hold only plain numbers and gaps."""
 
+    def rows(self, rows: IntArray) -> Iterable[tuple[str, ...]]:
+        """The cells of these rows. Those that are alike may come only once."""
+
     def place(self, row: int, column: int | None = None) -> str: ...
 
 
@@ -56,6 +59,9 @@ class GridBlock:
 
     def numbers(self, column: int) -> None:
         return None
+
+    def rows(self, rows: IntArray) -> Iterable[tuple[str, ...]]:
+        return map(self.grid.row, rows.tolist())
 
     def place(self, row: int, column: int | None = None) -> str:
         return self.grid.place(row, column)
@@ -91,6 +97,12 @@ class FrameBlock:
     def numbers(self, column: int) -> FloatArray | None:
         cells = self.frame[column]
         return cells.to_numpy(float) if cells.dtype.kind in "fiu" else None
+
+    def rows(self, rows: IntArray) -> Iterable[tuple[str, ...]]:
+        if not len(rows):
+            return []
+        distinct = self.frame.iloc[rows].astype(object).drop_duplicates().to_numpy()
+        return [tuple(clean(as_text(cell)) for cell in row) for row in distinct]
 
     def place(self, row: int, column: int | None = None) -> str:
         where = f"{self.name}, line {self.line + row}"

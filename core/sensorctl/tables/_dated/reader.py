@@ -13,10 +13,11 @@ from sensorctl._protocols.context import Context
 from sensorctl._wording import some
 from sensorctl.tables._dated.converting import Converter
 from sensorctl.tables._dated.dating import check_clocks, settle_order, with_year_first
-from sensorctl.tables._dated.layout import Layout, NoReadings, find_layout
+from sensorctl.tables._dated.layout import Layout, NoReadings, layouts_of
 from sensorctl.tables._dated.merging import merged
 from sensorctl.tables._dated.options import PeriodOptions, ReadingOptions, as_period
 from sensorctl.tables._dated.readings import Elements, Readings
+from sensorctl.tables._dated.sections import Joined
 from sensorctl.tables._dated.series import Gathered, gather
 from sensorctl.tables._dated.sheets import Sheet, sheets_of
 from sensorctl.tables._dated.stamps import Clock, OtherOrder
@@ -164,12 +165,7 @@ class _Reader:
             if self._is_tags(sheet.grid.name):
                 continue
             try:
-                layout = find_layout(
-                    sheet, self._converter.names.is_id, self._expect, self._context
-                )
-                if sheet.optional and not layout.timed:
-                    raise NoReadings(f"{sheet.grid.name}: has no column of times")
-                found.append(self._gather(sheet, layout, self._options.date_order))
+                found += self._gather_sections(sheet)
             except NoReadings as fault:
                 if not sheet.optional:
                     raise InputError(str(fault)) from None
@@ -178,6 +174,24 @@ class _Reader:
             raise InputError(faults[0] if faults else f"{source}: holds no reading")
         for cause in faults:
             self._context.warn(f"{cause}, so that sheet was not used.")
+        return found
+
+    def _gather_sections(self, sheet: Sheet) -> list[Gathered]:
+        is_id, context, found = self._converter.names.is_id, self._context, []
+        said = len(context.warnings)
+        try:
+            for section, layout in layouts_of(sheet, is_id, self._expect, context):
+                if section.optional and not layout.timed:
+                    raise NoReadings(f"{sheet.grid.name}: has no column of times")
+                found.append(self._gather(section, layout, self._options.date_order))
+        except NoReadings as fault:
+            if not found:
+                raise
+            last = found[-1].sheet.grid
+            raise InputError(f"{fault}, after {last.position(len(last) - 1)}") from None
+        except Joined:
+            del context.warnings[said:]
+            return self._gather_sections(sheet.whole(context))
         return found
 
     def _is_tags(self, name: str) -> bool:

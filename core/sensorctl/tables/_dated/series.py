@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import re
 from collections import Counter, defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 from typing import NamedTuple
 
 import attrs
@@ -15,14 +16,15 @@ from sensorctl._protocols.arrays import FloatArray, IntArray
 from sensorctl._protocols.context import Context
 from sensorctl._wording import counted, some
 from sensorctl.tables._cells import quoted
-from sensorctl.tables._dated.blocks import Block
+from sensorctl.tables._dated.blocks import Block, GridBlock
 from sensorctl.tables._dated.columns import Column
 from sensorctl.tables._dated.instants import instants_of
 from sensorctl.tables._dated.layout import Layout
 from sensorctl.tables._dated.quality import good_marks
+from sensorctl.tables._dated.sections import Joined
 from sensorctl.tables._dated.sheets import Sheet
 from sensorctl.tables._dated.stamps import NO_TIME, Clock
-from sensorctl.tables._dated.values import UNREADABLE, YES, read_cells
+from sensorctl.tables._dated.values import UNREADABLE, YES, decimal_mark, read_cells
 
 _SUMMARY = re.compile(
     r"\W*(grand )?(total|sum|min|max|mean|av|st\.?d|count|median)\D*", re.IGNORECASE
@@ -67,16 +69,23 @@ def gather(
     marked: dict[tuple[Label, str], Series] = {}
     stamps = {at for column in layout.columns for at in column.stamps}
     numeric = {column.values for column in layout.columns if column.values is not None}
-    for block in sheet.blocks(layout.start, stamps, numeric):
+    decimal = decimal_mark(GridBlock(sheet.grid[layout.start :]), numeric, context)
+    for block in sheet.blocks(layout.start, stamps, numeric, decimal):
         times = {
             key: instants_of(block, key, layout, clock)
             for key in dict.fromkeys(column.stamps for column in layout.columns)
         }
+        if sheet.stream:
+            timeless = np.flatnonzero(np.all([each == NO_TIME for each in times.values()], axis=0))
+            if any(map(layout.preamble.differs, block.rows(timeless))):
+                raise Joined
+            decimal = decimal_mark(block, numeric, context) if decimal is None else decimal
         for instants in times.values():
             if (latest := int(instants.max())) > found.last[0]:
                 found.last = latest, block.place(int(instants.argmax()))
+        read = partial(read_cells, mark=decimal, verdicts=verdicts)
         for column in layout.columns:
-            _add(block, column, times[column.stamps], layout.header, verdicts, marked, context)
+            _add(block, column, times[column.stamps], layout.header, read, marked, context)
     _keep_good(marked, found, context)
     return found
 
@@ -86,7 +95,7 @@ def _add(
     column: Column,
     instants: IntArray,
     header: Sequence[str],
-    verdicts: bool,
+    read: Callable[[Sequence[str]], tuple[FloatArray, list[str]]],
     marked: dict[tuple[Label, str], Series],
     context: Context,
 ) -> None:
@@ -102,7 +111,7 @@ def _add(
         )
     else:
         codes, words = block.words(column.values)
-        distinct, units = read_cells(words, block.separator, verdicts)
+        distinct, units = read(words)
         values = distinct[codes]
         if any(units):
             names, inverse = np.unique(units, return_inverse=True)

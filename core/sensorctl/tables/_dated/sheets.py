@@ -63,19 +63,29 @@ class Sheet:
     stream: Opener | None = None
     encoding: str = "utf-8"
 
+    def whole(self, context: Context) -> Sheet:
+        """With all its rows in the grid."""
+        if self.stream is None:
+            return self
+        text = decode(_all_of(self.stream, self.grid.name), self.grid.name, context)
+        return Sheet(split_text(text, self.grid.name, self.grid.separator), self.titles)
+
     def blocks(
-        self, start: int, stamps: Collection[int], values: Collection[int]
+        self, start: int, stamps: Collection[int], values: Collection[int], mark: str | None
     ) -> Iterator[Block]:
-        """The rows from the grid's row `start` on. `stamps` and `values` are columns."""
+        """The rows from the grid's row `start` on. `stamps` and `values` are columns.
+
+        While the decimal `mark` is unknown, values stay text if a point could group thousands.
+        """
         if self.stream is None:
             yield GridBlock(self.grid[start:])
             return
         import pandas as pd
 
         grid, line = self.grid, int(self.grid.lines[start])
-        cells = grid.spell(grid[start:, list(values)].distinct())
-        commas = grid.separator != "," and any(re.fullmatch(r"-?\d+,\d+", cell) for cell in cells)
         kinds = {at: "category" for at in range(grid.width) if at not in values}
+        if mark is None and grid.separator != ",":
+            kinds |= dict.fromkeys(values, "object")
         with _unpacking(grid.name), self.stream() as stream, warnings.catch_warnings():
             warnings.simplefilter("error", pd.errors.ParserWarning)
             try:
@@ -88,7 +98,7 @@ class Sheet:
                     skip_blank_lines=False,
                     skipinitialspace=True,
                     dtype=kinds | dict.fromkeys(stamps, f"S{_STAMP_BYTES}"),
-                    decimal="," if commas else ".",
+                    decimal=mark or ".",
                     keep_default_na=False,
                     na_values=dict.fromkeys(values, _GAPS),
                     encoding=self.encoding,
@@ -100,7 +110,10 @@ class Sheet:
                     line += len(frame)
             except (pd.errors.ParserError, pd.errors.ParserWarning) as error:
                 cause = str(error).rpartition("error: ")[2].strip()
-                raise InputError(f"{grid.name}: its rows are not all alike: {cause}") from None
+                raise InputError(
+                    f"{grid.name}: its rows are not all alike: {cause.rstrip('.')}. If it is "
+                    "several exports joined, give each as a file of its own"
+                ) from None
 
 
 def sheets_of(source: object, context: Context) -> Iterator[Sheet]:
@@ -208,13 +221,18 @@ def _text(data: bytes, opener: Opener, name: str, context: Context) -> Sheet:
         text = decode("\n".join(lines).encode(), name, context)
         if len(lines) > 10 and not _listing(text, name) and b"\r\r\n" not in data:
             return Sheet(split_text(text, name), titles, stream=opener, encoding=encoding)
-        with _unpacking(name), opener() as stream:
-            data = stream.read(2_000_000_001)
-        check_size(len(data), name)
+        data = _all_of(opener, name)
     text = decode(data, name, context)
     if listing := _listing(text, name):
         return attrs.evolve(listing, titles=titles)
     return Sheet(split_text(text, name), titles)
+
+
+def _all_of(opener: Opener, name: str) -> bytes:
+    with _unpacking(name), opener() as stream:
+        data = stream.read(2_000_000_001)
+    check_size(len(data), name)
+    return data
 
 
 def _listing(text: str, name: str) -> Sheet | None:

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterator
-from functools import partial
+from functools import lru_cache, partial
 
 import attrs
 import numpy as np
@@ -30,6 +30,7 @@ _NUMBER = re.compile(r"(\d+(?:[.,]\d*)?(?:e\+?\d+)?|\.\d+) ?([a-z]*)", re.IGNORE
 _PACKED = re.compile(r"(19|20)\d\d[01]\d[0-3]\d(\d{4}(\d\d)?)?")
 # From 1973 to 2103, each way of counting time gives numbers in a range of its own.
 _PLAUSIBLE_SECONDS = (1e8, 4.2e9)
+_ONES = str.maketrans("023456789", "1" * 9)
 _UNIX = [(unit, 0.0) for unit in (1, 1e-3, 1e-6, 1e-9)]
 
 
@@ -207,6 +208,11 @@ class Clock:
 
 
 def is_stamp(text: str) -> bool:
+    return _is_stamps_shape(text.translate(_ONES))
+
+
+@lru_cache(1024)
+def _is_stamps_shape(text: str) -> bool:
     spelling = spelling_of(text)
     return spelling is not None and spelling.unread is None
 

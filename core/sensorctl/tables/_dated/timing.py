@@ -64,7 +64,8 @@ def stamp_columns(
     # As in `Data value` or `Flow by day`, a word for time may be part of another heading.
     named = [at for at in named if not has_word(f"{QUANTITY_WORDS}|{VALUE_WORDS}|data", header[at])]
     # Beside a clock, numbers under `Pump hours` or `n1 (hour mean)` are readings.
-    if any(":" in cells[at][0] and not has_word(_HANDLED, header[at]) for at in stamped):
+    clocks = [at for at in stamped if ":" in cells[at][0] or has_word(_TIME_WORDS, header[at])]
+    if any(not has_word(_HANDLED, header[at]) for at in clocks):
         words = rf"(?i){_TIME_WORDS}|{_DATE_WORDS}|unix|utc|stamp|[\W_]"
         named = [
             at
@@ -74,6 +75,8 @@ def stamp_columns(
         ]
     # `Min` and `Month` are parts of a time only beside the other parts.
     parts = {part_named(header[at]): at for at in free if any(map(is_number, cells[at]))}
+    if any(has_word("max", heading) for heading in header):
+        parts = {part: at for part, at in parts.items() if header[at].casefold() != "min"}
     for run in ((YEAR, MONTH, DAY_OF_MONTH), (HOUR, MINUTE), (HOUR, MINUTE, SECOND)):
         named += [parts[part] for part in run] if parts.keys() >= set(run) else []
     found = [at for at in free if at in named or at in stamped]

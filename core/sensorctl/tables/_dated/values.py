@@ -3,14 +3,17 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from unicodedata import normalize
 
 import numpy as np
 
 from sensorctl._protocols.arrays import BoolArray, FloatArray
+from sensorctl._protocols.context import Context
 from sensorctl.tables._cells import NUMERALS
+from sensorctl.tables._dated.blocks import Block
 from sensorctl.tables._dated.units import unit_named
+from sensorctl.tables._grid import ONE_COLUMN
 from sensorctl.tables._numbers import both_readings
 
 YES, UNREADABLE = np.inf, -np.inf
@@ -21,16 +24,20 @@ _GAP = re.compile(
 )
 _VERDICTS = dict.fromkeys(("yes", "true", "positive", "detected", "alarm", "fired", "on"), YES)
 _VERDICTS |= dict.fromkeys(("no", "false", "negative", "nd", "not detected", "off", "ok"), 0.0)
+_DIGITS = str.maketrans("23456789", "1" * 8)
 _WITH_UNIT = re.compile(r"(.*\d\.?) ?([^\W\d][\w/]*)")
 
 
 def read_cells(
-    words: Sequence[str], separator: str | None, verdicts: bool
+    words: Sequence[str], mark: str | None, verdicts: bool
 ) -> tuple[FloatArray, list[str]]:
-    """Each text's value and unit. A gap is NaN. With `verdicts`, yes is YES and `<5` is 0."""
+    """Each text's value and unit. A gap is NaN. With `verdicts`, yes is YES and `<5` is 0.
+
+    `mark` is the sheet's decimal mark, for a column that does not show its own.
+    """
     units = [""] * len(words)
     joined = "".join(words)
-    if NUMERALS.fullmatch(joined) and "," not in joined and "n" not in joined:
+    if NUMERALS.fullmatch(joined) and not re.search("[,n.]" if mark == "," else "[,n]", joined):
         try:
             values = np.array([float(word or "nan") for word in words])
             return np.where(np.isinf(values), UNREADABLE, values), units
@@ -46,26 +53,63 @@ def read_cells(
             if (parts := _WITH_UNIT.fullmatch(word)) and unit_named(parts[2]):
                 word, units[at] = parts[1], parts[2]
             numerals[at] = "" if word.endswith("%") else word.strip()
-    numbers = _numbers(list(numerals.values()), separator)
+    numbers = _numbers(list(numerals.values()), mark)
     values[list(numerals)] = np.where(np.isfinite(numbers), numbers, UNREADABLE)
     return values, units
 
 
-def _numbers(words: list[str], separator: str | None) -> FloatArray:
-    """A lone comma or point is the decimal mark, unless the other cells show that it groups."""
+def _numbers(words: list[str], mark: str | None) -> FloatArray:
     point, comma = both_readings(words)
-    only_point, only_comma = np.isnan(comma) & ~np.isnan(point), np.isnan(point) & ~np.isnan(comma)
-    if only_point.any() != only_comma.any():
-        return np.asarray(point if only_point.any() else comma)
-    small, large, whole = (
-        np.fmin(abs(point), abs(comma)),
-        np.fmax(abs(point), abs(comma)),
-        point == comma,
+    shown = _marks_shown(point, comma)
+    if len(shown) == 1:
+        return np.asarray(point if shown == {"."} else comma)
+    if mark and not shown:
+        return np.asarray(point if mark == "." else comma)
+    return np.asarray(np.copysign(np.fmin(abs(point), abs(comma)), np.fmax(point, comma)))
+
+
+def _marks_shown(point: FloatArray, comma: FloatArray) -> set[str]:
+    """The decimal marks without which some cell is no number."""
+    pairs = {".": (point, comma), ",": (comma, point)}
+    return {mark for mark, (own, other) in pairs.items() if (np.isnan(other) > np.isnan(own)).any()}
+
+
+def decimal_mark(block: Block, columns: Iterable[int], context: Context) -> str | None:
+    """That of all these columns; empty if any lone mark is one, and None if no cell has a mark."""
+    shown: set[str] = set()
+    doubts = []
+    for at in columns:
+        # Cells that differ only in their digits show the same.
+        cells = {word.translate(_DIGITS): word for word in block.words(at)[1][::-1]}.values()
+        bare = [found[1] if (found := _WITH_UNIT.fullmatch(cell)) else cell for cell in cells]
+        point, comma = both_readings(bare)
+        shown |= (own := _marks_shown(point, comma))
+        small = np.fmin(abs(point), abs(comma))
+        if not own and (unclear := small < np.fmax(abs(point), abs(comma))).any():
+            # Beside 950, 1.200 is more likely 1200 than 1.2.
+            whole = small[(point == comma) & (small < 999)]
+            groups = len(whole) > 0 and np.median(whole) > 30 * np.median(small[unclear])
+            doubts.append((at, bare[unclear.argmax()], groups))
+    if block.separator is None:  # a workbook's own numbers have points, whatever its text has
+        shown, doubts = set(), [doubt for doubt in doubts if "," in doubt[1]]
+    if len(shown) == 1:
+        return shown.pop()
+    pointed = any("." in doubt[1] for doubt in doubts)
+    if pointed and not shown and block.separator in (",", " ", ONE_COLUMN):
+        return "."
+    if not doubts:
+        return "" if shown else None
+    at, text, groups = max(doubts, key=lambda doubt: (doubt[2], "," in doubt[1]))
+    mark = "," if ("," in text) != groups else "."
+    mark = "" if shown or block.separator is None else mark
+    codes, words = block.words(at)
+    row = next(row for row, code in enumerate(codes) if words[code].startswith(text))
+    context.warn(
+        f"{block.place(row, at)}: {text!r} was read as {_numbers([text], mark)[0]:g}, though the "
+        "file does not show whether its mark groups thousands. If that is wrong, export it without "
+        "separators of thousands, or with another number of decimals."
     )
-    marked = small < large
-    grouped = separator == "," and whole.any() and marked.any()
-    grouped = grouped and np.median(small[whole]) > 30 * np.median(small[marked])
-    return np.asarray(np.copysign(large if grouped else small, np.fmax(point, comma)))
+    return mark
 
 
 def error_codes(values: FloatArray, quantity: str) -> BoolArray:
