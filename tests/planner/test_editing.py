@@ -181,3 +181,22 @@ def test_a_window_changes_and_saves_only_the_work_that_it_shows(desk):
         desk.do("solve", version=seen)
     assert desk.server.send("GET", f"/saved?version={seen}")[0] == 409
     assert not desk.work["results"]
+
+
+@pytest.mark.parametrize(
+    ("name", "typed", "mended", "job"),
+    [
+        ("phases", ["2", "3,0"], ["2", "3"], "solve"),
+        ("crs", "EPSG:999999", "", "score"),
+        ("economics", {"water_price": "1", "sensor_cost": "1,500"}, {}, "case"),
+    ],
+)
+def test_a_refused_value_stays_and_holds_up_the_jobs_that_use_it(desk, name, typed, mended, job):
+    desk.example("Net1").do("choose", problem="localisation" if job == "case" else "coverage")
+    with pytest.raises(Refused) as refusal:
+        desk.set(**{name: typed})
+    with pytest.raises(Refused) as again:
+        desk.do("look", job)
+    assert str(again.value) == str(refusal.value) and not desk.work["results"]
+    assert [*desk.work["refused"].values()] == [{"value": typed, "error": str(refusal.value)}]
+    assert not desk.set(**{name: mended}).work["refused"]

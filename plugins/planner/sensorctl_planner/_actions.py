@@ -13,7 +13,7 @@ from sensorctl import InputError
 from sensorctl_planner import _editing, _folder, _forms, _limits, _saved
 from sensorctl_planner._forms import Field, files_named, offered
 from sensorctl_planner._jobs import Jobs, Stopped
-from sensorctl_planner._questions import asked, completed, value_of, with_files
+from sensorctl_planner._questions import asked, completed, solver_of, value_of, with_files
 from sensorctl_planner._requests import among, examples, vetted, vetted_value
 from sensorctl_planner._scoring import Misfit, Scorer, is_quick_to_score
 from sensorctl_planner._store import Store
@@ -25,11 +25,15 @@ _SEVERAL = r",|\.\."
 
 
 class Planner:
-    """Files wait among the `uploads` until an action says what they are for."""
+    """Files wait among the `uploads` until an action says what they are for.
+
+    What was typed and cannot be part of the work is held as refused, until it is put right.
+    """
 
     def __init__(self, store: Store, jobs: Jobs) -> None:
         self.store, self.jobs, self._scorer = store, jobs, Scorer(store, jobs)
         self.uploads: dict[str, File] = {}
+        self._refused: dict[str, Json] = {}
         self._notices = [store.notice] * bool(store.notice)
         self._actions: dict[str, Action] = {
             "look": self._look,
@@ -56,7 +60,7 @@ class Planner:
 
     def view(self) -> Json:
         notices, self._notices = self._notices, []
-        return view(self.store, self.work) | {"notice": " ".join(notices)}
+        return view(self.store, self.work) | {"notice": " ".join(notices), "refused": self._refused}
 
     def begin_with(self, source: str, files: dict[str, File]) -> None:
         """Carry on with the last work if it was on this model, and else begin anew."""
@@ -126,6 +130,7 @@ class Planner:
             self.store.commit(await self._with_sound_crs(work, notices))
             self.store.mark_saved(self.work)
             self._notices += notices
+            self._refused = {}
             return b"null"
 
         self.jobs.start("open", act)
@@ -172,11 +177,12 @@ class Planner:
         return work
 
     async def _travel(self, work: Work, request: Json) -> Work:
+        self._refused = {}
         self.store.travel(-1 if request["kind"] == "undo" else 1)
         return self.store.work
 
     async def _forget(self, work: Work, request: Json) -> Work:
-        self.uploads = {}
+        self.uploads, self._refused = {}, {}
         await self.jobs.forget()
         self.store.forget()
         return self.store.work
@@ -194,10 +200,24 @@ class Planner:
 
     async def _set(self, work: Work, request: Json) -> Work:
         field = self._field(work, request.get("key"))
-        work = _editing.with_value(work, field, request.get("value"))
-        if field.key == ":crs" and work.source:
-            await self._scorer.shown(model_of(work))
+        self._refused.pop(field.key, None)
+        try:
+            work = _editing.with_value(work, field, given := request.get("value"))
+            if field.key == ":crs" and work.source:
+                await self._scorer.shown(model_of(work))
+        except InputError as error:
+            self._refused[field.key] = {"value": given, "error": _forms.in_page_words(str(error))}
+            raise
         return await self._kept_even_if_faulty(work, [field])
+
+    def _require_accepted(self, record: Record) -> None:
+        """A job must not run on the default, or the earlier value, of a field that was refused."""
+        kind, problem = record.kind, record.inputs.problem
+        fields = [*_forms.declared_for(kind, problem, solver_of(self.work)).values()]
+        fields += _forms.stress_fields(problem) if kind == "stress" else ()
+        for field in fields + [_forms.counts_field()] * (kind == "case"):
+            if field.key in self._refused:
+                raise InputError(self._refused[field.key]["error"])
 
     async def _kept_even_if_faulty(self, work: Work, fields: list[Field]) -> Work:
         """What was typed or added stays in its field, beside the message, to be put right."""
@@ -235,6 +255,9 @@ class Planner:
             await self._scorer.shown(model_of(work))
         for name, key in typed(request.get("purposes", {}), dict, "the purposes").items():
             work = _editing.with_file(work, self._field(work, key), among(name, added, "file"))
+            self._refused.pop(key, None)
+        if request.get("afresh"):
+            self._refused = {}
         fields = [
             field
             for field in _editing.fields_of(work).values()
@@ -263,6 +286,7 @@ class Planner:
 
     async def _edit(self, work: Work, request: Json) -> Work:
         tool = among(request.get("tool"), ("place", "pin", "ban"), "tool")
+        self._require_accepted(asked(work, "score"))
         if "plan" not in work.results:
             work = await self._scorer.rescored(work)
         work, sensors = _editing.edited(work, tool, sensor_of(request.get("site")))
@@ -274,6 +298,7 @@ class Planner:
         return await self._scorer.scored(attrs.evolve(work, pins=()), ())
 
     async def _score(self, work: Work, request: Json) -> Work:
+        self._require_accepted(asked(work, "score"))
         return await self._scorer.rescored(work)
 
     async def _keep(self, work: Work, request: Json) -> Work:
@@ -290,13 +315,13 @@ class Planner:
         kind, analysis = request["kind"], ""
         if kind == "analyse":
             analysis = among(request.get("name"), offered().analyses, "analysis")
+        self._require_accepted(record := asked(work, kind, analysis))
         if kind == "stress" and "plan" not in work.results:
             raise InputError("A stress test needs a plan. Make one under Plan.")
         if kind == "stress":
             vary, values = (value_of(work, field) for field in _forms.stress_fields(work.problem))
             if not re.search(r"\d" if vary == "draws" else _SEVERAL, values):
                 raise InputError("Give the values to try: two or more, or a number of draws.")
-        record = asked(work, kind, analysis)
         if kind == "case" and _forms.ECONOMICS not in record.inputs.options:
             raise InputError("Give at least one price or leak rate of your own, or a file of them.")
         if kind == "case" and not re.search(_SEVERAL, str(record.inputs.options["sensors"])):

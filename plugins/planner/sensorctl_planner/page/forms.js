@@ -29,12 +29,14 @@ class Forms {
   }
 
   // `values` holds what the user gave, by the field's key. An empty field means the default.
-  show(values) {
+  // A value that was `refused` stays as it was typed, above its error.
+  show(values, refused) {
     for (const [made, show] of this.shows) {
       if (!made.isConnected) this.shows.delete(made);
       const { key, needs } = this.fieldAt.get(made);
-      made.hidden = Boolean(needs) && !values[needs] && !values[key];
-      show(values[key] ?? "");
+      made.hidden = Boolean(needs) && !values[needs] && !values[key] && !refused[key];
+      show(refused[key]?.value ?? values[key] ?? "");
+      made.querySelector(".error").textContent = refused[key]?.error ?? "";
     }
   }
 
@@ -44,7 +46,7 @@ class Forms {
     const help = [field.help && capital(field.help.replace(/\.?$/, ".")), unnamed && `In ${field.units.join(", ")}.`, field.repeat && "Part several with “;”."];
     const hint = element("p", { className: "hint", id: `${id}-help` }, field.phased ? "What each phase adds to those before it." : help.filter(Boolean).join(" "));
     const [parts, show] = field.phased ? this.phases(field, id) : Object.keys(field.entries).length ? this.entries(field, id) : this.single(field, id);
-    const made = element("div", { className: "field" }, ...parts, hint);
+    const made = element("div", { className: "field" }, ...parts, element("p", { className: "error" }), hint);
     this.fieldAt.set(made, field);
     this.shows.set(made, show);
     return made;
@@ -81,14 +83,15 @@ class Forms {
     const [grid, shows] = [element("div", { className: "phases", role: "group", ariaLabel: field.label }), []];
     const send = () => this.onChange(field, [...grid.querySelectorAll("input")].map(({ value }) => value));
     const show = (value) => {
-      const totals = value ? value.split(",").map(Number) : [];
-      while (shows.length < Math.max(2, totals.length + 1)) {
+      const added = (total, phase, totals) => `${Number((total - (totals[phase - 1] ?? 0)).toPrecision(12))}`;
+      const texts = Array.isArray(value) ? value : value.split(",").filter(Boolean).map(added);
+      while (shows.length < Math.max(2, texts.findLastIndex(Boolean) + 2)) {
         const input = element("input", { type: "text", name: `${field.name}_${shows.length + 1}`, inputMode: "decimal" });
         input.setAttribute("aria-describedby", `${id}-help`);
         shows.push(this.watched(input, send));
         grid.append(element("label", {}, `Phase ${shows.length}`, input));
       }
-      shows.forEach((each, phase) => each(phase < totals.length ? `${Number((totals[phase] - (totals[phase - 1] ?? 0)).toPrecision(12))}` : ""));
+      shows.forEach((each, phase) => each(texts[phase] ?? ""));
     };
     return [[element("label", {}, field.label), grid], show];
   }
@@ -104,8 +107,8 @@ class Forms {
       grid.append(element("label", {}, capital(meaning.replace(/^the /, "")), input));
     }
     const show = (value) => {
-      const given = Object.fromEntries(value.split(",").map((pair) => pair.split("=")));
-      showFile(value.includes("=") ? "" : value);
+      const given = typeof value === "object" ? value : Object.fromEntries(value.split(",").map((pair) => pair.split("=")));
+      showFile(given === value || value.includes("=") ? "" : value);
       for (const name in shows) shows[name](given[name] ?? "");
     };
     return [[label, grid, element("p", { className: "hint" }, "Or a table of name,value in their place:"), ...rest], show];

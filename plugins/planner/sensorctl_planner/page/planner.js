@@ -208,7 +208,7 @@ class Planner {
     for (const panel of document.querySelectorAll("[data-panel]")) panel.hidden = panel.dataset.panel !== this.step;
     for (const [step, groups] of Object.entries(work.forms)) forms.fillGroups(byId(`${step}-fields`), groups);
     // Values that are on their way to the server are not put back to what they were.
-    if (this.waiting <= 1) forms.show(work.values);
+    if (this.waiting <= 1) forms.show(work.values, work.refused);
     showChosen(byId("questions"), work.problem);
     showChosen(byId("events"), work.locator);
     for (const button of document.querySelectorAll("#save, .actions button")) button.disabled = !work.source;
