@@ -100,6 +100,17 @@ def test_each_block_has_its_own_sensor(read, first, second, count):
     assert read(text) == {"n1": [38] * count, "J-3": [52] * count}
 
 
+def test_a_unit_stated_part_way_down_a_long_table_is_refused(read):
+    with pytest.raises(InputError, match="line 32: 'Units: psi' seems to begin"):
+        read(export("time,tag,value", *["n1,38"] * 30) + export("Units: psi", "n1,54", day=21))
+
+
+def test_tags_that_look_like_numbers_stay_as_written(read):
+    tags = {"tag": ["1.1", "1.10"], "id": ["n1", "J-3"]}
+    found = read(export("time,tag,value", *["1.1,38", "1.10,52"] * 15), tags=tags)
+    assert found == {"n1": [38] * 15, "J-3": [52] * 15}
+
+
 def test_a_later_header_may_be_wider(read):
     found = read(export("time,n1", "38") + export("time,J-3,n1", "52,39", day=21))
     assert found == {"n1": [38, 39], "J-3": [52]}

@@ -16,6 +16,7 @@ from sensorctl.tables._grid import FIRST_DIGIT, ONE_COLUMN, Codes, Grid, Vocabul
 
 _DECLARED = re.compile(r'\s*"?sep=([^\w\n"])"?[,;\t ]*$', re.IGNORECASE)
 _QUOTED = re.compile(r'"[^"]*"')
+_COMMA_NUMBER = re.compile(r"\W*[\d. ]*\d,[\dEe+-]+\W*")
 _NOT_A_TABLE = re.compile(
     r'\s*(?:(<(?:[?!]|html|table))|(\{\s*"|\[\s*[\[{])|version https://git-lfs)'
 )
@@ -91,8 +92,7 @@ def _count(line: str, separator: str) -> int:
         line = re.sub(r"[,;] *\t+|\t[,;]", ",", line).strip()  # tabs that only pad
     if separator == "," and (";" in line or "\t" in line.strip()):
         cells = re.split(r"[;\t]", line)
-        numbers = (cell for cell in cells if re.fullmatch(r"\W*[\d. ]*\d,[\dEe+-]+\W*", cell))
-        return line.count(",") - sum(cell.count(",") for cell in numbers)
+        return line.count(",") - "".join(filter(_COMMA_NUMBER.fullmatch, cells)).count(",")
     return line.count(separator)
 
 

@@ -56,12 +56,11 @@ class Preamble:
             if run and (title := next(filter(self._is_title, map(grid.row, run)), None)):
                 if self.header in map(grid.row, run):
                     return run[0]
-                if self.wide:
-                    raise InputError(
-                        f"{grid.place(next(at for at in run if grid.row(at) == title))}: "
-                        f"{quoted(' '.join(filter(None, title)))} seems to begin other readings, "
-                        "but no header follows it. Repeat the header below it, or remove the row"
-                    )
+                raise InputError(
+                    f"{grid.place(next(at for at in run if grid.row(at) == title))}: "
+                    f"{quoted(' '.join(filter(None, title)))} seems to begin other readings, but "
+                    "no header follows it. Repeat the header below it, or remove the row"
+                )
             run = []
         return len(grid)
 
@@ -80,7 +79,8 @@ class Preamble:
 
     def _is_title(self, row: Row) -> bool:
         """Whether it names a new sensor or unit, or restates a note such as `Logger: 12`."""
-        if row in self.others or row == self.header or not any(row):
+        timed = any(_is_time(row[at]) for at in self.times)
+        if timed or row in self.others or row == self.header or not any(row):
             return False
         known = {word for each in (self.header, *self.others) for word in _words(each)}
         if self.wide and any(self.is_id(w) and not w.isdigit() for w in set(_words(row)) - known):

@@ -70,7 +70,7 @@ def gather(
     stamps = {at for column in layout.columns for at in column.stamps}
     numeric = {column.values for column in layout.columns if column.values is not None}
     decimal = decimal_mark(GridBlock(sheet.grid[layout.start :]), numeric, context)
-    for block in sheet.blocks(layout.start, stamps, numeric, decimal):
+    for block in sheet.blocks(layout.start, stamps, numeric, decimal, layout.columns[0].sensor):
         times = {
             key: instants_of(block, key, layout, clock)
             for key in dict.fromkeys(column.stamps for column in layout.columns)

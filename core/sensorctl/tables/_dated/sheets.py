@@ -29,6 +29,7 @@ from sensorctl._wording import some
 from sensorctl.tables._dated.blocks import Block, FrameBlock, GridBlock
 from sensorctl.tables._delimited import split_text
 from sensorctl.tables._grid import Grid
+from sensorctl.tables._numbers import is_number
 from sensorctl.tables._objects import describe
 from sensorctl.tables._source import load
 from sensorctl.tables._text import check_size, decode, encoding_of, read_bytes
@@ -71,9 +72,14 @@ class Sheet:
         return Sheet(split_text(text, self.grid.name, self.grid.separator), self.titles)
 
     def blocks(
-        self, start: int, stamps: Collection[int], values: Collection[int], mark: str | None
+        self,
+        start: int,
+        stamps: Collection[int],
+        values: Collection[int],
+        mark: str | None,
+        sensor: int | None,
     ) -> Iterator[Block]:
-        """The rows from the grid's row `start` on. `stamps` and `values` are columns.
+        """The rows from the grid's row `start` on. `stamps`, `values` and `sensor` are columns.
 
         While the decimal `mark` is unknown, values stay text if a point could group thousands.
         """
@@ -84,6 +90,8 @@ class Sheet:
 
         grid, line = self.grid, int(self.grid.lines[start])
         kinds = {at: "category" for at in range(grid.width) if at not in values}
+        if sensor is not None and any(map(is_number, grid[start:].column(sensor))):
+            kinds[sensor] = "object"  # as a category, the id 1.10 would become 1.1
         if mark is None and grid.separator != ",":
             kinds |= dict.fromkeys(values, "object")
         with _unpacking(grid.name), self.stream() as stream, warnings.catch_warnings():

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from functools import cache
 from itertools import product
 from typing import NamedTuple
 from unicodedata import normalize
@@ -84,13 +85,18 @@ RATE = re.compile(
     r"(?:s|sec(?:ond)?|min(?:ute)?|h|hr|hour|d|day|jour|heure|hora)s?(?!\w)",
     re.IGNORECASE,
 )
+_HUMP = re.compile(r"(?<=[a-z])(?=[A-Z])")
 _BRACKETS = re.compile(r"[(\[\uff08]([^()\[\]\uff08\uff09]+)[)\]\uff09]")
 
 
 def has_word(pattern: str, text: str) -> bool:
     """Whether `text` has one of these words, set apart by anything but a letter."""
-    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", normalize("NFKC", text))
-    return bool(re.search(rf"(?<![^\W\d_])(?:{pattern})(?![^\W\d_])", spaced, re.IGNORECASE))
+    return bool(_as_word(pattern).search(_HUMP.sub(" ", normalize("NFKC", text))))
+
+
+@cache
+def _as_word(pattern: str) -> re.Pattern[str]:
+    return re.compile(rf"(?<![^\W\d_])(?:{pattern})(?![^\W\d_])", re.IGNORECASE)
 
 
 def unit_named(text: str) -> Unit | None:

@@ -80,12 +80,16 @@ def decimal_mark(block: Block, columns: Iterable[int], context: Context) -> str 
     doubts = []
     for at in columns:
         # Cells that differ only in their digits show the same.
-        cells = {word.translate(_DIGITS): word for word in block.words(at)[1][::-1]}.values()
+        words = block.words(at)[1][::-1]
+        shapes = "\0".join(words).translate(_DIGITS).split("\0")
+        cells = dict(zip(shapes, words, strict=False)).values()
         bare = [found[1] if (found := _WITH_UNIT.fullmatch(cell)) else cell for cell in cells]
         point, comma = both_readings(bare)
-        shown |= (own := _marks_shown(point, comma))
+        if own := _marks_shown(point, comma):
+            shown |= own
+            continue
         small = np.fmin(abs(point), abs(comma))
-        if not own and (unclear := small < np.fmax(abs(point), abs(comma))).any():
+        if (unclear := small < np.fmax(abs(point), abs(comma))).any():
             # Beside 950, 1.200 is more likely 1200 than 1.2.
             whole = small[(point == comma) & (small < 999)]
             groups = len(whole) > 0 and np.median(whole) > 30 * np.median(small[unclear])
