@@ -39,3 +39,14 @@ def test_the_bound_holds_and_is_near_and_so_is_the_search(seed, monkeypatch):
     assert all(task.violation(each) is None for each in found)
     if seed % 3 == 0:
         assert objective.value(found[-1]) == pytest.approx(best, rel=0.1)
+
+
+def test_half_a_sensor_at_each_of_three_sites_does_not_part_three_bursts(monkeypatch):
+    """Four such groups, with six sensors. Pairs alone would bound the confusion by 0."""
+    monkeypatch.setattr(_relaxation, "_LEAST_WORK", 0)
+    heard = np.kron(np.eye(4, dtype=int), np.c_[np.eye(3, dtype=int), np.ones(3, int)])
+    objective = sensorctl_problems()[0].objective(ask("testcover", heard)[0], Context())
+    task = Task(Sites(list(map(str, range(16)))), objective, sensors=10, required=[3, 7, 11, 15])
+    start = Placement([0, 1, 3, 4, 5, 7, 8, 11, 12, 15])
+    assert objective.perfect - objective.value(start) == 2
+    assert 1.5 < objective.perfect - min(objective.bounds(task, start)) <= 2 + 1e-9
