@@ -202,6 +202,11 @@ def test_bad_economics_name_the_place(grid, tmp_path, text, cause):
         solve(grid, sensors=1, economics=path)
 
 
+def test_one_meter_is_promised_nothing_since_a_season_reads_the_same(grid):
+    alone, loggers = (score(grid, at, economics=PRICES) for at in ("feed:meter", "J06,J33,J60,J66"))
+    assert alone.economics["water_saved_m3"] < 0.1 * loggers.economics["water_saved_m3"]
+
+
 def test_units_beside_the_economics_are_not_dropped_unsaid(grid, tmp_path):
     (path := tmp_path / "prices.csv").write_text("name,value,unit\ndays_unnoticed,3,months\n")
     warnings = solve(grid, sensors=1, economics=path).warnings

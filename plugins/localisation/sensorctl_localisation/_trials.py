@@ -13,11 +13,13 @@ from sensorctl_localisation._instance import LeakStudy
 from sensorctl_localisation._matching import Matcher, probabilities
 from sensorctl_localisation._noise import Whitener
 
+_SEASON = 30.0  # In leaks' worth of demand: enough to leave the total free.
+
 
 class Outcomes(NamedTuple):
     """For each trial. `metres` is along the pipes to each leak of the study. It was `noticed` if it
     stood out between its own two days; `signals` is the chi-square of its signature alone, against
-    the changes between days. `flows` are in m3/s."""
+    the changes between days and seasons. `flows` are in m3/s."""
 
     metres: FloatArray
     errors: FloatArray
@@ -56,7 +58,10 @@ def _try(gauges: Gauges, weights: FloatArray | None) -> Outcomes:
     order = np.argsort(-chances, axis=1)
     ranked = np.take_along_axis(chances, order, axis=1)
     weights = None if weights is None else weights[trials.leaks]
-    plain = Whitener(gauges.swings(), gauges.noise)(gauges.signatures(trials.leaks))
+    signatures = gauges.signatures(trials.leaks)
+    # What all leaks have in common is more water drawn, which a season brings too.
+    changes = np.vstack([gauges.swings(), _SEASON * signatures.mean(axis=0)])
+    plain = Whitener(changes, gauges.noise)(signatures)
     usual = study.flows[:, study.usual_size, trials.leaks].mean(axis=0)
     return Outcomes(
         metres,

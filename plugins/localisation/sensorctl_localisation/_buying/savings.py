@@ -15,7 +15,7 @@ from sensorctl_localisation._devices import Equipped
 Case = Mapping[str, Any]
 
 # The chi-square from which `watch` noticed leaks in simulated years, and how soon it did.
-_LEAST_SIGNAL, _DAYS_AT_LIMIT, _LEAST_DAYS = 12.0, 4.0, 1.0
+_LEAST_SIGNAL, _DAYS_AT_LIMIT, _LEAST_DAYS = 4.0, 12.0, 1.0
 # For the range: leaks half or twice as plain, and the luck of nine years in ten.
 _PLAINER, _DEVIATIONS = 4.0, 1.64
 _CUBIC_METRES_A_DAY = 86.4  # at 1 L/s
