@@ -172,3 +172,16 @@ def test_the_command_writes_every_kind_of_file(capsys, tmp_path):
 def test_what_cannot_be_used_is_refused(problem, options, message):
     with pytest.raises(sensorctl.SensorctlError, match=message):
         sensorctl.locate(problem, "street", **options)
+
+
+def test_a_plan_for_another_problem_brings_the_options_that_the_two_share():
+    def located(plan, **options):
+        return sensorctl.locate("testcover", "example:Net1", placement=plan, fired="22", **options)
+
+    plan = sensorctl.evaluate("coverage", "example:Net1", at="22", range="2km").to_dict()
+    direct = located(None, at="22", range="2km")
+    assert located(plan).candidates == direct.candidates != located(None, at="22").candidates
+    assert "The model was set up as for the placement: --range 2km." in located(plan).warnings
+    assert located(plan, sensing="pressure").on == "nodes"
+    unlike = plan | {"problem": "contamination", "options": {"threshold": "1mg/L"}}
+    assert located(unlike).options["threshold"] == "0.5m"

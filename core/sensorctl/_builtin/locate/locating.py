@@ -93,14 +93,15 @@ def locate(
     flags = " ".join(f"{flag(name)} {value}" for name, value in planned.items())
     if planned and not is_saved(source):
         reading.warn(f"The model was set up as for the placement: {flags}.")
-        asked = asked.changed(**planned)
+        # As with a saved instance's, one that does not apply here is not refused.
+        asked = attrs.evolve(asked, stored=planned).changed()
     with ExitStack() as stack:
         loading = _with_devices(asked, plan, placement, placed is not None, reading)
         load = cache(lambda: stack.enter_context(_one_model(source, loading, placed, progress)))
         typed = "devices" in loading.given
         listed = placed and _listed(placed, load() if typed else None, reading)
-        resolved = attrs.evolve(asked, stored=load().options.stored if is_saved(source) else {})
-        resolved = resolved.changed()
+        stored = load().options.stored if is_saved(source) else planned
+        resolved = attrs.evolve(asked, stored=stored).changed()
         if any(resolved.record()[name] != value for name, value in planned.items()):
             reading.warn(f"The placement was made with {flags}, but {source} was built otherwise.")
         context = resolved.context(progress)
@@ -210,12 +211,18 @@ def _plan(placement: object) -> Mapping[str, Any]:
 
 
 def _planned(plan: Mapping[str, Any], asked: Options) -> dict[str, object]:
-    """The options, not given now, by which a plan for this problem shaped its instance."""
-    used = plan["options"] if plan.get("problem") == asked.problem.name else {}
+    """The options, not given now, by which a plan shaped its instance.
+
+    Another problem's option means the same only if the two share its declaration.
+    """
+    if (theirs := registry().problems.get(str(plan.get("problem")))) is None:
+        return {}
+    used, shared = plan["options"], specs(theirs.options)
     return {
         name: used[name]
         for name, spec in specs(asked.problem.options).items()
-        if spec.building and name not in asked.given and used.get(name) not in (None, spec.default)
+        if spec.building and spec == shared.get(name)
+        if name not in asked.given and used.get(name) not in (None, spec.default)
         if not str(used[name]).startswith("<")  # a Python object, which the plan could not keep
     }
 

@@ -31,7 +31,7 @@ def building_options(options: Options) -> Mapping[str, Any]:
     own = specs(options.problem.options)
     return {
         k: v
-        for k, v in {**options.given, **options.implied}.items()
+        for k, v in {**options.stored, **options.given, **options.implied}.items()
         if k in own and own[k].building
     }
 
