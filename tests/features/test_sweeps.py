@@ -1,5 +1,6 @@
 """Curves, fronts, comparisons and further constraints, on a small matrix."""
 
+import attrs
 import pytest
 
 import sensorctl
@@ -60,3 +61,57 @@ def test_bad_input_gets_a_message_and_status_2(cli, line, message):
     done = cli(line)
     assert (done.status, done.out) == (2, "")
     assert message in done.err
+
+
+@pytest.mark.parametrize(
+    ("varied", "axis", "steps"),
+    [
+        ({"range": "500,800,1.5km"}, "range (km)", (0.5, 0.8, 1.5)),
+        ({"range": "400m,1km"}, "range (m)", (400, 1000)),
+        ({"range": "1,5km"}, "range (km)", (0.001, 5)),
+        ({"reliability": "0.5,80%"}, "reliability (%)", (50, 80)),
+        ({"demand_factors": "50%,2"}, "demand factors (%)", (50, 200)),
+    ],
+)
+def test_values_in_several_units_share_an_axis(varied, axis, steps):
+    series = sensorctl.sweep("coverage", "example:Net1", at="22", solver="greedy", **varied)
+    assert (series.axis, series.steps) == (axis, steps)
+    doubted = [any("as two values, 1 and 5km" in w for w in each.warnings) for each in series]
+    assert set(doubted) == {varied == {"range": "1,5km"}}
+
+
+@pytest.mark.parametrize("varied", [{"draws": 2}, {"demand_factors": "0.5,2"}])
+def test_a_stress_test_says_when_it_varied_nothing_of_use(varied):
+    held = {"at": "22", "solver": "greedy", **varied}
+    series = sensorctl.sweep("coverage", "example:Net1", **held)
+    (said,) = series.comparisons
+    assert "changed nothing that this problem uses" in said and said in series[-1].warnings
+    felt = sensorctl.sweep(
+        "coverage", "example:Net1", sensing="pressure", threshold="0.05m", **held
+    )
+    assert "changed nothing" not in felt.comparisons[0]
+
+
+def test_a_stress_test_has_the_plans_own_figures():
+    model = ("coverage", "example:Net3")
+    stress = {"range": "500m,1km", "solver": "greedy"}
+    plan = sensorctl.solve(*model, existing="113,205,115", move=2, sensors=1)
+    short, same = sensorctl.sweep(*model, placement=plan, **stress)
+    assert (same.value, same.before) == (plan.value, plan.before) == (75, 29)
+    assert {s.id: s.moved_from for s in same.sensors} == {s.id: s.moved_from for s in plan.sensors}
+    assert short.before == sensorctl.evaluate(*model, at="113,205,115", range="500m").value
+
+    phased = sensorctl.sweep(*model, at="189,239,120,273", phases="2,4", **stress)
+    assert phased.comparisons[0].endswith(
+        f"means over the phases; after the last phase it gives {phased[0].final_value} to 76."
+    )
+
+
+def test_a_sweep_speaks_of_a_bound_only_if_it_has_one(capsys):
+    from sensorctl._cli._terminal import show_series
+
+    series = sensorctl.sweep("coverage", "example:Net1", sensors="1..2")
+    unbounded = tuple(attrs.evolve(each, bound=None) for each in series)
+    for each in (series, attrs.evolve(series, results=unbounded)):
+        show_series(each)
+        assert ("beats the bound" in capsys.readouterr().out) == (each is series)

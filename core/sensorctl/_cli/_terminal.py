@@ -121,7 +121,7 @@ def show_series(series: Series) -> None:
         }
         _table(columns, zip(*columns.values(), strict=True), right=1)
         _say()
-        for sentence in series.comparisons or _BOUNDS:
+        for sentence in series.comparisons or _BOUNDS * any(r.bound is not None for r in series):
             _say(sentence)
         if overview := series.overview:
             _say()

@@ -47,7 +47,7 @@ def _draw_curve(axes: Axes, curve: Curve) -> None:
             heights = np.array([getattr(point, field) for point in points], dtype=float)
             axes.plot([point.x for point in points], heights, label=label, **style)
 
-    plot(curve.points, "y", None, color=_ACCENT, lw=1.5, ls=":" if curve.is_front else "-")
+    plot(curve.line, "y", None, color=_ACCENT, lw=1.5, ls=":" if curve.is_front else "-")
     marks: dict[str, Any] = {
         "ls": "",
         "marker": "o",

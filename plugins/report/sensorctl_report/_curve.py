@@ -77,8 +77,13 @@ class Curve:
         return "This plan" if self.is_stress else "Best found"
 
     @property
+    def line(self) -> list[Point]:
+        """From left to right, in whatever order the values were given."""
+        return sorted(self.points, key=lambda point: point.x)
+
+    @property
     def with_case_best(self) -> list[Point]:
-        return [point for point in self.points if point.case_best is not None]
+        return [point for point in self.line if point.case_best is not None]
 
     @property
     def placed(self) -> list[Point]:

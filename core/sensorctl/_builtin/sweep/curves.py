@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import suppress
 from typing import Any
 
 import attrs
+import numpy as np
 
 from sensorctl import InputError, Result, Series, parse
 from sensorctl._builtin.constraints.others import other_objective, used_beside
@@ -15,9 +16,11 @@ from sensorctl.features import (
     Formulation,
     Interruption,
     Loaded,
+    Options,
     Search,
     answer,
     constrain,
+    flag,
     formulate,
     plain,
     registry,
@@ -59,33 +62,49 @@ def along(loaded: Loaded, name: str, values: list[Any]) -> Series:
             previous = placement or previous
             yield result
 
-    return curve(points(), name, values)
+    return curve(points(), loaded.options, name, values)
 
 
-def curve(coming: Iterable[Result], name: str, values: Sequence[Any]) -> Series:
-    results, (axis, steps) = in_turn(coming), _axis(name, values)
+def curve(coming: Iterable[Result], options: Options, name: str, values: Sequence[Any]) -> Series:
+    spec = options.specs.get(name)
+    results, (axis, steps) = in_turn(coming), _axis(name, values, spec.parse if spec else None)
+    for typed in re.findall(r"(?<![^,])[1-9]\d*,\d+ ?[^\W\d]\w*", ",".join(map(str, values))):
+        doubt = (
+            f"{flag(name)}: {typed} was taken as two values, {typed.replace(',', ' and ')}. "
+            "If it is one, write it with no comma, as 1.5 or 1500."
+        )
+        results = tuple(attrs.evolve(each, warnings=(doubt, *each.warnings)) for each in results)
     series = Series(results, "sweep", axis, steps[: len(results)])
     for feature in registry().ordered_features():
         series = feature.describe_series(series)
     return series
 
 
-def _axis(name: str, values: Sequence[Any]) -> tuple[str, tuple[float, ...]]:
-    """The axis's title, and each value's place on it: its number, if they have one unit."""
+def _axis(
+    name: str, values: Sequence[Any], own: Callable[[Any], Any] | None
+) -> tuple[str, tuple[float, ...]]:
+    """The axis's title, and each value's place on it: its number, in the first unit named.
+
+    Only the option's `own` parser knows what a bare number means.
+    """
     found = [
         re.match(r"\s*([-+]?\.?\d[\d.]*(?:e[-+]?\d+)?)\s*(.*)", str(value)) for value in values
     ]
     parts, title = [each for each in found if each], name.replace("_", " ")
-    units = {each[2] for each in parts} - {""}
+    units = dict.fromkeys(each[2] for each in parts if each[2] or re.search("[1-9]", each[1]))
     if len(parts) == len(values) and len(units) > 1:
-        for measure in (parse.length(zero=True), parse.duration(zero=True)):
-            with suppress(ValueError):  # As 400m,1km: in the first one's unit.
-                one = measure(f"1{parts[0][2]}")
-                return _axis(name, [f"{measure(each) / one:.12g}{parts[0][2]}" for each in values])
+        unit, usual = (
+            next(filter(None, units)),
+            (parse.length(zero=True), parse.duration(zero=True)),
+        )
+        for measure in filter(None, (own, *usual * ("" not in units))):
+            with suppress(ValueError, TypeError):
+                amounts = np.ravel([measure(each) for each in values]) / measure(f"1{unit}")
+                return _axis(name, [f"{each:.12g}{unit}" for each in amounts], None)
     if len(parts) < len(values) or len(units) > 1:
         return title, tuple(range(len(values)))
     steps = tuple(plain(float(each[1])) for each in parts)
-    return title + "".join(f" ({unit})" for unit in units), steps
+    return title + "".join(f" ({unit})" for unit in units if unit), steps
 
 
 def front(loaded: Loaded, against: str, points: int | None) -> Series:

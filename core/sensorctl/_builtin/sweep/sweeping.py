@@ -155,6 +155,7 @@ def _stress(
     asked = scoring.changed(**{k: v for k, v in first.given.items() if k not in request})
     draws = range(1 + parse.integer()(given.get("draws", 0)))
     name, values = next(iter(found.items()), ("draw", draws))
-    series = curve(stressed(source, asked, fixed, name, values, request, progress), name, values)
+    cases = stressed(source, asked, fixed, name, values, request, progress)
+    series = curve(cases, asked, name, values)
     ranges = {name: given[name] if isinstance(given[name], str) else values} if found else {}
     return attrs.evolve(series, command=first.command("sweep", source, **ranges, **typed))

@@ -14,6 +14,7 @@ from sensorctl._builtin.plans.choices import place_of, translated, type_of
 from sensorctl._builtin.uncertainty.measure import Uncertain
 from sensorctl._builtin.uncertainty.options import Uncertainty
 from sensorctl._builtin.uncertainty.scenarios import Chosen, Scenario, scenarios_of
+from sensorctl._builtin.uncertainty.stress_sentences import Untested
 from sensorctl.features import (
     Formulation,
     Given,
@@ -28,10 +29,12 @@ from sensorctl.features import (
     describe,
     formulate,
     is_saved,
+    placement_of,
     plain,
     relative_gap,
+    specs,
 )
-from sensorctl.plugin import Incremental, IntArray, Placement, Task
+from sensorctl.plugin import Context, Incremental, IntArray, Placement, Task
 
 # For each search, unless there is a --time-limit. The plan in hand is a good start.
 _SECONDS = 5
@@ -57,7 +60,7 @@ def stressed(
     cases = [asked if name == "draw" else asked.changed(**{name: value}) for value in values]
     rebuilt = name == "draw" or asked.specs[name].building or asked.problem.instance_type() is None
     with ExitStack() as stack:
-        loaded = None
+        loaded, digests = None, []
         for value, options in zip(values, cases, strict=True):
             if loaded is None or rebuilt:
                 stack.close()
@@ -67,12 +70,34 @@ def stressed(
             own = loaded.options if rebuilt else loaded.options.changed(**{name: value})
             ours = formulate(loaded, own, score=True)
             assert ours.given is not None
-            result = describe(ours, ours.given)
+            result = _with_moves(describe(ours, ours.given), ours, given)
             with Interruption() as interruption:
                 best = _best_for_case(ours, ours.given, request, interruption)
             fresh = int(value > 0) if name == "draw" else options.of(Uncertainty).draws or 0
             stress = plain({"option": name, "setting": value, "fresh_draws": fresh, **best})
+            # Where a simulator ran, cases that come out alike are a finding.
+            if not loaded.engines and (name == "draw" or (rebuilt and name in specs(Uncertainty))):
+                digests.append(tuple(each.digest for each in loaded.variants))
+            if len(digests) == len(cases) > 1 and len({*digests}) == 1 and all(digests[0]):
+                stress = Untested(stress)
+                result = attrs.evolve(result, warnings=(*result.warnings, stress.sentence))
             yield attrs.evolve(result, stress=stress, interrupted=interruption.happened)
+
+
+def _with_moves(result: Result, ours: Formulation, given: Given) -> Result:
+    """Moved sensors are held as existing ones, but `before` is of where they stand today."""
+    homes = {each["id"]: each["moved_from"] for each in given.listed if each.get("moved_from")}
+    if not homes:
+        return result
+    sensors = tuple(attrs.evolve(each, moved_from=homes.get(each.id)) for each in result.sensors)
+    listed = [
+        {"id": each.moved_from or each.id, "type": each.type} for each in sensors if each.existing
+    ]
+    try:
+        today = placement_of(given.name, listed, ours.loaded.sites, Context(), owned=True)
+    except InputError:  # This model lacks a site that a sensor came from.
+        return result
+    return attrs.evolve(result, sensors=sensors, before=plain(ours.measure.objective.value(today)))
 
 
 def _fresh(asked: Uncertainty, draw: int | None) -> Stash:

@@ -10,6 +10,18 @@ from sensorctl.features import worth
 from sensorctl.plugin import counted, percent, some
 
 
+class Untested(dict[str, Any]):
+    """The `stress` of the last case, where nothing was simulated and all had the same instance."""
+
+    @property
+    def sentence(self) -> str:
+        varied = "demand and roughness" if self["option"] == "draw" else self["option"]
+        return (
+            f"Varying the {varied.replace('_', ' ')} changed nothing that this problem uses, so "
+            "this is no test of the plan. Vary another assumption."
+        )
+
+
 def stress_sentences(series: Series) -> tuple[str, ...]:
     cases = [
         _Case(each, each.value, each.stress)
@@ -18,8 +30,10 @@ def stress_sentences(series: Series) -> tuple[str, ...]:
     ]
     if len(cases) < 2:
         return ()
+    if isinstance(cases[-1].stress, Untested):
+        return (cases[-1].stress.sentence,)
     degrades = _on_draws(cases) if cases[0].stress["option"] == "draw" else _along(cases)
-    return (*_own_figures(cases), degrades, *_regret(cases), *_sensors(cases))
+    return (*_own_figures(cases), degrades + _of_phases(cases), *_regret(cases), *_sensors(cases))
 
 
 def _own_figures(cases: list[_Case]) -> list[str]:
@@ -72,6 +86,14 @@ def _on_draws(cases: list[_Case]) -> str:
         + (_worse(worst.value, model.value) if worst.badness > model.badness else "")
         + "."
     )
+
+
+def _of_phases(cases: list[_Case]) -> str:
+    if len(cases[0].result.phases or ()) < 2:
+        return ""
+    ends = [case.result.final_value or 0 for case in cases]
+    span = " to ".join(dict.fromkeys(cases[0].said(end) for end in (min(ends), max(ends))))
+    return f" These are means over the phases; after the last phase it gives {span}."
 
 
 def _regret(cases: list[_Case]) -> list[str]:
