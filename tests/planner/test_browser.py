@@ -65,6 +65,16 @@ def test_a_random_run_never_misstates_the_plan(visit, server):
     Wandering(visit, server, seed=0).run(20)
 
 
+def test_a_refused_value_outlasts_a_click_on_the_main_button(visit):
+    page = visit.page
+    page.select_option("#example", "Net1")
+    visit.settled().press("Plan").press("Phases, failures and more", "group").fill("phases_1", "2")
+    page.fill("[name=phases_2]", "3,0")
+    visit.press("Find the best plan", fails=True)
+    assert page.input_value("[name=phases_2]") == "3,0" and not page.is_visible("#command")
+    expect(page.locator(".field .error:visible")).to_contain_text("'3,0' has a comma")
+
+
 def test_from_a_dropped_model_to_a_downloaded_plan(visit):
     page, drawn = visit.page, read_network("example:Net3", Context()).map
     shutil.copy(network("Net3"), "town.inp")

@@ -200,3 +200,37 @@ def test_a_refused_value_stays_and_holds_up_the_jobs_that_use_it(desk, name, typ
     assert str(again.value) == str(refusal.value) and not desk.work["results"]
     assert [*desk.work["refused"].values()] == [{"value": typed, "error": str(refusal.value)}]
     assert not desk.set(**{name: mended}).work["refused"]
+
+
+def test_an_edited_plan_is_held_to_each_rule_of_the_search(desk):
+    def broken():
+        return [
+            each.removeprefix("This plan breaks ")
+            for each in desk.ask("show", key=desk.work["rules"])
+        ]
+
+    desk.example("Net1").use("place", "11").use("place", "12")
+    assert desk.work["rules"] is None
+    desk.set(at_most="1:11,12,13", at_least="1:31,32", candidates="11 13", target="100%")
+    assert {each.partition(":")[0] for each in broken()} == {
+        "“At most”",
+        "“At least”",
+        "“Candidates”",
+        "“Target”",
+    }
+    assert desk.set(at_least="1:11", candidates="", target="") and broken() == [
+        "“At most”: 11, 12 cannot all stay."
+    ]
+    assert desk.use("place", "12") and broken() == []
+    if "min_spacing" in desk.fields():
+        desk.example("Net3").do("clear").set(at_most="", at_least="", min_spacing="1km")
+        desk.use("place", "101").use("place", "103").use("place", "239")
+        assert broken() == ["“Min spacing”: 101, 103 cannot all stay."]
+
+
+def test_an_edited_plan_is_held_to_each_phase(desk):
+    desk.example("Net1").set(phases=["1", "2"]).use("place", "11", phase=1)
+    assert not desk.result()["notes"]
+    assert desk.use("place", "12", phase=1).result()["notes"] == [
+        "This plan exceeds “New sensors in each phase”: by phase 1 it needs 2, against 1."
+    ]

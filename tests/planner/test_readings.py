@@ -43,6 +43,11 @@ def test_a_search_area_has_the_plans_types_and_hydrants_and_goes_stale(desk, tmp
     assert found["candidates"] == typed.to_dict()["candidates"] != plain.to_dict()["candidates"]
     assert desk.repeated(tmp_path, "locate")["candidates"] == found["candidates"]
 
+    assert (
+        desk.set("locate", fired="H2 at 23").do("locate").export(slot="locate")["candidates"]
+        == found["candidates"]
+    )
+
     assert not desk.result("locate")["stale"]
     for change in (
         lambda: desk.use("place", "32", type="logger"),
@@ -52,6 +57,26 @@ def test_a_search_area_has_the_plans_types_and_hydrants_and_goes_stale(desk, tmp
     ):
         assert change().result("locate")["changes"] and desk.result("locate")["stale"]
         assert not desk.do("undo").result("locate")["stale"]
+
+
+def test_a_search_area_has_the_range_of_another_problems_plan(desk, tmp_path):
+    desk.example("Net1").set(range="2km").use("place", "22").do("choose", locator="testcover")
+    found = desk.set("locate", fired="22").do("locate").export(slot="locate")
+    assert (
+        found["options"]["range"] == desk.repeated(tmp_path, "locate")["options"]["range"] == "2km"
+    )
+    assert "“Range” 2km" in desk.shown("locate")["results"][0]["cautions"][0]
+    assert desk.set(range="3km").do("score").result("locate")["stale"]
+    wider = sensorctl.locate("testcover", "example:Net1", at="22", fired="22", range="3km")
+    assert (
+        desk.do("locate").export(slot="locate")["candidates"]
+        == wider.to_dict()["candidates"]
+        != found["candidates"]
+    )
+    assert (
+        desk.set("locate", range="1km").do("locate").export(slot="locate")["options"]["range"]
+        == "1km"
+    )
 
 
 @pytest.mark.parametrize("problem", ["contamination", "localisation"])

@@ -16,11 +16,12 @@ import attrs
 
 import sensorctl
 from sensorctl import BestSoFar, InputError, Result, Series
-from sensorctl.features import Loaded, resolve
+from sensorctl.features import Given, Loaded, resolve
 from sensorctl.plugin import amount
-from sensorctl_planner import _plans, _showing
+from sensorctl_planner import _plans, _rules, _showing
 from sensorctl_planner._editing import axis_of
-from sensorctl_planner._questions import map_of, narrowed
+from sensorctl_planner._forms import declared_for
+from sensorctl_planner._questions import map_of, narrowed, rules_in
 from sensorctl_planner._requests import vetted
 from sensorctl_planner._work import EDITED_PLAN, Inputs, Json, Record
 
@@ -56,6 +57,8 @@ class Answers:
                 return record, self._opened(inputs).to_json()
             if record.kind == "sites":
                 return record, self._sites(inputs, options)
+            if record.kind == "rules":
+                return record, self._broken_rules(record, options)
             if order == "export":
                 series = self._series.get(record.key) or self._made(record, options)[1]
                 return record, _exported(record, series, extension)
@@ -95,13 +98,20 @@ class Answers:
                 serves = dict(loaded.aliases)
         return _showing.packed(sites, serves)
 
+    def _broken_rules(self, record: Record, options: Json) -> list[str]:
+        inputs, sensors = record.inputs, _handed(record)
+        given = Given.read(sensors.get("at"), sensors.get("placement")) or Given("--at")
+        scoring = resolve(
+            inputs.problem, vetted(Record("score", narrowed(inputs, "score"))), "evaluate"
+        )
+        with Loaded(inputs.source, scoring, self._progress, given=given) as loaded:
+            return [*_rules.broken(loaded, rules_in(inputs), options | _plans.marks(inputs))]
+
     def _call(self, function: Callable[..., Any], inputs: Inputs, options: Json) -> Any:
         return function(inputs.problem, inputs.source, progress=self._progress, **options)
 
     def _given(self, function: Callable[..., Any], record: Record, options: Json) -> Any:
-        if (content := _plans.placement(record)) is not None:
-            Path(EDITED_PLAN).write_text(json.dumps(content), encoding="utf-8")
-        return self._call(function, record.inputs, options | _plans.given(record))
+        return self._call(function, record.inputs, options | _handed(record))
 
     def _made(self, record: Record, options: Json) -> tuple[Record, Series]:
         inputs = record.inputs
@@ -109,7 +119,8 @@ class Answers:
             record, result = self._scored(record)
             record, series = attrs.evolve(record, plans=[_plans.kept(result)]), result.to_series()
         elif record.kind == "locate":
-            options = {name: value for name, value in options.items() if name != "devices"}
+            own = declared_for("locate", inputs.problem)  # The rest go with the placement.
+            options = {name: value for name, value in options.items() if name in own}
             series = self._given(sensorctl.locate, record, options).to_series()
         elif record.kind == "stress":
             series = self._given(sensorctl.sweep, record, options | _plans.marks(inputs))
@@ -182,6 +193,13 @@ class Answers:
             words += f", within {amount(100 * best.gap, digits=2)}% of the best possible"
         sensors = [{"id": s.id, "x": s.x, "y": s.y} for s in best.sensors if not s.existing]
         self._tell("best", {"words": f"{words}.", "sensors": sensors})
+
+
+def _handed(record: Record) -> Json:
+    """The keyword that gives its sensors, with the file that it may name written."""
+    if (content := _plans.placement(record)) is not None:
+        Path(EDITED_PLAN).write_text(json.dumps(content), encoding="utf-8")
+    return _plans.given(record)
 
 
 def _exported(record: Record, series: Series, extension: str) -> dict[str, str]:

@@ -65,10 +65,14 @@ def _written(field: Field, given: object, work: Work) -> Value:
         raise _limits.TooLarge(f"“{field.label}”: is too long to type. Put it in a file.")
     if field == _forms.stress_fields(work.problem)[1] or field == _forms.counts_field():
         return re.sub(r"(?<=[\w%])(?:\s*[,;]\s*|\s+)(?=\.?\d)", ",", text)
-    if not field.lists_ids or field.option.repeat or "@" in text:
+    if not field.lists_ids or "@" in text:
         return text
     if text in work.files:
-        return f"@{text}"
+        return "@" * (not field.option.repeat) + text
+    if ":access_points" in work.values:  # The page calls a site "H2 at J11".
+        text = re.sub(r"(?<![^\s,;:])[^\s,;:]++ at ++", "", text)
+    if field.option.repeat:
+        return text
     # An id or a type with a space in it needs commas between the ids.
     between = r"\s*[,;]\s*" if re.search("[,;]", text) else r"\s+"
     return ",".join(filter(None, re.split(between, text)))

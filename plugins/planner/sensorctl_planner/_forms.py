@@ -179,6 +179,12 @@ def declared_for(kind: str, name: str, solver: str = "") -> dict[str, Field]:
     return {key: each for key, each in found.items() if key != ECONOMICS or kind == "case"}
 
 
+def carried(locator: str) -> dict[str, Field]:
+    """The model's fields that a plan can bring to Locate, by the names that its values take."""
+    own = declared_for("locate", locator).values()
+    return {f"planned_{f.name}": f for f in own if f.scope == locator and f.option.building}
+
+
 def _for_plans(
     name: str, problem: OfferedProblem, found: dict[str, Field], solver: str
 ) -> dict[str, Field]:

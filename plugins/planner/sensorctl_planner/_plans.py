@@ -14,7 +14,7 @@ from sensorctl import InputError, Result, Sensor, parse
 from sensorctl.features import plain
 from sensorctl_planner import _limits
 from sensorctl_planner._editing import axis_of
-from sensorctl_planner._forms import PHASED
+from sensorctl_planner._forms import PHASED, carried
 from sensorctl_planner._questions import is_free
 from sensorctl_planner._work import EDITED_PLAN, Inputs, Json, Record
 
@@ -30,9 +30,11 @@ def placement(record: Record) -> Json | None:
     """The content of `edited-plan.json`, if no list of ids can describe the given sensors."""
     inputs = record.inputs
     if record.kind == "locate":
-        catalogue = {k: v for k, v in inputs.options.items() if k == "devices"}
-        is_plain = not any(each.keys() & {"type", "access_point"} for each in inputs.sensors)
-        return None if is_plain else {"sensors": inputs.sensors, "options": catalogue}
+        names = {k: f.name for k, f in carried(inputs.problem).items()} | {"devices": "devices"}
+        options = {names[k]: v for k, v in inputs.options.items() if k in names}
+        if options or any(each.keys() & {"type", "access_point"} for each in inputs.sensors):
+            return {"problem": inputs.problem, "sensors": inputs.sensors, "options": options}
+        return None
     changed, phased = _changed(inputs.sensors), inputs.options.keys() & PHASED
     if any(is_free(s) or "moved_from" in s or (phased and "phase" in s) for s in changed):
         return {"sensors": changed}

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Collection, Iterator, Mapping, Sequence
+from contextlib import suppress
+from itertools import accumulate
 
 import attrs
 
@@ -59,9 +61,21 @@ def asked(work: Work, kind: str, analysis: str = "") -> Record:
         more |= {"sensors": plan.sensors}
         if kind == "locate" and "devices" in plan.inputs.options:
             options["devices"] = work.values.get(":devices") or plan.inputs.options["devices"]
+        if kind == "locate" and plan.inputs.problem != problem:  # Else the fields are the same.
+            options |= _brought(plan.inputs, problem)
     inputs = Inputs(source=work.source, problem=problem, options=options, **more)
     earlier = plan.inputs.files if plan and kind == "locate" else {}
     return Record(kind, with_files(inputs, earlier | work.files))
+
+
+def _brought(plan: Inputs, locator: str) -> dict[str, Value]:
+    """The plan's values for the options that its problem shares with the locator."""
+    theirs = [field.option for field in declared_for("score", plan.problem).values()]
+    return {
+        name: plan.options[field.name]
+        for name, field in _forms.carried(locator).items()
+        if field.name in plan.options and field.option in theirs
+    }
 
 
 def map_of(inputs: Inputs) -> Record:
@@ -187,6 +201,26 @@ def _places(sensors: Sequence[Json]) -> list[str]:
     return sorted(map(described, sensors))
 
 
+def rules_in(inputs: Inputs) -> list[Field]:
+    """The search's constraints, bar the totals, which `excesses` checks with no job."""
+    fields = declared_for("solve", inputs.problem)
+    given = (fields[name] for name in inputs.options if name in fields)
+    return [
+        f for f in given if f.searching and f.name not in (*_MEANS, "sensors", "budget", "move")
+    ]
+
+
+def rules_check(work: Work) -> Record | None:
+    """The job that holds the plan to those rules, unless a search did or it is out of date."""
+    plan, inputs = work.results.get("plan"), asked(work, "solve").inputs
+    if not (plan and plan.sensors and (rules := rules_in(inputs))) or value_changes(plan, work):
+        return None
+    if plan.kind == "solve" and not changes(plan, work):
+        return None
+    options = narrowed(inputs, "score").options | {f.name: inputs.options[f.name] for f in rules}
+    return Record("rules", attrs.evolve(inputs, options=options, sensors=plan.sensors))
+
+
 def excesses(plan: Record, work: Work) -> Iterator[str]:
     """The limits now asked for that the plan breaks."""
     options, sensors = asked(work, "solve").inputs.options, plan.sensors
@@ -203,3 +237,13 @@ def excesses(plan: Record, work: Work) -> Iterator[str]:
             continue
         if amount is not None and amount > most * (1 + 1e-9):
             yield f"This plan exceeds “{label_of(name)}”: it needs {amount:g}, against {most:g}."
+    for name, key in (("phases", "sensors"), ("phase_budgets", "cost")):
+        with suppress(KeyError, TypeError, ValueError):  # No phases, or a field that is faulty.
+            totals = accumulate(phase[key] for phase in plan.plans[0]["phases"])
+            early = map(float, str(options[name]).split(",")[:-1])
+            for phase, (amount, most) in enumerate(zip(totals, early, strict=False), 1):
+                if amount > most * (1 + 1e-9):
+                    yield (
+                        f"This plan exceeds “{label_of(name)}”: by phase {phase} it needs "
+                        f"{amount:g}, against {most:g}."
+                    )

@@ -14,10 +14,11 @@ from sensorctl.features import flag
 from sensorctl_network import example_names
 from sensorctl_planner import _limits
 from sensorctl_planner._folder import require_name
-from sensorctl_planner._forms import Field, declared_for, offered
+from sensorctl_planner._forms import Field, carried, declared_for, offered
 from sensorctl_planner._work import Json, Record, Value, typed
 
-_KINDS = ("open", "sites", "score", "solve", "curve", "case", "stress", "locate", "analyse")
+_OF_PLANS = ("score", "rules", "solve", "curve", "case", "stress")
+_KINDS = ("open", "sites", *_OF_PLANS, "locate", "analyse")
 _NUMBER = r"[-+]?(?:\d++(?:\.\d++|\.(?!\.))?|\.\d++)(?:e[-+]?\d++)?"
 _PAIR = rf"{_NUMBER}:{_NUMBER}"
 _UNIT = r"(?:%|[^\W\d]\w*+)"
@@ -67,7 +68,8 @@ def vetted(record: Record) -> Json:
     solver = inputs.options.get("solver")
     solver = "" if solver is None else among(solver, offered().solvers, "solver")
     known = declared_for(kind, inputs.problem, solver)
-    if kind == "locate":  # The catalogue comes with the plan.
+    if kind == "locate":  # The catalogue comes with the plan, as do some of the model's options.
+        known = known | carried(inputs.problem)
         known = {
             k: f for k, f in declared_for("score", inputs.problem).items() if k == "devices"
         } | known

@@ -17,6 +17,7 @@ def shown_records(work: Work) -> dict[str, Record]:
     records += [map_of(each.inputs) for each in records]
     if work.source:
         records += [model_of(work), asked(work, "sites")]
+        records += filter(None, [_questions.rules_check(work)])
     return {record.key: record for record in records}
 
 
@@ -49,6 +50,7 @@ def view(store: Store, work: Work) -> Json:
         "model": model_of(work).key if work.source else None,
         # Until then, to list the sites might start a long simulation.
         "sites": asked(work, "sites").key if is_scored else None,
+        "rules": (check := _questions.rules_check(work)) and check.key,
         "results": {slot: _about(slot, record, work) for slot, record in work.results.items()},
         "difference": _difference(kept, plan) if kept and plan else {},
         "usePlan": bool(work.locator) and _questions.uses_plan(work),

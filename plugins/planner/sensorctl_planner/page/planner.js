@@ -100,10 +100,10 @@ class Planner {
   // With `atHand`, no job is started, since one is running.
   async refresh({ atHand = false } = {}) {
     this.work = await this.fetchWork();
-    const { model, sites, results } = this.work;
+    const { model, sites, rules, results } = this.work;
     const planning = this.slot === "plan";
     const records = [results[this.slot], planning && results.curve, planning && this.comparing && results.kept].filter(Boolean);
-    for (const key of [model, ...records.flatMap((each) => [each.model, each.key]), planning && sites].filter(Boolean)) {
+    for (const key of [model, ...records.flatMap((each) => [each.model, each.key]), planning && sites, planning && rules].filter(Boolean)) {
       try {
         const known = this.shown.get(key) ?? (this.failures.has(key) ? null : await this.fetchShown(key, atHand));
         this.shown.delete(key);
@@ -174,7 +174,8 @@ class Planner {
     const point = planning || !curve ? 0 : Math.min(this.points[slot] ?? curve.first, curve.results.length - 1);
     const shown = this.result(record, point);
     screen.show(shown, model, (extension) => this.act(() => this.take(this.work.results[this.slot], extension)));
-    screen.showStanding(shown && record, planning);
+    const broken = (planning && this.shown.get(work.rules)) || [];
+    screen.showStanding(shown && { ...record, notes: [...record.notes, ...broken] }, planning);
     byId("advice").textContent = this.failures.get(record?.key) ?? this.failures.get(work.model) ?? ADVICE[this.step] ?? "";
     byId("to-downloads").disabled = byId("keep").disabled = !shown;
     byId("clear").disabled = !record;
