@@ -150,7 +150,7 @@ def test_baselines_follow_networkx_within_the_constraints(net1, solver):
     assert chosen(budget=2, costs=costs) == {order[0], order[2]}
     reached = evaluate(net1, at=order[:4]).value
     assert chosen(target=reached) == set(order[:4])
-    with pytest.raises(InputError, match="--limit"):
+    with pytest.raises(InputError, match="a limit on another objective"):
         chosen(sensors=3, limit="likelihood=0.5")
 
 

@@ -92,6 +92,7 @@ def test_check_reports_each_property(cli):
         ("evaluate coverage m.csv --placement m.csv", "m.csv, line 1: not JSON"),
         ("build coverage m.csv --out m.zip", "can be saved as .npz"),
         ("solve coverage m.csv --sensor 2", "Did you mean '--sensors'"),
+        ("evaluate coverage m.csv --at a --time-limit 2", "It is for solve"),
         ("solve coverage m.csv --cluster x", "pip install ./contrib/"),
         ("solve coverage m.csv other.csv", "did not expect 'other.csv'"),
         ("solve coverage m.csv --require A --require 007", "--require is given twice"),

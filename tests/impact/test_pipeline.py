@@ -42,6 +42,14 @@ def test_each_flood_holds_its_leaks_water_and_spreads_over_many_cells(tmp_path):
     assert np.diff(instance.depths.indptr).min() > 100
     for assumption in ("No --terrain", "No --population", "No --facilities", "under 10 s"):
         assert assumption in warnings
+    for default in (
+        "terrain from elevations",
+        "population from demand",
+        "facilities none",
+        "cell-size",
+        "wave-speed",
+    ):
+        assert f"(Assumed by default: --{default}" in warnings
 
 
 @pytest.mark.parametrize(("fall", "sensor"), [(0.03, "J0"), (-0.03, "J1")])

@@ -115,7 +115,7 @@ def test_sites_and_budgets_are_honoured(tmp_path, solver):
 
 @pytest.mark.parametrize("solver", PAPERS)
 def test_what_the_heuristics_cannot_do_is_refused(tmp_path, solver):
-    with pytest.raises(sensorctl.InputError, match="--at-most"):
+    with pytest.raises(sensorctl.InputError, match="a rule on several sites together"):
         sensorctl.solve("impact", **worked_example(tmp_path), solver=solver, at_most="1:s1,s2")
     with pytest.raises(sensorctl.InputError, match="flood levels"):
         sensorctl.solve("coverage", np.eye(2), solver=solver)

@@ -103,10 +103,10 @@ def _unknown_argument(command: Command, arguments: argparse.Namespace, word: str
     if not word.startswith("-") or not isinstance(command, Declared):
         return f"{command.name} did not expect {word!r}"
     problem = command.analysis or registry().problem(arguments.problem)
-    flags = {
-        each.name: [flag(name) for names in command.options(each).values() for name in names]
-        for each in ([problem] if command.analysis else registry().problems.values())
-    }
+    problems = [problem] if command.analysis else registry().problems.values()
+    taken = {each.name: command.options(each) for each in problems}
+    taken |= {each.name: each.options(problem) for each in ON_A_PROBLEM}
+    flags = {by: [flag(name) for names in taken[by].values() for name in names] for by in taken}
     owners = ", ".join(name for name in flags if word in flags[name])
     hint = f" It is for {owners}." if owners else suggestion(word, flags[problem.name], 0.75)
     return f"{' '.join(dict.fromkeys([command.name, problem.name]))} has no option {word}." + (

@@ -82,16 +82,16 @@ class Context:
         if message not in self.warnings:
             self.warnings.append(message)
 
-    def assume(self, options: Any, *names: str) -> None:
-        """Warn of those of these options that were left at their defaults."""
-        for name in (name for name in names if name not in self.given):
+    def assume(self, options: Any, *names: str, **found: object) -> None:
+        """Warn of those of these options that were left at their defaults, declared or `found`."""
+        for name in (name for name in (*names, *found) if name not in self.given):
             spec = specs(type(options))[name]
-            meaning = spec.help[:1].lower() + spec.help[1:].rstrip(".")
-            said = f"The answer rests on a default for {meaning}."
-            said = said if spec.caution is None else spec.caution.format(spec.default)
-            warning = Caution(f"{said} (Assumed by default: {flag(name)} {spec.default}.)")
+            default = found.get(name, spec.default)
+            about = spec.help[:1].lower() + spec.help[1:].rstrip(".")
+            said = (spec.caution or "The answer rests on a default for {1}.").format(default, about)
+            warning = Caution(f"{said} (Assumed by default: {flag(name)} {default}.)")
             warning.kind = name
-            warning.assumed = {"option": name, "default": spec.default, "meaning": meaning}
+            warning.assumed = {"option": name, "default": default, "meaning": about}
             self.warn(warning)
 
     def credit(self, engine: str, version: str) -> None:

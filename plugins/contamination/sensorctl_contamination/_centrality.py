@@ -53,7 +53,10 @@ class Centrality(Solver):
         if not isinstance(task.sites, NetworkSites):
             return "it needs a graph of the sites, as contamination from a network has"
         if task.groups or task.limits:
-            return "it takes no --at-least, --at-most or --limit"
+            return (
+                "it cannot keep to a rule on several sites together, such as a spacing, a quota or "
+                "a choice of devices, or to a limit on another objective"
+            )
         return None
 
     def solve(self, task: Task, run: Run) -> Outcome:

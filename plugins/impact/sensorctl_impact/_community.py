@@ -57,8 +57,12 @@ def read_population(
     if options.population is None:
         context.reject("population_field", because="no --population was given")
         demands = np.maximum(network.base_demands[network.junctions], 0)
-        how = "in proportion to base demand" if demands.any() else "equally, for lack of demands"
-        context.warn(f"No --population: people live around the junctions, {how}.")
+        if demands.any():
+            context.assume(options, population="from demand")
+        else:
+            context.warn(
+                "No --population: people live around the junctions, equally, for lack of demands."
+            )
         return _density(shapely.points(area.junctions), demands + (not demands.any()))
     features = read_on_ground(options.population, "--population", area, context)
     table = features.layer.table
@@ -78,7 +82,7 @@ def read_population(
 def read_facilities(area: ServiceArea, options: ImpactOptions, context: Context) -> Patches | None:
     if options.facilities is None:
         context.reject("scores", "facility_radius", because="no --facilities were given")
-        context.warn("No --facilities: criticality comes from population alone.")
+        context.assume(options, facilities="none")
         return None
     context.assume(options, "facility_radius")
     features = read_on_ground(options.facilities, "--facilities", area, context)

@@ -46,7 +46,7 @@ def choose_side(outflows: FloatArray, options: ImpactOptions, context: Context) 
     if side is None:
         typical = _usual_cells(_typical(volumes), 1.0)
         side = float(_SIDES[np.abs(np.log(_SIDES / math.sqrt(typical / _WANTED_CELLS))).argmin()])
-        context.warn(f"The regions are triangles of side {side:g} m; --cell-size changes that.")
+        context.assume(options, cell_size=f"{side:g}m")
     advice = "Give a larger --cell-size or a shorter --flood-duration."
     if (most := _usual_cells(volumes.max(), side)) > _MOST_CELLS:
         raise InputError(

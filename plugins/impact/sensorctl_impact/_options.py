@@ -12,8 +12,8 @@ TABLE_OPTIONS = ("flood", "criticality", "transpose")
 WEIGHT_OPTIONS = ("population_weight", "facility_weight")
 
 
-def _file(help: str) -> object:
-    return option(None, help, metavar="FILE", building=True)
+def _file(help: str, caution: str | None = None) -> object:
+    return option(None, help, metavar="FILE", building=True, caution=caution)
 
 
 @attrs.frozen
@@ -37,7 +37,8 @@ class ImpactOptions(LeakOptions):
         "quicker reports draw them towards the worst leaks.",
     )
     terrain: object = _file(
-        "Ground levels: a GeoTIFF, an ASCII grid or points. Default: the junctions' elevations."
+        "Ground levels: a GeoTIFF, an ASCII grid or points. Default: the junctions' elevations.",
+        "No --terrain: the ground is drawn through the junctions' elevations.",
     )
     terrain_unit: str = option(
         "m",
@@ -47,12 +48,16 @@ class ImpactOptions(LeakOptions):
         building=True,
     )
     population: object = _file(
-        "People, by polygon or point: a GIS layer or a table. Default: from demand."
+        "People, by polygon or point: a GIS layer or a table. Default: from demand.",
+        "No --population: people live around the junctions, in proportion to base demand.",
     )
     population_field: str | None = option(
         None, "The property or column that counts the people.", metavar="NAME", building=True
     )
-    facilities: object = _file("Hospitals, schools and the like: a GIS layer or a table.")
+    facilities: object = _file(
+        "Hospitals, schools and the like: a GIS layer or a table.",
+        "No --facilities: criticality comes from population alone.",
+    )
     scores: object = _file("Rows of category,score that change or add to the facilities' scores.")
     facility_radius: float = option(
         "50m",
@@ -95,6 +100,7 @@ class ImpactOptions(LeakOptions):
     cell_size: float | None = option(
         None,
         "The side of the mesh's triangles. Default: sized to a typical leak, usually 10m.",
+        caution="The regions are triangles of side {}.",
         parse=parse.length(),
         metavar="LENGTH",
         building=True,

@@ -24,7 +24,10 @@ class PaperSolver(Solver):
         # An open-ended task limits the leaks detected, which is these solvers' own rule.
         own = ("detected",) if task.open_ended else ()
         if task.groups or any(limit.name not in own for limit in task.limits):
-            return "it cannot keep to --at-least, --at-most, --limit or --devices"
+            return (
+                "it cannot keep to a rule on several sites together, such as a spacing, a quota or "
+                "a choice of devices, or to a limit on another objective"
+            )
         return None
 
     def solve(self, task: Task, run: Run) -> Outcome:

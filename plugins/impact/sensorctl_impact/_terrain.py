@@ -78,8 +78,9 @@ def read_terrain(
     """`side` is the mesh's: detail much finer than that is not kept."""
     elevations = network.elevations[network.junctions]
     if options.terrain is None:
-        flat = "" if np.ptp(elevations) else ", which are all the same"
-        context.warn(f"No --terrain: the ground is drawn through the junctions' elevations{flat}.")
+        context.assume(options, terrain="from elevations")
+        if not np.ptp(elevations):
+            context.warn("The junctions' elevations are all the same, so the ground is flat.")
         return PointTerrain(area.junctions, elevations)
     name, unit = source_name(options.terrain, "--terrain"), _UNITS[options.terrain_unit]
     is_file = isinstance(options.terrain, str | os.PathLike)

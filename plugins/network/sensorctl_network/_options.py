@@ -62,6 +62,8 @@ class LeakOptions:
         None,
         "When leaks open: by the clock, as 3:00,6pm, or into the run, as 3h,18h. Default: the "
         "first day's most and least demand.",
+        caution="Leaks were simulated at {}, the most and least demand of the first day; a leak "
+        "at another time may be sensed differently.",
         parse=_instants,
         metavar="TIME[,TIME...]",
         building=True,

@@ -2,15 +2,26 @@
 
 from __future__ import annotations
 
+import attrs
 import numpy as np
 
-from sensorctl.plugin import Context, FloatArray
+from sensorctl.plugin import Context, FloatArray, option
 from sensorctl_network._leaks.signatures import Leaks
 from sensorctl_network._network import Network
 
 _STAGNANT_SPEED = 0.05
 _SMALL_NETWORK, _WIDENINGS = 2000, 16
 _FLOOR_BY_FLOW, _FLOOR_BY_WAVE = 10.0, 0.1
+
+
+@attrs.frozen
+class _Pace:
+    wave_speed: str = option(
+        "speed of flow",
+        f"how fast a leak is felt along the pipes: by default, at least {_STAGNANT_SPEED} m/s",
+        caution="Detection times are travel times at each pipe's {}, taken as at least "
+        f"{_STAGNANT_SPEED} m/s, and never under {_FLOOR_BY_FLOW:g} s.",
+    )
 
 
 def travel_times(
@@ -33,11 +44,12 @@ def travel_times(
     costs: FloatArray
     if wave_speed is None:
         floor, costs = _FLOOR_BY_FLOW, network.lengths / np.fmax(leaks.speeds, _STAGNANT_SPEED)
-        pace = f"each pipe's speed of flow, taken as at least {_STAGNANT_SPEED} m/s"
+        context.assume(_Pace(), "wave_speed")
     else:
         floor, costs = _FLOOR_BY_WAVE, network.lengths / wave_speed
-        pace = f"{wave_speed:g} m/s"
-    context.warn(f"Detection times are travel times at {pace}, and never under {floor:g} s.")
+        context.warn(
+            f"Detection times are travel times at {wave_speed:g} m/s, and never under {floor:g} s."
+        )
     times = np.full(leaks.matrix.nnz, np.inf)
     _fill(times, network, leaks, np.where(np.isnan(leaks.speeds), np.inf, costs), context)
     # A leak can open a valve that was closed, and a control can carry it where no pipe does.

@@ -179,17 +179,8 @@ def _choose_instants(network: Network, options: LeakOptions, context: Context) -
     times = options.leak_times and sorted({elapsed(network, time) for time in options.leak_times})
     snapshots = take_snapshots(network, times or None, context)
     clocks = [moment(network, snapshot.time) for snapshot in snapshots]
-    if not times and len(set(clocks)) > 1:
-        context.warn(
-            f"Leaks were simulated at {clocks[0]} and {clocks[1]}, the most and least demand of "
-            "the first day; a leak at another time may be sensed differently. Choose other "
-            "instants with --leak-times."
-        )
-    elif not times and network.duration:
-        context.warn(
-            f"Leaks were simulated at {clocks[0]} alone, since the demand does not vary. Choose "
-            "other instants with --leak-times."
-        )
+    if not times and (network.duration or len(set(clocks)) > 1):
+        context.assume(options, leak_times=" and ".join(dict.fromkeys(clocks)))
     elif times and times != [snapshot.time for snapshot in snapshots]:
         steps = ", ".join(dict.fromkeys(clocks))
         context.warn(f"Leaks were simulated at {steps}, where those hydraulic steps begin.")
