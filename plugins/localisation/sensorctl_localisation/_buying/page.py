@@ -13,9 +13,9 @@ from sensorctl_localisation._buying.savings import FORMULAS, Case, best, values_
 
 _COLUMNS = (
     Metric("sensors", "new sensors"),
-    Metric("share_noticed", "leaks noticed", "%"),
+    Metric("share_noticed", "leaks noticed in time", "%"),
     Metric("mean_error_m", "crew's error", "m"),
-    Metric("searched", "pipe to search", "km"),
+    Metric("searched", "mean pipe to search", "km"),
     Metric("water_saved", "water saved a year", "m³"),
     Metric("saving", "net saving a year"),
     Metric("purchase", "to buy"),
