@@ -183,14 +183,32 @@ def test_loggers_that_have_fallen_silent_give_no_all_clear(model, tmp_path):
 
 @pytest.mark.parametrize(
     ("start", "end"),
-    [(5.4, 9), (5.77, 9), (3.3, 3.7), (3.27, 3.48)],
-    ids=["recent", "in the last hours", "short", "very short"],
+    [(5.4, 9), (5.77, 9), (3.3, 3.7), (3.27, 3.48), (3.3, 3.35)],
+    ids=["recent", "in the last hours", "short", "very short", "an hour"],
 )
 def test_a_burst_that_cannot_be_confirmed_gives_no_all_clear(model, tmp_path, start, end):
     town = small_town(model, leaks=[Leak("H44", 0.02, start, start, end)], days=5.93)
     result, _ = watched(town, tmp_path)
     assert "cannot rule one out" in result.headline
     assert any(re.search("L/s near J4[45] at", warning) for warning in result.warnings)
+
+
+def test_a_small_leak_does_not_account_for_a_burst_soon_after(model, tmp_path):
+    leaks = [Leak("V11", 0.006, 4, 4), Leak("H44", 0.03, 5.5, 5.5)]
+    result, _ = watched(small_town(model, leaks=leaks, days=6), tmp_path)
+    assert len(result.leaks) == 1
+    assert any(re.search("L/s near J4[45] at", warning) for warning in result.warnings)
+
+
+def test_impossible_pressures_are_named_and_a_lone_spike_is_no_burst(model, tmp_path):
+    def spoil(readings):
+        readings.loc[readings.index[30:33], "J33"] = 57123
+        readings.loc[readings.index[60], "J41"] -= 8
+
+    result, _ = watched(small_town(model, days=4), tmp_path, spoil)
+    assert "show no leak" in result.headline
+    (warning,) = result.warnings
+    assert "3 readings of pressures that no pipe holds, at J33" in warning
 
 
 def test_meters_alone_show_a_rise_in_night_flow(model, tmp_path):

@@ -109,8 +109,9 @@ class Instants:
         self.demand_covariances = np.array([each.T @ each for each in by_share], float)
         self.demand_covariances *= _pairs(state.usable)
 
-    def weights(self) -> FloatArray:
-        """The inverse of the noise's covariance at each instant; 0 for unusable readings."""
+    def weights(self, trusting: bool = False) -> FloatArray:
+        """The inverse of the noise's covariance at each instant; 0 for unusable readings. An
+        instant that fits badly counts for little, unless we are `trusting`."""
         # Rounding in single precision must not leave a direction with no noise at all.
         rounding = 1 + 1e-6 * np.eye(len(self._sensors))
         others = self._noise.demand * self.demand_covariances * rounding + self._own_noise
@@ -121,7 +122,8 @@ class Instants:
         scales = (self.by_input[:, 0] ** 2).sum(axis=0) / counts + 1e-20
         others += np.diag(swings * np.minimum(_BENT**2, swings / scales / 4))
         weights = np.linalg.inv(self._covariances(self.by_input, others, self.usable))
-        return np.asarray(weights * _pairs(self.usable) * self._trust[:, None, None])
+        trust = 1 if trusting else self._trust[:, None, None]
+        return np.asarray(weights * _pairs(self.usable) * trust)
 
     def demands(self) -> FloatArray:
         """Each junction's at each instant, as fitted."""

@@ -9,7 +9,7 @@ import attrs
 import numpy as np
 
 from sensorctl import InputError
-from sensorctl.plugin import BoolArray, Context, FloatArray, IntArray, some
+from sensorctl.plugin import BoolArray, Context, FloatArray, IntArray, counted, some
 from sensorctl_network import Gauges, Network, SteadyModel
 from sensorctl_network.readings import read_readings
 
@@ -21,6 +21,7 @@ if TYPE_CHECKING:
 DAY = 86400
 HEAD, FLOW, INFLOW = range(3)
 _BIN = 1800
+_POSSIBLE = -100.0, 1500.0  # Metres of pressure, with room for a wrong datum.
 _QUANTITIES = ("pressure", "head", "level", "flow")
 
 
@@ -82,7 +83,19 @@ class Log(NamedTuple):
 def read_log(network: Network, options: ReadingOptions, context: Context) -> Log:
     if not options.readings:
         raise InputError("give --readings: exports of pressures, flows and tank levels")
-    return Log.of(read_readings(network, options, context), network, context)
+    readings = read_readings(network, options, context)
+    log = Log.of(readings, network, context)
+    heads = log.sensors % 3 == HEAD
+    pressures = (log.values - network.elevations[log.sensors // 3 * heads]) * heads
+    if (odd := (pressures < _POSSIBLE[0]) | (pressures > _POSSIBLE[1])).all():
+        raise InputError(f"{readings.name}: no pipe holds such pressures. Check the units")
+    if odd.any():
+        names = some(Sensors(np.unique(log.sensors[odd])).names(network))
+        context.warn(
+            f"Left out {counted(int(odd.sum()), 'reading')} of pressures that no pipe holds, at "
+            f"{names}, first at {stamp(log.times[odd][0])}."
+        )
+    return log.where(~odd)
 
 
 @attrs.frozen(eq=False)

@@ -26,11 +26,22 @@ def warn(watch: Watch, leaks: list[Leak], rows: list[Row], context: Context) -> 
     assert watcher is not None
     return any(
         [
+            _of_old_leaks(watcher, context),
             _of_the_unconfirmed(watch, watcher, context),
             _of_night_flows(watcher, leaks, rows, context),
             _of_the_fit(watcher, context),
         ]
     )
+
+
+def _of_old_leaks(watcher: Watcher, context: Context) -> bool:
+    least = watcher.tracker.estimator.unknowns.least_flow
+    if loose := sum(old.flow for old in watcher.old if old.noticed is None and old.flow > least):
+        context.warn(
+            f"About {amount(1000 * loose, 'L/s', digits=1)} may have been leaking since before the "
+            "first reading, but these sensors cannot say where. It is not among the leaks."
+        )
+    return bool(loose)
 
 
 def _of_the_unconfirmed(watch: Watch, watcher: Watcher, context: Context) -> bool:
@@ -41,16 +52,18 @@ def _of_the_unconfirmed(watch: Watch, watcher: Watcher, context: Context) -> boo
     for track in tracker.followed:
         if track.kind == LEAK and track.sign > 0 and not (track.noticed or track.ended):
             signs.append([track.met, track.peak * track.unit, track.probabilities.argmax()])
-    explained = [
-        time
-        for track in tracker.tracks
-        if track.kind in (PIPE, INPUT) or (track.kind == LEAK and track.noticed)
-        for time in (track.met, track.changed, track.ended or track.met)
-    ]
+    # Rows of a time, how long around it, and the greatest flow that it accounts for.
+    explained: list[tuple[float, float, float]] = []
+    for track in tracker.tracks:
+        if track.kind in (PIPE, INPUT) or (track.kind == LEAK and track.noticed):
+            explained.append((track.met - QUARTER, QUARTER, np.inf))
+            for time in (track.met, track.changed, track.ended or track.met):
+                explained.append((time, _SAME_TIME, 2 * track.peak * track.unit))
     said = []
     for time, flow, junction in sorted(signs):
-        if flow > unknowns.least_flow and all(abs(time - at) > _SAME_TIME for at in explained):
-            explained.append(time)
+        known = any(abs(time - at) <= span and flow < most for at, span, most in explained)
+        if flow > unknowns.least_flow and not known:
+            explained.append((time, _SAME_TIME, 2 * flow))
             place = unknowns.model.network.node_ids[int(junction)]
             said.append(f"{amount(1000 * flow, 'L/s', digits=2)} near {place} at {stamp(time)}")
     if said:
@@ -138,4 +151,5 @@ def _of_the_fit(watcher: Watcher, context: Context) -> bool:
             f"With {counted(loggers, 'working pressure sensor')}, only large leaks can be noticed, "
             "and they can hardly be placed."
         )
+    unfit |= any(track.kind == PIPE for track in events)  # A burst can pass for a shut valve.
     return bool(unfit or len(bad) > 0.05 * len(times) * QUARTER / DAY or loggers < _FEWEST_SENSORS)

@@ -54,12 +54,6 @@ def leaks(watcher: Watcher, context: Context) -> list[Leak]:
             end, probabilities = mended.began, mended.probabilities
         flows = np.array([[watcher.since, old.flow, np.nan], [end, old.flow, np.nan]])
         found.append(Leak(old.noticed, None, end if mended else None, probabilities, flows))
-    least = watcher.tracker.estimator.unknowns.least_flow
-    if loose := sum(old.flow for old in watcher.old if old.noticed is None and old.flow > least):
-        context.warn(
-            f"About {amount(1000 * loose, 'L/s', digits=1)} may have been leaking since before the "
-            "first reading, but these sensors cannot say where. It is not among the leaks."
-        )
     for fall in falls:
         context.warn(
             f"From {stamp(max(fall.began, watcher.since))}, "

@@ -10,6 +10,7 @@ import numpy as np
 from sensorctl.plugin import FloatArray
 from sensorctl_localisation._estimate.belief import Update
 from sensorctl_localisation._estimate.estimator import Equations, Estimator
+from sensorctl_localisation._estimate.instants import Instants
 from sensorctl_localisation._estimate.sensors import HEAD, INFLOW
 from sensorctl_localisation._estimate.sparse import log_odds
 from sensorctl_localisation._estimate.summary import Summary
@@ -18,6 +19,7 @@ from sensorctl_localisation._watch.tracks import INPUT, LEAK, PIPE, SENSOR, Trac
 # In log odds. A sensor is one of a few and a junction one of many, and a crew costs more to send.
 _FEW, _KNOWN, _UNUSUAL, _WAITING = 10.0, 14.0, -10.0, 20.0
 _SHUTTING = 10.0  # The rise in the logarithm of its resistance that a shut pipe resembles.
+_BRIEF_TRIALS, _STANDING_OUT, _MOST_OF_IT = 3, 2.0, 0.7
 _MEDIAN_OF_CHI_SQUARED = 0.455
 
 
@@ -156,3 +158,22 @@ def valve_change(summary: Summary, update: Update, columns: int) -> Change:
     more = scores[pipe] / max(information[pipe], 1e-30)  # The logarithm of its resistance.
     opening = openings[pipe] * (1 - more / 2 if more < 0 else (1 + more) ** -0.5)
     return Change(merits[pipe], odds[pipe], PIPE, pipe, None, np.zeros(columns), min(opening, 1), 0)
+
+
+def brief_burst(instants: Instants, needed: float) -> tuple[int, float, int] | None:
+    """The instant, flow and junction of a burst that a block's summary takes for an outlier. It
+    must explain most of its instant, and more than any one sensor does."""
+    weights, residuals = instants.weights(trusting=True), instants.residuals
+    pulls = (weights @ residuals[:, :, None])[:, :, 0]
+    surprises = (pulls * residuals).sum(axis=1)
+    usual = max(np.quantile(surprises, 0.25), residuals.shape[1])
+    for at in np.argsort(-surprises)[:_BRIEF_TRIALS].tolist():
+        if surprises[at] < needed + _STANDING_OUT * usual:
+            break
+        effects = instants.sensitivities.outflow[:, at].astype(float)
+        scores, information = effects @ pulls[at], (effects @ weights[at] * effects).sum(axis=1)
+        odds = scores.clip(0) ** 2 / information.clip(1e-30)
+        by_sensor = (pulls[at] ** 2 / weights[at].diagonal().clip(1e-30)).max()
+        if odds[best := int(odds.argmax())] > max(_MOST_OF_IT * surprises[at], by_sensor + _FEW):
+            return at, float(scores[best] / information[best]), best
+    return None

@@ -16,7 +16,7 @@ from sensorctl_localisation._watch import old_leaks
 from sensorctl_localisation._watch.balance import Balance
 from sensorctl_localisation._watch.health import Health
 from sensorctl_localisation._watch.old_leaks import OldLeak
-from sensorctl_localisation._watch.suspicion import Change, Columns, valve_change
+from sensorctl_localisation._watch.suspicion import Change, Columns, brief_burst, valve_change
 from sensorctl_localisation._watch.tracker import Look, Tracker
 from sensorctl_localisation._watch.tracks import LEAK, SENSOR, Track
 from sensorctl_localisation._watch.trends import DAYS
@@ -100,6 +100,9 @@ class Watcher:
             misfit = _HOPELESS if lost else min(look.surprise / max(rows, 1), _HOPELESS)
             self.misfits = np.vstack([self.misfits, [self.time, misfit]])
             if rows and look.instants.usable.any():
+                if brief := brief_burst(look.instants, _SUDDEN):
+                    alarm = np.array([block.times[brief[0]], *brief[1:]])
+                    self.alarms = np.vstack([self.alarms, alarm])
                 self.health.expect(look.instants.modelled)
                 self._take_in(look)
                 self._look_for_trends()
