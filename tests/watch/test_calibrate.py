@@ -50,6 +50,15 @@ def test_a_burst_that_begins_meanwhile_is_warned_of(model, tmp_path):
     assert any("seems to have begun" in each and "2023-01-0" in each for each in result.warnings)
 
 
+def test_a_valve_that_is_turned_down_at_night_stays_so_past_midnight(tmp_path):
+    night = "[CONTROLS]\nLINK valve 20 AT CLOCKTIME 10 PM\nLINK valve 30 AT CLOCKTIME 5 AM"
+    (model := tmp_path / "town.inp").write_text(model_text().replace("[CONTROLS]", night))
+    town = small_town(model, days=4, step=7200)
+    path = export(simulate(town).readings, town, tmp_path / "days.csv")
+    result = sensorctl.calibrate(model, readings=path, since="2023-01-02")
+    assert next(each for each in result.loggers if each["id"] == "L1")["error_before_m"] < 0.1
+
+
 def test_a_few_hours_are_refused(model, tmp_path):
     with pytest.raises(sensorctl.InputError, match="needs a day or more"):
         calibrated(small_town(model, days=0.2), tmp_path)

@@ -23,7 +23,14 @@ from sensorctl_network._leaks.balancing import (
 )
 from sensorctl_network._leaks.laws import STALLED_FLOW
 from sensorctl_network._network import Network
-from sensorctl_network._toolkit import LinkKind, LinkState, LinkValue, NodeValue, TimeValue
+from sensorctl_network._toolkit import (
+    ControlKind,
+    LinkKind,
+    LinkState,
+    LinkValue,
+    NodeValue,
+    TimeValue,
+)
 
 _SLOT = 300
 _MOST_DAYS = 7
@@ -63,7 +70,8 @@ class Routine:
         count, kinds = len(network.junctions), network.link_kinds
         one_way = np.isin(kinds, (LinkKind.CVPIPE, LinkKind.PUMP))
         ways = np.where(one_way, FORWARD, FORWARD + BACKWARD).astype(np.int8)
-        switches = {control.link for control in read_controls(project)}
+        controls = read_controls(project)
+        switches = {control.link for control in controls}
         switches |= {link for rule in read_rules(project) for link, _ in rule.then + rule.otherwise}
         switches |= {*np.flatnonzero(kinds == LinkKind.PUMP).tolist()}
         closed = project.link_values(LinkValue.INITSTATUS) == 0
@@ -88,6 +96,13 @@ class Routine:
                 )
         assert start is not None
         times, heads, settings, running, lost = map(np.array, zip(*steps, strict=True))
+        # A run starts from the file's settings, but a day from those that the last one left.
+        for column, link in enumerate(devices.links):
+            own = [each for each in controls if each.link == link]
+            if own and all(each.kind == ControlKind.CLOCK for each in own):
+                early = times < min((each.level - network.start_time) % DAY for each in own)
+                settings[early, column] = settings[-1, column]
+                running[early, column] = running[-1, column]
         weights = np.diff(times, append=DAY) / DAY
         bases, patterns = _demands(project, network)
         bases[:, network.islands] = 0
