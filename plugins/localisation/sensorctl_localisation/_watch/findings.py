@@ -51,7 +51,7 @@ def leaks(watcher: Watcher, context: Context) -> list[Leak]:
         end, probabilities = watcher.time, old.probabilities
         if mended is not None:
             falls.remove(mended)
-            end, probabilities = mended.began, mended.probabilities
+            end, probabilities = max(mended.began, old.noticed), mended.probabilities
         flows = np.array([[watcher.since, old.flow, np.nan], [end, old.flow, np.nan]])
         found.append(Leak(old.noticed, None, end if mended else None, probabilities, flows))
     for fall in falls:
