@@ -134,6 +134,60 @@ def test_loggers_that_fall_to_nothing_are_no_all_clear(field, locate):
     assert (found.finding, "J66 read 0" in found.remark) == ("fits no single event", True)
 
 
+@pytest.mark.parametrize("start", [0, 10, 18])
+@pytest.mark.usefixtures("patterns_only")
+def test_a_logger_that_falls_to_a_steady_value_is_no_all_clear(field, locate, start):
+    during = logged(field.none[0], field.ids, SENSORS)
+    during.iloc[start:, -1] = 0.2
+    found = locate(field.before[0], during)
+    assert (found.finding, "J66" in found.remark) == ("fits no single event", True)
+
+
+@pytest.mark.parametrize(("fall", "finding"), [(0, "no event"), (5, "fits no single event")])
+@pytest.mark.usefixtures("patterns_only")
+def test_hours_that_were_not_read_before_are_named_and_looked_at(field, locate, fall, finding):
+    before, during = (logged(day[0], field.ids, SENSORS) for day in (field.before, field.none))
+    during.iloc[20:] -= fall
+    found = locate(before[:19], during)
+    assert found.finding == finding
+    assert any("19:00 to 23:00 were not compared" in each for each in found.warnings)
+
+
+@pytest.mark.parametrize(
+    ("periods", "sensors", "finding"),
+    [
+        ([1], 1, "no event"),
+        ([0, 1], 12, "no event"),
+        ([1], 2, "fits no single event"),
+        ([0], 12, "fits no single event"),
+    ],
+)
+@pytest.mark.usefixtures("patterns_only")
+def test_a_leap_at_several_sensors_is_no_spike(field, locate, periods, sensors, finding):
+    times = pd.date_range("2024-03-09", periods=277, freq="5min", name="time")
+    hourly = logged(field.before[0], field.ids, SENSORS).set_axis(times[::12])
+    days = [hourly.reindex(times).interpolate() for _ in range(2)]
+    for period in periods:
+        days[period].iloc[144:146, :sensors] -= 5
+    assert locate(*days).finding == finding
+
+
+@pytest.mark.parametrize(
+    ("flows", "words"),
+    [([0] * 6, "at inlet"), ([5, 5, 5, 0.01, 0.01, 0.01], "at inlet"), ([2.5] * 6, "read low")],
+)
+def test_a_meter_that_falls_alone_is_no_leak(tmp_path, flows, words):
+    (path := tmp_path / "two.inp").write_text(
+        "[JUNCTIONS]\nA 0 4\nB 0 4\nC 0 4\nS 0 0\n[RESERVOIRS]\nR 50\nQ 70\n[PIPES]\n"
+        "a R A 200 400 120\nb A B 200 400 120\nc B C 200 400 120\ninlet Q S 200 200 120\n"
+        "[VALVES]\nV S C 200 FCV 5\n[OPTIONS]\nUnits LPS\n"
+    )
+    day = {"time": [f"{hour}:00" for hour in range(6)]} | {f"{at} (m)": [50] * 6 for at in "ABC"}
+    before, during = (day | {"inlet (L/s)": each} for each in ([5] * 6, flows))
+    found = sensorctl.locate("localisation", path, before=before, during=during, workers=1)
+    assert (found.finding, words in found.remark) == ("fits no single event", True)
+
+
 def test_a_steady_logger_and_a_full_tank_are_used(field, locate):
     days = [logged(day[0], field.ids, SENSORS) for day in (field.before, field.none)]
     for day in days:

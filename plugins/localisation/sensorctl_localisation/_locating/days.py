@@ -51,8 +51,8 @@ class Period:
 class Days:
     """`nodes` are the sensors', and `times` the slots of the day that both periods have.
 
-    `failed` names the sensors that worked before and not during, and `emptied` those that then
-    read 0 for an hour or more.
+    `failed` names the sensors that worked before and not during, and `doubts` are sentences on
+    readings that were not compared, but that forbid an all-clear.
     """
 
     nodes: IntArray
@@ -60,7 +60,7 @@ class Days:
     before: Period
     during: Period
     failed: tuple[str, ...] = ()
-    emptied: tuple[str, ...] = ()
+    doubts: tuple[str, ...] = ()
 
     def of(self, kept: BoolArray) -> Days:
         """With only some of the sensors."""
@@ -107,12 +107,14 @@ def comparable_days(
     slots, raws, zeros = zip(
         *(_in_slots(each, names.tolist(), elevations, context) for each in periods), strict=True
     )
+    logged = raws[1].copy()
     for raw, dead in zip(raws, [faults.frozen(*raws), faults.frozen(*raws[::-1])], strict=True):
         raw[dead & ~tanks] = np.nan
-    heads = [
+    cleaned = [
         _cleaned(raw, names, tanks, each.name, context)
         for raw, each in zip(raws, periods, strict=True)
     ]
+    heads, spikes, leaps = map(list, zip(*cleaned, strict=True))
     working = np.isfinite(heads[0]).any(axis=0) & np.isfinite(heads[1]).any(axis=0)
     if not working.any():
         raise InputError(f"no sensor has usable readings in both {before.name} and {during.name}")
@@ -133,6 +135,7 @@ def comparable_days(
             f"no sensor has readings for half the time in both {before.name} and {during.name}"
         )
     leave_out(nodes[working & ~kept], "with no reading for half the time or more")
+    taken = [np.isfinite(raw).any(axis=0) for raw in raws]
     heads = [each[used][:, kept] for each, used in zip(heads, rows, strict=True)]
     if len(gappy := nodes[kept][np.isnan(np.vstack(heads)).any(axis=0)]):
         context.warn(f"Gaps at {listed(gappy)} were filled from the other sensors' readings.")
@@ -142,13 +145,50 @@ def comparable_days(
             "those were compared. Unless --leak-times lie in those hours, the place and the flow "
             "are less sure than is stated."
         )
+    for period, own, read in zip(periods, slots, taken, strict=True):
+        if hours := _hours_apart(own[read] % SLOTS, times):
+            context.warn(
+                f"{period.name}: the readings of {hours} were not compared, since one period has "
+                "too few at those times."
+            )
     earlier, later = (
-        Period(each[used], np.isfinite(raw).any(axis=0)[used], _completed(values))
-        for each, used, raw, values in zip(slots, rows, raws, heads, strict=True)
+        Period(each[used], read[used], _completed(values))
+        for each, used, read, values in zip(slots, rows, taken, heads, strict=True)
     )
     failed = (*names[enough[0] & ~enough[1]].tolist(), *(ids[n] for n in sorted(first - second)))
-    emptied = names[(zeros[1] >= _EMPTY_SLOTS) & (zeros[0] < _EMPTY_SLOTS)]
-    return Days(nodes[kept], times, earlier, later, failed, tuple(emptied.tolist()))
+    doubts = []
+    if emptied := names[(zeros[1] >= _EMPTY_SLOTS) & (zeros[0] < _EMPTY_SLOTS)].tolist():
+        doubts.append(f"{some(emptied)} read 0 for an hour: a failed logger, or an empty main.")
+    usual = np.hstack([raws[0], np.where(kept[:, None] & rows[1], raws[1], np.nan)])
+    if (far := faults.outside(logged, usual) & ~spikes[1] & enough[0][:, None]).any():
+        doubts.append(
+            f"Readings that could not be compared lie well outside the usual range at "
+            f"{some(names[far.any(axis=1)].tolist())}, from {_first(during, slots[1], far)}: "
+            "look for a burst, an empty main or a failed logger."
+        )
+    for period, own, here, there in zip(periods, slots, leaps, leaps[::-1], strict=True):
+        if (novel := faults.novel(here, there).reshape(1, -1)).any():
+            doubts.append(
+                f"In {period.name}, pressures leapt at several sensors at once, at "
+                f"{_first(period, own, novel)}: look for a short burst, a hydrant or a pump."
+            )
+    return Days(nodes[kept], times, earlier, later, failed, tuple(doubts))
+
+
+def _first(readings: Readings, slots: IntArray, marked: BoolArray) -> str:
+    """The time of the first slot that any row has marked."""
+    slot = int(slots[marked.any(axis=0).argmax()])
+    return readings.spell(np.datetime64(slot * SLOT, "s")).replace("T", " ")
+
+
+def _hours_apart(read: IntArray, times: IntArray) -> str:
+    """The spans of the day in which slots were `read` that are not among the `times`."""
+    apart = np.setdiff1d(read, times)
+    gaps = np.searchsorted(times, apart)
+    spans = (apart[gaps == gap][[0, -1]] * SLOT // 60 for gap in np.unique(gaps))
+    return ", ".join(
+        " to ".join(f"{at // 60:02}:{at % 60:02}" for at in np.unique(span)) for span in spans
+    )
 
 
 def _in_slots(
@@ -160,7 +200,7 @@ def _in_slots(
     slots = (seconds + SLOT // 2) // SLOT
     days, day = np.unique(slots // SLOTS, return_inverse=True)
     slots, size = day * SLOTS + slots % SLOTS, len(days) * SLOTS
-    context.require_memory(50.0 * size * len(names), readings.name, "Give fewer days.")
+    context.require_memory(80.0 * size * len(names), readings.name, "Give fewer days.")
     raw, zeros = np.full((len(names), size), np.nan), np.zeros(len(names), np.int64)
     groups = frame.groupby(["sensor", "quantity"], observed=True).indices
     values = frame["value"].to_numpy()
@@ -179,23 +219,24 @@ def _in_slots(
 
 def _cleaned(
     raw: FloatArray, names: NDArray[np.str_], tanks: BoolArray, where: str, context: Context
-) -> FloatArray:
-    """Slots by sensors, without faulty readings, and NaN where no reading is near."""
+) -> tuple[FloatArray, BoolArray, FloatArray]:
+    """Takes the faulty readings out of `raw`. Gives the heads, slots by sensors, with NaN where no
+    reading is near; where `raw` had spikes; and the leaps that sensors shared, days by slots.
+    """
     steps = [_usual_step(row) for row in raw]
-    for find, fault in (
-        (faults.spikes, "that leap and return"),
-        (faults.stuck, "that stay at one value"),
-    ):
-        faulty = np.array([find(raw, sensor, steps[sensor]) for sensor in range(len(raw))])
-        if find is faults.stuck:
-            faulty[tanks] = False  # a tank rests whenever its pipes are shut
-        raw[faulty] = np.nan
+    leaps = np.array([faults.leaps(row, step) for row, step in zip(raw, steps, strict=True)])
+    raw[spikes := leaps > 1] = np.nan
+    stuck = np.array([faults.stuck(raw, sensor, step) for sensor, step in enumerate(steps)])
+    stuck[tanks] = False  # a tank rests whenever its pipes are shut
+    raw[stuck] = np.nan
+    for faulty, fault in ((spikes, "that leap and return"), (stuck, "that stay at one value")):
         if faulty.any():
             context.warn(
                 f"{where}: left out readings {fault}, at "
                 f"{some(names[faulty.any(axis=1)].tolist())}."
             )
-    return np.array([_filled(row, step) for row, step in zip(raw, steps, strict=True)]).T
+    heads = np.array([_filled(row, step) for row, step in zip(raw, steps, strict=True)]).T
+    return heads, spikes, faults.shared(leaps, steps).reshape(-1, SLOTS)
 
 
 def _completed(day: FloatArray) -> FloatArray:

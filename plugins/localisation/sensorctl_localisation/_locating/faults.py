@@ -4,10 +4,17 @@ from __future__ import annotations
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
+from scipy.ndimage import maximum_filter1d
 
 from sensorctl.plugin import BoolArray, FloatArray
 
 _SPIKE_METRES, _SPIKE_SLOTS = 1.0, 3
+# Beside a spike, another sensor leaps too if it moves by this share of what a spike must.
+_ECHO = 1 / 3
+# A leap recurs if the other period has one this near in the day, and at least half as large.
+_RECURS_SLOTS = 6
+# Well outside a range is beyond it by this share of it, and these metres.
+_OUTSIDE_SHARE, _OUTSIDE_METRES = 0.5, 0.1
 _STUCK_SLOTS = 24
 # A logger is steady if it should have moved by no more than this many of its last digit, or metres.
 _STEADY_DIGITS, _STEADY_METRES = 4, 0.1
@@ -16,15 +23,39 @@ _UNEXPLAINED = 0.2
 _SAME = 1e-9
 
 
-def spikes(raw: FloatArray, sensor: int, step: int) -> BoolArray:
-    """Lone readings far from their neighbours. A lasting change, as by a pump, is not one."""
-    found, read = np.zeros(raw.shape[1], dtype=bool), np.flatnonzero(np.isfinite(raw[sensor]))
+def leaps(row: FloatArray, step: int) -> FloatArray:
+    """How far each reading is from its neighbours: above 1 for a spike, 0 for a lasting change."""
+    found, read = np.zeros(len(row)), np.flatnonzero(np.isfinite(row))
     if step <= _SPIKE_SLOTS and len(read) > 5:
-        values = raw[sensor, read]
+        values = row[read]
         around = np.median(sliding_window_view(np.pad(values, 2, mode="reflect"), 5), axis=1)
         usual = np.quantile(np.abs(np.diff(values)), 0.9)
-        found[read] = np.abs(values - around) > max(_SPIKE_METRES, 10 * usual)
+        found[read] = np.abs(values - around) / max(_SPIKE_METRES, 10 * usual)
     return found
+
+
+def shared(sizes: FloatArray, steps: list[int]) -> FloatArray:
+    """By slot, the largest spike among these `leaps` that is not at one sensor alone."""
+    # Loggers need not read at the same minute.
+    near = [
+        maximum_filter1d(row, 2 * max(step, 1) - 1) for row, step in zip(sizes, steps, strict=True)
+    ]
+    largest = sizes.max(axis=0)
+    return np.where((largest > 1) & ((np.array(near) > _ECHO).sum(axis=0) > 1), largest, 0)
+
+
+def novel(here: FloatArray, there: FloatArray) -> BoolArray:
+    """The `shared` leaps, days by slots, that are no routine such as a pump's start."""
+    return np.asarray(
+        here > 2 * maximum_filter1d(there.max(axis=0), 2 * _RECURS_SLOTS + 1, mode="wrap")
+    )
+
+
+def outside(raw: FloatArray, usual: FloatArray) -> BoolArray:
+    """Readings well outside the range of each sensor's `usual` ones."""
+    low, high = (each.reduce(usual, axis=1, keepdims=True) for each in (np.fmin, np.fmax))
+    margin = _OUTSIDE_SHARE * (high - low) + _OUTSIDE_METRES
+    return np.asarray((raw < low - margin) | (raw > high + margin))
 
 
 def stuck(raw: FloatArray, sensor: int, step: int) -> BoolArray:

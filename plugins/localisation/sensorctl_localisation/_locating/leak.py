@@ -22,7 +22,7 @@ from sensorctl_localisation._locating.matches import (
     switching_patterns,
 )
 from sensorctl_localisation._locating.refining import refine
-from sensorctl_localisation._locating.verdict import one_leak_in_words, reconciled
+from sensorctl_localisation._locating.verdict import one_leak_in_words, reconciled, with_idle_meters
 
 _MOST_TO_START_AT = 100
 # A spell is the best of many that were tried, so it must show more than a whole period must.
@@ -52,9 +52,14 @@ def locate(evidence: Evidence, context: Context) -> Likelihoods:
     if network is not None and not found.stopped:
         change = found.change if answer.finding == "one event" else None
         refined = refine(network, days, (before, during), change, context)
+        seen = answer.finding == "one event"
         answer, stands = reconciled(answer, refined, study, during, context)
         own.warnings *= stands
-    for warning in own.warnings:
+        # A pump may rest, but its meter alone is then no evidence of a leak.
+        alone = answer.finding == "one event" and not seen
+        if meters := [*refined.stopped, *refined.switched * alone]:
+            answer, own.warnings[:] = with_idle_meters(answer, meters), []
+    for warning in (*own.warnings, *(each for each in days.doubts if each not in answer.remark)):
         context.warn(warning, kind=warning)
     return answer
 
@@ -86,8 +91,8 @@ def _by_patterns(
         return _one_leak(candidates, study, found, during, context), found
     elif unusual:
         remark = _in_words(study, days, unusual, during)
-    elif days.emptied:
-        remark = f"{some(days.emptied)} read 0 for an hour: a failed logger, or an empty main."
+    elif days.doubts:
+        remark = " ".join(days.doubts)
     else:
         remark = "The two days differ by no more than demand, tanks and pumps would explain."
         hidden = amount(hidden_flow(study, days.nodes, found, noise), "L/s", digits=2)

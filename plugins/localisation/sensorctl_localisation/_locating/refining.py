@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import attrs
 import numpy as np
 
-from sensorctl.plugin import Context, FloatArray, some
+from sensorctl.plugin import Context, FloatArray, IntArray, some
 from sensorctl.tables import Readings
 from sensorctl_localisation._estimate import places
 from sensorctl_localisation._estimate.calibration import suspects
@@ -22,6 +22,7 @@ from sensorctl_localisation._locating.days import SLOT, Days, Period
 from sensorctl_network import Network, SteadyModel
 
 _MOST_DAYS = 2
+_IDLE_SHARE = 0.1
 _SPELL_GAIN = 35.0  # In log odds, for a leak whose spell was the best of many.
 
 
@@ -29,7 +30,9 @@ class Refined(NamedTuple):
     """`shut` names the links that the fit throttled, and `meters` those whose flow was used.
     `times` are the slots at which the leaks began and ended, if within the readings. `inferred`
     says that some tank or pump was not logged. Were there one leak, at each junction in turn, it
-    would have these `flows` and `deviations`, in L/s."""
+    would have these `flows` and `deviations`, in L/s. `stopped` meters fell to nothing, and
+    `switched` are those that may rightly have: beside a pump or a switched link, or starting up.
+    `mended` leaks ran throughout the first period, and not in the second."""
 
     network: Network
     leaks: list[Leak]
@@ -37,6 +40,9 @@ class Refined(NamedTuple):
     suspects: tuple[dict[str, Any], ...]
     shut: list[str]
     meters: tuple[str, ...]
+    stopped: list[str]
+    switched: list[str]
+    mended: bool
     fits: bool
     inferred: bool
     flows: FloatArray
@@ -68,12 +74,13 @@ def refine(
 ) -> Refined:
     """`change` says when a leak seems to have run, if one does."""
     model = SteadyModel.of(network, attrs.evolve(context, warnings=[]))
+    flows = _flows(readings, network, context)
     before, during = (
         _heads(period, days).followed_by(own)
-        for period, own in zip(
-            (days.before, days.during), _flows(readings, network, context), strict=True
-        )
+        for period, own in zip((days.before, days.during), flows, strict=True)
     )
+    idle, ends = _idle(*flows), network.link_nodes
+    pumped = np.isin(ends[idle], ends[model.routine.switches]).any(axis=1)
     began, ended = (None, None) if change is None else (change.began, change.ended)
     start = max(during.times[0], SLOT * (began or 0) - DAY // 2)
     before = before.between(before.times[-1] - _MOST_DAYS * DAY + 1, np.inf)
@@ -132,6 +139,9 @@ def refine(
         suspects=tuple(suspects(shut, network)),
         shut=[network.link_ids[link] for link in found.estimator.throttled],
         meters=tuple(network.link_ids[link] for link in sensors.places[sensors.kinds == FLOW]),
+        stopped=[network.link_ids[link] for link in idle[~pumped]],
+        switched=[network.link_ids[link] for link in (*idle[pumped], *_idle(*flows[::-1]))],
+        mended=times == (None, None) and found.estimator.spell[0] <= before.times[-1],
         fits=fits,
         inferred=not np.isin(
             [*3 * network.tanks + HEAD, *3 * model.routine.switches + FLOW], sensors.codes
@@ -146,6 +156,18 @@ def _heads(period: Period, days: Days) -> Log:
     return Log(
         SLOT * slots.repeat(len(days.nodes)), np.tile(3 * days.nodes, len(slots)), heads.ravel()
     )
+
+
+def _idle(usual: Log, flows: Log) -> IntArray:
+    """The links whose flow is next to nothing for an hour, or throughout, unlike the `usual`."""
+    links = []
+    for code in np.intersect1d(usual.sensors, flows.sensors):
+        sizes, own = np.abs(usual.values[usual.sensors == code]), flows.where(flows.sensors == code)
+        low = np.abs(own.values) < _IDLE_SHARE * np.quantile(sizes, 0.05)
+        lasting = np.diff(own.times)[low[1:] & low[:-1]].sum() >= 3600
+        if lasting or np.abs(own.values).max() < _IDLE_SHARE * sizes.mean():
+            links.append(code // 3)
+    return np.array(links, dtype=np.int64)
 
 
 def _flows(readings: tuple[Readings, Readings], network: Network, context: Context) -> list[Log]:

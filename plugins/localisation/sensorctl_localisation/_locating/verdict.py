@@ -33,6 +33,20 @@ def one_leak_in_words(began: str | None, ended: str | None, flow: str, start: st
     return f"{remark}Its flow is about {flow}. To walk least, start at {start}."
 
 
+def _unfit(answer: Likelihoods, remark: str) -> Likelihoods:
+    metrics = {**answer.metrics, "flow_l_s": None, "start_at": None, "ended": None}
+    return attrs.evolve(answer, finding=_UNFIT, remark=remark, metrics=metrics, began=None)
+
+
+def with_idle_meters(answer: Likelihoods, meters: list[str]) -> Likelihoods:
+    """Water that a meter no longer counts passes for a leak, whether it still flows or not."""
+    remark = (
+        f"The flow at {some(meters)} is next to nothing in one period only: look for a failed "
+        "meter, a shut valve or a stopped pump. If the meter failed, run again without it."
+    )
+    return _unfit(answer, remark + f" {answer.remark}" * (answer.finding == _UNFIT))
+
+
 def _without_minor(refined: Refined, context: Context) -> Refined:
     """A second leak that is much the smaller may be a change in demand, so it is only warned of."""
     leaks = sorted(
@@ -72,10 +86,7 @@ def reconciled(
         unseen = fitted < _SEEN_DEVIATIONS * deviations
         if answer.finding == _ONE and chances @ (absent & unseen) > 0.7:
             remark = "The change looks like a leak, but pumps, tanks and demand explain it better."
-            metrics = {**answer.metrics, "flow_l_s": None, "start_at": None, "ended": None}
-            return attrs.evolve(
-                answer, finding=_UNFIT, remark=remark, metrics=metrics, began=None
-            ), False
+            return _unfit(answer, remark), False
         doubtful = absent | (fitted < _PLAIN_DEVIATIONS * deviations)
         if answer.finding == _ONE and chances @ doubtful > 0.7:
             context.warn(
@@ -83,6 +94,12 @@ def reconciled(
                 "Longer periods, flows and tank levels would settle it."
             )
         return answer, True
+    if refined.mended and answer.finding != _ONE:
+        remark = (
+            "Less water is drawn than before: a meter may read low, a valve be throttled, or "
+            "--before and --during be the wrong way round."
+        )
+        return _unfit(answer, answer.remark if answer.finding == _UNFIT else remark), False
     if answer.finding == _ONE and len(refined.leaks) > 1:
         refined = _without_minor(refined, context)
     probabilities, flows = (each[study.leaks] for each in refined.mixed())
