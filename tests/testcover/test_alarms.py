@@ -142,6 +142,30 @@ def test_pressures_fire_where_they_fall_and_a_rise_is_no_all_clear():
     assert found(0.1).finding == "no event"
 
 
+@pytest.mark.parametrize(
+    ("hours", "rows", "sensors", "finding"),
+    [
+        (24, slice(48, 52), 2, "fits no single event"),
+        (24, slice(48, 49), 2, "fits no single event"),
+        (24, slice(48, 52), 1, "fits no single event"),
+        (24, slice(48, 49), 1, "no event"),
+        (18, slice(80, 96), 1, "fits no single event"),
+        (18, slice(0), 2, "no event"),
+    ],
+)
+def test_short_falls_and_those_in_hours_not_read_before(hours, rows, sensors, finding):
+    times = pd.date_range("2024-03-09", periods=96, freq="15min", name="time")
+    before = pd.DataFrame({"12 (m)": 82.0, "32 (m)": 78.0}, times)
+    during = before.copy()
+    during.iloc[rows, :sensors] -= 5
+    options = {"sensing": "pressure", "threshold": "3m", "leak_times": "3h"}
+    found = sensorctl.locate(
+        "testcover", "example:Net1", before=before[: 4 * hours], during=during, **options
+    )
+    assert found.finding == finding
+    assert any("18:00 to 24:00 were not" in each for each in found.warnings) == (hours < 24)
+
+
 def test_each_sensor_of_a_plan_senses_by_its_type_and_answers_to_its_hydrant(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     (tmp_path / "d.csv").write_text("type,cost,range\nlogger,10,600m\near,25,1.5km\n")

@@ -8,7 +8,7 @@ import attrs
 import numpy as np
 
 from sensorctl import InputError, tables
-from sensorctl.plugin import Context, Evidence, some
+from sensorctl.plugin import Context, Evidence, IntArray, some
 from sensorctl_network import is_network, read_network
 from sensorctl_network.readings import elements_of
 from sensorctl_testcover._readings import Readings
@@ -54,9 +54,21 @@ def read_alarms(evidence: Evidence, context: Context) -> Alarms:
             "Give their alarms, or --fired"
         )
     else:
-        falls = _falls(before, during)
+        earlier, later = (each.wide("pressure", "head") for each in (before, during))
+        if (falls := _falls(earlier, later)).empty:
+            raise InputError(
+                f"{before.name} and {during.name} share no sensor's pressure at any hour"
+            )
         alarms = _lasting(falls > evidence.options.threshold)
-        changed = bool(_lasting(falls.abs() > evidence.options.threshold).any(axis=None))
+        moved = falls.abs() > evidence.options.threshold
+        changed = bool(_lasting(moved).any(axis=None) or moved.sum(axis=1).max() > 1)
+        changed |= _strays(earlier, later, evidence.options.threshold)
+        for period, own, other in ((before, earlier, later), (during, later, earlier)):
+            if hours := _spans(np.setdiff1d(_hours(own), _hours(other))):
+                context.warn(
+                    f"{period.name}: the readings of {hours} were not compared, since the other "
+                    "period has none at those times."
+                )
     read = [name for name in alarms.columns if name in instance.sites.ids]
     # A log of alarms may list only those that fired, but a logger with no pressures has no say.
     sensors = evidence.sensors or tuple(read)
@@ -83,15 +95,40 @@ def read_alarms(evidence: Evidence, context: Context) -> Alarms:
     return Alarms(sensors, tuple(alarms.columns[alarms.any()]), began, changed)
 
 
-def _falls(before: tables.Readings, during: tables.Readings) -> pd.DataFrame:
+def _hours(frame: pd.DataFrame) -> IntArray:
+    return frame.index.to_series().dt.hour.to_numpy(np.int64)
+
+
+def _spans(hours: IntArray) -> str:
+    runs = np.split(hours, np.flatnonzero(np.diff(hours) > 1) + 1)
+    return ", ".join(f"{run[0]:02}:00 to {run[-1] + 1:02}:00" for run in runs if len(run))
+
+
+def _falls(earlier: pd.DataFrame, later: pd.DataFrame) -> pd.DataFrame:
     """Hours by sensors: how far each lies below what it read at that hour of the day before."""
-    earlier, later = (each.wide("pressure", "head") for each in (before, during))
-    usual = earlier.groupby(earlier.index.to_series().dt.hour).mean()
+    usual = earlier.groupby(_hours(earlier)).mean()
     hourly = later.groupby(later.index.to_series().dt.floor("h")).mean()
-    falls = usual.reindex(hourly.index.to_series().dt.hour).set_axis(hourly.index) - hourly
-    if (falls := falls.dropna(axis=1, how="all").dropna(how="all")).empty:
-        raise InputError(f"{before.name} and {during.name} share no sensor's pressure at any hour")
-    return falls
+    falls = usual.reindex(_hours(hourly)).set_axis(hourly.index) - hourly
+    return falls.dropna(axis=1, how="all").dropna(how="all")
+
+
+def _strays(earlier: pd.DataFrame, later: pd.DataFrame, threshold: float) -> bool:
+    """Whether more than a lone reading lies well outside the range of the hours around it before.
+
+    For an hour that was not read before, that is the whole period's range, and half as much again.
+    """
+    names, hours = later.columns.intersection(earlier.columns), _hours(later)
+    far = later[names].isna() & False
+    for sign in (1, -1):
+        usual = sign * earlier[names]
+        highs = usual.groupby(_hours(earlier)).max().reindex(range(24))
+        near = np.fmax.reduce([np.roll(highs, shift, axis=0) for shift in (-1, 0, 1)]) + threshold
+        whole = usual.max() + ((usual.max() - usual.min()) / 2).clip(lower=threshold)
+        far |= sign * later[names] > np.where(highs.isna(), whole, near)[hours]
+    # Loggers need not read at the same minute.
+    at_once = far.rolling("15min").max().sum(axis=1)
+    own = (far[name][later[name].notna()].to_numpy() for name in names)
+    return bool(at_once.max() > 1) or any((each[1:] & each[:-1]).any() for each in own)
 
 
 def _lasting(flags: pd.DataFrame) -> pd.DataFrame:
