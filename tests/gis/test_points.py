@@ -154,6 +154,8 @@ def test_a_table_can_be_given_its_own_system(tmp_path):
         ("id,x,y,cost\n,m,m,EUR", PLACES),
         ("id,Easting,Northing,cost\n-,[metres],[metres],", PLACES),
         ("id,x,y,cost\ntext,(ft),(ft),$", PLACES / 0.3048),
+        ("id,x (ft),y (ft),cost", PLACES / 0.3048),
+        ("id,Easting [km],Northing,cost", PLACES / 1000),
         ("id,lon,lat,cost\n,°E,°N,", converted("EPSG:4326")),
     ],
 )
@@ -179,8 +181,13 @@ def test_a_shapefile_without_a_code_page_may_be_in_utf8(tmp_path):
     assert list(read(path)[0].ids) == IDS
 
 
-def test_a_point_without_a_position_is_named(tmp_path):
-    points, warnings = read(write(tmp_path / "a.csv", f"id,x,y,cost\nA,,,\nB,{EAST},{NORTH},4\n"))
+@pytest.mark.parametrize("null", ["", "<Null>", "NULL", "#N/A", "NaN"])
+@pytest.mark.parametrize(
+    "rows", ["x,y,cost\nA,@,@,@\nB,{},{},4", "wkt,cost\nA,@,@\nB,POINT({} {}),4"]
+)
+def test_a_point_without_a_position_is_named(tmp_path, rows, null):
+    text = f"id,{rows.format(EAST, NORTH)}\n".replace("@", null)
+    points, warnings = read(write(tmp_path / "a.csv", text))
     assert (points.ids, points.costs.tolist()) == (("B",), [4])
     assert "1 point without a position: A" in warnings
 

@@ -29,6 +29,7 @@ _LENGTHS = {
     "(intl?)?(ft|f(ee|oo)t)": 0.3048,
     "(us)?(survey)?(ft|f(ee|oo)t)(us)?": 1200 / 3937,
 }
+_NULL = re.compile(r"\W*(null|none|nil|nan|n/?a|no ?data|unknown|missing|tb[acd])\W*|[-?]+", re.I)
 _OTHER_FORMATS = (".gdb", ".kml", ".kmz", ".osm", ".pbf", ".las", ".laz", ".dxf", ".dwg")
 
 
@@ -36,7 +37,7 @@ _OTHER_FORMATS = (".gdb", ".kml", ".kmz", ".osm", ".pbf", ".las", ".laz", ".dxf"
 class Features:
     """A shapely geometry, or None, for each row of `table`. `crs` is the system declared.
 
-    `metres_per_unit` is that of the coordinates, if a table's row of units gives a length.
+    `metres_per_unit` is that of the coordinates, if a table gives a length as their unit.
     """
 
     table: Records
@@ -88,6 +89,7 @@ def read_features(source: object, name: str, context: Context) -> Features:
     if contents is None:
         table = read_records(source, context, expect=(*_X, *_LONGITUDE, *_SHAPE), name=name)
         table, metres = _without_units(table, context)
+        table = _without_nulls(table, context)
         features = Features(table, _table_shapes(table), None, metres)
     else:
         columns = contents.columns or {"fid": range(1, len(contents.shapes) + 1)}
@@ -144,23 +146,52 @@ def _is_bare_xyz(table: Records) -> bool:
 
 
 def _without_units(table: Records, context: Context) -> tuple[Records, float | None]:
-    """A row of units under the header is known by those of the coordinates."""
+    """A row of units under the header is known by those of the coordinates.
+
+    Also gives the metres in their unit, from that row or else from their headings.
+    """
     x, y = find_column(table, *_X, *_LONGITUDE), find_column(table, *_Y, *_LATITUDE)
-    if x is None or y is None or len(table) < 2:
+    if x is None or y is None:
         return table, None
-    units = [
-        re.sub(r"[\W_]", "", table.text(at)[0].casefold().replace("°", "deg")) for at in (x, y)
-    ]
-    if all(map(_DEGREES.fullmatch, units)):
-        return table.below(0), None
-    for spelling, metres in _LENGTHS.items():
-        if all(re.fullmatch(spelling, unit) for unit in units):
-            return table.below(0), metres
+    headed = {_metres(re.sub(r"^[^(\[]*", "", table.header[at])) for at in (x, y)} - {None}
+    if len(headed) > 1:
+        raise InputError(f"{table.name}: {table.header[x]} and {table.header[y]} differ in unit")
+    metres = next(iter(headed), None)
     row = [table.text(column)[0] for column in range(len(table.header))]
+    if len(table) < 2 or any(_NULL.fullmatch(row[at].strip("-")) for at in (x, y)):
+        return table, metres
+    if all(_DEGREES.fullmatch(_unit(row[at])) for at in (x, y)):
+        return table.below(0), None
+    if (below := _metres(row[x])) and below == _metres(row[y]):
+        return table.below(0), below
     if row[x] and row[y] and not re.search(r"(?<![mt])\d", " ".join(row)):  # m3 is a unit.
         context.warn(f"{table.place(0)} ({some(row, 5)}) was skipped, as a row of units.")
-        return table.below(0), None
-    return table, None
+        return table.below(0), metres
+    return table, metres
+
+
+def _unit(text: str) -> str:
+    return re.sub(r"[\W_]", "", text.casefold().replace("°", "deg"))
+
+
+def _metres(unit: str) -> float | None:
+    return next((size for name, size in _LENGTHS.items() if re.fullmatch(name, _unit(unit))), None)
+
+
+def _without_nulls(table: Records, context: Context) -> Records:
+    """Where a position is written as `<Null>` or the like, such cells of its row become empty."""
+    found = (find_column(table, *names) for names in (_X + _LONGITUDE, _Y + _LATITUDE, _SHAPE))
+    cells = (enumerate(table.text(column)) for column in found if column is not None)
+    if not (rows := {row for own in cells for row, cell in own if _NULL.fullmatch(cell)}):
+        return table
+    columns = {
+        heading: [
+            "" if row in rows and _NULL.fullmatch(cell) else cell
+            for row, cell in enumerate(table.text(column))
+        ]
+        for column, heading in enumerate(table.header)
+    }
+    return read_records(columns, context, name=table.name, features=True)
 
 
 def _table_shapes(table: Records) -> ShapeArray:

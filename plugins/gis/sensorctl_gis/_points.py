@@ -49,20 +49,21 @@ def _with_system(features: Features, given: str | None, context: Context) -> Fea
 
 
 def _in_units_of_system(features: Features, context: Context) -> Features:
-    """Where a row of units gives feet and the system is in metres, or the like."""
+    """Where the table gives feet and the system is in metres, or the like."""
     if (metres := features.metres_per_unit) is None:
         return features
     name = features.table.name
     system = coordinate_system("--crs", features.crs or context.crs)
     if system is None:
-        context.warn(
-            f"{name}: its coordinates were taken to be in the map's unit, whatever its row of "
-            "units says. With --crs they are converted."
-        )
+        if metres != 1:
+            context.warn(
+                f"{name}: its coordinates were taken to be in the map's unit, whatever unit it "
+                "states. With --crs they are converted."
+            )
         return features
     if system.is_geographic:
         raise InputError(
-            f"{name}: its row of units gives lengths, but {system.name} is in degrees. Give the "
+            f"{name}: its coordinates are lengths, but {system.name} is in degrees. Give the "
             "table's own system with --points-crs"
         )
     factor = metres / system.axis_info[0].unit_conversion_factor
