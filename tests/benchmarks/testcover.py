@@ -1,5 +1,6 @@
 """Test cover: the reduction, the paper's networks, a budget, and large noisy tables."""
 
+import itertools
 import os
 import tempfile
 from itertools import combinations
@@ -108,10 +109,8 @@ def budget(seconds=20):
 
 
 def budgets(seconds=10):
-    """The gap grows with the count, so most networks are tried only with the largest."""
-    cases = [*((number, 50) for number in range(1, 16)), (2, 10), (2, 30), (8, 10), (8, 30)]
     rows = []
-    for number, count in cases:
+    for number, count in itertools.product(range(1, 16), (10, 30, 50)):
         model = network(f"ky{number}")
         found = sensorctl.solve("testcover", model, sensors=count, time_limit=seconds)
         left = found.perfect - found.value
