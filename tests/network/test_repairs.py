@@ -46,6 +46,12 @@ def test_a_sustaining_valve_on_the_only_way_to_a_demand_opens(tmp_path, more):
     assert "EPANET's run" not in warnings
 
 
+@pytest.mark.parametrize(("millimetres", "named"), [(50, True), (250, False)])
+def test_a_valve_that_leaves_the_demand_to_a_thin_bypass_is_named(tmp_path, millimetres, named):
+    _, warnings = run_of(tmp_path, f"{SHORT}[PIPES]\nP4 J2 J3 100 {millimetres} 100")
+    assert ("lets too little water through: V." in warnings) == named
+
+
 def test_it_sustains_again_once_there_is_another_way(tmp_path):
     more = "[RESERVOIRS]\nS 220\n[PIPES]\nP4 S J4 9 250 100 0 Closed\n[STATUS]\nV 69\n"
     run, _ = run_of(tmp_path, SHORT + more + "[CONTROLS]\nLINK P4 OPEN AT TIME 3")

@@ -18,6 +18,7 @@ from sensorctl_network._toolkit import (
     SMOOTH,
     UNBALANCED,
     Formula,
+    LinkKind,
     LinkValue,
     NodeValue,
     Setting,
@@ -25,7 +26,7 @@ from sensorctl_network._toolkit import (
     version,
 )
 
-_NEGATIVE_METRES = -1e-3
+_NEGATIVE_METRES, _VACUUM_METRES = -1e-3, -10.3
 _DRIP = 1e-9  # m3/s
 
 
@@ -112,6 +113,8 @@ def checked_steps(project: Project, network: Network, context: Context) -> Itera
     checks, junctions, unbalanced = Checks(project, network), network.junctions, []
     negative = np.zeros(len(junctions), dtype=bool)
     shortages = Shortages(project, network)
+    valves = np.flatnonzero(np.isin(network.link_kinds, (LinkKind.PSV, LinkKind.FCV)))
+    (inlets, outlets), starving = network.link_nodes[valves].T, np.zeros(len(valves), bool)
     try:
         for time, code in project.steps():
             if code == UNBALANCED:
@@ -120,6 +123,9 @@ def checked_steps(project: Project, network: Network, context: Context) -> Itera
             demands = project.node_values(NodeValue.DEMAND) * project.flow_unit
             low = (heads - network.elevations < _NEGATIVE_METRES) & (demands > _DRIP)
             negative |= low[junctions]
+            if low.any():
+                vacuum = heads - network.elevations < _VACUUM_METRES
+                starving |= vacuum[outlets] & (heads[inlets] > network.elevations[inlets])
             shortages.record(time)
             checks.record(time, heads, demands)
             yield time
@@ -138,6 +144,11 @@ def checked_steps(project: Project, network: Network, context: Context) -> Itera
         if names := [network.node_ids[node] for node in nodes]:
             said = message.format(counted(len(names), "junction"))
             context.warn(f"{said}: {some(names)}.", kind=message)
+    if names := [network.link_ids[valve] for valve in valves[starving]]:
+        context.warn(
+            f"The pressure is below a vacuum beyond {counted(len(names), 'valve')}, whose "
+            f"setting lets too little water through: {some(names)}."
+        )
     checks.report(context)
 
 
