@@ -12,6 +12,7 @@ from pathlib import Path
 
 from sensorctl import SensorctlError
 
+VACUUM = -10.3  # m
 FOOT = 0.3048
 # In the order of the engine's codes, with its own rounded factors, so that volumes balance.
 UNITS_PER_CFS = {

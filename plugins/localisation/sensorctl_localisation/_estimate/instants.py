@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from functools import cached_property
 from typing import NamedTuple
 
 import attrs
@@ -60,7 +61,7 @@ class _State(NamedTuple):
 class Instants:
     """Fits a block when it is made. Then `residuals` (instants, sensors) are what the readings
     have over the guess, were the inputs as guessed. `units` are what a sensor's error is a share
-    of, and `shares` what a junction's is."""
+    of, and `shares` what a junction's is. An instant that fits badly has little `trust`."""
 
     def __init__(
         self,
@@ -96,7 +97,7 @@ class Instants:
         # One that fits far worse than its neighbours has a pump or a tank in the wrong state.
         costs -= _UNEXPLAINED * self._lost(state)
         allowed = _ODD * np.median(costs) + len(sensors)
-        self._trust = (allowed / np.maximum(costs, allowed)) ** 6 + 1e-9
+        self.trust = (allowed / np.maximum(costs, allowed)) ** 6 + 1e-9
         self.solution, self.modelled, self.usable = state.solution, state.modelled, state.usable
         departed = (state.departures[:, None] @ self.by_input)[:, 0]
         self.residuals = (state.residuals + departed) * state.usable
@@ -109,21 +110,20 @@ class Instants:
         self.demand_covariances = np.array([each.T @ each for each in by_share], float)
         self.demand_covariances *= _pairs(state.usable)
 
-    def weights(self, trusting: bool = False) -> FloatArray:
-        """The inverse of the noise's covariance at each instant; 0 for unusable readings. An
-        instant that fits badly counts for little, unless we are `trusting`."""
+    @cached_property
+    def weights(self) -> FloatArray:
+        """The inverse of the noise's covariance at each instant; 0 for unusable readings."""
         # Rounding in single precision must not leave a direction with no noise at all.
         rounding = 1 + 1e-6 * np.eye(len(self._sensors))
         others = self._noise.demand * self.demand_covariances * rounding + self._own_noise
         # What the inputs leave unfitted is taken to act linearly, which is only nearly so.
-        used = self.usable & (self._trust > 0.5)[:, None]
+        used = self.usable & (self.trust > 0.5)[:, None]
         left, counts = self._state.residuals * used, used.sum(axis=0).clip(1)
         swings = ((left - left.sum(axis=0) / counts) ** 2 * used).sum(axis=0) / counts
         scales = (self.by_input[:, 0] ** 2).sum(axis=0) / counts + 1e-20
         others += np.diag(swings * np.minimum(_BENT**2, swings / scales / 4))
         weights = np.linalg.inv(self._covariances(self.by_input, others, self.usable))
-        trust = 1 if trusting else self._trust[:, None, None]
-        return np.asarray(weights * _pairs(self.usable) * trust)
+        return np.asarray(weights * _pairs(self.usable))
 
     def demands(self) -> FloatArray:
         """Each junction's at each instant, as fitted."""

@@ -36,7 +36,7 @@ class Summary(NamedTuple):
 
 def summarise(instants: Instants, guess: Guess, unknowns: Unknowns) -> Summary:
     """Weigh each instant by the inverse of its own noise, in which the free inputs count."""
-    weights, residuals = instants.weights(), instants.residuals
+    weights, residuals = instants.weights * instants.trust[:, None, None], instants.residuals
     middle = np.sort(np.where(instants.usable, residuals, np.inf), axis=0)
     middle = middle[instants.usable.sum(axis=0) // 2, np.arange(middle.shape[1])]
     apart = residuals - np.where(np.isfinite(middle), middle, 0)

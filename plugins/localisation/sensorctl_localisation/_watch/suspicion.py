@@ -163,7 +163,7 @@ def valve_change(summary: Summary, update: Update, columns: int) -> Change:
 def brief_burst(instants: Instants, needed: float) -> tuple[int, float, int] | None:
     """The instant, flow and junction of a burst that a block's summary takes for an outlier. It
     must explain most of its instant, and more than any one sensor does."""
-    weights, residuals = instants.weights(trusting=True), instants.residuals
+    weights, residuals = instants.weights, instants.residuals
     pulls = (weights @ residuals[:, :, None])[:, :, 0]
     surprises = (pulls * residuals).sum(axis=1)
     usual = max(np.quantile(surprises, 0.25), residuals.shape[1])

@@ -17,6 +17,7 @@ from sensorctl_network._network import Network
 from sensorctl_network._toolkit import (
     SMOOTH,
     UNBALANCED,
+    VACUUM,
     Formula,
     LinkKind,
     LinkValue,
@@ -26,7 +27,7 @@ from sensorctl_network._toolkit import (
     version,
 )
 
-_NEGATIVE_METRES, _VACUUM_METRES = -1e-3, -10.3
+_NEGATIVE_METRES = -1e-3
 _DRIP = 1e-9  # m3/s
 
 
@@ -124,7 +125,7 @@ def checked_steps(project: Project, network: Network, context: Context) -> Itera
             low = (heads - network.elevations < _NEGATIVE_METRES) & (demands > _DRIP)
             negative |= low[junctions]
             if low.any():
-                vacuum = heads - network.elevations < _VACUUM_METRES
+                vacuum = heads - network.elevations < VACUUM
                 starving |= vacuum[outlets] & (heads[inlets] > network.elevations[inlets])
             shortages.record(time)
             checks.record(time, heads, demands)

@@ -14,9 +14,8 @@ from sensorctl_network._engine.project import Project
 from sensorctl_network._leaks.elimination import Elimination
 from sensorctl_network._leaks.laws import Laws, Outlets
 from sensorctl_network._network import Network
-from sensorctl_network._toolkit import FOOT, NodeValue, Setting
+from sensorctl_network._toolkit import FOOT, VACUUM, NodeValue, Setting
 
-VACUUM = -10.3  # m
 _GRAVITY = 9.80665
 # With no leak, the tolerances are those of a usual one.
 _USUAL_METRES, _USUAL_AREA = 30.0, 1e-4

@@ -9,7 +9,7 @@ from sensorctl.plugin import BoolArray, FloatArray, IntArray
 from sensorctl_network._clock import moment
 from sensorctl_network._engine.project import EpanetError, Project
 from sensorctl_network._engine.snapshot import Snapshot
-from sensorctl_network._leaks.batches import VACUUM, BatchSolver, Effects, orifice_flow
+from sensorctl_network._leaks.batches import BatchSolver, Effects, orifice_flow
 from sensorctl_network._leaks.laws import STALLED_FLOW
 from sensorctl_network._network import Network, supplied_nodes
 from sensorctl_network._toolkit import (
@@ -17,6 +17,7 @@ from sensorctl_network._toolkit import (
     PSI_PER_FOOT,
     UNBALANCED,
     US_UNITS,
+    VACUUM,
     LinkKind,
     LinkValue,
     NodeValue,
