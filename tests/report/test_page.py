@@ -134,6 +134,7 @@ def test_pinch_and_tap(visit):
         fingers = [{"x": x + side * apart, "y": y} for side in (-1, 1) if apart]
         touch.send("Input.dispatchTouchEvent", {"type": kind, "touchPoints": fingers})
     expect(page.locator(".marks")).to_have_text("Scale bar: 50 m")
+    page.wait_for_timeout(700)  # A tap on the heels of a gesture may be taken as part of it.
     page.touchscreen.tap(x + 8, y + 8)
     expect(page.locator("#picked h2").first).to_have_text("Sensor S")
 
